@@ -1,0 +1,7 @@
+"""`[alarms]`: the settings that hold for the whole site."""
+
+from gasline.site.table import Table
+
+
+class Alarms(Table):
+    pass

@@ -1,0 +1,144 @@
+"""From files to one document: included files, `${NAME}` from the environment, and templates."""
+
+import glob
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli
+
+from gasline.errors import InputError
+from gasline.site.model import Place, no_such
+
+_ENVIRONMENT = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
+_PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]\w*)\}")
+_NAMED_TABLES = ("runs", "gases", "sources", "notify", "templates")
+
+
+@dataclass
+class Document:
+    path: Path
+    tables: dict[str, Any] = field(default_factory=dict)
+    # The included file that each entry, such as ("runs", "city-gate"), stands in.
+    origins: dict[Place, Path] = field(default_factory=dict)
+    problems: list[tuple[Place, str]] = field(default_factory=list)
+
+    def file_of(self, place: Place) -> Path:
+        return self.origins.get(place[:2]) or self.origins.get(place[:1], self.path)
+
+
+def read_document(path: Path) -> Document:
+    document = Document(path, _read_toml(path))
+    patterns = document.tables.pop("include", [])
+    for pattern in patterns if isinstance(patterns, list) else [patterns]:
+        names = sorted(glob.glob(str(pattern), root_dir=path.parent))
+        if not names:
+            document.problems.append((("include",), f'no file matches "{pattern}"'))
+        for name in names:
+            if not (path.parent / name).samefile(path):
+                _include(document, path.parent / name)
+    document.tables = _substitute(document.tables, (), lambda text, place: _from_environment(document, text, place))
+    _apply_templates(document)
+    return document
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; `gasline init` writes a site file") from None
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    try:
+        return tomli.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except RecursionError:
+        raise InputError(f"{path}: tables are nested too deeply") from None
+    except tomli.TOMLDecodeError as error:
+        odd = re.search("[“”‘’«»\u00a0\u200b\0]", error.doc.split("\n")[error.lineno - 1])
+        hint = f"; the line holds {odd[0]!r}, where TOML needs plain quotes and spaces, in UTF-8" if odd else ""
+        raise InputError(f"{path}: line {error.lineno}, column {error.colno}: {error.msg}{hint}") from None
+
+
+def _include(document: Document, path: Path) -> None:
+    for key, table in _read_toml(path).items():
+        entries: list[tuple[Place, dict[str, Any], str, Any]] = [((key,), document.tables, key, table)]
+        if key in _NAMED_TABLES and isinstance(table, dict) and isinstance(document.tables.setdefault(key, {}), dict):
+            entries = [((key, name), document.tables[key], name, entry) for name, entry in table.items()]
+        for place, parent, name, entry in entries:
+            if name in parent:
+                document.problems.append((place, f"is defined again in {path}; keep one"))
+            else:
+                parent[name] = entry
+                document.origins[place] = path
+
+
+def _substitute(node: Any, place: Place, replace: Callable[[str, Place], str]) -> Any:
+    if isinstance(node, str):
+        return replace(node, place) if "{" in node else node
+    if isinstance(node, dict):
+        return {key: _substitute(value, (*place, key), replace) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_substitute(value, place, replace) for value in node]
+    return node
+
+
+def _from_environment(document: Document, text: str, place: Place) -> str:
+    def look_up(found: re.Match[str]) -> str:
+        escaped, name, default = found.groups()
+        if escaped:
+            return found[0][1:]
+        if name not in os.environ and default is None:
+            document.problems.append((place, f"the environment variable {name} is not set"))
+        return os.environ.get(name, default or "")
+
+    return _ENVIRONMENT.sub(look_up, text)
+
+
+def _apply_templates(document: Document) -> None:
+    templates, runs = document.tables.pop("templates", {}), document.tables.get("runs")
+    if not isinstance(templates, dict) or not all(isinstance(template, dict) for template in templates.values()):
+        document.problems.append((("templates",), "write each template as a table, such as [templates.station]"))
+    elif isinstance(runs, dict):
+        for name, run in list(runs.items()):
+            if isinstance(run, dict) and "template" in run:
+                template = str(run.pop("template"))
+                if template in templates:
+                    runs[name] = _filled(document, name, _merged(templates[template], run))
+                else:
+                    document.problems.append((("runs", name, "template"), no_such("template", template, templates)))
+                    del runs[name]
+
+
+def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = under | over
+    for key, value in over.items():
+        # A constant replaces a live input whole, and the reverse; so does a meter of another type.
+        if isinstance(value, dict) and isinstance(below := under.get(key), dict):
+            replaces = "value" in value or "value" in below or value.get("type", below.get("type")) != below.get("type")
+            merged[key] = value if replaces else _merged(below, value)
+    return merged
+
+
+def _filled(document: Document, name: str, run: dict[str, Any]) -> Any:
+    given = run.pop("variables", {})
+    if not isinstance(given, dict):
+        document.problems.append((("runs", name, "variables"), 'write a table, such as { plc = "north" }'))
+        given = {}
+    variables = {"run": name, **given}
+
+    def fill(text: str, place: Place) -> str:
+        def look_up(found: re.Match[str]) -> str:
+            if found[1] not in variables:
+                document.problems.append((place, no_such("variable", found[1], variables)))
+            return str(variables.get(found[1], ""))
+
+        return _PLACEHOLDER.sub(look_up, text)
+
+    variables["station"] = _substitute(run.get("station", ""), ("runs", name, "station"), fill)
+    return _substitute(run, ("runs", name), fill)

@@ -1,0 +1,202 @@
+"""`[runs.ID.inputs]`: where each input comes from, in which unit, and what stands in when it fails."""
+
+import math
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from gasline.metrology.components import ANALYSIS_COMPONENTS
+from gasline.site import units
+from gasline.site.table import Duration, Table
+from gasline.site.units import Dimension, Unit, parse_unit, split_quantity
+
+
+@dataclass(frozen=True, slots=True)
+class InputKind:
+    dimension: Dimension
+    # Outside this range, in SI units, a reading is a fault of the instrument and not a state of the gas.
+    plausible: tuple[float, float]
+    stale_after: float
+
+
+_PROCESS, _WEATHER, _ANALYSIS = 30.0, 900.0, 3600.0
+
+INPUT_KINDS = {
+    "pressure": InputKind(units.PRESSURE, (1e3, 70e6), _PROCESS),
+    "barometric_pressure": InputKind(units.PRESSURE, (50e3, 115e3), _WEATHER),
+    "differential_pressure": InputKind(units.PRESSURE, (-10e6, 10e6), _PROCESS),
+    "temperature": InputKind(units.TEMPERATURE, (173.15, 523.15), _PROCESS),
+    "ambient_temperature": InputKind(units.TEMPERATURE, (193.15, 343.15), _WEATHER),
+    "wind_speed": InputKind(units.SPEED, (0.0, 100.0), _WEATHER),
+    "actual_flow": InputKind(units.VOLUME_FLOW, (-1e3, 1e3), _PROCESS),
+    "volume_counter": InputKind(units.VOLUME, (0.0, 1e13), _PROCESS),
+    "relative_humidity": InputKind(units.SHARE, (0.0, 1.05), _WEATHER),
+    "absolute_humidity": InputKind(units.DENSITY, (0.0, 30.0), _WEATHER),
+    "standard_density": InputKind(units.DENSITY, (0.05, 3.5), _ANALYSIS),
+    "wire_current": InputKind(units.CURRENT, (0.0, 100.0), _PROCESS),
+    "wire_resistance": InputKind(units.RESISTANCE, (0.0, 1e5), _PROCESS),
+    **{component: InputKind(units.SHARE, (0.0, 1.05), _ANALYSIS) for component in ANALYSIS_COMPONENTS},
+}
+
+_GAUGE_PLAUSIBLE = (-115e3, 70e6)
+_SIGNALS = {"4-20ma": (4.0, 20.0), "0-20ma": (0.0, 20.0), "0-5ma": (0.0, 5.0), "1-5v": (1.0, 5.0), "0-10v": (0.0, 10.0)}
+# NAMUR NE 43: a live signal stays within 3.8 to 20.5 mA, which is this share of the span.
+_LIVE_SIGNAL = (-0.0125, 1.03125)
+
+# The key under which a run tells each of its inputs its name. No TOML file can hold it by accident.
+NAME_KEY = "\0name"
+
+
+def input_kind(name: str) -> InputKind:
+    if name not in INPUT_KINDS:
+        nearest = get_close_matches(name.lower(), INPUT_KINDS, n=1, cutoff=0)[0]
+        raise ValueError(f'"{name}" is not an input; the nearest is "{nearest}"')
+    return INPUT_KINDS[name]
+
+
+def input_unit(name: str, text: str) -> Unit:
+    return _gauge_allowed(name, parse_unit(text, input_kind(name).dimension), text)
+
+
+def input_value(name: str, text: object) -> tuple[float, bool]:
+    """A value of an input, such as "40 barg", in SI units, and whether it is a gauge pressure."""
+    number, unit = split_quantity(text, input_kind(name).dimension)
+    return _gauge_allowed(name, unit, text).to_si(number), unit.gauge
+
+
+def _gauge_allowed(name: str, unit: Unit, text: object) -> Unit:
+    if unit.gauge and name != "pressure":
+        raise ValueError(f'"{text}" is a gauge unit, which only `pressure` can have')
+    return unit
+
+
+def default_range(name: str, gauge: bool) -> tuple[float, float]:
+    return _GAUGE_PLAUSIBLE if gauge else INPUT_KINDS[name].plausible
+
+
+class Input(Table):
+    name: str = Field(alias=NAME_KEY)
+
+    source: str | None = None
+    node: str | None = None
+    topic: str | None = None
+    path: str | None = None
+    element: int | None = Field(default=None, ge=0)
+    deadband: float | None = None
+
+    unit: Unit | None = None
+    signal: tuple[float, float] | None = None
+    span: tuple[tuple[float, bool], tuple[float, bool]] | None = None
+    value: tuple[float, bool] | None = None
+
+    plausible: tuple[tuple[float, bool], tuple[float, bool]] | None = None
+    stale_after: Duration | None = None
+    fallback: Literal["none", "last-good"] | tuple[float, bool] = "none"
+    rollover: float | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        input_kind(name)
+        return name
+
+    @field_validator("unit", "value", "span", "plausible", "fallback", "deadband", "rollover", mode="plain")
+    @classmethod
+    def _in_its_dimension(cls, written: Any, info: ValidationInfo) -> Any:
+        if (name := info.data.get("name")) is None:
+            return None
+        match info.field_name:
+            case "unit":
+                return input_unit(name, str(written))
+            case "span" | "plausible":
+                return _pair(name, written)
+            case "deadband" | "rollover":
+                number, unit = split_quantity(written, INPUT_KINDS[name].dimension)
+                if number <= 0:
+                    raise ValueError(f'"{written}" must be above zero')
+                return number * unit.scale
+            case "fallback" if written in ("none", "last-good"):
+                return written
+            case "fallback" if not any(character.isdigit() for character in str(written)):
+                raise ValueError(f'"{written}" is not a fallback; write "none", "last-good" or a value with its unit')
+        value, gauge = input_value(name, written)
+        low, high = default_range(name, gauge)
+        if not low <= value <= high:
+            raise ValueError(f'"{written}" is not a plausible {name}')
+        return value, gauge
+
+    @field_validator("signal", mode="before")
+    @classmethod
+    def _named_signal(cls, written: Any) -> Any:
+        if not isinstance(written, str):
+            return written
+        plain = written.lower().replace(" ", "").replace("–", "-").replace("..", "-").replace("ма", "ma")
+        if plain not in _SIGNALS:
+            raise ValueError(f'"{written}" is not a signal; write "4-20 mA" or the raw range, such as [0, 27648]')
+        return _SIGNALS[plain]
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        usual = INPUT_KINDS[self.name].dimension.usual
+        if (self.source is None) == (self.value is None):
+            raise ValueError("give either a `source` or a constant `value`")
+        if self.value and self.model_fields_set - {"name", "value"}:
+            raise ValueError(f'a constant takes only `value`, with its unit: value = "1 {usual}"')
+        if (self.signal is None) != (self.span is None):
+            raise ValueError(f'`signal` and `span` go together: signal = "4-20 mA", span = ["0 {usual}", "63 {usual}"]')
+        if self.signal and (self.unit or self.signal[0] >= self.signal[1]):
+            raise ValueError("a `signal` runs from low to high, and takes its unit from `span`, not from `unit`")
+        if self.source and not (self.unit or self.signal or self.name in ANALYSIS_COMPONENTS):
+            raise ValueError(f'the unit is missing; write for example unit = "{usual}"')
+        if self.plausible and self.plausible[0][1] != self.conversion.gauge:
+            raise ValueError("`plausible` and the input must both be gauge or both be absolute")
+        if self.rollover and self.name != "volume_counter":
+            raise ValueError("only `volume_counter` has a `rollover`")
+        if self.fallback != "none" and self.name == "volume_counter":
+            raise ValueError("a counter takes no `fallback`: its next good reading brings all that was missed")
+        return self
+
+    @property
+    def conversion(self) -> Unit:
+        """From the number that the source sends to SI units."""
+        if self.signal and self.span:
+            (low, gauge), (high, _) = self.span
+            scale = (high - low) / (self.signal[1] - self.signal[0])
+            return Unit(scale, low - self.signal[0] * scale, gauge)
+        return self.unit or parse_unit("%", units.SHARE)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The plausible range in SI units, on the scale of `conversion`."""
+        if self.plausible:
+            return self.plausible[0][0], self.plausible[1][0]
+        low, high = default_range(self.name, self.conversion.gauge)
+        if self.span:
+            start, width = self.span[0][0], self.span[1][0] - self.span[0][0]
+            low, high = max(low, start + _LIVE_SIGNAL[0] * width), min(high, start + _LIVE_SIGNAL[1] * width)
+        return math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
+
+    @property
+    def is_gauge(self) -> bool:
+        fallback_is_gauge = isinstance(self.fallback, tuple) and self.fallback[1]
+        return fallback_is_gauge or (self.value[1] if self.value else self.conversion.gauge)
+
+    def lifetime(self, cycle: float) -> float:
+        """The seconds after which a reading is stale."""
+        return self.stale_after or default_lifetime(self.name, cycle)
+
+
+def default_lifetime(name: str, cycle: float) -> float:
+    return max(INPUT_KINDS[name].stale_after, 3 * cycle)
+
+
+def _pair(name: str, written: Any) -> tuple[tuple[float, bool], tuple[float, bool]]:
+    usual = INPUT_KINDS[name].dimension.usual
+    if not isinstance(written, list) or len(written) != 2:
+        raise ValueError(f'write the lowest and the highest value, such as ["0 {usual}", "100 {usual}"]')
+    low, high = (input_value(name, text) for text in written)
+    if low[0] >= high[0] or low[1] != high[1]:
+        raise ValueError("the first value must be the lower one, and both gauge or both absolute")
+    return low, high

@@ -1,0 +1,90 @@
+"""Load and check a site file, and report all of its mistakes at once."""
+
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from pydantic import ValidationError
+
+from gasline.errors import InputError
+from gasline.site.document import Document, read_document
+from gasline.site.mistakes import describe, dotted
+from gasline.site.model import Place, Site, no_such
+
+_MOST_LINES = 50
+
+
+def load_site(path: str | Path, *, live: bool = False) -> Site:
+    """Read a site file. With `live`, every run must also have the inputs that its flow needs.
+
+    Raises InputError with one line for each mistake.
+    """
+    document = read_document(Path(path))
+    site = _validated(document)
+    problems = document.problems + list(_unknown_references(document.tables))
+    if site is not None:
+        problems += _unusable_inputs(site, live)
+    if problems or site is None:
+        lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
+        more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
+        raise InputError("\n".join(lines[:_MOST_LINES] + more))
+    site._definition = _define(document.tables)
+    return site
+
+
+def read_definition(definition: bytes) -> dict[str, Any]:
+    return msgspec.json.decode(zlib.decompress(definition), type=dict[str, Any])
+
+
+def site_from_definition(definition: bytes) -> Site:
+    """The site as it was when `Site.definition` was stored: enough to compute with, not to connect."""
+    site = Site.model_validate(read_definition(definition))
+    site._definition = definition
+    return site
+
+
+def _define(tables: dict[str, Any]) -> bytes:
+    settings = {key: value for key, value in tables.get("site", {}).items() if key != "data_dir"}
+    kept = {"site": settings, "gases": tables.get("gases", {}), "runs": tables.get("runs", {})}
+    return zlib.compress(msgspec.json.encode(kept, order="sorted"))
+
+
+def _validated(document: Document) -> Site | None:
+    try:
+        return Site.model_validate(document.tables, context={"folder": document.path.parent})
+    except ValidationError as error:
+        explained = {place for place, _ in document.problems}
+        document.problems += [(place, text) for place, text in describe(error) if place not in explained]
+        return None
+
+
+def _entries(tables: Any, key: str) -> dict[str, dict[str, Any]]:
+    table = tables.get(key)
+    entries = table.items() if isinstance(table, dict) else ()
+    return {name: entry for name, entry in entries if isinstance(entry, dict)}
+
+
+def _unknown_references(tables: dict[str, Any]) -> Iterator[tuple[Place, str]]:
+    gases, sources = _entries(tables, "gases"), _entries(tables, "sources")
+    for name, run in _entries(tables, "runs").items():
+        if isinstance(gas := run.get("gas"), str) and gas not in gases:
+            yield ("runs", name, "gas"), no_such("gas", gas, gases)
+        for key, wanted in _entries(run, "inputs").items():
+            if isinstance(source := wanted.get("source"), str) and source not in sources:
+                yield ("runs", name, "inputs", key, "source"), no_such("source", source, sources)
+
+
+def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
+    if live and not site.runs:
+        yield ("runs",), "no run is defined; add a table such as [runs.city-gate]"
+    for name, run in site.runs.items():
+        for key, wanted in run.inputs.items():
+            if wanted.source in site.sources:
+                yield from (
+                    (("runs", name, "inputs", key), text) for text in site.sources[wanted.source].problems_with(wanted)
+                )
+        if live:
+            gauge = "pressure" in run.inputs and run.inputs["pressure"].is_gauge
+            yield from ((("runs", name, "inputs"), text) for text in site.problems_with(run, run.inputs, gauge=gauge))

@@ -1,0 +1,57 @@
+"""The site file as a whole."""
+
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
+
+from pydantic import Field, PrivateAttr
+
+from gasline.errors import InputError
+from gasline.site.alarms import Alarms
+from gasline.site.bus import BusTable
+from gasline.site.console import Console
+from gasline.site.gases import Gas
+from gasline.site.influxdb import InfluxDb
+from gasline.site.notify import NotifyTable
+from gasline.site.runs import Run
+from gasline.site.settings import Settings
+from gasline.site.sources import SourceTable
+from gasline.site.table import Name, Table
+
+Place = tuple[str | int, ...]
+
+
+class Site(Table):
+    settings: Settings = Field(default={}, alias="site", validate_default=True)
+    bus: BusTable = BusTable()
+    influxdb: InfluxDb | None = None
+    console: Console = Console()
+    alarms: Alarms = Alarms()
+    notify: dict[Name, NotifyTable] = {}
+    sources: dict[Name, SourceTable] = {}
+    gases: dict[Name, Gas] = {}
+    runs: dict[Name, Run] = {}
+
+    _definition: bytes = PrivateAttr(b"")
+
+    @property
+    def definition(self) -> bytes:
+        """The tables that results depend on, as written, in compressed JSON. It holds no login."""
+        return self._definition
+
+    def run(self, name: str) -> Run:
+        if name not in self.runs:
+            raise InputError(no_such("run", name, self.runs))
+        return self.runs[name]
+
+    def problems_with(self, run: Run, inputs: Collection[str], *, gauge: bool = False) -> Iterator[str]:
+        """Why a run cannot be computed from these inputs, whether they are live, archived or typed."""
+        yield from run.problems_with(inputs)
+        if run.gas in self.gases:
+            yield from self.gases[run.gas].problems_with(inputs)
+        if gauge and "barometric_pressure" not in inputs:
+            yield 'a gauge pressure needs `barometric_pressure`, live or constant: { value = "101.325 kPa" }'
+
+
+def no_such(noun: str, name: str, known: Collection[str]) -> str:
+    nearest = get_close_matches(name, known, n=1, cutoff=0)
+    return f'there is no {noun} "{name}"; ' + (f'the nearest is "{nearest[0]}"' if nearest else "none is defined")
