@@ -1,0 +1,181 @@
+"""The header: which row it is, and which column holds what, in which unit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from gasline.site.units import Dimension, Unit, parse_unit
+from gasline.tables.cells import Row, plain, quoted
+from gasline.tables.columns import Column
+
+TIME_COLUMNS = {
+    "time": Column(
+        None, aliases=("timestamp", "datetime", "date_and_time", "время", "час", "дата_время", "дата_и_время", "zeit")
+    ),
+    "date": Column(None, aliases=("дата", "datum")),
+}
+
+_BRACKETED = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))|([^,]+),\s*(.+)", re.DOTALL)
+_CLOCKS = re.compile(r"utc|gmt|local|(local/)?(std|standard)|lst", re.IGNORECASE)
+_DATA = re.compile(r"(?!1$|1/\D)[-+]?[.,]?\d")
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    index: int
+    header: str
+    name: str
+    # As written; empty where none is stated.
+    unit: str
+    mapped: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    line: int
+    # The line after which the data starts: that of the units, where they have a row of their own.
+    last_line: int
+    cells: list[str]
+    matches: list[Match]
+
+
+def key(text: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[^\w+]|_", "", plain(text).casefold())
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    found = _BRACKETED.fullmatch(text)
+    return (found[1] or found[4], (found[2] or found[3] or found[5] or "").strip()) if found else (text, "")
+
+
+class Vocabulary:
+    """The names that a command knows, and the user's mappings onto them."""
+
+    def __init__(self, columns: Mapping[str, Column], mappings: Sequence[str]) -> None:
+        self.columns = columns
+        self._names = {key(alias): name for name, column in columns.items() for alias in column.aliases}
+        self._names |= {key(name): name for name in columns}
+        self._mappings = [self._mapping(text) for text in mappings]
+
+    def find_header(self, rows: Sequence[Row]) -> Header | None:
+        """The first of the rows that name the most columns."""
+        named = [self._match_row(cells) if any(map(str.strip, cells)) else [] for _, cells in rows]
+        if not any(named):
+            return None
+        best = max(range(len(rows)), key=lambda index: len({match.name for match in named[index]}))
+        line, cells = rows[best]
+        below = next((row for row in rows[best + 1 :] if "".join(row[1]).strip()), None)
+        if below is None or any(_DATA.match(plain(cell)) for cell in below[1]) or _has_time(below[1]):
+            return Header(line, line, cells, named[best])
+        units = dict(enumerate(re.sub(r"^[\[(](.*)[\])]$", r"\1", plain(cell)) for cell in below[1]))
+        matches = [self._with_unit(match, units.get(match.index, "")) for match in named[best]]
+        return Header(line, below[0], cells, matches)
+
+    def merit(self, header: Header) -> tuple[int, int]:
+        """How much of a header makes sense, to choose among encodings, separators and sheets."""
+        understood = sum(_is_unit(match.unit, self.columns[match.name].dimension) for match in header.matches)
+        return len({match.name for match in header.matches}), understood
+
+    def settle(self, header: Header) -> dict[str, Match]:
+        """One column for each name. A mapping goes before a column that bears the name itself."""
+        for written, _, _ in self._mappings:
+            if not self._cells_called(written, header.cells):
+                nearest = get_close_matches(written, header.cells, n=1, cutoff=0)[0]
+                raise ValueError(f"--column: there is no column {quoted(written)}; the nearest is {quoted(nearest)}")
+        settled: dict[str, Match] = {}
+        for match in sorted(header.matches, key=lambda match: not match.mapped):
+            first = settled.setdefault(match.name, match)
+            if first is not match and first.mapped == match.mapped:
+                raise ValueError(
+                    f"columns {first.index + 1} {quoted(first.header)} and {match.index + 1} {quoted(match.header)} "
+                    f'are both `{match.name}`; rename one, or leave it out with --column "HEADER="'
+                )
+        return settled
+
+    def unit_of(self, match: Match) -> Unit | None:
+        """None for a column of text."""
+        column = self.columns[match.name]
+        if column.dimension is None:
+            return None
+        remedy = f'--column {quoted(match.header)[:-1]}={match.name} [{column.dimension.usual}]"'
+        if not match.unit:
+            if column.default_unit is None:
+                raise ValueError(f"column {quoted(match.header)} has no unit; add it in brackets, or give {remedy}")
+            return column.default_unit
+        try:
+            unit = parse_unit(match.unit, column.dimension)
+        except ValueError:
+            encoding = "" if match.unit.isascii() else ", or --encoding if its letters are garbled"
+            raise ValueError(
+                f"column {quoted(match.header)}: {quoted(match.unit)} is not a unit of {column.dimension.name}; "
+                f"give for example {remedy}{encoding}"
+            ) from None
+        if unit.gauge and not column.may_be_gauge:
+            raise ValueError(f"column {quoted(match.header)}: `{match.name}` cannot have a gauge unit")
+        return unit
+
+    def _mapping(self, text: str) -> tuple[str, str, str]:
+        header, _, target = text.rpartition("=")
+        if not header.strip():
+            raise ValueError(f'--column {quoted(text)} is not a mapping; write "HEADER=name [unit]"')
+        name, unit = split_unit(plain(target))
+        if name and key(name) not in self._names:
+            nearest = get_close_matches(name.lower(), self.columns, n=1, cutoff=0)[0]
+            raise ValueError(f'--column {quoted(text)}: {quoted(name)} is not known; the nearest is "{nearest}"')
+        return plain(header), self._names.get(key(name), ""), unit
+
+    @staticmethod
+    def _cells_called(written: str, cells: Sequence[str]) -> list[int]:
+        """The columns that a mapping means: "T" is not "t" where the file has both."""
+        wanted = key(written) or written
+        return (
+            [index for index, cell in enumerate(cells) if plain(cell) == written]
+            or [index for index, cell in enumerate(cells) if key(cell) == wanted]
+            or [index for index, cell in enumerate(cells) if key(split_unit(plain(cell))[0]) == wanted]
+        )
+
+    def _match_row(self, cells: Sequence[str]) -> list[Match]:
+        if all(not cell or _DATA.match(cell) for cell in cells) and not self._mappings:
+            return []
+        mapped = {
+            index: Match(index, cells[index], name, unit or split_unit(plain(cells[index]))[1], mapped=True)
+            for written, name, unit in self._mappings
+            for index in self._cells_called(written, cells)
+        }
+        matches = (mapped.get(index) or self._match_cell(index, cell) for index, cell in enumerate(cells))
+        return [match for match in matches if match and match.name]
+
+    def _match_cell(self, index: int, cell: str) -> Match | None:
+        name, unit = split_unit(plain(cell))
+        if key(name) in self._names:
+            return Match(index, cell, self._names[key(name)], unit)
+        # A unit as the last words, as in the result fields: pressure_kpa, wind_speed_m_s.
+        words = re.split(r"[\s_]+", plain(cell))
+        for count in (1, 2):
+            known, unit = self._names.get(key("".join(words[:-count]))), "/".join(words[-count:])
+            if known is None or unit.isdecimal():
+                continue
+            if _CLOCKS.fullmatch(unit) if known in TIME_COLUMNS else _is_unit(unit, self.columns[known].dimension):
+                return Match(index, cell, known, unit)
+        return None
+
+    def _with_unit(self, match: Match, unit: str) -> Match:
+        if match.unit or not unit.strip("-"):
+            return match
+        return Match(match.index, match.header, match.name, unit, match.mapped)
+
+
+def _has_time(cells: Sequence[str]) -> bool:
+    return any(re.search(r"\d:\d\d(?!\S*$)|\d{4}", cell) for cell in cells)
+
+
+def _is_unit(text: str, dimension: Dimension | None) -> bool:
+    if dimension is None or not text:
+        return False
+    try:
+        parse_unit(text, dimension)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,231 @@
+"""A table file as chunks of columns, in SI units and bounded memory."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from gasline.errors import InputError
+from gasline.metrology.arrays import Array, Integers, Mask
+from gasline.tables.cells import Block, CellError, Grid, plain, quoted
+from gasline.tables.columns import Column
+from gasline.tables.decimal_mark import DecimalMark
+from gasline.tables.delimited import DelimitedText
+from gasline.tables.header import TIME_COLUMNS, Header, Vocabulary, key
+from gasline.tables.numbers import parse_numbers
+from gasline.tables.opening import choose, grids_of
+from gasline.tables.options import TableOptions
+from gasline.tables.time_column import TimeColumn
+from gasline.tables.times import NO_TIME
+
+_SUMMARY = re.compile(
+    r"(grand|sub)?totals?|sum|summe|average|avg|mean|min(imum)?|max(imum)?|итого|всего|среднее|разом|всього|середнє"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """Some rows of a table, with a key for each column that the file has."""
+
+    # The line of the file, or the row of the sheet, for messages.
+    lines: Integers
+    # Microseconds since 1970 UTC. All are NO_TIME in a table that is read without times.
+    times: Integers
+    # In SI units, with NaN where a cell holds no number. A gauge pressure stays a gauge pressure.
+    values: dict[str, Array]
+    # The cells that hold something other than a number. Only a lenient reading has any.
+    unreadable: dict[str, Mask]
+    texts: dict[str, list[str]]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+
+class TableFile:
+    """An open table whose header is understood. `open_table` makes one."""
+
+    def __init__(
+        self, path: Path, grid: Grid, header: Header, words: Vocabulary, options: TableOptions, zone: tzinfo | None
+    ) -> None:
+        self.path, self._grid, self._header, self._columns = path, grid, header, words.columns
+        self._matches = matches = words.settle(header)
+        self._units = {name: unit for name, match in matches.items() if (unit := words.unit_of(match))}
+        has_time = zone is not None and not matches.keys().isdisjoint(TIME_COLUMNS)
+        self._time = TimeColumn(matches, zone, options, self._rescan) if zone and has_time else None
+        indexes = [matches[name].index for name in self._units]
+        self._mark = DecimalMark(options.decimal, grid.separator, indexes, self._rescan)
+        self._first_seen: dict[str, str] = {}
+        self._counts: Counter[str] = Counter()
+
+        used = {match.index for match in matches.values()}
+        self.names = tuple(name for name in matches if not (has_time and name in TIME_COLUMNS))
+        self.has_time = has_time
+        self.gauge = frozenset(name for name, unit in self._units.items() if unit.gauge)
+        self.without_unit = tuple(name for name in self._units if not matches[name].unit)
+        self.ignored = tuple(cell for index, cell in enumerate(header.cells) if index not in used and plain(cell))
+        # The share of the file that `chunks` has read.
+        self.progress = 0.0
+        self._guessed_encoding = None
+        if isinstance(grid, DelimitedText) and not options.encoding and not grid.encoding.startswith("utf"):
+            self._guessed_encoding = grid.encoding
+
+    def header_notes(self) -> list[str]:
+        """Lines for standard error on what was assumed and which columns are left out."""
+        notes = [f"ignored columns: {', '.join(map(quoted, self.ignored))}"] if self.ignored else []
+        if self._guessed_encoding:
+            notes.append(f"the file is not UTF-8 and is read as {self._guessed_encoding}; --encoding names another")
+        return [f"{self.path}: {note}" for note in notes]
+
+    def row_notes(self) -> list[str]:
+        """The same for the rows read so far: one line for each kind of oddity."""
+        more = {kind: f" (and {count - 1:,} more like it)" * (count > 1) for kind, count in self._counts.items()}
+        return [f"{self.path}: {first}{more[kind]}" for kind, first in self._first_seen.items()]
+
+    def chunks(self, *, lenient: bool = False) -> Iterator[Chunk]:
+        """An unreadable number or time is an error, unless `lenient`: then it is NaN or NO_TIME, and is noted."""
+        with _located(self.path):
+            held, found = None, False
+            for block, progress in self._grid.blocks(self._header.last_line, len(self._header.cells)):
+                self.progress = progress
+                held = held.followed_by(block) if held else block
+                if self._time is None or not self._time.ends_in_repeated_hour(held):
+                    if chunk := self._chunk(held, lenient):
+                        found = True
+                        yield chunk
+                    held = None
+            if held and (chunk := self._chunk(held, lenient)):
+                yield chunk
+            elif not found:
+                raise ValueError(f"there are no rows of data under the header in line {self._header.line}")
+
+    def read(self, *, lenient: bool = False) -> Chunk:
+        """All rows at once, for a file that is known to be small."""
+        chunks = list(self.chunks(lenient=lenient))
+        return Chunk(
+            np.concatenate([chunk.lines for chunk in chunks]),
+            np.concatenate([chunk.times for chunk in chunks]),
+            {name: np.concatenate([chunk.values[name] for chunk in chunks]) for name in self._units},
+            {name: np.concatenate([chunk.unreadable[name] for chunk in chunks]) for name in self._units},
+            {name: [text for chunk in chunks for text in chunk.texts[name]] for name in chunks[0].texts},
+        )
+
+    def _rescan(self) -> Iterator[Block]:
+        return (block for block, _ in self._grid.blocks(self._header.last_line, len(self._header.cells)))
+
+    def _chunk(self, block: Block, lenient: bool) -> Chunk:
+        values, unreadable = {}, {}
+        try:
+            times = self._time.read(block) if self._time else np.full(len(block.lines), NO_TIME)
+            data = self._data_rows(block, times)
+            for name, unit in self._units.items():
+                index, dimension = self._matches[name].index, self._columns[name].dimension
+                assert dimension is not None
+                numbers, junk = parse_numbers(block.columns[index], self._mark.of(block, index), unit, dimension)
+                with np.errstate(over="ignore"):
+                    numbers = unit.to_si(numbers)
+                junk |= np.isinf(numbers)
+                for row in np.flatnonzero(junk & data & ~block.overlong)[:1]:
+                    text = f"{quoted(block.columns[index][row])} is not a number for `{name}`"
+                    self._fault(name, block, junk & data & ~block.overlong, text, lenient)
+                junk |= block.overlong
+                values[name], unreadable[name] = np.where(junk, np.nan, numbers)[data], junk[data]
+            text = "the row has more cells than the header, so none of its numbers can be placed"
+            self._fault("overlong", block, block.overlong & data, text, lenient)
+            if self._time and (untimed := data & (times == NO_TIME)).any():
+                text = f"{quoted(self._time.cells(block)[untimed.argmax()])} is not a time such as 2026-01-15 06:00:00"
+                self._fault("time", block, untimed, text, lenient)
+        except CellError as error:
+            raise ValueError(f"line {block.lines[error.row]}: {error}") from None
+        texts = {
+            name: [plain(cell) for cell in compress(block.columns[self._matches[name].index], data)]
+            for name in self.names
+            if name not in self._units
+        }
+        return Chunk(block.lines[data], times[data], values, unreadable, texts)
+
+    def _data_rows(self, block: Block, times: Integers) -> Mask:
+        """All but empty rows, remarks, totals and repeated headers. A row with a time is always data."""
+        data: Mask = times != NO_TIME
+        for row in np.flatnonzero(~data).tolist():
+            cells = block.row(row)
+            filled = [text for cell in cells if (text := plain(cell))]
+            if not any(map(key, filled)) or cells == self._header.cells:
+                continue
+            is_remark = filled[0].startswith("#") and len(filled) == 1
+            is_remark |= not any(re.match(r"[-+]?[.,]?\d", text) for text in filled)
+            if is_remark or _SUMMARY.fullmatch(key(filled[0])):
+                self._note("skipped", f"line {block.lines[row]}: skipped, as {quoted(filled[0])} starts no data", 1)
+            else:
+                data[row] = True
+        return data
+
+    def _fault(self, kind: str, block: Block, rows: Mask, text: str, lenient: bool) -> None:
+        if rows.any():
+            if not lenient:
+                raise CellError(int(rows.argmax()), text)
+            self._note(kind, f"line {block.lines[rows.argmax()]}: {text}", int(rows.sum()))
+
+    def _note(self, kind: str, text: str, count: int) -> None:
+        self._first_seen.setdefault(kind, text)
+        self._counts[kind] += count
+
+
+@contextmanager
+def open_table(
+    path: Path,
+    columns: Mapping[str, Column],
+    options: TableOptions | None = None,
+    *,
+    zone: tzinfo | None = None,
+    required: Collection[str] = (),
+) -> Iterator[TableFile]:
+    """Open a CSV, TSV or xlsx file and find `columns` in it. Every mistake is an InputError that names its place.
+
+    With a `zone`, which is that of times without an offset, the rows' times are read too. `required` may hold "time".
+    """
+    options = options or TableOptions()
+    with ExitStack() as stack:
+        with _located(path):
+            words = Vocabulary({**columns, **TIME_COLUMNS} if zone else columns, options.columns or ())
+            grid, header = choose(stack.enter_context(grids_of(path, options)), words)
+        with _located(path, f"line {header.line}: "):
+            table = TableFile(path, grid, header, words, options, zone)
+        present = {*table.names, *(["time"] if table.has_time else [])}
+        if missing := [name for name in required if name not in present]:
+            lines = [f"{path}: {missing_column(name, words.columns[name])}" for name in missing]
+            raise InputError("\n".join(lines + table.header_notes()))
+        yield table
+
+
+def read_table(
+    path: Path,
+    columns: Mapping[str, Column],
+    options: TableOptions | None = None,
+    *,
+    zone: tzinfo | None = None,
+    required: Collection[str] = (),
+) -> tuple[Chunk, list[str]]:
+    """A small file at once, and the notes for standard error. A cell may be empty, but junk is an error."""
+    with open_table(path, columns, options, zone=zone, required=required) as table:
+        return table.read(), table.header_notes() + table.row_notes()
+
+
+def missing_column(name: str, column: Column) -> str:
+    header = f"{name} [{column.dimension.usual}]" if column.dimension else name
+    return f'there is no column for `{name}`; call one "{header}", or map one with --column "HEADER={header}"'
+
+
+@contextmanager
+def _located(path: Path, place: str = "") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {place}{error}") from None

@@ -1,0 +1,94 @@
+"""xlsx workbooks: each sheet as rows of text."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gasline.tables.cells import HEAD_ROWS, Block, Row, block_of, quoted
+
+# Ends a stored number, which tells it from typed text: its point is a decimal point in any language.
+STORED = "e0"
+
+_BLOCK_ROWS = 8192
+
+
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    name: str
+    cells: Any
+    # As the workbook states it, which some programs get wrong: good for the progress bar only.
+    height: int
+    separator: str = ""
+
+    def head(self) -> list[Row]:
+        with _reading():
+            return list(islice(self._rows(0), HEAD_ROWS))
+
+    def blocks(self, after_line: int, width: int) -> Iterator[tuple[Block, float]]:
+        # A cell to the right of the table is a remark: in a sheet it cannot shift the others.
+        rows = ((line, cells[:width]) for line, cells in self._rows(after_line))
+        while True:
+            with _reading():
+                some = list(islice(rows, _BLOCK_ROWS))
+            if not some:
+                return
+            yield block_of(some, width), min(1.0, some[-1][0] / self.height)
+
+    def _rows(self, after_line: int) -> Iterator[Row]:
+        for line, cells in enumerate(self.cells.iter_rows(min_row=after_line + 1), after_line + 1):
+            yield line, [_text(cell) for cell in cells]
+
+
+@contextmanager
+def sheets_of(path: Path, wanted: str | None) -> Iterator[list[Sheet]]:
+    import openpyxl
+
+    with path.open("rb") as file:
+        with _reading():
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = [Sheet(cells.title, cells, cells.max_row or 1) for cells in book.worksheets]
+            for sheet in sheets:
+                sheet.cells.reset_dimensions()
+        chosen = [sheet for sheet in sheets if wanted is None or sheet.name.casefold() == wanted.casefold()]
+        if not chosen:
+            names = ", ".join(quoted(sheet.name) for sheet in sheets)
+            raise ValueError(f"there is no sheet {quoted(wanted or '')}; the sheets are {names}")
+        yield chosen
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        # openpyxl warns of styles and extensions that it leaves out, none of which holds a value.
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except Exception:  # a damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, in many types
+        raise ValueError("this is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV") from None
+
+
+def _text(cell: Any) -> str:
+    match value := cell.value:
+        case None:
+            return ""
+        case bool():
+            return str(value)
+        case int() | float() if "%" in (form := cell.number_format or "") and '"%' not in form and "\\%" not in form:
+            return _stored(float(f"{value * 100:.15g}")) + "%"
+        case float():
+            return _stored(value)
+        case datetime():
+            return value.date().isoformat() if value.time() == time(0) else value.isoformat()
+        case timedelta():
+            seconds = round(value.total_seconds())
+            return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return str(value)
+
+
+def _stored(number: float) -> str:
+    text = repr(number)
+    return str(int(number)) if text.endswith(".0") else text if "e" in text else text + STORED
