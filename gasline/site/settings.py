@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
+from gasline.periods import Calendar
 from gasline.site.base import BaseConditions
 from gasline.site.paths import SitePath
 from gasline.site.table import Delay, Duration, Table
@@ -51,3 +52,7 @@ class Settings(Table):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.zone, self.gas_day_start)

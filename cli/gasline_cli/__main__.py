@@ -1,0 +1,3 @@
+from gasline_cli.main import main
+
+main()

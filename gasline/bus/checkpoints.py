@@ -1,0 +1,70 @@
+"""State of any size that only its latest owner can replace."""
+
+import secrets
+from contextlib import suppress
+
+import msgspec
+
+from gasline.bus.connection import Bus, Conflict
+from gasline.bus.encoding import MAX_MESSAGE, decode, encode
+from gasline.bus.streams import state_subject
+
+_PART = MAX_MESSAGE - 1000
+
+
+class _Head(msgspec.Struct):
+    owner: str
+    # The state is these messages, then the tail.
+    parts: list[int] = []
+    tail: bytes = b""
+
+
+async def _read(bus: Bus, key: str) -> tuple[int, _Head, bytes]:
+    subject = state_subject(key)
+    while stored := await bus.last(subject):
+        head = decode(stored.data, _Head)
+        parts = [await bus.get(subject, sequence) for sequence in head.parts]
+        # A part is gone only if the owner has saved again meanwhile.
+        if None not in parts:
+            return stored.sequence, head, b"".join([*filter(None, parts), head.tail])
+    return 0, _Head(""), b""
+
+
+async def read_checkpoint(bus: Bus, key: str) -> bytes:
+    """The last state saved, for an onlooker. Empty if there is none."""
+    return (await _read(bus, key))[2]
+
+
+class Checkpoint:
+    def __init__(self, bus: Bus, key: str) -> None:
+        self._bus, self._key, self._subject = bus, key, state_subject(key)
+        self._owner = ""
+        self._parts: dict[str, int] = {}
+        self._revision = self._claimed_at = self._saves = 0
+
+    async def claim(self) -> bytes:
+        """Take the state over, and return it (empty if there is none). No earlier owner can save from now on."""
+        self._owner, self._saves = secrets.token_hex(8), 0
+        while True:
+            revision, head, state = await _read(self._bus, self._key)
+            with suppress(Conflict):
+                claim = encode(_Head(self._owner, head.parts, head.tail))
+                self._revision = self._claimed_at = await self._bus.publish(self._subject, claim, after=revision)
+                return state
+
+    async def save(self, state: bytes) -> None:
+        """Replace the state, whole or not at all. Raises `Conflict` if another process has claimed it."""
+        whole = len(state) // _PART * _PART
+        # Two sets of subjects take turns, so that the parts of the saved state stay until the new head stands.
+        prefix = f"{self._subject}.part.{self._owner}.{self._saves % 2}"
+        parts = [await self._put(f"{prefix}.{at // _PART}", state[at : at + _PART]) for at in range(0, whole, _PART)]
+        head = encode(_Head(self._owner, parts, state[whole:]))
+        self._revision = await self._bus.publish(self._subject, head, after=self._revision)
+        self._saves += 1
+        if self._saves == 1:
+            await self._bus.trim(f"{self._subject}.part.>", before=self._claimed_at)
+
+    async def _put(self, subject: str, part: bytes) -> int:
+        # Written against its predecessor, or a delayed duplicate would replace the part and give it a new number.
+        self._parts[subject] = await self._bus.publish(subject, part, after=self._parts.get(subject, 0))
+        return self._parts[subject]

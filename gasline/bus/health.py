@@ -1,0 +1,92 @@
+"""What each service says about itself. It travels outside JetStream, so a full stream or disk cannot silence it."""
+
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+import msgspec
+import nats.errors
+from nats.aio.msg import Msg
+
+from gasline.bus.connection import Bus
+from gasline.bus.encoding import decode, encode
+
+_SUBJECT = "gasline.health"
+INTERVAL = 2.0
+_FORGET_AFTER = 15.0
+
+
+class Problem(msgspec.Struct, frozen=True):
+    # The alarm rule that it raises: lag, influxdb, stream_filling, back_pressure, late_data, site_file or bus.
+    rule: str
+    # What it is about, where there can be several: a stream, a partition.
+    subject: str
+    message: str
+
+
+class Rejection(msgspec.Struct, frozen=True):
+    time: int
+    # The topic or the node.
+    origin: str
+    reason: str
+    excerpt: str
+
+
+class SourceHealth(msgspec.Struct):
+    name: str
+    type: str
+    address: str
+    connected: bool = False
+    # When `connected` last changed, and why it is False.
+    since: int = 0
+    reason: str = "connecting"
+    readings: int = 0
+    last_reading: int | None = None
+    rejected: int = 0
+    # The latest few, newest last.
+    rejections: list[Rejection] = []
+
+
+class Health(msgspec.Struct):
+    service: str
+    instance: str
+    version: str
+    time: int
+    # Where its /healthz and /metrics are.
+    listen: str = ""
+    problems: list[Problem] = []
+    sources: list[SourceHealth] = []
+    figures: dict[str, float] = {}
+
+
+async def announce(bus: Bus, health: Health) -> None:
+    if bus.client.is_connected:
+        with suppress(nats.errors.Error):
+            await bus.client.publish(_SUBJECT, encode(health, compress=True))
+
+
+class HealthBoard:
+    """The latest word of every service instance that is alive."""
+
+    def __init__(self) -> None:
+        self._heard: dict[tuple[str, str], tuple[float, Health]] = {}
+
+    def current(self) -> list[Health]:
+        oldest = time.monotonic() - _FORGET_AFTER
+        self._heard = {key: entry for key, entry in self._heard.items() if entry[0] > oldest}
+        return [health for _, (_, health) in sorted(self._heard.items())]
+
+    async def _hear(self, message: Msg) -> None:
+        health = decode(message.data, Health)
+        self._heard[health.service, health.instance] = time.monotonic(), health
+
+
+@asynccontextmanager
+async def watch_health(bus: Bus) -> AsyncIterator[HealthBoard]:
+    board = HealthBoard()
+    subscription = await bus.client.subscribe(_SUBJECT, cb=board._hear)
+    try:
+        yield board
+    finally:
+        with suppress(nats.errors.Error):
+            await subscription.unsubscribe()

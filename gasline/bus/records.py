@@ -1,0 +1,134 @@
+"""Hourly and daily quantity records, and running totals."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from gasline.bus.connection import Bus
+from gasline.bus.encoding import decode
+from gasline.bus.feed import stored
+from gasline.bus.streams import ALL_TOTALS
+from gasline.periods import Period
+
+RecordKind = Literal["hourly", "daily", "total"]
+
+# These add up over the runs of a station.
+QUANTITY_FIELDS = (
+    "standard_volume_m3", "mass_kg", "energy_mj",
+    "corrected_standard_volume_m3", "corrected_mass_kg", "corrected_energy_mj", "mismetered_volume_m3",
+    "actual_volume_m3", "unconverted_volume_m3",
+)  # fmt: skip
+TIME_FIELDS = ("flow_time_s", "missing_s", "fallback_s", "uncertain_s", "uncorrected_s", "no_energy_s")
+RECORD_FIELDS = (
+    *QUANTITY_FIELDS, *TIME_FIELDS,
+    "flow_integral", "average_differential_pressure_kpa", "average_pressure_kpa", "average_temperature_c",
+    "uncertainty_pct",
+)  # fmt: skip
+
+
+class Record(msgspec.Struct, frozen=True):
+    """One run's record, or with `run` None the sum of a station's runs that carry one kind of gas."""
+
+    kind: RecordKind
+    start: int
+    end: int
+    station: str
+    run: str | None
+    # "natural-gas" or "carbon-dioxide".
+    gas: str
+    # From 1. While the period is open it is 0, and `end` is how far the record has come.
+    revision: int
+    issued: int
+    # Names of RECORD_FIELDS. What does not apply is absent.
+    fields: dict[str, float]
+
+    @property
+    def quality(self) -> str:
+        if "standard_volume_m3" not in self.fields:
+            return "bad"
+        doubts = ("missing_s", "fallback_s", "uncertain_s", "unconverted_volume_m3")
+        return "uncertain" if any(self.fields.get(name) for name in doubts) else "good"
+
+
+class Records(msgspec.Struct):
+    """The records of some runs for one period, as columns. NaN or an absent key means "does not apply"."""
+
+    kind: RecordKind
+    start: int
+    end: int
+    issued: int
+    runs: list[str]
+    stations: list[str]
+    gases: list[str]
+    revisions: list[int]
+    fields: dict[str, Any]
+
+    def __iter__(self) -> Iterator[Record]:
+        columns = {name: self.fields[name].tolist() for name in RECORD_FIELDS if name in self.fields}
+        for row, run in enumerate(self.runs):
+            fields = {name: column[row] for name, column in columns.items() if not math.isnan(column[row])}
+            station, gas, revision = self.stations[row], self.gases[row], self.revisions[row]
+            yield Record(self.kind, self.start, self.end, station, run, gas, revision, self.issued, fields)
+
+
+def records_subject(kind: RecordKind, start: int) -> str:
+    return f"gasline.records.{kind}.{start // 1_000_000}"
+
+
+def totals_subject(kind: RecordKind, partition: int | str = "*", piece: int | str = "*") -> str:
+    """Where the open hour, the open gas day and the running total stand. Each keeps only its latest message."""
+    return ALL_TOTALS.replace(">", f"{kind}.{partition}.{piece}")
+
+
+async def read_records(bus: Bus, period: Period) -> list[Record]:
+    """Every revision of every run's record for a closed period, oldest first."""
+    found = {}
+    async for delivery in stored(bus, records_subject(period.kind, period.start)):
+        found.update({(record.run, record.revision): record for record in decode(delivery.data, Records)})
+    return list(found.values())
+
+
+async def read_open_records(bus: Bus, kind: RecordKind) -> list[Record]:
+    """The open hour, the open gas day or the running total of every run, as of the last checkpoint."""
+    return [record async for found in stored(bus, totals_subject(kind)) for record in decode(found.data, Records)]
+
+
+def latest_revisions(records: Iterable[Record]) -> list[Record]:
+    by_revision = sorted(records, key=lambda record: record.revision)
+    return list({(record.kind, record.start, record.run): record for record in by_revision}.values())
+
+
+def station_records(records: Iterable[Record]) -> list[Record]:
+    """Sum the runs' latest records of one period by station and kind of gas.
+
+    The seconds are those of the run that has the most. The uncertainties add in full, as the runs of one station share
+    their analysis and their calibration. The revision rises with each revision of a run.
+    """
+    groups: dict[tuple[str, str], list[Record]] = {}
+    for record in records:
+        groups.setdefault((record.station, record.gas), []).append(record)
+    return [_summed(group) for group in groups.values()]
+
+
+def _summed(group: list[Record]) -> Record:
+    fields = {}
+    for name in (*QUANTITY_FIELDS, *TIME_FIELDS):
+        if values := [record.fields[name] for record in group if name in record.fields]:
+            fields[name] = math.fsum(values) if name in QUANTITY_FIELDS else max(values)
+    flowing = [record.fields for record in group if record.fields.get("standard_volume_m3")]
+    if flowing and all("uncertainty_pct" in run for run in flowing):
+        weights = [run["standard_volume_m3"] for run in flowing]
+        fields["uncertainty_pct"] = float(np.average([run["uncertainty_pct"] for run in flowing], weights=weights))
+    closed = all(record.revision for record in group)
+    return msgspec.structs.replace(
+        group[0],
+        run=None,
+        start=min(record.start for record in group),
+        end=max(record.end for record in group),
+        revision=1 + sum(record.revision - 1 for record in group) if closed else 0,
+        issued=max(record.issued for record in group),
+        fields=fields,
+    )

@@ -1,0 +1,123 @@
+"""Results, as columns: one row for each run and cycle."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from gasline.bus.encoding import MAX_MESSAGE, decode, encode, pack_columns, unpack_columns
+from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
+from gasline.metrology.arrays import Array, Bits, Integers, Mask
+from gasline.quality import QUALITY_NAMES, reasons
+
+_ROW_COLUMNS = ("run", "time", "cv_source", "quality", "flags", "inputs", "supersedes")
+
+
+class _Wire(msgspec.Struct):
+    runs: list[str]
+    stations: list[str]
+    rows: dict[str, Any]
+    fields: dict[str, Any]
+    values: dict[str, Any]
+    closed: int
+    revised: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Results:
+    """Rows are in order of time. The same row may come again after a restart; the last one is right.
+
+    A batch without rows marks that a worker has taken the partition over.
+    """
+
+    runs: list[str]
+    stations: list[str]
+    # Indexes `runs` and `stations`.
+    run: Integers
+    time: Integers
+    # By result field, and by input (see `Points.values`). NaN or an absent key means that there is no value.
+    fields: dict[str, Array]
+    values: dict[str, Array]
+    cv_source: NDArray[np.uint8]
+    quality: NDArray[np.uint8]
+    flags: Bits
+    inputs: Bits
+    # An earlier version of this row may have had a field that this one lacks, so a store that merges must delete first.
+    supersedes: Mask
+    # The last cycle of the partition that has been computed.
+    closed: int = 0
+    # Late readings changed these cycles: they are the past, not the present.
+    revised: bool = False
+
+    def __len__(self) -> int:
+        return len(self.run)
+
+    def __getitem__(self, rows: Mask | Integers | slice) -> "Results":
+        columns = {name: getattr(self, name)[rows] for name in _ROW_COLUMNS}
+        used, columns["run"] = np.unique(columns["run"], return_inverse=True)
+        return replace(
+            self,
+            runs=[self.runs[index] for index in used.tolist()],
+            stations=[self.stations[index] for index in used.tolist()],
+            fields={name: column[rows] for name, column in self.fields.items()},
+            values={name: column[rows] for name, column in self.values.items()},
+            **columns,
+        )
+
+    def field(self, name: str) -> Array:
+        return self.fields[name] if name in self.fields else np.full(len(self), np.nan)
+
+    def row(self, index: int) -> dict[str, float | str]:
+        """One row's result fields as users see them. What is absent is left out."""
+        numbers = ((name, float(self.fields[name][index])) for name in NUMERIC_FIELDS if name in self.fields)
+        row: dict[str, float | str] = {name: value for name, value in numbers if not math.isnan(value)}
+        if self.cv_source[index]:
+            row["cv_source"] = CV_SOURCES[self.cv_source[index]]
+        row["quality"] = QUALITY_NAMES[self.quality[index]]
+        row["flags"] = flags_text(int(self.flags[index]), int(self.inputs[index]))
+        return row
+
+    def values_of(self, index: int) -> dict[str, float]:
+        """One row's operating point, for `explain` and `advise`."""
+        return {name: float(column[index]) for name, column in self.values.items() if not math.isnan(column[index])}
+
+    def messages(self) -> Iterator[bytes]:
+        pieces = math.ceil(len(self) / 5000)
+        if pieces <= 1:
+            rows = {name: getattr(self, name) for name in _ROW_COLUMNS}
+            fields, values = pack_columns(self.fields), pack_columns(self.values)
+            data = encode(_Wire(self.runs, self.stations, rows, fields, values, self.closed, self.revised))
+            if len(data) <= MAX_MESSAGE:
+                yield data
+                return
+        size = math.ceil(len(self) / max(pieces, 2))
+        for start in range(0, len(self), size):
+            yield from self[start : start + size].messages()
+
+    @staticmethod
+    def decode(data: bytes) -> "Results":
+        wire = decode(data, _Wire)
+        length = len(wire.rows["run"])
+        return Results(
+            runs=wire.runs,
+            stations=wire.stations,
+            fields=unpack_columns(wire.fields, length),
+            values=unpack_columns(wire.values, length),
+            closed=wire.closed,
+            revised=wire.revised,
+            **{name: wire.rows[name] for name in _ROW_COLUMNS},
+        )
+
+    @staticmethod
+    def none(closed: int) -> "Results":
+        numbers, codes, words = np.empty(0, np.int64), np.empty(0, np.uint8), np.empty(0, np.uint64)
+        return Results([], [], numbers, numbers, {}, {}, codes, codes, words, words, np.empty(0, bool), closed)
+
+
+def flags_text(flags: int, inputs: int) -> str:
+    """The `flags` field: names with commas between them, and empty for none."""
+    return ",".join(reasons(flags, inputs))
