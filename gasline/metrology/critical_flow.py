@@ -1,0 +1,85 @@
+"""The critical nozzle (ISO 9300): qm = μ (π/4) d² C* p/√(R T), with p and T at stagnation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasline.metrology.arrays import Array
+from gasline.metrology.expansion import expanded
+from gasline.metrology.meter import Metering, Stream, area, outside
+from gasline.quality import Flag, flag_where
+
+# In a narrower pipe the inlet's static pressure is more than 0.1 % below the stagnation pressure.
+_LARGEST_BETA = 0.25
+# The smallest throat Reynolds number of ISO 9300. Below it the boundary layer makes μ change with the pressure.
+_LOWEST_REYNOLDS = 2.1e4
+# A real gas's exponent changes on the way to the throat. Where the change is linear in ln p, the exponent at this
+# share of the way gives the same flow.
+_EFFECTIVE_SHARE = 5 / 9
+_COEFFICIENT_UNCERTAINTY = 0.003
+
+
+def critical_pressure_ratio(isentropic_exponent: Array) -> Array:
+    """Throat over stagnation pressure: (2/(κ + 1))^(κ/(κ − 1))."""
+    return (2 / (isentropic_exponent + 1)) ** (isentropic_exponent / (isentropic_exponent - 1))
+
+
+def ideal_flow_function(isentropic_exponent: Array) -> Array:
+    """C* √Z = √(κ (2/(κ + 1))^((κ + 1)/(κ − 1))).
+
+    >>> ideal_flow_function(np.array([1.4])).round(4)
+    array([0.6847])
+    """
+    kappa = isentropic_exponent
+    return np.sqrt(kappa * (2 / (kappa + 1)) ** ((kappa + 1) / (kappa - 1)))
+
+
+@dataclass(frozen=True)
+class CriticalNozzle:
+    """The outlet pressure is p − Δp, or `back_pressure` without a Δp. NaN stands for a parameter that is not given."""
+
+    pipe_diameter: Array
+    bore: Array
+    pipe_expansion: Array
+    bore_expansion: Array
+    discharge_coefficient: Array
+    back_pressure: Array
+    max_pressure_ratio: Array
+
+    def measure(self, stream: Stream) -> Metering:
+        exponent = stream.isentropic_exponent
+        if stream.exponent_at:
+            exponent = stream.exponent_at(stream.pressure * critical_pressure_ratio(exponent) ** _EFFECTIVE_SHARE)
+        # Where the gas's equation does not reach the expanded state, the inlet's exponent serves, and is flagged.
+        unreached = np.isnan(exponent) & ~np.isnan(stream.isentropic_exponent)
+        exponent = np.where(unreached, stream.isentropic_exponent, exponent)
+
+        bore = expanded(self.bore, stream.temperature, self.bore_expansion)
+        flow_function = ideal_flow_function(exponent)
+        # p/√(Z R T) = √(p ρ)
+        mass_flow = self.discharge_coefficient * area(bore) * flow_function * np.sqrt(stream.pressure * stream.density)
+
+        measured = stream.differential_pressure
+        loss = np.where(np.isnan(measured), stream.pressure - self.back_pressure, measured)
+        ratio = 1 - loss / stream.pressure
+        largest = np.where(
+            np.isnan(self.max_pressure_ratio), critical_pressure_ratio(exponent), self.max_pressure_ratio
+        )
+        return Metering(
+            mass_flow=np.where(np.isnan(loss), np.nan, mass_flow),
+            pipe_diameter=expanded(self.pipe_diameter, stream.temperature, self.pipe_expansion),
+            pressure_loss=loss,
+            flags=flag_where(ratio > largest, Flag.NOZZLE_NOT_CHOKED)
+            | flag_where(unreached, Flag.EQUATION_RANGE)
+            | flag_where(outside(self.bore / self.pipe_diameter, 0, _LARGEST_BETA), Flag.GEOMETRY_RANGE)
+            | flag_where(mass_flow < _LOWEST_REYNOLDS * np.pi / 4 * bore * stream.viscosity, Flag.REYNOLDS_RANGE),
+            sensitivities={"bore": 2.0, "pressure": 0.5, "density": 0.5},
+            uncertainties={"discharge_coefficient": _COEFFICIENT_UNCERTAINTY, "critical_flow_function": 0.002},
+            factors={
+                "bore_mm": 1e3 * bore,
+                "discharge_coefficient": self.discharge_coefficient,
+                "ideal_flow_function": flow_function,
+                "pressure_ratio": ratio,
+                "max_pressure_ratio": largest,
+            },
+        )

@@ -1,0 +1,35 @@
+"""The sensitivities of the dry gas's standard flow, after L. V. Lesovoy, and the errors of instruments."""
+
+import numpy as np
+
+from gasline.metrology.arrays import Array, Mask
+
+
+def gas_sensitivities(
+    density_exponent: float | Array, water_mass: Array, water_pressure: Array, absolute_humidity: Mask
+) -> dict[str, Array]:
+    """(x/qc)·∂qc/∂x for each x behind the density, the others held, for a meter with qm ∝ ρ^density_exponent.
+
+    qc = (qm/ρc) ρ_dry/ρ_wet, with ρ_dry ∝ ρc (p − φ pv)/(T K) and ρ_wet = ρ_dry + φ ρv. `water_mass` is
+    w = φ ρv/ρ_wet and `water_pressure` is x = φ pv/p. `absolute_humidity` says where f = φ ρv is measured, not φ.
+    """
+    to_water = (density_exponent - 1) * water_mass
+    to_dry = density_exponent - to_water
+    to_vapour_pressure = -to_dry * water_pressure / (1 - water_pressure)
+    return {
+        "pressure": to_dry - to_vapour_pressure,
+        "temperature": -to_dry,
+        "compressibility": -to_dry,
+        "standard_density": to_dry - 1,
+        "humidity": to_water + to_vapour_pressure,
+        "vapour_pressure": to_vapour_pressure,
+        "vapour_density": np.where(absolute_humidity, -to_vapour_pressure, to_water),
+    }
+
+
+def relative_error(stated: Array, reading: Array) -> Array:
+    """An instrument's error as a share of its reading. `stated` holds the share of the reading and the fixed part.
+
+    The fixed part, which is an absolute error or a share of the span, weighs more as the reading falls.
+    """
+    return np.asarray(stated[0] + np.where(stated[1] > 0, stated[1] / np.abs(reading), 0.0))

@@ -1,0 +1,118 @@
+"""What the tables of all meter types have in common."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterator
+from difflib import get_close_matches
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from gasline.metrology.expansion import STEELS
+from gasline.metrology.meter import Device
+from gasline.site import units
+from gasline.site.table import Length, Share, Table, quantity
+
+# Numbers by the name of the device's field that takes them. NaN stands for one that is not given.
+Parameters = dict[str, float | tuple[float, ...]]
+
+_PER_KELVIN = units.Dimension("an expansion coefficient", "1/K", "1/K")
+_LARGEST_EXPANSION = 250e-6
+NO_EXPANSION = (0.0, 0.0, 0.0)
+
+
+def _expansion(written: Any) -> tuple[float, float, float]:
+    if isinstance(written, str) and written in STEELS:
+        return STEELS[written]
+    if isinstance(written, str) and not written.lstrip(" +-.")[:1].isdigit():
+        nearest = get_close_matches(written.lower(), STEELS, n=1, cutoff=0)[0]
+        raise ValueError(f'"{written}" is not known; write "{nearest}" or a coefficient, such as "16e-6 1/K"')
+    coefficient = units.parse_quantity(written, _PER_KELVIN)
+    if not 0 <= coefficient <= _LARGEST_EXPANSION:
+        raise ValueError(f'"{written}" is not the expansion of a solid; that of steel is about "12e-6 1/K"')
+    return coefficient, 0.0, 0.0
+
+
+def _at_most_all(share: float) -> float:
+    if share > 1:
+        raise ValueError("must not be above 100 %")
+    return share
+
+
+Expansion = Annotated[tuple[float, float, float], BeforeValidator(_expansion)]
+Part = Annotated[Share, AfterValidator(_at_most_all)]
+
+
+def or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+class Meter(Table):
+    type: str
+    pipe_diameter: Length | None = None
+    # A `signal` at or below this counts as no flow.
+    cutoff: float | None = None
+
+    # Takes `parameters`, each as an array over the runs of this type.
+    device: ClassVar[Callable[..., Device]]
+    # The input that follows the flow, and how far below zero it may drift while nothing flows.
+    signal: ClassVar[str] = "differential_pressure"
+    zero_drift: ClassVar[float] = 10.0
+    # The pipe diameters that a thermowell upstream should keep from the meter, so that its wake does not reach it.
+    upstream_clearance: ClassVar[float] = 20.0
+    # The keys of `uncertainty` that belong to this type and that no standard fills in.
+    own_errors: ClassVar[tuple[str, ...]] = ("differential_pressure",)
+
+    @abstractmethod
+    def parameters(self) -> Parameters: ...
+
+    @property
+    def flow_inputs(self) -> tuple[str, ...]:
+        """The flow needs one of these inputs."""
+        return (self.signal,)
+
+    def problems_with(self, inputs: Collection[str]) -> Iterator[str]:
+        if self.flow_inputs and not any(name in inputs for name in self.flow_inputs):
+            yield " or ".join(f"`{name}`" for name in self.flow_inputs) + " is missing"
+
+    def corrections_off(self) -> Iterator[str]:
+        if self.cutoff is None:
+            yield "low-flow cutoff (no `meter.cutoff`)"
+
+
+class PressureMeter(Meter):
+    cutoff: Annotated[float, quantity(units.PRESSURE, non_negative=True)] | None = None
+    pipe_expansion: Expansion | None = None
+
+    def parameters(self) -> Parameters:
+        return {"pipe_diameter": or_nan(self.pipe_diameter), "pipe_expansion": self.pipe_expansion or NO_EXPANSION}
+
+
+class BoredMeter(PressureMeter):
+    bore: Length
+    bore_expansion: Expansion | None = None
+
+    @model_validator(mode="after")
+    def _bore_fits(self) -> Self:
+        if self.pipe_diameter and self.bore >= self.pipe_diameter:
+            raise ValueError("`bore` must be smaller than `pipe_diameter`")
+        return self
+
+    def parameters(self) -> Parameters:
+        return super().parameters() | {"bore": self.bore, "bore_expansion": self.bore_expansion or NO_EXPANSION}
+
+    def corrections_off(self) -> Iterator[str]:
+        if self.bore_expansion is None:
+            yield "thermal expansion of the bore (no `meter.bore_expansion`)"
+        yield from super().corrections_off()
+
+
+class ConstrictionTable(BoredMeter):
+    """A device of ISO 5167."""
+
+    pipe_diameter: Length
+
+    def corrections_off(self) -> Iterator[str]:
+        if self.pipe_expansion is None:
+            yield "thermal expansion of the pipe (no `meter.pipe_expansion`)"
+        yield from super().corrections_off()
