@@ -1,0 +1,42 @@
+"""How far each source's readings are complete, kept on the bus for whichever process serves it next."""
+
+import asyncio
+
+import msgspec
+
+from gasline.bus.connection import Bus
+from gasline.bus.encoding import decode, encode
+from gasline.bus.streams import name_hash, state_subject
+from gasline_ingest.source import Sink
+
+_INTERVAL = 5.0
+
+
+class _Bookmark(msgspec.Struct):
+    time: int
+
+
+def _subject(source: str) -> str:
+    return state_subject(f"bookmarks.{name_hash(source)}")
+
+
+async def load_bookmark(bus: Bus, source: str) -> int | None:
+    stored = await bus.last(_subject(source))
+    return decode(stored.data, _Bookmark).time if stored else None
+
+
+async def save_bookmark(bus: Bus, sink: Sink) -> None:
+    """Wait for the sink's readings to be stored, then store the bookmark that stands for them."""
+    bookmark = sink.bookmark
+    await sink.confirmed()
+    if bookmark is not None:
+        await bus.publish(_subject(sink.health.name), encode(_Bookmark(bookmark)))
+
+
+async def keep_bookmark(bus: Bus, sink: Sink) -> None:
+    saved = sink.bookmark
+    while True:
+        await asyncio.sleep(_INTERVAL if saved else 0.5)
+        if sink.bookmark != saved:
+            saved = sink.bookmark
+            await save_bookmark(bus, sink)

@@ -1,0 +1,112 @@
+"""From the sinks to JetStream, by group commit: each round stores what all sources have put, then tells them."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasline import clock
+from gasline.bus.connection import Bus
+from gasline.bus.health import SourceHealth
+from gasline.bus.readings import Readings
+from gasline.bus.streams import readings_subject
+from gasline.metrology.arrays import Integers
+from gasline_ingest.conversion import Conversion
+from gasline_ingest.source import Callback, Channel, Sink
+
+log = logging.getLogger(__name__)
+
+# A round costs a disk sync for each partition here and a step in compute, so readings gather for this long.
+_LINGER = 0.05
+_PAUSE = 0.001
+
+
+@dataclass(slots=True)
+class _Lane:
+    convert: Conversion
+    # How many messages the field seems to send before it waits for an acknowledgement: 20, from a default Mosquitto.
+    window: int = 1
+
+    def at_window(self, sink: Sink) -> bool:
+        return sink.waiting[1] >= self.window or sink.full
+
+
+class Handover:
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        # The sinks that hold something, in the order in which they got it.
+        self._busy: dict[Sink, _Lane] = {}
+        self._work = asyncio.Event()
+        self._window_filled = asyncio.Event()
+
+    def sink(self, channels: Sequence[Channel], health: SourceHealth) -> Sink:
+        """A sink for one source. What it holds is stored even if the source stops meanwhile."""
+
+        def wake() -> None:
+            self._busy[sink] = lane
+            self._work.set()
+            if lane.at_window(sink):
+                self._window_filled.set()
+
+        sink, lane = Sink(health, wake), _Lane(Conversion(channels, self._bus.partitions))
+        return sink
+
+    async def run(self) -> None:
+        """One round at a time, which is what keeps each partition in order."""
+        began = 0.0
+        while await self._work.wait():
+            await self._linger(began + _LINGER)
+            began = time.monotonic()
+            await self._commit()
+
+    async def _linger(self, until: float) -> None:
+        """Let readings gather, unless a source has stopped because it waits for us."""
+        try:
+            async with asyncio.timeout(until - time.monotonic()):
+                await self._window_filled.wait()
+                while True:
+                    before = {sink: sink.waiting for sink, lane in self._busy.items() if lane.at_window(sink)}
+                    await asyncio.sleep(_PAUSE)
+                    if any(sink.waiting == waiting or sink.full for sink, waiting in before.items()):
+                        break
+        except TimeoutError:
+            waited_out = True
+        else:
+            waited_out = False
+        for sink, lane in self._busy.items():
+            # A window that the field no longer reaches was a burst, or the broker's setting has changed.
+            lane.window = max(sink.waiting[1], lane.window * 7 // 8 if waited_out else lane.window, 1)
+
+    async def _commit(self) -> None:
+        busy, self._busy = self._busy, {}
+        self._work.clear()
+        self._window_filled.clear()
+        parts: list[tuple[Readings, Integers]] = []
+        taken: list[tuple[SourceHealth, int, list[Callback]]] = []
+        for sink, lane in busy.items():
+            count, (rows, callbacks) = sink.waiting[0], sink.take()
+            if count:
+                parts.append(lane.convert(rows))
+            taken.append((sink.health, count, callbacks))
+        if parts:
+            readings = Readings.joined([part for part, _ in parts])
+            partitions = np.concatenate([partition for _, partition in parts])
+            async with asyncio.TaskGroup() as group:
+                for partition in np.flatnonzero(np.bincount(partitions)):
+                    group.create_task(self._store(int(partition), readings[partitions == partition]))
+        for health, count, callbacks in taken:
+            if count:
+                health.readings += count
+                health.last_reading = clock.now()
+            for callback in callbacks:
+                try:
+                    callback()
+                except Exception:
+                    log.exception("source %s failed to acknowledge a message", health.name)
+
+    async def _store(self, partition: int, readings: Readings) -> None:
+        for message in readings.messages():
+            await self._bus.publish(readings_subject(partition), message)

@@ -1,0 +1,109 @@
+"""The ingest service: this process's share of the sources, each supervised, behind one hand-over to the bus."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from typing import Any
+
+from gasline import clock
+from gasline.bus.health import SourceHealth
+from gasline.service import Service
+from gasline.site import Site
+from gasline.site.table import public_url
+from gasline_ingest.bookmarks import keep_bookmark, load_bookmark, save_bookmark
+from gasline_ingest.handover import Handover
+from gasline_ingest.registry import assignments, source_class
+from gasline_ingest.source import Assignment
+from gasline_ingest.supervision import supervise
+
+log = logging.getLogger(__name__)
+
+# How long a source that stops waits for the bus to take what it has put.
+_DRAIN = 2.0
+# How long a changed source that may overlap with its predecessor gets to connect before that one stops.
+_OVERLAP = 5.0
+
+
+async def serve(service: Service) -> None:
+    await _Ingest(service).run()
+
+
+class _Ingest:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._handover = Handover(service.bus)
+        self._site: Site | None = None
+        self._assignments: dict[str, Assignment[Any]] = {}
+
+    async def run(self) -> None:
+        # Not a task group: the hand-over has to outlive the sources, which drain through it.
+        handover = asyncio.create_task(self._handover.run())
+        sources = asyncio.create_task(self._service.share("sources", self._current, self._serve_source))
+        try:
+            await asyncio.wait([handover, sources], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            try:
+                await _stop(sources)
+            finally:
+                await _stop(handover)
+
+    def _current(self) -> dict[str, Assignment[Any]]:
+        if self._site is not self._service.site:
+            self._site = self._service.site
+            self._assignments = assignments(self._site)
+        return self._assignments
+
+    async def _serve_source(self, name: str) -> None:
+        """Run a source for as long as it is ours, and replace it when its part of the site file changes."""
+        health = self._service.sources[name] = SourceHealth(name, "", "", since=clock.now())
+        previous: asyncio.Task[None] | None = None
+        try:
+            async with asyncio.TaskGroup() as group:
+                while assignment := self._current().get(name):
+                    health.type, health.address = assignment.table.type, public_url(assignment.table.url)
+                    if previous:
+                        log.info("source %s has changed", name)
+                        health.connected, health.since, health.reason = False, clock.now(), "connecting"
+                        if not source_class(assignment.table.type).overlaps:
+                            await _stop(previous)
+                    task = group.create_task(self._run_source(assignment, health))
+                    if previous and not previous.done():
+                        await _until_connected(health)
+                        await _stop(previous)
+                    previous = task
+                    while self._current().get(name) == assignment:
+                        await self._service.site_after(self._service.site)
+                if previous:
+                    await _stop(previous)
+        finally:
+            del self._service.sources[name]
+
+    async def _run_source(self, assignment: Assignment[Any], health: SourceHealth) -> None:
+        bus = self._service.bus
+        sink = self._handover.sink(assignment.channels, health)
+        sink.bookmark = await load_bookmark(bus, assignment.name)
+        try:
+            async with asyncio.TaskGroup() as group:
+                group.create_task(keep_bookmark(bus, sink))
+                group.create_task(supervise(assignment, sink))
+        finally:
+            try:
+                async with asyncio.timeout(_DRAIN):
+                    await save_bookmark(bus, sink)
+            except TimeoutError:
+                log.warning("source %s stopped before the bus had confirmed its last readings", assignment.name)
+
+
+async def _until_connected(health: SourceHealth) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_OVERLAP):
+            while not health.connected:
+                await asyncio.sleep(0.05)
+
+
+async def _stop(task: asyncio.Task[None]) -> None:
+    """Cancel a task and wait for it. Its own failure is raised here; its cancellation is not."""
+    task.cancel()
+    await asyncio.wait([task])
+    if not task.cancelled():
+        task.result()

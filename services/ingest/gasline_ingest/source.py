@@ -1,0 +1,176 @@
+"""What a protocol implements (`Source`), what it is told (`Assignment`), and where its readings go (`Sink`).
+
+All of it belongs to the event loop: a source with a thread of its own comes back through `call_soon_threadsafe`.
+"""
+
+import asyncio
+import logging
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from gasline import clock
+from gasline.bus.health import Rejection, SourceHealth
+from gasline.errors import GaslineError
+from gasline.site.inputs import Input
+from gasline.site.settings import Settings
+
+log = logging.getLogger(__name__)
+SourceTable = TypeVar("SourceTable")
+Callback = Callable[[], object]
+
+ROW = np.dtype([("channel", "<i4"), ("time", "<i8"), ("value", "<f8"), ("state", "u1")])
+_pack_row = struct.Struct("<iqdB").pack
+# What one source may have waiting for the bus: 2 MB of readings, or this many unacknowledged messages.
+MOST_READINGS = 100_000
+_MOST_CALLBACKS = 65_536
+_KEPT_REJECTIONS = 10
+_LONGEST_TEXT = 200
+_REJECTION_LOG_INTERVAL = 60 * clock.SECOND
+
+
+class SourceError(GaslineError):
+    """Why a source cannot go on, in words for the user. It is shown as the reason that the source is down."""
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    """One input of one run. `index` is its place in `Assignment.channels`, and what `Sink.put` takes."""
+
+    index: int
+    run: str
+    input: Input
+    # Seconds after which a reading is stale.
+    lifetime: float
+
+
+@dataclass(frozen=True, slots=True)
+class Assignment(Generic[SourceTable]):
+    """All that a source knows of the site. When any of it changes, the source is built anew."""
+
+    name: str
+    table: SourceTable
+    channels: tuple[Channel, ...]
+    settings: Settings
+    # For `gasline check --connect`, beside an ingest that may be running: only look. No persistent session, no shared
+    # client id or subscription, no acknowledgement on another's behalf, no announcement.
+    probe: bool = False
+
+
+class Sink:
+    """Takes one source's readings, and tells it when they are safe."""
+
+    def __init__(self, health: SourceHealth, wake: Callback = lambda: None) -> None:
+        self.health = health
+        # Why channels have no value, by index.
+        self.absences: dict[int, str] = {}
+        # A source that can ask the field for the past sets this to the time up to which it has put everything. It is
+        # stored once those readings are, and is here again after a restart, in whichever process.
+        self.bookmark: int | None = None
+        self._wake = wake
+        self._rows = bytearray()
+        self._callbacks: list[Callback] = []
+        self._room = asyncio.Event()
+        self._rejection_logged = 0
+
+    def put(self, channel: int, time: int, value: float, state: int = 0) -> None:
+        """Take a reading: source time in microseconds, the number as the field sent it, and an `InputState`.
+
+        It never waits and never drops, so a source looks at `full` between messages.
+        """
+        if not self._rows:
+            self._wake()
+        self._rows += _pack_row(channel, time, value, state)
+
+    def when_confirmed(self, callback: Callback) -> None:
+        """Call back, in the order of these calls, once JetStream has confirmed everything put so far.
+
+        Call it once for each message to acknowledge, even one without readings: that is also how the hand-over learns
+        that the field is waiting for it.
+        """
+        self._callbacks.append(callback)
+        self._wake()
+
+    async def confirmed(self) -> None:
+        """Wait until everything put so far is confirmed, and every earlier callback has run."""
+        done = asyncio.Event()
+        self.when_confirmed(done.set)
+        await done.wait()
+
+    @property
+    def full(self) -> bool:
+        """Back-pressure: take nothing more from the field until `room` returns."""
+        return len(self._rows) >= MOST_READINGS * ROW.itemsize or len(self._callbacks) >= _MOST_CALLBACKS
+
+    async def room(self) -> None:
+        while self.full:
+            self._room.clear()
+            await self._room.wait()
+
+    def connected(self) -> None:
+        if not self.health.connected:
+            log.info("source %s: connected to %s", self.health.name, self.health.address)
+            self.health.connected, self.health.since, self.health.reason = True, clock.now(), ""
+
+    def down(self, reason: str) -> None:
+        reason = printable(reason, 3 * _LONGEST_TEXT)
+        if reason != self.health.reason:
+            log.warning("source %s is down: %s", self.health.name, reason)
+        if self.health.connected:
+            self.health.connected, self.health.since = False, clock.now()
+        self.health.reason = reason
+
+    def reject(self, origin: str, reason: str, excerpt: str | bytes = "") -> None:
+        """Count a message or a value that cannot be used, and keep the latest. `origin` is its topic or node."""
+        if not isinstance(excerpt, str):
+            excerpt = excerpt[: 4 * _LONGEST_TEXT].decode(errors="replace")
+        rejection = Rejection(clock.now(), printable(origin), printable(reason), printable(excerpt))
+        self.health.rejected += 1
+        self.health.rejections = [*self.health.rejections[1 - _KEPT_REJECTIONS :], rejection]
+        if rejection.time - self._rejection_logged > _REJECTION_LOG_INTERVAL:
+            self._rejection_logged = rejection.time
+            log.warning("source %s: rejected %s: %s", self.health.name, rejection.origin, rejection.reason)
+
+    def absent(self, channel: int, reason: str) -> None:
+        """Say why a channel has no usable value, for `gasline check --connect`."""
+        self.absences[channel] = printable(reason)
+
+    @property
+    def waiting(self) -> tuple[int, int]:
+        """For the hand-over: how many readings and callbacks `take` would give."""
+        return len(self._rows) // ROW.itemsize, len(self._callbacks)
+
+    def take(self) -> tuple[bytearray, list[Callback]]:
+        """For the hand-over: the readings so far, as `ROW`s, and what to call once they are confirmed."""
+        taken = self._rows, self._callbacks
+        self._rows, self._callbacks = bytearray(), []
+        self._room.set()
+        return taken
+
+
+class Source(ABC, Generic[SourceTable]):
+    """One `[sources.ID]` table at work. Building it does no I/O."""
+
+    # Whether, when the site file changes, the new source may connect before the old one stops.
+    overlaps: ClassVar[bool] = False
+
+    def __init__(self, assignment: Assignment[SourceTable], sink: Sink) -> None:
+        self.assignment, self.sink = assignment, sink
+
+    @abstractmethod
+    async def run(self) -> None:
+        """Connect, call `sink.connected()`, and put readings until cancelled.
+
+        If it raises (`SourceError`, for choice), the source is marked down and `run` is called again on the same object
+        after a pause. When cancelled it may wait a second or two for `sink.confirmed()`, to acknowledge what it took.
+        """
+
+
+def printable(text: str, longest: int = _LONGEST_TEXT) -> str:
+    """Text from the field, cut short, and with nothing in it that a terminal or a log would obey."""
+    short = text if len(text) <= longest else text[: longest - 1] + "…"
+    return short if short.isprintable() else "".join(letter if letter.isprintable() else "�" for letter in short)
