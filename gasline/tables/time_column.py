@@ -32,7 +32,8 @@ class TimeColumn:
             raise ValueError(
                 f'--timezone {quoted(options.timezone)} is not a zone such as "Europe/Kyiv" or "UTC+02:00"'
             )
-        if named is None and re.fullmatch(r"(?!LST|STD|ISO)[A-Z]{3,4}", stated):
+        # An abbreviation such as CET does not say whether the clock follows summer time.
+        if not options.timezone and re.fullmatch(r"(?!LST|STD|ISO|UTC|GMT)[A-Z]{3,4}", stated):
             raise ValueError(f'the times are in {quoted(stated)}; name that zone, as in --timezone "UTC+02:00"')
         self._zone = named or zone
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasline.clock import SECOND
 from gasline.metrology.arrays import Integers, Mask
 from gasline.tables.cells import plain
 
 # In place of a time that cannot be read.
 NO_TIME = int(np.iinfo(np.int64).min)
-SECOND = 1_000_000
+
 
 _DAY = 86400 * SECOND
 _SPREADSHEET_1970 = 25569

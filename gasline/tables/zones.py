@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
+from gasline.clock import SECOND
 from gasline.metrology.arrays import Integers
 from gasline.tables.cells import CellError, quoted
-from gasline.tables.times import SECOND
 
 # Clocks change on a quarter of an hour, so one look-up serves all times within it.
 _QUARTER = 900 * SECOND
