@@ -1,0 +1,72 @@
+"""`gasline report`."""
+
+import io
+import logging
+import sys
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from gasline.errors import GaslineError, InputError
+from gasline_cli.arguments import SiteFile
+
+_DAY = typer.Option(metavar="DATE", help='The date on which the gas day starts: 2026-01-15, "today" or "yesterday".')
+_RUNS = typer.Option("--run", metavar="ID", help="Only this run. Repeatable.")
+_STATIONS = typer.Option("--station", metavar="NAME", help="Only this station and its runs. Repeatable.")
+_FORMAT = typer.Option("--format", help="CSV, unless --output ends in .html.", show_default=False)
+_OUTPUT = typer.Option("--output", metavar="FILE", help="Write to this file instead of standard output.")
+_REVISIONS = typer.Option("--all-revisions", help="Put superseded revisions in the CSV too. The page always has them.")
+
+
+def report(
+    site_file: SiteFile,
+    day: Annotated[str, _DAY],
+    runs: Annotated[list[str] | None, _RUNS] = None,
+    stations: Annotated[list[str] | None, _STATIONS] = None,
+    form: Annotated[Literal["csv", "html"] | None, _FORMAT] = None,
+    output: Annotated[Path | None, _OUTPUT] = None,
+    all_revisions: Annotated[bool, _REVISIONS] = False,
+) -> None:
+    """Print a gas day's hourly and daily records, as CSV or as a printable page."""
+    import asyncio
+
+    from gasline.clock import now, to_datetime
+    from gasline.periods import Calendar
+    from gasline.site import load_site
+    from gasline_cli.report_csv import day_as_csv
+    from gasline_cli.report_day import Selection, fetch_day
+    from gasline_cli.report_page import day_as_page
+
+    # A server that is started for this visit refuses the first attempts, which is no news.
+    logging.getLogger("gasline.bus").addHandler(logging.NullHandler())
+    site = load_site(site_file)
+    calendar = Calendar(site.settings.zone, site.settings.gas_day_start)
+    today = to_datetime(calendar.day_of(now()).start, calendar.zone).date()
+    gas_day = asyncio.run(fetch_day(site, calendar, _date(day, today), Selection(runs or (), stations or ())))
+    if gas_day.is_open:
+        print(f"the gas day {gas_day.date} is still open: its figures are not final", file=sys.stderr)
+    as_page = form == "html" or (form is None and output is not None and output.suffix.lower() in (".html", ".htm"))
+    text = day_as_page(gas_day, site.settings.name) if as_page else day_as_csv(gas_day, all_revisions)
+    if output is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        print(text, end="", flush=True)
+        return
+    try:
+        # Without the byte-order mark, Excel garbles names that are not ASCII.
+        output.write_text(text, "utf-8" if as_page or text.isascii() else "utf-8-sig")
+    except OSError as error:
+        raise GaslineError(f"{output}: {error.strerror}") from None
+
+
+def _date(written: str, today: date) -> date:
+    if written.lower() in ("today", "yesterday"):
+        return today - timedelta(written.lower() == "yesterday")
+    try:
+        if 1970 <= (day := date.fromisoformat(written)).year < 2200:
+            return day
+    except ValueError:
+        pass
+    raise InputError(f'--day "{written}" is not a date; write for example {today}, "today" or "yesterday"')

@@ -1,0 +1,126 @@
+"""One gas day as the bus holds it: every revision of its records, the stations' sums, and its events."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from gasline.bus.embedded import visit
+from gasline.bus.events import Event, read_events
+from gasline.bus.records import Record, latest_revisions, read_open_records, read_records, station_records
+from gasline.clock import iso
+from gasline.errors import InputError
+from gasline.periods import Calendar, Period
+from gasline.site import Site
+from gasline.site.mistakes import dotted
+from gasline.site.model import no_such
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """With nothing named, everything is chosen."""
+
+    runs: Collection[str]
+    stations: Collection[str]
+
+    def has(self, station: str, run: str | None) -> bool:
+        return not (self.runs or self.stations) or station in self.stations or run in self.runs
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    record: Record
+    # "partial" is a station's sum that lacks one of its runs.
+    status: Literal["closed", "open", "partial", "superseded"]
+
+    @property
+    def quality(self) -> str:
+        return "uncertain" if self.status == "partial" and self.record.quality == "good" else self.record.quality
+
+
+@dataclass(frozen=True, slots=True)
+class GasDay:
+    date: date
+    zone: ZoneInfo
+    period: Period
+    hours: Sequence[Period]
+    # By station: its sums, then each run. Within those the hours, then the day; the latest revision last.
+    entries: Sequence[Entry]
+    events: Sequence[Event]
+
+    @property
+    def is_open(self) -> bool:
+        """Whether any run lacks its closed daily record."""
+        records = [entry.record for entry in self.entries if entry.record.run]
+        closed = {record.run for record in records if record.kind == "daily" and record.revision}
+        return any(record.run not in closed for record in records)
+
+
+async def fetch_day(site: Site, calendar: Calendar, day: date, selection: Selection) -> GasDay:
+    period = calendar.gas_day(day)
+    hours = [calendar.hour_of(period.start)]
+    while hours[-1].end < period.end:
+        hours.append(calendar.hour_of(hours[-1].end))
+    async with visit(site) as bus:
+        # The open ones first: a period that closes meanwhile is then seen twice, and not missed.
+        running = [*await read_open_records(bus, "hourly"), *await read_open_records(bus, "daily")]
+        records = _chosen((record for record in running if period.start <= record.start < period.end), selection)
+        for each in (*hours, period):
+            records += _chosen(await read_records(bus, each), selection)
+        events = await read_events(bus, period.start, period.end)
+    _check_names(site, selection, records)
+    if not records:
+        span = f"{iso(period.start, calendar.zone)} to {iso(period.end, calendar.zone)}"
+        raise InputError(f"there are no records for the gas day {day} ({span})")
+    entries = [entry for entry in arrange(records) if selection.has(entry.record.station, entry.record.run)]
+    if selection.runs or selection.stations:
+        runs = {record.run for record in records if record.run}
+        events = [event for event in events if _concerns(event, runs)]
+    return GasDay(day, calendar.zone, period, hours, entries, events)
+
+
+def arrange(records: Sequence[Record]) -> list[Entry]:
+    """Mark each run's record as current or superseded, and add the stations' sums."""
+    current = latest_revisions(records)
+    revisions = {(record.kind, record.start, record.run): record.revision for record in current}
+    entries = [Entry(record, "closed" if record.revision else "open") for record in current]
+    entries += [
+        Entry(old, "superseded") for old in records if 0 < old.revision < revisions[old.kind, old.start, old.run]
+    ]
+    members: dict[tuple[str, str], set[str | None]] = {}
+    by_period: dict[tuple[str, str, str, int], list[Record]] = {}
+    for record in current:
+        members.setdefault((record.station, record.gas), set()).add(record.run)
+        by_period.setdefault((record.station, record.gas, record.kind, record.start), []).append(record)
+    for group in by_period.values():
+        (total,) = station_records(group)
+        whole = len(group) == len(members[total.station, total.gas])
+        entries.append(Entry(total, "open" if not total.revision else "closed" if whole else "partial"))
+    return sorted(entries, key=lambda entry: _place(entry.record))
+
+
+def _place(record: Record) -> tuple[str, str, str, bool, int, int]:
+    return record.station, record.gas, record.run or "", record.kind == "daily", record.start, record.revision
+
+
+def _chosen(records: Iterable[Record], selection: Selection) -> list[Record]:
+    return [record for record in records if selection.has(record.station, record.run)]
+
+
+def _check_names(site: Site, selection: Selection, records: Sequence[Record]) -> None:
+    """A run that has left the site file is still known by its records."""
+    runs = {*site.runs, *(record.run for record in records if record.run)}
+    stations = {run.station for run in site.runs.values()} | {record.station for record in records}
+    problems = [no_such("run", name, runs) for name in selection.runs if name not in runs]
+    problems += [no_such("station", name, stations) for name in selection.stations if name not in stations]
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def _concerns(event: Event, runs: Collection[str]) -> bool:
+    if event.kind == "late-data":
+        return event.place in runs
+    if not event.place.startswith("runs."):
+        return True
+    return any(f"{event.place}.".startswith(f"{dotted(('runs', run))}.") for run in runs)

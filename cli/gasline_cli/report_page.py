@@ -1,0 +1,163 @@
+"""A gas day as one printable HTML page that needs no other file."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib.resources import files
+from itertools import groupby
+
+from gasline import __version__
+from gasline.clock import HOUR, now, to_datetime
+from gasline_cli.report_day import Entry, GasDay
+
+# Field, heading, unit, decimals, and what the field is divided by.
+_FIGURES = (
+    ("standard_volume_m3", "Volume", "m³", 2, 1),
+    ("mass_kg", "Mass", "kg", 2, 1),
+    ("energy_mj", "Energy", "MJ", 1, 1),
+    ("uncertainty_pct", "U", "%", 2, 1),
+    ("corrected_standard_volume_m3", "Corrected*", "m³", 2, 1),
+    ("mismetered_volume_m3", "Mis-metered*", "m³", 2, 1),
+    ("flow_time_s", "Flow time", "h", 3, 3600),
+    ("average_differential_pressure_kpa", "Δp", "kPa", 3, 1),
+    ("average_pressure_kpa", "p", "kPa", 1, 1),
+    ("average_temperature_c", "t", "°C", 2, 1),
+)
+_SUMMARY_FIGURES = _FIGURES[:6]
+_DOUBTS = {
+    "missing_s": "s missing",
+    "fallback_s": "s on fallback",
+    "uncertain_s": "s uncertain",
+    "unconverted_volume_m3": "m³ unconverted",
+}
+# These matter only where the quantity that they qualify is shown.
+_GAPS = {"no_energy_s": ("energy_mj", "s without energy"), "uncorrected_s": ("mismetered_volume_m3", "s uncorrected")}
+_STATUS = {"open": "open", "partial": "a run has no record", "superseded": "superseded"}
+
+Figure = tuple[str, str, str, int, int]
+
+
+def day_as_page(day: GasDay, site_name: str) -> str:
+    title = escape(f"{site_name}: gas day {day.date}")
+    sheets = _sheets(day)
+    style = files(__package__).joinpath("report_page.css").read_text("utf-8")
+    hours = (day.period.end - day.period.start) / HOUR
+    parts = [
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">",
+        f"<title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>",
+        f"<p>{_moment(day, day.period.start)} to {_moment(day, day.period.end)}, {hours:g} hours, "
+        f"{escape(day.zone.key)}. Printed {_moment(day, now())} by gasline {__version__}.</p>",
+        '<p class="banner">This gas day is still open. Its figures are not final.</p>' * day.is_open,
+        "<h2>The day</h2>",
+        _summary(day, sheets),
+        '<p class="note">Volumes are at base conditions, as measured; U is their expanded uncertainty. '
+        "* An estimate of what the temperature error does. It never replaces the measured figure. "
+        "Averages are over flow time. The CSV form has every field, unrounded.</p>",
+        "<h2>Changes and events</h2>",
+        _events(day),
+        *(_sheet(day, name, entries) for name, entries in sheets),
+        "</html>\n",
+    ]
+    return "\n".join(filter(None, parts))
+
+
+def _sheets(day: GasDay) -> list[tuple[str, list[Entry]]]:
+    """The title and the entries of each run, and of each station that has more than one run of a gas."""
+    groups = [
+        (owner, list(entries))
+        for owner, entries in groupby(day.entries, lambda one: (one.record.station, one.record.gas, one.record.run))
+    ]
+    runs = Counter((station, gas) for (station, gas, run), _ in groups if run)
+    return [
+        (f"{station} / {run}" if run else f"{station}, all {gas.replace('-', ' ')}", entries)
+        for (station, gas, run), entries in groups
+        if run or runs[station, gas] > 1
+    ]
+
+
+def _summary(day: GasDay, sheets: Sequence[tuple[str, list[Entry]]]) -> str:
+    figures = _used(_SUMMARY_FIGURES, day.entries)
+    rows = []
+    for name, entries in sheets:
+        daily = entries[-1] if entries[-1].record.kind == "daily" else None
+        rows.append(_row(day, name, daily, figures, "" if entries[0].record.run else "sum"))
+    return _table("Station / run", figures, rows)
+
+
+def _sheet(day: GasDay, name: str, entries: Sequence[Entry]) -> str:
+    figures = _used(_FIGURES, entries)
+    current = {(one.record.kind, one.record.start): one for one in entries if one.status != "superseded"}
+    last = max(entry.record.end for entry in entries)
+    hours = [hour for hour in day.hours if hour.start < last or ("hourly", hour.start) in current]
+    rows = [_row(day, _hour(day, hour.start), current.get(("hourly", hour.start)), figures) for hour in hours]
+    rows.append(_row(day, "Day", current.get(("daily", day.period.start)), figures, "sum"))
+    parts = [f"<section>\n<h2>{escape(name)} <small>gas day {day.date}</small></h2>", _table("From", figures, rows)]
+    if earlier := [entry for entry in entries if entry.status == "superseded"]:
+        labels = ("Day" if one.record.kind == "daily" else _hour(day, one.record.start) for one in earlier)
+        rows = [_row(day, label, entry, figures) for label, entry in zip(labels, earlier, strict=True)]
+        parts += ["<h3>Earlier revisions</h3>", _table("From", figures, rows)]
+    return "\n".join([*parts, "</section>"])
+
+
+def _used(figures: Sequence[Figure], entries: Sequence[Entry]) -> list[Figure]:
+    return [figure for figure in figures if any(figure[0] in entry.record.fields for entry in entries)]
+
+
+def _table(first: str, figures: Sequence[Figure], rows: Iterable[str]) -> str:
+    heads = "".join(f"<th>{heading} <small>{unit}</small></th>" for _, heading, unit, _, _ in figures)
+    head = f'<tr><th class="text">{first}</th>{heads}<th>Rev.</th><th class="text">Remarks</th></tr>'
+    return f"<table>\n<thead>{head}</thead>\n<tbody>\n" + "\n".join(rows) + "\n</tbody></table>"
+
+
+def _row(day: GasDay, label: str, entry: Entry | None, figures: Sequence[Figure], style: str = "") -> str:
+    fields = entry.record.fields if entry else {}
+    cells = [_number(fields[name] / per, places) if name in fields else "–" for name, _, _, places, per in figures]
+    cells.append(str(entry.record.revision or "–") if entry else "–")
+    if entry is None or entry.quality != "good" or entry.status == "open":
+        style += " doubt"
+    remarks = ", ".join(_remarks(day, entry)) if entry else "no record"
+    numbers = "".join(f"<td>{cell}</td>" for cell in cells)
+    start = f'<tr class="{style.strip()}"><th scope="row" class="text">{escape(label)}</th>'
+    return f'{start}{numbers}<td class="text remarks">{remarks}</td></tr>'
+
+
+def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
+    record = entry.record
+    if entry.status in _STATUS:
+        yield _STATUS[entry.status] + f" (to {to_datetime(record.end, day.zone):%H:%M:%S})" * (entry.status == "open")
+    if entry.status == "superseded" or record.revision > 1:
+        yield f"issued {_moment(day, record.issued)}"
+    if entry.quality == "bad":
+        yield "no usable data"
+    words = _DOUBTS | {name: text for name, (quantity, text) in _GAPS.items() if quantity in record.fields}
+    for name, text in words.items():
+        if amount := record.fields.get(name):
+            yield f"{_number(amount, 1).removesuffix('.0')} {text}"
+
+
+def _events(day: GasDay) -> str:
+    if not day.events:
+        return "<p>None in this gas day.</p>"
+    rows = []
+    for event in day.events:
+        cells = (_moment(day, event.time), event.kind, event.place, event.old or "–", event.new or "–", event.version)
+        rows.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>")
+    head = "".join(f"<th>{name}</th>" for name in ("Time", "Kind", "Place", "Old", "New", "Version"))
+    return f'<table class="events">\n<thead><tr>{head}</tr></thead>\n<tbody>\n' + "\n".join(rows) + "\n</tbody></table>"
+
+
+def _number(value: float, places: int) -> str:
+    # A space between thousands reads the same in every country.
+    return f"{value:z,.{places}f}".replace(",", "\u202f").replace("-", "−")
+
+
+def _moment(day: GasDay, moment: int) -> str:
+    return f"{to_datetime(moment, day.zone):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
+
+def _hour(day: GasDay, start: int) -> str:
+    """With its offset on a day when the clocks change, which tells the two of a repeated hour apart."""
+    changes = day.period.end - day.period.start != 24 * HOUR
+    return to_datetime(start, day.zone).strftime("%H:%M (%z)" if changes else "%H:%M")
