@@ -9,3 +9,9 @@ AGA8_COMPONENTS = (
 
 # What a laboratory may report. `hexanes_plus` (C6+) is shared out among hexane and heavier before any calculation.
 ANALYSIS_COMPONENTS = (*AGA8_COMPONENTS, "neopentane", "hexanes_plus")
+
+# The columns of a composition for ISO 6976, which tells neopentane from isopentane.
+ISO6976_COMPONENTS = ANALYSIS_COMPONENTS[:-1]
+HEAVY_COMPONENTS = ("hexane", "heptane", "octane", "nonane", "decane")
+
+COLUMN = {name: column for column, name in enumerate(ANALYSIS_COMPONENTS)}

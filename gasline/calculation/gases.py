@@ -1,0 +1,146 @@
+"""The gas at each operating point: what it is, and its properties in the line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasline.calculation.equations import DryGas, Equations
+from gasline.calculation.gas_samples import GasSamples, Samples
+from gasline.calculation.mixtures import MIXTURE, Mixtures, describe
+from gasline.calculation.phase import PhaseGuard
+from gasline.calculation.points import Points
+from gasline.calculation.row_cache import RowCache
+from gasline.metrology.arrays import Array, Bits, Integers
+from gasline.metrology.water import saturated_vapour
+from gasline.quality import Flag, flag_where
+from gasline.site import Site
+
+# A few kelvin change ln Z by this much only across the saturation line, or next to the critical point.
+_PHASE_CHANGE = 0.3
+
+
+@dataclass(frozen=True, slots=True)
+class GasState:
+    """Properties at line conditions, in SI units. Only `density` includes the water of a wet gas."""
+
+    pressure: Array
+    temperature: Array
+    density: Array
+    dry_density: Array
+    z: Array
+    isentropic_exponent: Array
+    viscosity: Array
+    conductivity: Array
+    heat_capacity: Array
+    joule_thomson: Array
+    water_mass_fraction: Array
+    water_pressure_fraction: Array
+    # Kelvin above saturation, for carbon dioxide only.
+    condensation_margin: Array
+    flags: Bits
+
+
+class Gases:
+    """The gases of some runs; `Points.run` indexes `runs`. One instance serves one thread."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, site: Site, runs: Sequence[str]) -> None:
+        self._base = site.settings.base
+        self._samples = GasSamples(site, runs)
+        self._described = 0
+        self._fixed = self._describe(self._samples.fixed)
+        self._live = RowCache(MIXTURE, limit=1024 + 2 * len(runs))
+        self._equations, self._phase = Equations(self._fixed), PhaseGuard(len(runs))
+
+    @np.errstate(all="ignore")
+    def analyse(self, points: Points) -> "Analysis":
+        mixtures, gas = self._fixed, self._samples.gas_of_run[points.run]
+        flags = np.zeros(len(points), np.uint64)
+        where, samples, sample_flags = self._samples.live(points)
+        if len(where):
+            keys = samples.view(f"V{samples.itemsize}").tolist()
+            slots = self._live.find(keys, lambda new: self._describe(samples.take(new)))
+            used, position = np.unique(slots, return_inverse=True)
+            gas[where], flags[where] = len(mixtures) + position, sample_flags
+            mixtures = np.concatenate((mixtures, self._live.rows.take(used)))
+        return Analysis(mixtures, gas, flags, points, self._equations, self._phase)
+
+    def _describe(self, samples: Samples) -> Mixtures:
+        first, self._described = self._described, self._described + len(samples)
+        return describe(samples, self._base, first)
+
+
+class Analysis:
+    """The dry gas at some points: one element for each, in SI units at base conditions, NaN where unknown."""
+
+    def __init__(
+        self, mixtures: Mixtures, gas: Integers, flags: Bits, points: Points, equations: Equations, phase: PhaseGuard
+    ) -> None:
+        self.standard_density: Array = mixtures["standard_density"][gas]
+        self.molar_mass: Array = mixtures["molar_mass"][gas]
+        self.gross_cv: Array = mixtures["gross_cv"][gas]
+        self.net_cv: Array = mixtures["net_cv"][gas]
+        self.wobbe: Array = mixtures["wobbe"][gas]
+        self.cv_source: NDArray[np.uint8] = mixtures["cv_source"][gas]
+        self.flags: Bits = flags | mixtures["flags"][gas]
+        self._mixtures, self._gas, self._points = mixtures, gas, points
+        self._equations, self._phase = equations, phase
+
+    def at(self, pressure: Array, temperature: Array) -> GasState:
+        """The state of each point, with its humidity. Its `flags` do not repeat those of the analysis."""
+        return self._state(pressure, temperature)
+
+    def near(self, state: GasState, temperature: Array) -> GasState:
+        """The state at the same pressure and another temperature; NaN skips a point.
+
+        It has no flags for a dew point, but no density either where the fluid would have changed phase.
+        """
+        return self._state(state.pressure, temperature, like=state.z)
+
+    @np.errstate(all="ignore")
+    def dry(self, where: Integers, pressure: Array, temperature: Array) -> DryGas:
+        """The dry gas of some of the points, at any state."""
+        return self._equations.solve(self._mixtures, self._gas[where], pressure, temperature)
+
+    @np.errstate(all="ignore")
+    def _state(self, pressure: Array, temperature: Array, like: Array | None = None) -> GasState:
+        impossible = (pressure <= 0) | (temperature <= 0) | np.isinf(pressure) | np.isinf(temperature)
+        kelvin = np.where(impossible, np.nan, temperature)
+        vapour_pressure, vapour_density, flags = _water(self._points, pressure, kelvin)
+        dry_pressure = pressure - vapour_pressure
+        if like is not None:
+            dry_pressure[np.isnan(like)] = np.nan
+        dry = self._equations.solve(self._mixtures, self._gas, dry_pressure, kelvin)
+        flags |= dry.flags | flag_where(impossible, Flag.IMPOSSIBLE_INPUT)
+        if like is None:
+            margin, doubts = self._phase.check(self._mixtures, self._gas, dry_pressure, kelvin, dry.molar_density)
+            flags |= doubts
+            # The phase is the cause, and says more than the equation's failure.
+            flags &= ~flag_where((doubts & np.uint64(Flag.NOT_GAS_PHASE)) != 0, Flag.EQUATION_FAILED)
+        else:
+            margin = np.full(len(kelvin), np.nan)
+            dry.density[np.abs(np.log(dry.z / like)) > _PHASE_CHANGE] = np.nan
+        density = dry.density + vapour_density
+        return GasState(
+            pressure, temperature, density, dry.density, dry.z, dry.isentropic_exponent, dry.viscosity,
+            dry.conductivity, dry.heat_capacity, dry.joule_thomson, vapour_density / density,
+            vapour_pressure / pressure, margin, flags,
+        )  # fmt: skip
+
+
+def _water(points: Points, pressure: Array, temperature: Array) -> tuple[Array, Array, Bits]:
+    """The partial pressure and the density of the water vapour; zero without a humidity."""
+    partial, density, flags = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points), np.uint64)
+    relative, absolute = points.value("relative_humidity"), points.value("absolute_humidity")
+    if len(at := np.flatnonzero(~(np.isnan(relative) & np.isnan(absolute)))):
+        saturated = saturated_vapour(pressure[at], temperature[at])
+        humidity = np.where(np.isnan(relative[at]), absolute[at] / saturated.density, relative[at])
+        # Water beyond saturation is mist, which these formulas do not cover.
+        share = np.where(humidity < 0, np.nan, np.minimum(humidity, 1))
+        partial[at], density[at] = share * saturated.pressure, share * saturated.density
+        flags[at] = flag_where(humidity > 1 + 1e-9, Flag.HUMIDITY_RANGE) | flag_where(
+            humidity < 0, Flag.IMPOSSIBLE_INPUT
+        )
+    return partial, density, flags
