@@ -116,7 +116,10 @@ def station_records(records: Iterable[Record]) -> list[Record]:
 def _summed(group: list[Record]) -> Record:
     fields = {}
     for name in (*QUANTITY_FIELDS, *TIME_FIELDS):
-        if values := [record.fields[name] for record in group if name in record.fields]:
+        if any(name in record.fields for record in group):
+            # A run without a correction counts as measured.
+            measured = name.removeprefix("corrected_")
+            values = [record.fields.get(name, record.fields.get(measured, 0.0)) for record in group]
             fields[name] = math.fsum(values) if name in QUANTITY_FIELDS else max(values)
     flowing = [record.fields for record in group if record.fields.get("standard_volume_m3")]
     if flowing and all("uncertainty_pct" in run for run in flowing):

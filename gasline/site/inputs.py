@@ -95,6 +95,7 @@ class Input(Table):
     stale_after: Duration | None = None
     fallback: Literal["none", "last-good"] | tuple[float, bool] = "none"
     rollover: float | None = None
+    rate_window: Duration | None = Field(default=None, le=900.0)
 
     @field_validator("name")
     @classmethod
@@ -152,8 +153,8 @@ class Input(Table):
             raise ValueError(f'the unit is missing; write for example unit = "{usual}"')
         if self.plausible and self.plausible[0][1] != self.conversion.gauge:
             raise ValueError("`plausible` and the input must both be gauge or both be absolute")
-        if self.rollover and self.name != "volume_counter":
-            raise ValueError("only `volume_counter` has a `rollover`")
+        if (self.rollover or self.rate_window) and self.name != "volume_counter":
+            raise ValueError("only `volume_counter` has a `rollover` and a `rate_window`")
         if self.fallback != "none" and self.name == "volume_counter":
             raise ValueError("a counter takes no `fallback`: its next good reading brings all that was missed")
         return self

@@ -1,14 +1,13 @@
 """Load and check a site file, and report all of its mistakes at once."""
 
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import msgspec
 from pydantic import ValidationError
 
 from gasline.errors import InputError
+from gasline.site.definition import define
 from gasline.site.document import Document, read_document
 from gasline.site.mistakes import describe, dotted
 from gasline.site.model import Place, Site, no_such
@@ -30,25 +29,8 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
         more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
         raise InputError("\n".join(lines[:_MOST_LINES] + more))
-    site._definition = _define(document.tables)
+    site._definition = define(document.tables, site)
     return site
-
-
-def read_definition(definition: bytes) -> dict[str, Any]:
-    return msgspec.json.decode(zlib.decompress(definition), type=dict[str, Any])
-
-
-def site_from_definition(definition: bytes) -> Site:
-    """The site as it was when `Site.definition` was stored: enough to compute with, not to connect."""
-    site = Site.model_validate(read_definition(definition))
-    site._definition = definition
-    return site
-
-
-def _define(tables: dict[str, Any]) -> bytes:
-    settings = {key: value for key, value in tables.get("site", {}).items() if key != "data_dir"}
-    kept = {"site": settings, "gases": tables.get("gases", {}), "runs": tables.get("runs", {})}
-    return zlib.compress(msgspec.json.encode(kept, order="sorted"))
 
 
 def _validated(document: Document) -> Site | None:

@@ -35,7 +35,7 @@ class Site(Table):
 
     @property
     def definition(self) -> bytes:
-        """The tables that results depend on, as written, in compressed JSON. It holds no login."""
+        """The site file as it is stored on the bus, without its secrets. See `gasline.site.definition`."""
         return self._definition
 
     def run(self, name: str) -> Run:

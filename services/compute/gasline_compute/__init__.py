@@ -1,0 +1,1 @@
+"""The compute service: the cycle engine, records, the InfluxDB writer and archive replay."""

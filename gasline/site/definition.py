@@ -1,0 +1,36 @@
+"""The site file as it is stored on the bus, so that late data is computed with the settings of its own time.
+
+It is compressed JSON. `site`, `gases` and `runs` stand as they were written, with templates applied. The other tables
+are there only for the event log, with their secrets masked.
+"""
+
+import zlib
+from typing import Any
+
+import msgspec
+
+from gasline.site.model import Site
+
+_COMPUTED_FROM = ("site", "gases", "runs")
+
+
+def define(tables: dict[str, Any], site: Site) -> bytes:
+    logged = site.model_dump(mode="json", exclude_unset=True, exclude={"settings", "gases", "runs"}, warnings=False)
+    settings = {key: value for key, value in tables.get("site", {}).items() if key != "data_dir"}
+    return pack_definition(
+        logged | {"site": settings, "gases": tables.get("gases", {}), "runs": tables.get("runs", {})}
+    )
+
+
+def pack_definition(tables: dict[str, Any]) -> bytes:
+    return zlib.compress(msgspec.json.encode(tables, order="sorted"), 3)
+
+
+def read_definition(definition: bytes) -> dict[str, Any]:
+    return msgspec.json.decode(zlib.decompress(definition), type=dict[str, Any])
+
+
+def site_from_definition(definition: bytes) -> Site:
+    """Enough of the site to compute with, though not to connect to anything."""
+    tables = read_definition(definition)
+    return Site.model_validate({key: tables[key] for key in _COMPUTED_FROM})

@@ -1,0 +1,77 @@
+"""Computing cycles under one version of the site file. Live, late and replayed readings all come through here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasline.bus.results import Results
+from gasline.calculation import FlowComputer, Outcome, Points
+from gasline.clock import microseconds
+from gasline.metrology.arrays import Integers
+from gasline.site import Site
+from gasline_compute.quantities import Sums, contributions
+from gasline_compute.sampling import Sampler
+from gasline_compute.supplies import Supply, live_supplies
+
+# The most points in one set of array operations: it bounds memory, and the time for which the event loop is held.
+BATCH = 20_000
+
+
+@dataclass(frozen=True, slots=True)
+class Computed:
+    results: Results
+    # By run.
+    sums: Sums
+
+
+class Cycles:
+    def __init__(
+        self,
+        site: Site,
+        runs: Sequence[str],
+        cycle: float | None = None,
+        supplies: Sequence[Mapping[str, Supply]] | None = None,
+    ) -> None:
+        cycle = cycle or site.settings.cycle
+        tables = {name: site.runs[name] for name in runs}
+        self.runs = list(runs)
+        self.stations = [run.station for run in tables.values()]
+        self.gases = [str(site.gases[run.gas].type) for run in tables.values()]
+        self.step, self.max_wait = microseconds(cycle), microseconds(site.settings.max_wait)
+        self.calendar = site.settings.calendar
+        self.sampler = Sampler(tables, supplies or [live_supplies(run, cycle) for run in tables.values()])
+        self._computer = FlowComputer(site, runs)
+
+    def next_cycle(self, time: int) -> int:
+        """The first cycle at or after a time."""
+        return -(-time // self.step) * self.step
+
+    def compute(self, points: Points, time: Integers) -> Computed:
+        outcome = self._computer.compute(points)
+        by_point = contributions(points, outcome, self.step // 1000)
+        sums = {name: np.bincount(points.run, column, len(self.runs)) for name, column in by_point.items()}
+        return Computed(self._results(points, outcome, time), sums)  # type: ignore[arg-type]
+
+    def results(self, points: Points, time: Integers) -> Results:
+        return self._results(points, self._computer.compute(points), time)
+
+    def _results(self, points: Points, outcome: Outcome, time: Integers) -> Results:
+        return Results(
+            runs=self.runs,
+            stations=self.stations,
+            run=points.run,
+            time=time,
+            fields=outcome.fields,
+            values=dict(points.values),
+            cv_source=outcome.cv_source,
+            quality=outcome.quality,
+            flags=outcome.flags,
+            inputs=outcome.inputs,
+            supersedes=np.zeros(len(time), bool),
+        )
+
+
+def grid(runs: Integers, times: Integers) -> tuple[Integers, Integers]:
+    """Every run at every time, in order of time."""
+    return np.tile(runs, len(times)), np.repeat(times, len(runs))

@@ -1,0 +1,161 @@
+"""An archive of one run through the cycle engine's own sampling and calculation, in bounded memory."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from gasline import clock
+from gasline.bus.readings import NO_READINGS, Readings, channel_key, reading_status
+from gasline.bus.records import Records
+from gasline.bus.results import Results
+from gasline.calculation import Points
+from gasline.errors import InputError
+from gasline.metrology.arrays import Array, Integers
+from gasline.quality import InputState
+from gasline.site import Site
+from gasline.site.inputs import default_lifetime, default_range
+from gasline_compute.cycles import BATCH, Cycles, grid
+from gasline_compute.series import Series, merged
+from gasline_compute.sheets import Sheet
+from gasline_compute.supplies import Supply, live_supplies
+
+_LONGEST_GAP = 100 * 24 * clock.HOUR
+_THE_RUN = np.zeros(1, np.int64)
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """A chunk of an archive. Every chunk has the same inputs."""
+
+    time: Integers
+    # By input, in SI units. NaN is an empty cell, and infinity a cell that holds no number.
+    values: Mapping[str, Array]
+    # Whether the pressure column is in a gauge unit.
+    gauge: bool = False
+
+
+class Replay:
+    """`note` is given what the user should know of how the archive is taken. Each method reads the archive once."""
+
+    def __init__(
+        self, site: Site, run: str, archive: Iterable[Rows], cycle: float | None, note: Callable[[str], None]
+    ) -> None:
+        self._site, self._name, self._run = site, run, site.run(run)
+        chunks = (chunk for chunk in archive if len(chunk.time))
+        first = next(chunks, None)
+        if first is None:
+            raise InputError("the archive has no rows")
+        self._chunks = chain([first], chunks)
+        self._note = note
+        self._stretched: list[str] = []
+        self._cycles = Cycles(site, [run], cycle, [self._supplies(first, cycle or site.settings.cycle)])
+
+    def rows(self) -> Iterator[Results]:
+        """One result for each row, from that row's cells. An empty cell is a missing input."""
+        sampler, carried, last_time, last_tick = self._cycles.sampler, NO_READINGS, None, 0
+        for chunk in self._chunks:
+            for start in range(0, len(chunk.time), BATCH):
+                rows = slice(start, start + BATCH)
+                time = chunk.time[rows]
+                # A clock that only rises stands in for the rows' times, which may repeat or go back.
+                steps = np.diff(time, prepend=time[0] if last_time is None else last_time)
+                ticks = last_tick + np.cumsum(np.where(steps < 0, _LONGEST_GAP, np.clip(steps, 1, _LONGEST_GAP)))
+                series = Series(merged(carried, self._readings(chunk, rows, ticks, keep_empty=True)))
+                points = sampler.sample(series, np.zeros(len(time), np.int64), ticks, np.append(last_tick, ticks[:-1]))
+                yield self._cycles.results(points, time)
+                carried = sampler.carried(series, int(ticks[-1]))
+                carried.time[:] -= ticks[-1]
+                last_time = time[-1]
+
+    def cycles(self) -> Iterator[Results]:
+        """The results on the live grid. An empty cell is no reading, so the one before it holds until it is stale."""
+        for points, time in self._grid():
+            yield self._cycles.results(points, time)
+
+    def records(self) -> Iterator[Records]:
+        """The hourly and the daily records. Time before the first row and after the last counts as missing."""
+        calendar = self._cycles.calendar
+        sheets: dict[str, Sheet] = {}
+        for points, time in self._grid():
+            sums = self._cycles.compute(points, time).sums
+            for period in (calendar.hour_of(int(time[0])), calendar.day_of(int(time[0]))):
+                if period.kind not in sheets or sheets[period.kind].start != period.start:
+                    yield from _closed(sheets.get(period.kind))
+                    sheets[period.kind] = Sheet(period.kind, period.start, period.end)
+                sheets[period.kind].add(self._cycles, sums)
+        for sheet in sheets.values():
+            yield from _closed(sheet)
+
+    def _grid(self) -> Iterator[tuple[Points, Integers]]:
+        """The cycles from the first row to the last, in batches that each lie within one hour."""
+        if self._stretched:
+            self._note(f"the rows are far apart, so each holds until the next for {', '.join(self._stretched)}")
+        cycles, held, until, newest = self._cycles, NO_READINGS, None, 0
+        for chunk in chain(self._chunks, [None]):
+            if chunk is None:
+                end = cycles.next_cycle(newest) + 1
+            else:
+                oldest = int(chunk.time.min())
+                if until is None:
+                    until, newest = cycles.next_cycle(oldest), oldest
+                elif oldest <= until - cycles.step:
+                    zone = cycles.calendar.zone
+                    raise InputError(
+                        f"the time goes back from {clock.iso(newest, zone)} to {clock.iso(oldest, zone)}; "
+                        "sort the archive by time, oldest first"
+                    )
+                # Rows that are a little out of order still find their cycle open.
+                end, newest = newest - clock.HOUR // 6, max(newest, int(chunk.time.max()))
+                held = merged(held, self._readings(chunk, slice(None), chunk.time, keep_empty=False))
+            while until is not None and until < end:
+                stop = min(end, cycles.calendar.hour_of(until).end, until + BATCH * cycles.step)
+                run, time = grid(_THE_RUN, np.arange(until, stop, cycles.step))
+                series = Series(held[held.time <= time[-1]])
+                yield cycles.sampler.sample(series, run, time, time - cycles.step), time
+                held = merged(cycles.sampler.carried(series, int(time[-1])), held[held.time > time[-1]])
+                until = int(time[-1]) + cycles.step
+
+    def _supplies(self, first: Rows, cycle: float) -> dict[str, Supply]:
+        """A column comes before the run's own constant. A live input without a column is missing."""
+        steps = np.diff(np.unique(first.time))
+        spacing = float(np.median(steps)) / clock.SECOND if len(steps) else 0.0
+        supplies = live_supplies(self._run, cycle)
+        for name in first.values:
+            given = self._run.inputs.get(name)
+            lifetime = (given and given.stale_after) or default_lifetime(name, cycle)
+            if spacing >= lifetime and not (given and given.stale_after):
+                lifetime = 1.5 * spacing
+                self._stretched.append(name)
+            supplies[name] = Supply(given, lifetime)
+        pressure = self._run.inputs.get("pressure")
+        gauge = first.gauge if "pressure" in first.values else bool(pressure and pressure.is_gauge)
+        at_hand = {name for name, supply in supplies.items() if name in first.values or _stands_alone(supply)}
+        if problems := list(self._site.problems_with(self._run, at_hand, gauge=gauge)):
+            hint = 'name a column after the input, or map one with --column "header=name [unit]"'
+            raise InputError("\n".join(f"run {self._name}: {problem}; {hint}" for problem in problems))
+        return supplies
+
+    def _readings(self, chunk: Rows, rows: slice, time: Integers, keep_empty: bool) -> Readings:
+        parts = []
+        for name, column in chunk.values.items():
+            value, given, gauge = column[rows], self._run.inputs.get(name), chunk.gauge and name == "pressure"
+            own_range = given is not None and given.source is not None and given.conversion.gauge == gauge
+            low, high = given.limits if given and own_range else default_range(name, gauge)
+            empty = np.isnan(value)
+            status = reading_status(empty * np.uint8(InputState.MISSING), value, low, high, gauge)
+            readings = Readings(np.full(len(time), channel_key(self._name, name)), time, value, status)
+            parts.append(readings if keep_empty else readings[~empty])
+        return Readings.joined(parts)
+
+
+def _stands_alone(supply: Supply) -> bool:
+    return supply.lifetime is None or (supply.settings is not None and isinstance(supply.settings.fallback, tuple))
+
+
+def _closed(sheet: Sheet | None) -> list[Records]:
+    if sheet is None:
+        return []
+    sheet.close()
+    return sheet.issue(clock.now())

@@ -1,0 +1,146 @@
+"""From readings to operating points: the value of each input at the time of each cycle."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gasline.bus.readings import GAUGE, STATE_BITS, Readings
+from gasline.calculation import Points
+from gasline.metrology.arrays import Array, Integers, Mask
+from gasline.quality import ON_FALLBACK, InputState, input_shift
+from gasline.site.runs import Run
+from gasline_compute.counters import Counters, counted
+from gasline_compute.series import Series, find
+from gasline_compute.slope import temperature_rate
+from gasline_compute.supplies import InputColumns, Supply
+
+_FOR_EVER = 2**61
+
+
+class Sampler:
+    """A point depends on nothing but the readings at or before its time, so there is no other state to keep."""
+
+    def __init__(self, runs: Mapping[str, Run], supplies: Sequence[Mapping[str, Supply]]) -> None:
+        names = sorted({name for supply in supplies for name in supply})
+        self._inputs = inputs = {name: InputColumns(name, runs, supplies) for name in names}
+        self._count = len(runs)
+
+        def by_channel(columns: list[Integers]) -> Integers:
+            return np.concatenate([np.empty(0, np.int64), *columns])
+
+        keys = by_channel([columns.key for columns in inputs.values()])
+        order = np.argsort(keys)[np.count_nonzero(keys < 0) :]
+        # The live channels, in order of key.
+        self.keys = keys[order]
+        self.run_of = np.tile(np.arange(len(runs)), len(names))[order]
+        self.lifetime = by_channel([columns.lifetime for columns in inputs.values()])[order]
+        self._window = by_channel([columns.window for columns in inputs.values()])[order]
+        self._is_counter = np.repeat(np.array(names) == "volume_counter", len(runs))[order]
+        self._has_fallback = np.zeros(len(runs), bool)
+        for columns in inputs.values():
+            self._has_fallback |= columns.has_fallback
+        # How long after its time a reading can still change a result.
+        lasting = self._is_counter | self._has_fallback[self.run_of]
+        self._reach = np.where(lasting, _FOR_EVER, self.lifetime + self._window)
+
+    def carried(self, series: Series, closed: int) -> Readings:
+        """The readings that cycles after `closed` can depend on."""
+        channel = find(self.keys, series.keys)
+        return series.kept(closed - np.append(self._window, 0)[channel], np.append(self._is_counter, False)[channel])
+
+    def reaching(self, readings: Readings, time: int) -> Readings:
+        """The readings that are not yet too old to change a value at `time`."""
+        return readings[readings.time + np.append(self._reach, 0)[find(self.keys, readings.key)] > time]
+
+    def awake(self, readings: Readings, time: int) -> Mask:
+        """By run: whether it can have any flow from `time` on."""
+        awake = np.bincount(self.run_of, minlength=self._count) == 0
+        channel = find(self.keys, readings.key)
+        known = channel[channel >= 0]
+        fresh = readings.time[channel >= 0] + self.lifetime[known] > time
+        awake[self.run_of[known[fresh]]] = True
+        return np.asarray(awake | self._has_fallback)
+
+    def sample(self, series: Series, run: Integers, time: Integers, previous: Integers) -> Points:
+        """`previous` is the time of each point's cycle before."""
+        values: dict[str, Array] = {}
+        states: dict[int, Integers] = {}
+        gauge, flags = np.zeros(len(run), bool), np.zeros(len(run), np.uint64)
+        heard = self._heard(series, run, time) if self._has_fallback.any() else None
+        for name, columns in self._inputs.items():
+            values[name], state, is_gauge = _sample_input(series, columns, run, time, heard)
+            if name == "pressure":
+                gauge = is_gauge
+            # The components of an analysis share one state: the worst, on fallback if any is.
+            other = states.setdefault(input_shift(name), state)
+            if other is not state:
+                worst = np.maximum(state & STATE_BITS, other & STATE_BITS)
+                states[input_shift(name)] = worst | ((state | other) & ON_FALLBACK)
+
+        if gauge.any():
+            barometric = values.get("barometric_pressure", np.nan)
+            values["pressure"] = np.where(gauge, values["pressure"] + barometric, values["pressure"])
+            _mark_missing(states, "barometric_pressure", gauge & np.isnan(barometric))
+        if "temperature" in values and self._inputs["temperature"].window.any():
+            values["temperature_rate"] = self._rate(series.usable, run, time, states[input_shift("temperature")])
+        if "volume_counter" in values:
+            columns = self._inputs["volume_counter"]
+            settings = (columns.rollover, columns.top_rate, columns.window, columns.lifetime)
+            counters = Counters(find(series.usable.keys, columns.key)[run], *(column[run] for column in settings))  # type: ignore[arg-type]
+            volume, rate, flags = counted(series.usable, counters, previous, time)
+            rate[np.isnan(values["volume_counter"])] = np.nan
+            values["counted_volume"] = np.where(columns.key[run] >= 0, volume, np.nan)
+            measured = values.get("actual_flow", rate)
+            values["actual_flow"] = np.where(np.isnan(measured), rate, measured)
+            _mark_missing(states, "actual_flow", ~np.isnan(values["volume_counter"]) & np.isnan(values["actual_flow"]))
+
+        inputs = np.zeros(len(run), np.int64)
+        for shift, state in states.items():
+            inputs |= state << shift
+        return Points(run, values, inputs.view(np.uint64), flags)
+
+    def _heard(self, series: Series, run: Integers, time: Integers) -> Mask:
+        """A run that has never sent a reading gets no fallback: nothing says that it flows at all."""
+        first = np.full(self._count, _FOR_EVER)
+        channel = find(self.keys, series.keys)
+        np.minimum.at(first, self.run_of[channel[channel >= 0]], series.readings.time[series.starts[channel >= 0]])
+        return first[run] <= time
+
+    def _rate(self, usable: Series, run: Integers, time: Integers, state: Integers) -> Array:
+        columns = self._inputs["temperature"]
+        rows = np.flatnonzero((columns.window[run] > 0) & (state < InputState.MISSING))
+        run, rate = run[rows], np.full(len(time), np.nan)
+        channel = find(usable.keys, columns.key)[run]
+        rate[rows] = temperature_rate(usable, channel, time[rows], columns.window[run], columns.lifetime[run])
+        return rate
+
+
+def _sample_input(
+    series: Series, columns: InputColumns, run: Integers, time: Integers, heard: Mask | None
+) -> tuple[Array, Integers, Mask]:
+    """The value, the state, and whether the value is a gauge pressure."""
+    live, value, gauge = columns.key[run] >= 0, columns.constant[run], columns.gauge[run]
+    state = live * np.int64(InputState.MISSING)
+    if not live.any() or not len(series.readings):
+        return value, state, gauge
+
+    def take(source: Series, rows: Integers, wanted: Mask) -> None:
+        value[wanted] = source.readings.value[rows[wanted]]
+        gauge[wanted] = source.readings.status[rows[wanted]] & GAUGE != 0
+
+    rows = series.latest(find(series.keys, columns.key)[run], time)
+    stale = time - series.readings.time[rows] >= columns.lifetime[run]
+    state = np.where(rows < 0, state, np.where(stale, InputState.STALE, series.readings.status[rows] & STATE_BITS))
+    failed = state >= InputState.MISSING
+    take(series, rows, live & ~failed)
+    if heard is not None and (failed & columns.has_fallback[run]).any():
+        np.copyto(value, columns.fallback[run], where=failed & heard)
+        rows = series.usable.latest(find(series.usable.keys, columns.key)[run], time)
+        take(series.usable, rows, failed & columns.last_good[run] & (rows >= 0))
+        state[failed & ~np.isnan(value)] |= ON_FALLBACK
+    return value, state, gauge
+
+
+def _mark_missing(states: dict[int, Integers], name: str, missing: Mask) -> None:
+    state = states.setdefault(input_shift(name), np.zeros(len(missing), np.int64))
+    state[missing & (state == InputState.GOOD)] = InputState.MISSING

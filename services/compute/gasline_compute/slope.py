@@ -1,0 +1,48 @@
+"""How fast a temperature reading moves, which the lag correction needs. Noise and quantisation must not count."""
+
+import numpy as np
+
+from gasline.clock import SECOND
+from gasline.metrology.arrays import Array, Integers
+from gasline_compute.series import Series
+
+_SAMPLES = 11
+_BACK = np.arange(_SAMPLES - 1, -1, -1)
+_POSITION = np.linspace(-0.5, 0.5, _SAMPLES)
+_SPREAD = float(np.sum(_POSITION**2))
+# One step of a transmitter that rounds to 0.1 K looks like a change of this much over the window.
+_ONE_STEP = 0.14
+
+
+def temperature_rate(series: Series, channel: Integers, time: Integers, window: Integers, lifetime: Integers) -> Array:
+    """The slope in K/s over the `window` before each time, or NaN unless readings cover it without a stale gap.
+
+    `series` holds only usable readings. They are resampled evenly, so that the rate of reporting does not matter.
+    """
+    readings = series.readings
+    if not len(readings):
+        return np.full(len(time), np.nan)
+    at = time - _BACK[:, None] * (window // (_SAMPLES - 1))
+    before = series.latest(channel[:, None], at.T).T
+    after = np.minimum(before + 1, before[-1])
+    since, gap = at - readings.time[before], readings.time[after] - readings.time[before]
+    value = readings.value[before]
+    samples = value + (readings.value[after] - value) * (since / np.maximum(gap, 1))
+    covered = (before[0] >= 0) & (np.maximum(gap, since).max(axis=0) < lifetime)
+    return np.where(covered, believed_change(samples) * SECOND / window, np.nan)
+
+
+def believed_change(samples: Array) -> Array:
+    """The least-squares change over each column of samples, faded out where noise or one step could explain it."""
+    deviation = samples - samples[-1]
+    change = np.sum(deviation * _POSITION[:, None], axis=0) / _SPREAD
+    total = np.sum(deviation**2, axis=0) - np.sum(deviation, axis=0) ** 2 / _SAMPLES
+    fit = np.minimum(change**2 * _SPREAD / np.maximum(total, 1e-18), 1.0)
+    # A lone step explains at most 0.75 of the variance; noise rarely explains 0.5.
+    clean = _fade(fit, 0.75, 0.9)
+    large = _fade(fit, 0.3, 0.6) * _fade(np.abs(change), _ONE_STEP, 2 * _ONE_STEP)
+    return np.asarray(change * np.maximum(clean, large))
+
+
+def _fade(value: Array, none: float, full: float) -> Array:
+    return np.clip((value - none) / (full - none), 0.0, 1.0)

@@ -1,0 +1,55 @@
+"""How each input of each run gets its value, as arrays by run."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasline.bus.readings import channel_key
+from gasline.clock import microseconds
+from gasline.site.inputs import Input
+from gasline.site.runs import Run
+
+# For a counter whose meter states no `max_flow`, in m³/s at line conditions: above the largest meters made.
+_TOP_RATE = 30.0
+
+
+@dataclass(frozen=True, slots=True)
+class Supply:
+    """One input of one run. It is read from readings if it has a `lifetime`, and is constant otherwise."""
+
+    settings: Input | None
+    lifetime: float | None
+
+
+def live_supplies(run: Run, cycle: float) -> dict[str, Supply]:
+    return {name: Supply(given, None if given.value else given.lifetime(cycle)) for name, given in run.inputs.items()}
+
+
+class InputColumns:
+    """One input, by run. Times are in microseconds; NaN and -1 stand for "none"."""
+
+    def __init__(self, name: str, runs: Mapping[str, Run], supplies: Sequence[Mapping[str, Supply]]) -> None:
+        self.key = np.full(len(runs), -1)
+        self.lifetime, self.window = np.zeros((2, len(runs)), np.int64)
+        self.constant, self.fallback, self.rollover, self.top_rate = np.full((4, len(runs)), np.nan)
+        self.gauge, self.last_good = np.zeros((2, len(runs)), bool)
+        for row, (run_name, run) in enumerate(runs.items()):
+            if (supply := supplies[row].get(name)) is None:
+                continue
+            given = supply.settings
+            if supply.lifetime is None:
+                self.constant[row], self.gauge[row] = (given and given.value) or (math.nan, False)
+                continue
+            self.key[row], self.lifetime[row] = channel_key(run_name, name), microseconds(supply.lifetime)
+            if given and isinstance(given.fallback, tuple):
+                self.fallback[row], self.gauge[row] = given.fallback
+            self.last_good[row] = given is not None and given.fallback == "last-good"
+            if name == "temperature" and run.thermowell:
+                self.window[row] = microseconds(run.thermowell.lag_window)
+            if name == "volume_counter":
+                self.window[row] = microseconds((given and given.rate_window) or 0)
+                self.rollover[row] = (given and given.rollover) or math.nan
+                self.top_rate[row] = 3 * (getattr(run.meter, "max_flow", None) or _TOP_RATE / 3)
+        self.has_fallback = self.last_good | ~np.isnan(self.fallback)
