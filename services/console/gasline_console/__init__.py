@@ -1,0 +1,1 @@
+"""The dispatch console: the HTTP API and the page that uses it."""

@@ -1,0 +1,103 @@
+"""Reading a request and writing its answer. Whatever is wrong with a request is refused in words."""
+
+import asyncio
+import re
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
+from datetime import datetime
+from typing import TypeVar
+
+import msgspec
+from aiohttp import web
+
+from gasline import clock
+from gasline_console.logins import Identity, Logins
+from gasline_console.picture import Picture
+
+PICTURE = web.AppKey("picture", Picture)
+LOGINS = web.AppKey("logins", Logins)
+IDENTITY = web.RequestKey("identity", Identity)
+# Any name that a site file allows, braces included.
+NAME = "{id:[^/]+}"
+
+Body = TypeVar("Body")
+_BUS_PATIENCE = 15.0
+_WORTH_COMPRESSING = 4000
+_LATEST_YEAR = 2200
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, message: str, headers: dict[str, str] | None = None) -> None:
+        self.status, self.message, self.headers = status, message, headers
+
+
+def answer(body: object, status: int = 200, headers: dict[str, str] | None = None) -> web.Response:
+    """NaN becomes null."""
+    data = msgspec.json.encode(body)
+    response = web.Response(body=data, status=status, headers=headers, content_type="application/json")
+    if len(data) > _WORTH_COMPRESSING:
+        response.enable_compression()
+    return response
+
+
+def parameters(request: web.Request, *known: str) -> None:
+    """A misspelt filter must not pass for one that found everything."""
+    for name in request.query:
+        if name not in known:
+            raise Refusal(400, f'there is no parameter "{name}" here; it takes {", ".join(known) or "none"}')
+
+
+def whole_number(request: web.Request, name: str, default: int, lowest: int, highest: int) -> int:
+    text = request.query.get(name, str(default))
+    if not re.fullmatch(r"[0-9]{1,12}", text) or not lowest <= int(text) <= highest:
+        raise Refusal(400, f"{name}: write a whole number from {lowest} to {highest}")
+    return int(text)
+
+
+def one_of(name: str, text: str, choices: Collection[str]) -> str:
+    if text not in choices:
+        raise Refusal(400, f'{name}: "{text}" is not one of {", ".join(choices)}')
+    return text
+
+
+def moment(name: str, text: str) -> int:
+    try:
+        # In a query, an offset's plus sign arrives as a space.
+        parsed = datetime.fromisoformat(re.sub(r"(T.*) (?=\d\d:?\d\d$)", r"\1+", text[:64]))
+    except ValueError:
+        parsed = None
+    if parsed is None or parsed.tzinfo is None or not 1970 <= parsed.year <= _LATEST_YEAR:
+        raise Refusal(400, f"{name}: write a time with its offset, such as 2026-01-15T06:00:00Z")
+    return clock.from_datetime(parsed)
+
+
+def time_range(request: web.Request, seconds: int) -> tuple[int, int]:
+    """From `start` and `end`. Without them it is the last `seconds`."""
+    query = request.query
+    end = moment("end", query["end"]) if "end" in query else clock.now()
+    start = moment("start", query["start"]) if "start" in query else end - seconds * clock.SECOND
+    if start >= end:
+        raise Refusal(400, "start: it must lie before `end`")
+    return start, end
+
+
+async def json_body(request: web.Request, kind: type[Body]) -> Body:
+    # No form of another site can send this type.
+    if request.content_type != "application/json":
+        raise Refusal(415, "send JSON, with Content-Type: application/json")
+    try:
+        return msgspec.json.decode(await request.read() or b"{}", type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise Refusal(400, f"the body is not as expected: {error}") from None
+
+
+@asynccontextmanager
+async def asking_the_bus(picture: Picture) -> AsyncIterator[None]:
+    """The bus's own calls wait for ever; a request must not."""
+    if not picture.connected:
+        raise Refusal(503, "the console has lost the bus")
+    try:
+        async with asyncio.timeout(_BUS_PATIENCE):
+            yield
+    except TimeoutError:
+        raise Refusal(503, "the bus does not answer") from None

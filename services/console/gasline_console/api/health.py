@@ -1,0 +1,108 @@
+"""/api/status, /api/health and /api/events: how the pipeline itself is doing."""
+
+from typing import Any
+
+import msgspec
+from aiohttp import web
+
+from gasline import __version__, clock
+from gasline.bus.events import read_events
+from gasline.bus.health import Health, SourceHealth
+from gasline_console.api import alarms
+from gasline_console.api.exchange import (
+    IDENTITY,
+    PICTURE,
+    answer,
+    asking_the_bus,
+    parameters,
+    time_range,
+    whole_number,
+)
+from gasline_console.picture import Picture
+
+routes = web.RouteTableDef()
+_SERVICES = ("ingest", "compute", "alerts")
+_YEAR = 366 * 86400
+
+
+@routes.get("/api/status")
+async def status(request: web.Request) -> web.Response:
+    parameters(request)
+    picture, now = request.app[PICTURE], clock.now()
+    site, services = picture.service.site, picture.services()
+    sources = _sources(picture, services)
+    return answer(
+        {
+            "now": clock.iso(now),
+            "version": __version__,
+            "site": site.settings.name,
+            "timezone": site.settings.timezone,
+            "user": request[IDENTITY],
+            "logins": bool(site.console.users),
+            "bus_connected": picture.connected,
+            "runs": picture.fleet.survey(now).counts(),
+            "alarms": alarms.counts(picture.alarms) | {"current": picture.alarms_current},
+            "longest_shelve_s": site.alarms.longest_shelve,
+            "silent_services": _silent(services),
+            "sources_down": sum(source is not None and not source.connected for source in sources.values()),
+            "problems": sum(len(health.problems) for health in services),
+        }
+    )
+
+
+@routes.get("/api/health")
+async def health(request: web.Request) -> web.Response:
+    parameters(request)
+    picture = request.app[PICTURE]
+    services, tables = picture.services(), picture.service.site.sources
+    sources = [
+        _source(source) if source else {"name": name, "type": tables[name].type, "state": "unknown"}
+        for name, source in _sources(picture, services).items()
+    ]
+    instances = [_instance(health) for health in services]
+    return answer({"sources": sources, "services": instances, "silent_services": _silent(services)})
+
+
+@routes.get("/api/events")
+async def events(request: web.Request) -> web.Response:
+    parameters(request, "start", "end", "limit")
+    picture, limit = request.app[PICTURE], whole_number(request, "limit", 100, 1, 10_000)
+    # A change is logged for the first cycle that it holds for, which may still lie ahead.
+    start, end = time_range(request, _YEAR)
+    async with asking_the_bus(picture):
+        found = await read_events(picture.service.bus, start, end if "end" in request.query else end + clock.HOUR)
+    shown = [msgspec.structs.asdict(event) | {"time": clock.iso(event.time)} for event in found[::-1][:limit]]
+    return answer({"total": len(found), "events": shown})
+
+
+def _silent(services: list[Health]) -> list[str]:
+    return [name for name in _SERVICES if all(health.service != name for health in services)]
+
+
+def _sources(picture: Picture, services: list[Health]) -> dict[str, SourceHealth | None]:
+    """Each source of the site, with None where no ingest process speaks for it."""
+    # While a source moves between two processes, both may report it.
+    reports = sorted((source for health in services for source in health.sources), key=lambda one: one.connected)
+    heard = {source.name: source for source in reports}
+    return {name: heard.get(name) for name in picture.service.site.sources}
+
+
+def _source(source: SourceHealth) -> dict[str, Any]:
+    rejections = [msgspec.structs.asdict(one) | {"time": clock.iso(one.time)} for one in reversed(source.rejections)]
+    return {
+        "name": source.name,
+        "type": source.type,
+        "state": "connected" if source.connected else "down",
+        "address": source.address,
+        "since": clock.iso(source.since) if source.since else None,
+        "reason": None if source.connected else source.reason,
+        "readings": source.readings,
+        "last_reading": clock.iso(source.last_reading) if source.last_reading else None,
+        "rejected": source.rejected,
+        "rejections": rejections,
+    }
+
+
+def _instance(health: Health) -> dict[str, Any]:
+    keys = ("service", "instance", "version", "listen", "problems", "figures")
+    return {key: getattr(health, key) for key in keys} | {"time": clock.iso(health.time)}

@@ -1,0 +1,143 @@
+"""Every run's condition, and the order in which a dispatcher wants them: worst first."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gasline import clock
+from gasline.bus.alarms import Alarm
+from gasline.bus.results import Results
+from gasline.fields import NUMERIC_FIELDS
+from gasline.metrology.arrays import Array, Integers, Mask
+from gasline.quality import Quality
+from gasline.site import Site
+from gasline.site.alarms import PRIORITIES
+from gasline_console.latest import Latest
+from gasline_console.recent import Recent
+
+# From the worst down. A run has the first one that applies.
+CONDITIONS = ("bad", "stale", "over_limit", "alarm", "uncertain", "good")
+SORT_KEYS = ("worst", "run", "station", "flow_error_m3_h", *NUMERIC_FIELDS)
+# Runs whose errors differ by less than this share of the limit keep their places, or noise would shuffle the list.
+_RANK_STEP = 0.05
+
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    """The whole fleet at one moment."""
+
+    now: int
+    stale: Mask
+    limit: Array
+    # Indexes CONDITIONS.
+    condition: Integers
+
+    def counts(self) -> dict[str, int]:
+        return dict(zip(CONDITIONS, np.bincount(self.condition, minlength=len(CONDITIONS)).tolist(), strict=True))
+
+
+class Fleet:
+    def __init__(self, site: Site, earlier: "Fleet | None" = None) -> None:
+        self.site, self.latest = site, Latest(site)
+        names = self.latest.results.runs
+        runs = [site.runs[name] for name in names]
+        self._texts = [
+            f"{name}\n{run.station}\n{run.description or ''}".casefold() for name, run in zip(names, runs, strict=True)
+        ]
+        self.stations = {name: rank for rank, name in enumerate(sorted({run.station for run in runs}))}
+        self._station = np.array([self.stations[run.station] for run in runs], np.int64)
+        self._fixed_limit = np.array([run.limits.flow_error_limit(math.nan) for run in runs], float)
+        self._share_limit = np.array([run.limits.flow_error_of_uncertainty for run in runs], float)
+        # 0 without an alarm, and from 1 up its highest priority.
+        self._priority = np.zeros(len(runs), np.int64)
+        self._alarms: dict[str, list[Alarm]] = {}
+        alike = earlier and earlier.latest.results.runs == names and earlier.site.settings.cycle == site.settings.cycle
+        self.recent: Recent = earlier.recent if earlier and alike else Recent(len(runs), site.settings.cycle)
+        if earlier:
+            self.latest.take(earlier.latest.results, self.latest.places(earlier.latest.results), 0)
+
+    def take(self, batch: Results, now: int) -> None:
+        places = self.latest.places(batch)
+        self.latest.take(batch, places, now)
+        self.recent.take(batch, places, now)
+
+    def take_alarms(self, alarms: list[Alarm]) -> None:
+        self._priority[:], self._alarms = 0, {}
+        for alarm in alarms:
+            if alarm.run in self.latest.place_of and alarm.state == "active" and alarm.shelved_until is None:
+                place = self.latest.place_of[alarm.run]
+                self._priority[place] = max(self._priority[place], PRIORITIES.index(alarm.priority) + 1)
+                self._alarms.setdefault(alarm.run, []).append(alarm)
+
+    def survey(self, now: int) -> Survey:
+        results, stale = self.latest.results, self.latest.stale(now)
+        limit = np.fmin(self._fixed_limit, self._share_limit * results.field("flow_uncertainty_pct"))
+        applies = [
+            (results.quality == Quality.BAD) & ~stale,
+            stale,
+            np.abs(results.field("flow_error_pct")) > limit,
+            self._priority > 0,
+            results.quality == Quality.UNCERTAIN,
+        ]
+        return Survey(now, stale, limit, np.select(applies, range(len(applies)), len(applies)))
+
+    def find(self, survey: Survey, search: str, station: str | None, conditions: Collection[str]) -> Integers:
+        """The runs whose name, station or description has every word of `search`."""
+        wanted = np.ones(len(self.latest), bool)
+        if conditions:
+            wanted &= np.isin(survey.condition, [CONDITIONS.index(name) for name in conditions])
+        if station is not None:
+            wanted &= self._station == self.stations.get(station, -1)
+        places = np.flatnonzero(wanted).tolist()
+        for word in set(search.casefold().split()):
+            places = [place for place in places if word in self._texts[place]]
+        return np.array(places, np.int64)
+
+    def ordered(self, survey: Survey, places: Integers, key: str, descending: bool) -> Integers:
+        """Ties go by name. Runs without a current value come last, in either direction."""
+        keys = [column[places] * (-1 if descending else 1) for column in self._sort_columns(survey, key)]
+        return places[np.lexsort(keys[::-1])]
+
+    def _sort_columns(self, survey: Survey, key: str) -> list[Array | Integers]:
+        results = self.latest.results
+        if key == "run":
+            return [results.run]
+        if key == "station":
+            return [self._station]
+        if key == "worst":
+            with np.errstate(all="ignore"):
+                share = np.nan_to_num(np.abs(results.field("flow_error_pct")) / survey.limit, nan=-1.0, posinf=1e9)
+                size = np.nan_to_num(np.round(np.abs(results.field("flow_error_pct")), 2), nan=-1.0)
+            alarmed = np.where(survey.condition == CONDITIONS.index("over_limit"), 0, self._priority)
+            return [survey.condition, -alarmed, -np.floor(share / _RANK_STEP), np.where(share < 0, -size, 0)]
+        column = _error_flow(results) if key == "flow_error_m3_h" else results.field(key)
+        return [np.where(survey.stale, np.nan, np.abs(column) if "_error_" in key else column)]
+
+    def describe(self, survey: Survey, place: int) -> dict[str, Any]:
+        """A run as the API gives it. An old result keeps its figures, and is bad."""
+        results = self.latest.results
+        name, time = results.runs[place], int(results.time[place])
+        row: dict[str, Any] = {"run": name, "station": results.stations[place]}
+        row |= {"condition": CONDITIONS[survey.condition[place]], "stale": bool(survey.stale[place])}
+        if time:
+            row |= {"time": clock.iso(time), "age_s": round((survey.now - time) / clock.SECOND, 3)}
+            row |= results.row(place)
+        if row["stale"]:
+            flags = ["result_stale" if time else "result_missing", row.get("flags")]
+            row |= {"quality": "bad", "flags": ",".join(filter(None, flags))}
+        if "standard_flow_m3_h" in row and "corrected_standard_flow_m3_h" in row:
+            row["flow_error_m3_h"] = row["standard_flow_m3_h"] - row["corrected_standard_flow_m3_h"]
+        if not math.isnan(survey.limit[place]):
+            row["flow_error_limit_pct"] = float(survey.limit[place])
+        row["alarms"] = [
+            {"id": alarm.id, "rule": alarm.rule, "priority": alarm.priority, "message": alarm.message}
+            for alarm in self._alarms.get(name, ())
+        ]
+        return row
+
+
+def _error_flow(results: Results) -> Array:
+    return results.field("standard_flow_m3_h") - results.field("corrected_standard_flow_m3_h")

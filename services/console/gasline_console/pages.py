@@ -1,0 +1,31 @@
+"""The page's files, served from memory under their own names and no other."""
+
+import hashlib
+from importlib.resources import files
+from pathlib import PurePath
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+# Stated here, because a system's own table of types can be wrong, and browsers then refuse a module.
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+def page_routes() -> list[web.RouteDef]:
+    routes = []
+    for file in (files("gasline_console") / "page").iterdir():
+        if kind := _TYPES.get(PurePath(file.name).suffix):
+            path = "/" if file.name == "index.html" else f"/page/{file.name}"
+            routes.append(web.get(path, _serving(file.read_bytes(), kind)))
+    return routes
+
+
+def _serving(content: bytes, kind: str) -> Handler:
+    headers = {"ETag": f'"{hashlib.sha256(content).hexdigest()[:20]}"', "Cache-Control": "no-cache"}
+
+    async def send(request: web.Request) -> web.Response:
+        if request.headers.get("If-None-Match") == headers["ETag"]:
+            return web.Response(status=304, headers=headers)
+        return web.Response(body=content, headers=headers, content_type=kind, charset="utf-8")
+
+    return send

@@ -1,0 +1,81 @@
+"""What the console knows, and the tasks that keep it up to date from the bus."""
+
+import asyncio
+from contextlib import suppress
+
+import nats.errors
+
+from gasline import clock
+from gasline.bus.alarms import Alarm, follow_alarms
+from gasline.bus.feed import Feed
+from gasline.bus.health import INTERVAL, Health, HealthBoard
+from gasline.bus.results import Results
+from gasline.bus.streams import ALL_RESULTS, stream_of
+from gasline.service import Service
+from gasline_console.fleet import Fleet
+
+# How far back it starts: minutes of a small site, and a few cycles of a large one.
+_TAIL_BYTES, _TAIL_MESSAGES = 32_000_000, 3000
+_SILENT_AFTER = clock.microseconds(4 * INTERVAL)
+
+
+class Picture:
+    def __init__(self, service: Service, board: HealthBoard) -> None:
+        self.service, self.fleet = service, Fleet(service.site)
+        self.alarms: list[Alarm] = []
+        self._board, self._alarms_read = board, False
+
+    @property
+    def connected(self) -> bool:
+        return self.service.bus.client.is_connected
+
+    @property
+    def alarms_current(self) -> bool:
+        """False while nobody keeps the list, so that an empty one is not taken for good news."""
+        return self._alarms_read and any(health.service == "alerts" for health in self.services())
+
+    def services(self) -> list[Health]:
+        """The instances that are heard from now, this one included."""
+        own, oldest = self.service.health(), clock.now() - _SILENT_AFTER
+        heard = [health for health in self._board.current() if health.time > oldest and self.connected]
+        return [*(health for health in heard if (health.service, health.instance) != (own.service, own.instance)), own]
+
+    async def follow(self) -> None:
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self._follow_results())
+            group.create_task(self._follow_alarms())
+            group.create_task(self._follow_site())
+
+    async def _follow_site(self) -> None:
+        while True:
+            self.fleet = Fleet(await self.service.site_after(self.fleet.site), self.fleet)
+            self.fleet.take_alarms(self.alarms)
+
+    async def _follow_alarms(self) -> None:
+        async for alarms in follow_alarms(self.service.bus):
+            self.fleet.take_alarms(alarms)
+            self.alarms, self._alarms_read = alarms, True
+
+    async def _follow_results(self) -> None:
+        figures = self.service.figures
+        figures["results_seen_total"] = 0
+        while True:
+            last, tail = await self._tail()
+            async with Feed(self.service.bus, ALL_RESULTS, max(0, last - tail)) as feed:
+                # Far behind, it leaps to the present: the past is InfluxDB's business.
+                while (feed.pending or 0) <= 2 * tail:
+                    for delivery in await feed.take(5.0):
+                        if batch := Results.decode(delivery.data):
+                            self.fleet.take(batch, clock.now())
+                            figures["results_seen_total"] += len(batch)
+
+    async def _tail(self) -> tuple[int, int]:
+        """The last sequence number of the results, and how many messages before it are worth reading."""
+        bus = self.service.bus
+        while True:
+            with suppress(nats.errors.Error, TimeoutError, OSError):
+                state = (await bus.jetstream.stream_info(stream_of(ALL_RESULTS))).state
+                affordable = _TAIL_BYTES * max(state.messages, 1) // max(state.bytes, 1)
+                one_cycle = bus.partitions + len(self.fleet.latest) // 1000
+                return state.last_seq, max(min(affordable, _TAIL_MESSAGES), 3 * one_cycle)
+            await asyncio.sleep(0.25)
