@@ -1,0 +1,67 @@
+"""The measurements of hourly and daily records and of running totals."""
+
+from collections.abc import Iterable, Sequence
+
+from gasline import clock
+from gasline.bus.records import QUANTITY_FIELDS, TIME_FIELDS, Record, latest_revisions, station_records
+from gasline_compute.influx.changes import Change, Deletion
+from gasline_compute.influx.lines import line
+
+_STATION_FIELDS = {*QUANTITY_FIELDS, *TIME_FIELDS, "uncertainty_pct"}
+
+
+def record_line(measurement: str, record: Record, time: int, **more: float) -> bytes:
+    """A run's or a station's record as a point."""
+    tags = {"station": record.station, "run": record.run}
+    fields: dict[str, float | str] = {**record.fields, **more, "quality": record.quality}
+    fields["duration_s"] = (record.end - record.start) / clock.SECOND
+    if record.run is None:
+        tags["gas"] = record.gas
+    else:
+        fields["gas"] = record.gas
+    if record.revision:
+        fields["issued_ms"] = record.issued // 1000
+        if measurement.endswith("_revisions"):
+            tags["revision"] = str(record.revision)
+        else:
+            fields["revision"] = record.revision
+    return line(measurement, tags, fields, time)
+
+
+def period_change(new: Sequence[Record], known: Sequence[Record]) -> Change:
+    """What storing `new` records of one period takes. `known` is every revision so far, of all runs of their stations.
+
+    `hourly` and `daily` get the latest revision, whichever is being stored, so the order of storing does not matter.
+    """
+    kind, start = new[0].kind, new[0].start
+    latest = {record.run: record for record in latest_revisions(known)}
+    runs = {record.run for record in new}
+    stations = station_records(latest.values())
+    counts: dict[tuple[str, str], int] = {}
+    for record in latest.values():
+        counts[record.station, record.gas] = counts.get((record.station, record.gas), 0) + 1
+
+    lines = [record_line(f"{kind}_revisions", record, start) for record in new]
+    lines += [record_line(kind, record, start) for run, record in latest.items() if run in runs]
+    lines += [record_line(f"station_{kind}", total, start, runs=counts[total.station, total.gas]) for total in stations]
+
+    # A field that some earlier version may have had, and this one lacks, would survive the rewrite.
+    sums = {(total.station, total.gas): total.fields.keys() for total in stations}
+    stale_runs, stale_stations = set(), set()
+    for old in known:
+        now = latest[old.run]
+        if old.run in runs and (old.station != now.station or old.fields.keys() - now.fields.keys()):
+            stale_runs.add(str(old.run))
+        summed = sums.get((old.station, old.gas))
+        if summed is None or (old.fields.keys() & _STATION_FIELDS) - summed:
+            stale_stations.add(old.station)
+    deletions = [
+        Deletion(kind, "run", sorted(stale_runs), start, start),
+        Deletion(f"station_{kind}", "station", sorted(stale_stations), start, start),
+    ]
+    return Change(lines, [deletion for deletion in deletions if deletion.names])
+
+
+def totals_lines(totals: Iterable[Record]) -> list[bytes]:
+    """Running totals, each at the time up to which it has counted."""
+    return [record_line("total", record, record.end) for record in totals]

@@ -1,0 +1,132 @@
+"""The tasks that carry the bus's streams into InfluxDB."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Sequence
+from functools import partial
+
+from gasline import clock
+from gasline.bus.alarms import decode_journal
+from gasline.bus.connection import Bus
+from gasline.bus.encoding import decode
+from gasline.bus.events import Event
+from gasline.bus.feed import Delivery, Feed, stored
+from gasline.bus.health import INTERVAL, watch_health
+from gasline.bus.records import Record, Records, totals_subject
+from gasline.bus.results import Results
+from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, results_subject
+from gasline.service import Service
+from gasline.site.influxdb import InfluxDb
+from gasline_compute.influx.changes import Change
+from gasline_compute.influx.flow import due, flow_lines, latest_rows
+from gasline_compute.influx.journals import alarm_line, event_line, health_lines
+from gasline_compute.influx.outlet import Outlet
+from gasline_compute.influx.position import Position, read_position
+from gasline_compute.influx.records import period_change, totals_lines
+from gasline_compute.influx.superseded import superseded
+
+_Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[Change]]
+
+_HEALTH_EVERY = 10.0
+_TOTALS_EVERY = 60.0
+_ROWS_AT_ONCE = 5000
+
+
+async def store_results(service: Service, partition: int) -> None:
+    """Store a partition's results, in order, for ever. Raises `Conflict` when another process has taken it over."""
+    await _relay(service, results_subject(partition), _results_key(partition), partial(_results, service))
+
+
+async def stored_position(bus: Bus, partition: int) -> int:
+    """The sequence number in the results stream up to which all of a partition is in InfluxDB."""
+    return await read_position(bus, _results_key(partition))
+
+
+async def store_records(service: Service) -> None:
+    """Store records, totals, alarms, events and health, for ever. `Conflict` may come in an exception group."""
+    async with asyncio.TaskGroup() as group:
+        group.create_task(_relay(service, ALL_RECORDS, "influxdb.records", partial(_records, service.bus)))
+        group.create_task(_relay(service, ALARM_JOURNAL, "influxdb.alarms", _alarms))
+        group.create_task(_relay(service, EVENTS, "influxdb.events", _events))
+        group.create_task(_sample_totals(service))
+        group.create_task(_sample_health(service))
+
+
+def _results_key(partition: int) -> str:
+    return f"influxdb.results.{partition}"
+
+
+async def _relay(service: Service, subject: str, key: str, translate: _Translation) -> None:
+    async with Outlet(service) as outlet, Position(service.bus, key, service.site.bus.lease) as position:
+        while True:
+            await outlet.table()
+            async with Feed(service.bus, subject, position.sequence) as feed:
+                while not await position.went_back():
+                    if deliveries := await feed.take(2.0):
+                        async for change in translate(deliveries, await outlet.table()):
+                            await outlet.deliver(change, deliveries[0].stored_at, position.before_write)
+                        await position.advance(deliveries[-1].sequence)
+                    else:
+                        outlet.rest()
+
+
+async def _results(service: Service, deliveries: Sequence[Delivery], table: InfluxDb) -> AsyncIterator[Change]:
+    cycle = clock.microseconds(service.site.settings.cycle)
+    results = latest_rows([Results.decode(delivery.data) for delivery in deliveries])
+    deletions = superseded(results, due(results.time, table.every, cycle), cycle)
+    if len(results) <= _ROWS_AT_ONCE or deletions:
+        yield Change(flow_lines(results, table, cycle), deletions)
+        return
+    # A backlog goes in pieces, which bounds both the memory and the time for which the cycles must wait.
+    for start in range(0, len(results), _ROWS_AT_ONCE):
+        yield Change(flow_lines(results[start : start + _ROWS_AT_ONCE], table, cycle))
+
+
+async def _records(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[Change]:
+    periods: dict[str, list[Delivery]] = {}
+    for delivery in deliveries:
+        periods.setdefault(delivery.subject, []).append(delivery)
+    for subject, messages in periods.items():
+        if new := [record for message in messages for record in decode(message.data, Records)]:
+            yield period_change(new, await _known_records(bus, subject, new))
+
+
+async def _known_records(bus: Bus, subject: str, new: Sequence[Record]) -> list[Record]:
+    """Every revision in a period, of the runs that share a station with the new records or once did."""
+    batches = [decode(found.data, Records) async for found in stored(bus, subject)]
+    places = {place for batch in batches for place in zip(batch.runs, batch.stations, strict=True)}
+    runs = {record.run for record in new}
+    stations = {station for run, station in places if run in runs}
+    runs |= {run for run, station in places if station in stations}
+    return [record for batch in batches if not runs.isdisjoint(batch.runs) for record in batch if record.run in runs]
+
+
+async def _alarms(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[Change]:
+    yield Change([alarm_line(entry) for delivery in deliveries for entry in decode_journal(delivery.data)])
+
+
+async def _events(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[Change]:
+    for delivery in deliveries:
+        yield Change([event_line(event) for event in decode(delivery.data, list[Event])])
+
+
+async def _sample_totals(service: Service) -> None:
+    position = 0
+    async with Outlet(service) as outlet:
+        while True:
+            await outlet.table()
+            async for found in stored(service.bus, totals_subject("total"), position):
+                await outlet.deliver(Change(totals_lines(decode(found.data, Records))), clock.now())
+                position = found.sequence
+            outlet.rest()
+            await asyncio.sleep(_TOTALS_EVERY if position else INTERVAL)
+
+
+async def _sample_health(service: Service) -> None:
+    async with Outlet(service) as outlet, watch_health(service.bus) as board:
+        await asyncio.sleep(INTERVAL)
+        while True:
+            await outlet.table()
+            now = clock.now()
+            await outlet.deliver(Change(list(health_lines(board.current(), now))), now)
+            outlet.rest()
+            await asyncio.sleep(_HEALTH_EVERY)

@@ -1,0 +1,116 @@
+"""One attempt at a change: what each of the server's answers means for the lines."""
+
+import asyncio
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from gasline import clock
+from gasline.influx.answers import Answer, InfluxError
+from gasline.influx.client import Client
+from gasline_compute.influx.changes import Change
+from gasline_compute.influx.lines import line
+
+_MOST_LINES = 5000
+_DELETE_ATTEMPTS = 3
+# No answer, or one that says "not now".
+_PASSING = (None, 408, 429, 502, 503, 504)
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    reason: str
+    lines: Sequence[bytes]
+
+
+@dataclass(slots=True)
+class Outcome:
+    refusals: list[Refusal] = field(default_factory=list)
+    # Why old points could not be deleted, if so.
+    undeleted: str = ""
+
+    @property
+    def refused(self) -> int:
+        return sum(len(refusal.lines) for refusal in self.refusals)
+
+
+class Writer:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._batch = _MOST_LINES
+
+    async def apply(self, change: Change) -> Outcome:
+        """Store every line that the server will ever take. After an `InfluxError`, apply the whole change again."""
+        outcome = Outcome()
+        try:
+            for statement in (statement for deletion in change.deletions for statement in deletion.statements()):
+                if reason := await self._delete(statement):
+                    outcome.undeleted = reason
+                    break
+            start = 0
+            while lines := change.lines[start : start + self._batch]:
+                await self._send(lines, outcome, lines_at_fault=False)
+                start += len(lines)
+        except InfluxError:
+            # It may come back as another version.
+            self._client.api = None
+            raise
+        return outcome
+
+    async def _delete(self, statement: str) -> str:
+        """Returns why the server will not delete, if so: the new values matter more than the old fields."""
+        reason = ""
+        for attempt in range(_DELETE_ATTEMPTS):
+            try:
+                await self._client.query(statement)
+            except InfluxError as error:
+                if error.status in _PASSING:
+                    raise
+                reason = str(error)
+                if "database not found" in reason:
+                    break
+                if error.status not in (200, 500):
+                    return reason
+                await asyncio.sleep(0.05 * attempt)
+            else:
+                break
+        else:
+            return reason
+        return ""
+
+    async def _send(self, lines: Sequence[bytes], outcome: Outcome, *, lines_at_fault: bool) -> None:
+        try:
+            answer = await self._client.write(b"".join(lines))
+        except InfluxError:
+            # A server may hang up on a body that is too large before we can read its 413.
+            self._batch = max(self._batch // 2, min(self._batch, 100))
+            raise
+        if answer.status == 204 or (answer.ok and not answer.body.strip()):
+            self._batch = min(self._batch + self._batch // 50 + 1, _MOST_LINES)
+            return
+        if answer.status == 413:
+            self._batch = max(1, min(self._batch, len(lines) // 2))
+        elif answer.status not in (400, 422):
+            raise self._client.failure(answer)
+        # Versions differ in whether the good lines were stored. Writing them again is harmless, so we never ask.
+        if len(lines) == 1 or (dropped := _dropped(answer)) == len(lines):
+            await self._blame_lines(answer, lines_at_fault)
+            outcome.refusals.append(Refusal(f"{answer.status}: {self._client.shown(answer.text)}", lines))
+            return
+        if answer.status != 413 and not dropped:
+            await self._blame_lines(answer, lines_at_fault)
+        for half in (lines[: len(lines) // 2], lines[len(lines) // 2 :]):
+            await self._send(half, outcome, lines_at_fault=lines_at_fault or answer.status != 413)
+
+    async def _blame_lines(self, answer: Answer, known: bool) -> None:
+        """Raise unless the lines are at fault. A 400 may also be about the request, and then no line must be lost."""
+        if not known and not _dropped(answer):
+            check = await self._client.write(line("write_check", {}, {"ok": 1}, clock.now()))
+            if not check.ok:
+                raise self._client.failure(check)
+
+
+def _dropped(answer: Answer) -> int:
+    """How many lines the server says that it left out, if it does."""
+    found = re.search(r"partial write.* dropped=(\d+)$", answer.text)
+    return int(found[1]) if found else 0
