@@ -101,7 +101,7 @@ class Constriction(ABC):
         coefficient = solve_coefficient(of_reynolds, ideal_reynolds * correction)
         reynolds = ideal_reynolds * correction * coefficient
 
-        # The limits of use apply to the device as it was made, so that one on a limit does not flicker with the weather.
+        # The limits apply to the device as it was made, so that one on a limit does not flicker with the weather.
         nominal_beta = self.bore / self.pipe_diameter
         odd_geometry, odd_reynolds = self.unproven(nominal_beta, reynolds)
         of_coefficient, of_expansibility = self.uncertainties(nominal_beta, reynolds, drop, stream.isentropic_exponent)

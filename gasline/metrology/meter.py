@@ -32,7 +32,7 @@ class Metering:
     pipe_diameter: Array
     pressure_loss: Array
     flags: Bits
-    # (x/qm)·∂qm/∂x for each quantity x in the meter's equation. `pressure` counts only where it stands beside `density`.
+    # (x/qm)·∂qm/∂x for each x in the meter's equation. `pressure` counts only where it stands beside `density`.
     sensitivities: dict[str, float | Array]
     # Relative expanded uncertainties that come with the method. Each has a sensitivity of one.
     uncertainties: dict[str, float | Array] = field(default_factory=dict)

@@ -75,15 +75,19 @@ class Run(Table):
         names += [name for name in ("relative_humidity", "absolute_humidity") if name in inputs]
         return [name for name in names if name not in self.uncertainty.model_fields_set]
 
-    def corrections_off(self) -> Iterator[str]:
-        """Each correction that is off for want of its parameters, with the keys that would turn it on."""
+    def corrections_off(self, inputs: Collection[str] | None = None) -> Iterator[str]:
+        """Each correction that is off for want of its parameters, with the keys that would turn it on.
+
+        `inputs` stands in for the run's own, as when they are archived or typed.
+        """
+        inputs = self.inputs if inputs is None else inputs
         yield from self.meter.corrections_off()
         if self.thermowell is None:
             yield "temperature error (no `thermowell`)"
-        elif self.inputs and (missing := [f"`{name}`" for name in WEATHER_INPUTS if name not in self.inputs]):
+        elif inputs and (missing := [f"`{name}`" for name in WEATHER_INPUTS if name not in inputs]):
             yield f"temperature error (no input {' and no '.join(missing)}, live or constant)"
         if self.hot_wire:
             yield from self.hot_wire.corrections_off()
-        if assumed := self.assumed_errors(self.inputs):
+        if assumed := self.assumed_errors(inputs):
             keys = ", ".join(f"`{name}`" for name in assumed)
             yield f"the run's own uncertainty (typical errors are assumed; `uncertainty` has no {keys})"

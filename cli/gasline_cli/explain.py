@@ -1,0 +1,61 @@
+"""`gasline explain`: one operating point in full."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gasline.errors import InputError
+from gasline_cli.arguments import RunId, SiteFile
+from gasline_cli.table_options import reads_table
+
+if TYPE_CHECKING:
+    from gasline.tables import TableOptions
+
+
+@reads_table(times=True)
+def explain(
+    site_file: SiteFile,
+    run: RunId,
+    table: "TableOptions",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar='"INPUT=VALUE"', help='An input, such as "pressure=4 MPa". Repeatable.'),
+    ] = None,
+    weather_file: Annotated[
+        Path | None,
+        typer.Option("--weather", metavar="FILE", help="A year of air temperature and wind, for the yearly error."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON for programs.")] = False,
+) -> None:
+    """Show every factor of one operating point, its uncertainty budget, its temperature error and the remedies."""
+    import msgspec
+
+    from gasline.calculation import explanation
+    from gasline.site import load_site
+    from gasline_cli.explain_point import operating_point
+    from gasline_cli.explain_text import show
+    from gasline_cli.explain_weather import hardest_row, read_weather
+
+    site = load_site(site_file)
+    values = operating_point(site, run, settings or [])
+    weather = None
+    if weather_file:
+        if site.run(run).thermowell is None:
+            raise InputError(f'--weather: run "{run}" has no `thermowell`, so it has no temperature error to sum')
+        weather, notes = read_weather(weather_file, table, values)
+        if lacking := hardest_row(weather, values):
+            values |= lacking
+            names = " and ".join(f"`{name}`" for name in lacking)
+            notes.append(f"the operating point takes {names} from the row whose air differs most from the gas")
+        print(*notes, sep="\n", end="\n" if notes else "", file=sys.stderr)
+
+    explained = explanation.explain(site, run, values, weather)
+    if weather and explained.year is None:
+        flags = ", ".join(explained.flags) or "no row of the file is usable"
+        raise InputError(f"--weather: there is no temperature error to sum ({flags})")
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(explained).decode()))
+    else:
+        show(explained)

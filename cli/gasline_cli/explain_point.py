@@ -1,0 +1,64 @@
+"""The operating point of `gasline explain`: the run's constants, and what `--set` adds or replaces."""
+
+from collections.abc import Sequence
+
+from gasline.errors import InputError
+from gasline.metrology.components import ANALYSIS_COMPONENTS
+from gasline.site import Site
+from gasline.site.inputs import INPUT_KINDS, default_range, input_value
+from gasline.site.units import Dimension, split_quantity
+
+_RATE = Dimension("a rate of temperature change", "K/s", "K/min", difference=True)
+_EXAMPLE = {"pressure": "4 MPa", "temperature": "5 degC", "differential_pressure": "20 kPa", "actual_flow": "100 m3/h"}
+
+
+def operating_point(site: Site, run: str, settings: Sequence[str]) -> dict[str, float]:
+    """The values in SI units, with absolute pressure. Raises InputError with a line for each mistake."""
+    table = site.run(run)
+    typed: dict[str, tuple[float, bool]] = {}
+    problems = []
+    for setting in settings:
+        try:
+            name, value = _parse(setting)
+            if typed.setdefault(name, value) != value:
+                raise ValueError(f"`{name}` is set twice")
+        except ValueError as error:
+            problems.append(f'--set "{setting}": {error}')
+    if problems:
+        raise InputError("\n".join(problems))
+
+    given = {name: wanted.value for name, wanted in table.inputs.items() if wanted.value} | typed
+    given.pop("volume_counter", None)
+    gauge = "pressure" in given and given["pressure"][1]
+    for problem in site.problems_with(table, given, gauge=gauge):
+        problem = problem.replace(" or `volume_counter`", "")
+        hints = [
+            f'; add for example --set "{name}={text}"' for name, text in _EXAMPLE.items() if f"`{name}` is" in problem
+        ]
+        problems.append(f'run "{run}": {problem}{"".join(hints)}')
+    if problems:
+        raise InputError("\n".join(problems))
+
+    values = {name: value for name, (value, _) in given.items()}
+    if gauge:
+        values["pressure"] += values["barometric_pressure"]
+    return values
+
+
+def _parse(setting: str) -> tuple[str, tuple[float, bool]]:
+    name, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals:
+        raise ValueError('write an input and its value, such as "pressure=4 MPa"')
+    if name == "temperature_rate":
+        number, unit = split_quantity(text, _RATE)
+        return name, (unit.to_si(number), False)
+    if name == "volume_counter":
+        raise ValueError('one reading of a counter is no flow; give its rate, such as "actual_flow=100 m3/h"')
+    # As in the site file's compositions, a bare number is in mol %.
+    value, gauge = input_value(name, f"{text} %" if name in ANALYSIS_COMPONENTS and text[-1:].isdigit() else text)
+    low, high = default_range(name, gauge)
+    if not low <= value <= high:
+        raise ValueError(
+            f"this is not a plausible {name}; is the unit right (usually {INPUT_KINDS[name].dimension.usual})?"
+        )
+    return name, (value, gauge)

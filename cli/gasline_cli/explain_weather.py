@@ -1,0 +1,72 @@
+"""The weather file of `gasline explain`."""
+
+from collections.abc import Mapping
+from datetime import UTC
+from pathlib import Path
+
+import numpy as np
+
+from gasline.calculation.weather_year import HOURS_A_YEAR, Weather
+from gasline.errors import InputError
+from gasline.metrology.arrays import Array, Integers
+from gasline.site.inputs import INPUT_KINDS
+from gasline.site.runs import WEATHER_INPUTS
+from gasline.tables import Column, TableOptions, input_columns, open_table
+
+# In a weather file `temperature` and `pressure` are those of the air, so the gas's temperature has another name.
+_COLUMNS = {
+    **input_columns([*WEATHER_INPUTS, "differential_pressure", "actual_flow"]),
+    "gas_temperature": Column(INPUT_KINDS["temperature"].dimension),
+}
+# A longer interval between two rows is a gap in the record, unless it is the usual one.
+_LONGEST_STEP_HOURS = 6.0
+
+
+def read_weather(path: Path, options: TableOptions, values: Mapping[str, float]) -> tuple[Weather, list[str]]:
+    """The rows, and notes for standard error. The wind may come from the operating point's `values` instead."""
+    required = [name for name in WEATHER_INPUTS if name == "ambient_temperature" or name not in values]
+    # Only the spacing of the rows matters, and UTC has no hour that is skipped or comes twice.
+    with open_table(path, _COLUMNS, options, zone=UTC, required=required) as table:
+        rows = table.read()
+        notes = table.header_notes() + table.row_notes()
+        hours = _hours(rows.times) if table.has_time else None
+    if hours is None:
+        hours = np.full(len(rows), HOURS_A_YEAR / len(rows))
+        notes.append(f"{path}: the rows have no times of their own, and are taken as spread evenly over one year")
+    if "wind_speed" not in rows.values:
+        notes.append(f"{path}: there is no column for `wind_speed`; {values['wind_speed']:g} m/s is used throughout")
+
+    columns = {}
+    for header, column in rows.values.items():
+        name = header.removeprefix("gas_")
+        low, high = INPUT_KINDS[name].plausible
+        # Weather services write −9999 or 999.9 for a value that they lack.
+        wrong = (column < low) | (column > high)
+        columns[name] = np.where(wrong, np.nan, column)
+        if np.isnan(columns[name]).all():
+            raise InputError(f"{path}: no row has a plausible `{header}`; is its unit right?")
+        if wrong.any():
+            first = rows.lines[wrong.argmax()]
+            notes.append(f"{path}: line {first}: `{header}` is not plausible; {wrong.sum():,} such rows are left out")
+    return Weather(columns, hours), notes
+
+
+def hardest_row(weather: Weather, values: Mapping[str, float]) -> dict[str, float]:
+    """The weather that `values` lacks, from the row whose air is furthest from the gas's temperature."""
+    lacking = [name for name in WEATHER_INPUTS if name not in values]
+    contrast = np.abs(weather.values["ambient_temperature"] - values["temperature"])
+    for name in lacking:
+        contrast = np.where(np.isnan(weather.values[name]), np.nan, contrast)
+    row = np.nan_to_num(contrast, nan=-1.0).argmax()
+    return {name: float(weather.values[name][row]) for name in lacking}
+
+
+def _hours(times: Integers) -> Array | None:
+    """The time that each row stands for, in whatever order they are. Rows with one time share it."""
+    distinct, position, repeats = np.unique(times, return_inverse=True, return_counts=True)
+    if len(distinct) < 2:
+        return None
+    steps = np.diff(distinct) / 3.6e9
+    usual = float(np.median(steps))
+    steps = np.append(np.where(steps > max(_LONGEST_STEP_HOURS, 1.5 * usual), usual, steps), usual)
+    return np.asarray((steps / repeats)[position])

@@ -1,0 +1,164 @@
+"""What the temperature error would be after a change to the pipe or the thermowell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from gasline.calculation.columns import chosen
+from gasline.calculation.computer import Workings
+from gasline.metrology.arrays import Array
+from gasline.metrology.temperature_error import Installation, temperature_error
+from gasline.site.runs import Run
+from gasline.site.thermowell import Insert, Thermowell
+
+# Lagging is tried in whole millimetres, up to this much more than the pipe has.
+_MOST_LAGGING_MM = 150
+_USUAL_LAGGING_MM = 50
+_INSERT = Insert(thickness="3 mm")
+# Deeper than this share of the bore, or this many of its own diameters, a well risks the far wall or vibration.
+_DEEPEST_SHARE, _MOST_SLENDER = 0.75, 15
+_THINNEST_WALL = 2e-3
+# ISO 5167-1 wants a thermowell behind the meter to keep this many pipe diameters from it.
+_DOWNSTREAM_CLEARANCE = 5
+# A change of less than this is not worth the work.
+_WORTHWHILE = 0.9
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """`values` replaces fields of an `Installation`; `keys` says the same in the words of the site file."""
+
+    name: str
+    action: str
+    values: dict[str, float]
+    keys: dict[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Effect:
+    """What is left: a row for each change, a column for each point with an estimate. NaN at a trickle."""
+
+    temperature_error: Array
+    flow_error_pct: Array
+
+
+@np.errstate(all="ignore")
+def effects(workings: Workings, changes: Sequence[dict[str, float]]) -> Effect:
+    """The gas at the meter stays as it is estimated to be, and the reading moves."""
+    estimate = workings.estimate
+    assert estimate is not None
+    reading, error = estimate.exposure.reading, estimate.error.total
+    size = len(reading)
+    each = np.tile(np.arange(size), len(changes))
+    built, exposure = chosen(estimate.installation, each), chosen(estimate.exposure, each)
+    for field in fields(Installation):
+        column = getattr(built, field.name).reshape(len(changes), size)
+        for row, change in enumerate(changes):
+            if field.name in change:
+                column[row] = change[field.name]
+
+    # The error is all but linear in the reading, so one secant step finds the reading that leads back to the truth.
+    true = (reading - error)[each]
+    at_truth = temperature_error(built, replace(exposure, reading=true))
+    slope = temperature_error(built, replace(exposure, reading=true + 1)).total - at_truth.total
+    left = np.where(at_truth.trickle, np.nan, at_truth.total / (1 - slope))
+
+    # Over a few kelvin the flow is a power of the temperature. The present error gives that power.
+    ratio = 1 + workings.outcome.field("flow_error_pct")[estimate.rows] / 100
+    ideal_gas = -np.broadcast_to(workings.flow.metering.sensitivities["density"], len(workings.flow.stopped))
+    power = np.where(np.abs(error) < 1e-4, ideal_gas[estimate.rows], np.log(ratio) / -np.log1p(-error / reading))
+    flow_error = 100 * np.expm1(power[each] * np.log1p(left / true))
+    return Effect(left.reshape(-1, size), flow_error.reshape(-1, size))
+
+
+def changes_for(run: Run, workings: Workings, limit_pct: float) -> list[tuple[Change, float, float]]:
+    """Each remedy that can be applied at one operating point, with the errors in K and in % that it leaves."""
+    assert run.pipe and run.thermowell and run.meter.pipe_diameter
+    well, diameter = run.thermowell, run.meter.pipe_diameter
+    present_mm = round(1e3 * run.pipe.insulation.thickness)
+    thicknesses = range(present_mm + 1, present_mm + _MOST_LAGGING_MM + 1)
+    usual = _lagging(present_mm + _USUAL_LAGGING_MM)
+    to_the_well = list(filter(None, [_insert(well), _deeper(well, diameter), _thinner(well)]))
+    moves = list(filter(None, [_closer(well, diameter), _upstream(well, run.meter.upstream_clearance * diameter)]))
+    others = [*to_the_well, *moves]
+    if to_the_well:
+        others.append(_together([usual, *to_the_well]))
+
+    lagged = [{"insulation_thickness": thickness / 1e3} for thickness in thicknesses]
+    effect = effects(workings, [change.values for change in others] + lagged)
+    kelvin, percent = effect.temperature_error[:, 0].tolist(), effect.flow_error_pct[:, 0].tolist()
+
+    enough = np.abs(percent[len(others) :]) <= limit_pct
+    needed = abs(workings.outcome.field("flow_error_pct")[0]) > limit_pct
+    step = int(enough.argmax()) if needed and enough.any() else _USUAL_LAGGING_MM - 1
+    found = [(_lagging(thicknesses[step]), kelvin[len(others) + step], percent[len(others) + step])]
+    found += zip(others, kelvin, percent, strict=False)
+    return [remedy for remedy in found if np.isfinite(remedy[2])]
+
+
+def _lagging(thickness_mm: int) -> Change:
+    return Change(
+        "lagging",
+        f"lag the pipe {thickness_mm} mm thick from the meter to beyond the thermowell",
+        {"insulation_thickness": thickness_mm / 1e3},
+        {"pipe.insulation.thickness": f"{thickness_mm} mm"},
+    )
+
+
+def _insert(well: Thermowell) -> Change | None:
+    resistance = _INSERT.resistance(well.outer_diameter)
+    if well.insert and well.insert.resistance(well.outer_diameter) > _WORTHWHILE * resistance:
+        return None
+    thickness = f"{1e3 * _INSERT.thickness:g} mm"
+    action = f"mount the thermowell in a {thickness} insulating insert"
+    return Change("insert", action, {"insert_resistance": resistance}, {"thermowell.insert.thickness": thickness})
+
+
+def _deeper(well: Thermowell, pipe_diameter: float) -> Change | None:
+    depth_mm = round(1e3 * min(_DEEPEST_SHARE * pipe_diameter, _MOST_SLENDER * well.outer_diameter))
+    if well.immersion > _WORTHWHILE * depth_mm / 1e3:
+        return None
+    action = f"immerse the thermowell {depth_mm} mm"
+    return Change("deeper-well", action, {"immersion": depth_mm / 1e3}, {"thermowell.immersion": f"{depth_mm} mm"})
+
+
+def _thinner(well: Thermowell) -> Change | None:
+    outer_mm = round(1e3 * (well.inner_diameter + 2 * _THINNEST_WALL))
+    if outer_mm / 1e3 > _WORTHWHILE * well.outer_diameter:
+        return None
+    action = f"fit a thinner thermowell, {outer_mm} mm across"
+    keys = {"thermowell.outer_diameter": f"{outer_mm} mm"}
+    return Change("thinner-well", action, {"well_outer_diameter": outer_mm / 1e3}, keys)
+
+
+def _closer(well: Thermowell, pipe_diameter: float) -> Change | None:
+    distance = _DOWNSTREAM_CLEARANCE * pipe_diameter
+    if well.position == "downstream" and distance > _WORTHWHILE * well.distance:
+        return None
+    return _moved("downstream", distance)
+
+
+def _upstream(well: Thermowell, distance: float) -> Change | None:
+    if well.position == "upstream" and distance > _WORTHWHILE * well.distance:
+        return None
+    return _moved("upstream", distance)
+
+
+def _moved(position: str, distance: float) -> Change:
+    distance = round(distance, 2)
+    return Change(
+        position,
+        f"move the thermowell to {distance:g} m {position} of the meter",
+        {"side": 1.0 if position == "downstream" else -1.0, "distance": distance},
+        {"thermowell.position": position, "thermowell.distance": f"{distance:g} m"},
+    )
+
+
+def _together(changes: Sequence[Change]) -> Change:
+    return Change(
+        "combined",
+        ", ".join(change.action for change in changes[:-1]) + f" and {changes[-1].action}",
+        {name: value for change in changes for name, value in change.values.items()},
+        {key: text for change in changes for key, text in change.keys.items()},
+    )
