@@ -17,9 +17,10 @@ from gasline.bus.health import INTERVAL, announce
 from gasline.errors import GaslineError, InputError
 from gasline.monitoring import monitoring_routes
 from gasline.service import Service
-from gasline.site import load_site
+from gasline.site import Site, load_site
 from gasline.site.reloading import reload_site
 from gasline.site.table import split_listen
+from gasline_cli.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -27,10 +28,12 @@ log = logging.getLogger(__name__)
 async def host(name: str, path: Path, instance: str | None, listen: str | None, reloads: asyncio.Event) -> None:
     serve = import_module(f"gasline_{name}.service").serve
     async with AsyncExitStack() as stack:
-        site = load_site(path, live=True)
+        snapshot = Snapshot.inherited()
+        site, refusal = snapshot.load() if snapshot else (load_site(path, live=True), None)
         bus = await stack.enter_async_context(connect(site))
         service = Service(name, instance or f"{socket.gethostname()}-{os.getpid()}", site, bus)
         del site
+        _report_refusal(service, refusal)
         # Keeps the collector from walking the libraries and the site's tables again and again.
         gc.freeze()
         if listen is not None:
@@ -38,7 +41,7 @@ async def host(name: str, path: Path, instance: str | None, listen: str | None, 
         async with asyncio.TaskGroup() as group:
             group.create_task(serve(service))
             group.create_task(_announce(service))
-            group.create_task(_reload(service, path, reloads))
+            group.create_task(_reload(service, path, snapshot, reloads))
 
 
 @asynccontextmanager
@@ -68,16 +71,26 @@ async def _announce(service: Service) -> None:
         await asyncio.sleep(INTERVAL)
 
 
-async def _reload(service: Service, path: Path, reloads: asyncio.Event) -> None:
+async def _reload(service: Service, path: Path, snapshot: Snapshot | None, reloads: asyncio.Event) -> None:
+    def read() -> tuple[Site, str | None]:
+        try:
+            return snapshot.load() if snapshot else (reload_site(path, service.site), None)
+        except InputError as error:
+            return service.site, str(error)
+
     while await reloads.wait():
         reloads.clear()
-        try:
-            service.replace_site(await asyncio.to_thread(reload_site, path, service.site))
-        except InputError as error:
-            service.set_problem("site_file", "", None)
-            service.set_problem(
-                "site_file", "", f"the changed site file is refused; the old one keeps running: {error}"
-            )
-        else:
-            service.set_problem("site_file", "", None)
+        site, refusal = await asyncio.to_thread(read)
+        _report_refusal(service, refusal)
+        if refusal is None:
+            service.replace_site(site)
             log.info("took up %s", path)
+        del site
+
+
+def _report_refusal(service: Service, refusal: str | None) -> None:
+    service.set_problem("site_file", "", None)
+    if refusal:
+        service.set_problem(
+            "site_file", "", f"the changed site file is refused, and the old one keeps running:\n{refusal}"
+        )

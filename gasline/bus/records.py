@@ -78,7 +78,7 @@ def records_subject(kind: RecordKind, start: int) -> str:
     return f"gasline.records.{kind}.{start // 1_000_000}"
 
 
-def totals_subject(kind: RecordKind, partition: int | str = "*", piece: int | str = "*") -> str:
+def totals_subject(kind: RecordKind | Literal["*"], partition: int | str = "*", piece: int | str = "*") -> str:
     """Where the open hour, the open gas day and the running total stand. Each keeps only its latest message."""
     return ALL_TOTALS.replace(">", f"{kind}.{partition}.{piece}")
 

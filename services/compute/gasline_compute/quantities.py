@@ -42,7 +42,7 @@ def contributions(points: Points, outcome: Outcome, milliseconds: int) -> Sums:
     flow_time = flowing * float(milliseconds)
 
     def time_of(condition: Mask) -> Array:
-        return condition * float(milliseconds)
+        return np.where(condition, float(milliseconds), 0.0)
 
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         sums = {
@@ -89,9 +89,8 @@ def record_fields(sums: Mapping[str, Array], runs: int, milliseconds: float | Ar
         return np.where(applies, np.where(moved, total(name), 0.0), np.nan)
 
     def mean(name: str, weight: str, present: str) -> Array:
-        return np.divide(
-            total(name), total(weight), out=np.full(runs, np.nan), where=(total(present) > 0) & (total(weight) > 0)
-        )
+        applies = (total(present) > 0) & (total(weight) > 0)
+        return total(name) / np.where(applies, total(weight), np.nan)
 
     with_energy, corrected = total("with_energy") > 0, total("with_correction") > 0
     volume, mass, energy = quantity("volume", known), quantity("mass", known), quantity("energy", with_energy)

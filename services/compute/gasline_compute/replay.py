@@ -120,7 +120,7 @@ class Replay:
     def _supplies(self, first: Rows, cycle: float) -> dict[str, Supply]:
         """A column comes before the run's own constant. A live input without a column is missing."""
         steps = np.diff(np.unique(first.time))
-        spacing = float(np.median(steps)) / clock.SECOND if len(steps) else 0.0
+        spacing = float(np.median(steps.astype(float))) / clock.SECOND if len(steps) else 0.0
         supplies = live_supplies(self._run, cycle)
         for name in first.values:
             given = self._run.inputs.get(name)

@@ -1,0 +1,107 @@
+"""All services on one machine, each in a process of its own, started again when it dies."""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from gasline.bus.connection import connect
+from gasline.bus.embedded import prepare_server, sole_use
+from gasline.errors import InputError
+from gasline.processes import child
+from gasline.site import Site, load_site
+from gasline.site.reloading import reload_site
+from gasline_cli.snapshot import VARIABLE, Snapshot
+
+log = logging.getLogger(__name__)
+
+_STEADY_AFTER = 10.0
+_LONGEST_PAUSE = 10.0
+
+
+class Supervised:
+    """A program that runs for the length of an `async with` block."""
+
+    def __init__(self, name: str, command: Sequence[str | Path], **options: Any) -> None:
+        self._name, self._command, self._options = name, command, options
+        self._process: asyncio.subprocess.Process | None = None
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        # Not in a task group: on a stop, all its tasks would end at once, and the bus must outlast its users.
+        task = asyncio.create_task(self._keep_alive())
+        try:
+            yield
+        finally:
+            task.cancel()
+            with suppress(asyncio.CancelledError):
+                await task
+
+    def reload(self) -> None:
+        if self._process:
+            with suppress(ProcessLookupError):
+                self._process.send_signal(signal.SIGHUP)
+
+    async def _keep_alive(self) -> None:
+        pause = 0.1
+        while True:
+            started = time.monotonic()
+            try:
+                async with child(self._command, **self._options) as self._process:
+                    log.info("%s runs as process %d", self._name, self._process.pid)
+                    status = await self._process.wait()
+                ending = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
+            except OSError as error:
+                ending = f"cannot be started: {error.strerror}"
+            # A kill says nothing about the program; only one that fails by itself is held back longer.
+            failing = time.monotonic() - started < _STEADY_AFTER and "signal 9" not in ending
+            pause = min(2 * pause, _LONGEST_PAUSE) if failing else 0.1
+            log.error("%s %s; starting it again in %.1f s", self._name, ending, pause)
+            await asyncio.sleep(pause)
+
+
+async def supervise(path: Path, reloads: asyncio.Event, **options: Any) -> None:
+    """`options` are those of a subprocess, such as where the services' messages go."""
+    async with AsyncExitStack() as stack:
+        snapshot = Snapshot.create()
+        stack.enter_context(snapshot.file)
+        site = _accepted(snapshot, load_site(path, live=True))
+        data_dir = site.settings.data_dir
+        stack.enter_context(sole_use(data_dir))
+        if not site.bus.servers:
+            await stack.enter_async_context(Supervised("nats-server", prepare_server(data_dir), **options).running())
+        # What would stop every service is reported once, here.
+        async with connect(site, patience=None if site.bus.servers else 120):
+            pass
+
+        descriptor = snapshot.file.fileno()
+        options |= {"pass_fds": [descriptor], "env": os.environ | {VARIABLE: str(descriptor)}}
+        # The same on every start, so that no service waits for its own old lease.
+        instance = f"{socket.gethostname()}:{data_dir}" if site.bus.servers else "local"
+        services = [
+            Supervised(name, [sys.executable, "-m", "gasline_cli", name, path.resolve(), "--name", instance], **options)
+            for name in ("console", "alerts", "compute", "ingest")
+        ]
+        for service in services:
+            await stack.enter_async_context(service.running())
+        while await reloads.wait():
+            reloads.clear()
+            try:
+                site = _accepted(snapshot, await asyncio.to_thread(reload_site, path, site))
+            except InputError as error:
+                snapshot.refuse(str(error))
+            for service in services:
+                service.reload()
+
+
+def _accepted(snapshot: Snapshot, site: Site) -> Site:
+    """Hand the site on, and keep what is needed here: everything but the runs."""
+    snapshot.accept(site)
+    return site.model_copy(update={"runs": {}})

@@ -1,0 +1,272 @@
+"""The cycle engine of one partition: readings and times in, results and records out.
+
+Source time is cut into blocks of a minute, and at each change of the site file. A block holds its own readings and the
+few earlier ones that its cycles depend on, so it can be computed again alone. One rule holds between any two calls:
+the sums of the ledger are those of the cycles computed from each block's readings as they stand. A late reading waits
+in `late` until it is taken into its block together with the difference that it makes.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import AsyncIterator
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from gasline import __version__, clock
+from gasline.bus.events import Event
+from gasline.bus.readings import NO_READINGS, Readings
+from gasline.bus.records import Records
+from gasline.bus.results import Results
+from gasline.metrology.arrays import Integers
+from gasline_compute.cycles import BATCH, Cycles, grid
+from gasline_compute.editions import Edition, changes, cycles_of
+from gasline_compute.history import Forgotten, History
+from gasline_compute.ledger import KINDS, Ledger, LedgerState, new_ledger
+from gasline_compute.revision import Revision, may_lack_fields
+from gasline_compute.series import Series, find, merged
+from gasline_compute.sheets import Page
+
+BLOCK = 60 * clock.SECOND
+# Further behind than this, runs without any reading are passed over: days of empty cycles would tell nobody anything.
+_LONG_AGO = 5 * BLOCK
+
+
+class EngineState(msgspec.Struct):
+    # The last cycle that is computed, and the start of the block that the next one lies in.
+    closed: int
+    block: int
+    editions: list[Edition]
+    ledger: LedgerState
+    recent: bytes
+    late: dict[int, bytes] = {}
+    software: str = ""
+
+
+def new_state(definition: bytes, cycles: Cycles, now: int) -> EngineState:
+    origin = cycles.next_cycle(now)
+    ledger = new_ledger(cycles.calendar, origin)
+    editions = [Edition(0, -cycles.step, definition)]
+    return EngineState(origin - cycles.step, origin // BLOCK * BLOCK, editions, ledger, NO_READINGS.encode())
+
+
+class Engine:
+    def __init__(self, state: EngineState, history: History, late_window: int, site_wide: bool) -> None:
+        self._state, self._history, self._late_window, self._site_wide = state, history, late_window, site_wide
+        self.ledger = Ledger(state.ledger, history)
+        self.events: list[Event] = []
+        # Cycles up to this one, and all revisions while `in_doubt`, may have been published before a crash.
+        self.published_before, self.in_doubt = 0, False
+        self._prepared: dict[bytes, Cycles] = {}
+        # What the next cycles need, what has come since, and what the block has that is not yet in the history.
+        self._recent = Readings.decode(state.recent)
+        self._arrived: list[Readings] = []
+        self._unfiled: list[Readings] = []
+        self._late = {block: [Readings.decode(data)] for block, data in state.late.items()}
+        self._pages: dict[int, Readings] = {}
+        self._last_filed: tuple[bytes, Page] = b"", []
+        self._newest: tuple[Cycles, Integers] | None = None
+
+    @property
+    def closed(self) -> int:
+        return self._state.closed
+
+    @property
+    def cycles(self) -> Cycles:
+        """For the next cycle."""
+        return self._prepare(self._edition_at(self._state.block).definition)
+
+    @property
+    def next_cycle(self) -> int:
+        return self.cycles.next_cycle(max(self.closed + 1, self._state.block))
+
+    @property
+    def late_count(self) -> int:
+        return sum(len(part) for parts in self._late.values() for part in parts)
+
+    def adopt(self, definition: bytes, cycles: Cycles, now: int) -> None:
+        """Use this site file from now on, but not for the backlog."""
+        state, last = self._state, self._state.editions[-1]
+        self._prepared.setdefault(definition, cycles)
+        if not state.software:
+            self.events += changes(b"", definition, now, site_wide=self._site_wide)
+        if state.software != __version__ and self._site_wide:
+            self.events.append(Event(now, "software", "gasline", state.software or None, __version__, __version__))
+        if definition != last.definition:
+            # On both grids, so that the old cycles end exactly where the new ones begin.
+            old_step = self._prepare(last.definition).step
+            both = math.lcm(old_step, self._prepared[definition].step)
+            start = (max(now, self.closed, state.block, last.start) // both + 1) * both
+            state.editions.append(Edition(start, start - old_step, definition))
+            self.events += changes(last.definition, definition, start, site_wide=self._site_wide)
+        state.software = __version__
+        for sheet in self.ledger.current:
+            sheet.rows_of(self.cycles)
+
+    def accept(self, readings: Readings) -> None:
+        late = readings.time <= self.closed
+        if late.any():
+            self._defer(readings[late])
+            readings = readings[~late]
+        self._arrived.append(readings)
+        self._unfiled.append(readings)
+        if self._newest:
+            _note_times(*self._newest, readings)
+
+    def passed(self) -> int:
+        """The time that every live input has reached. An input that is stale is not waited for."""
+        cycles = self.cycles
+        if self._newest is None or self._newest[0] is not cycles:
+            self._newest = cycles, np.zeros(len(cycles.sampler.keys), np.int64)
+            _note_times(*self._newest, Readings.joined([self._recent, *self._arrived]))
+        newest = self._newest[1]
+        live = newest[newest + cycles.sampler.lifetime > self.next_cycle]
+        return int(live.min()) if len(live) else 0
+
+    async def advance(self, limit: int, now: int) -> Results | None:
+        """Compute the next cycles, as far as `limit` and one batch allow. None means that none is due."""
+        cycles, first, end = self.cycles, self.next_cycle, self._block_end(self._state.block)
+        if min(first, end) > limit:
+            return None
+        self._recent, self._arrived = merged(self._recent, *self._arrived), []
+        results = Results.none(self.closed)
+        if first < end:
+            runs = np.arange(len(cycles.runs))
+            if now - first > _LONG_AGO:
+                runs = runs[cycles.sampler.awake(self._recent, first)]
+            times = np.arange(first, min(end, limit + 1), cycles.step)[: max(BATCH // max(len(runs), 1), 1)]
+            series = Series(self._recent)
+            if len(runs):
+                results = self._compute(cycles, series, runs, times)
+            self._state.closed = int(times[-1])
+            self._recent = cycles.sampler.carried(series, self.closed)
+        # A block is left once its end has come, so that a new site file can still begin within it until then.
+        if self.next_cycle >= end and limit >= end:
+            await self._next_block(end)
+        return replace(results, closed=self.closed)
+
+    def _compute(self, cycles: Cycles, series: Series, runs: Integers, times: Integers) -> Results:
+        run, time = grid(runs, times)
+        previous = np.repeat(np.append(self.closed, times[:-1]), len(runs))
+        computed = cycles.compute(cycles.sampler.sample(series, run, time, previous), time)
+        for sheet in self.ledger.current:
+            sheet.add(cycles, computed.sums)
+        return replace(computed.results, supersedes=(time <= self.published_before) & may_lack_fields(computed))
+
+    async def _next_block(self, start: int) -> None:
+        await self._file_readings()
+        before, self._state.block = self.cycles, start
+        self._unfiled = [self._recent]
+        self.ledger.turn(start, self.cycles)
+        if self.cycles is not before:
+            for sheet in self.ledger.current:
+                sheet.relabel(self.cycles)
+
+    async def revise(self) -> AsyncIterator[Results]:
+        """Take the late readings of the present block in, and those of the oldest other block."""
+        waiting = [block for block in (min(self._late, default=None), self._state.block) if block in self._late]
+        for block in dict.fromkeys(filter(None, waiting)):
+            late = Readings.joined(self._late.pop(block))
+            try:
+                async for results in self._revise_block(block, late):
+                    yield replace(results, closed=self.closed)
+            except Forgotten:
+                self._give_up(late[late.time >= block])
+                # They may still hold into a block that is remembered.
+                self._pass_on(block, self.cycles.sampler.reaching(late, self._block_end(block)))
+
+    async def _revise_block(self, block: int, late: Readings) -> AsyncIterator[Results]:
+        edition, end, present = self._edition_at(block), self._block_end(block), block == self._state.block
+        cycles = self._prepare(edition.definition or await self._history.get(edition.page))
+        sheets = [await self.ledger.sheet_at(kind, block, cycles.calendar) for kind in KINDS]
+        known = await self._read_pages(sheets[0].blocks.get(block, []))
+        revision = Revision(cycles, Readings.joined(known + self._unfiled * present), late)
+        times = np.arange(cycles.next_cycle(block), min(end, self.closed + 1), cycles.step)
+        previous = np.where(times == edition.start, edition.previous_cycle, times - cycles.step)
+        for change in revision.changes(times, previous, in_doubt=self.in_doubt):
+            self.ledger.revise(sheets, cycles, change.sums, int(change.results.time[0]))
+            yield change.results
+        if present:
+            self._arrived.append(revision.news)
+            self._unfiled.append(revision.news)
+            return
+        if len(revision.news):
+            sheets[0].blocks.setdefault(block, []).append(await self._history.put(revision.news.encode()))
+        self._pass_on(block, revision.carried_on(cycles.next_cycle(end) - cycles.step, end))
+
+    def _pass_on(self, block: int, readings: Readings) -> None:
+        if len(readings) and block < self._state.block:
+            self._late.setdefault(self._block_end(block), []).insert(0, readings)
+
+    def _defer(self, late: Readings) -> None:
+        too_old = late.time < self.closed - self._late_window
+        self._give_up(late[too_old])
+        late = late[~too_old]
+        starts = np.array([edition.start for edition in self._state.editions])
+        blocks = np.maximum(late.time // BLOCK * BLOCK, starts[np.searchsorted(starts, late.time, side="right") - 1])
+        for block in np.unique(blocks).tolist():
+            self._late.setdefault(block, []).append(late[blocks == block])
+
+    def _give_up(self, readings: Readings) -> None:
+        sampler = self.cycles.sampler
+        channel = find(sampler.keys, readings.key)
+        run, time = sampler.run_of[channel[channel >= 0]], readings.time[channel >= 0]
+        for index in np.unique(run).tolist():
+            times = time[run == index]
+            span = f"from {clock.iso(int(times.min()))} to {clock.iso(int(times.max()))}"
+            text = f"{len(times)} readings {span} came after their cycles had left the history, and are not counted"
+            self.events.append(Event(self.closed, "late-data", self.cycles.runs[index], None, text, __version__))
+
+    async def settle(self, now: int) -> tuple[EngineState, list[Records], list[Event]]:
+        """The state to save, and what to publish once it is saved."""
+        state, forget_before = self._state, self.closed - self._late_window - 24 * clock.HOUR
+        await self._file_readings()
+        records = await self.ledger.file(now, forget_before)
+        while len(state.editions) > 1 and state.editions[1].start < forget_before:
+            del state.editions[0]
+        for edition, following in zip(state.editions, state.editions[1:], strict=False):
+            if edition.definition and following.start <= state.block:
+                edition.page, edition.definition = await self._history.put(edition.definition), b""
+        in_use = {edition.definition for edition in state.editions}
+        self._prepared = {definition: cycles for definition, cycles in self._prepared.items() if definition in in_use}
+        self._recent, self._arrived = merged(self._recent, *self._arrived), []
+        late = {block: Readings.joined(parts).encode() for block, parts in self._late.items()}
+        events, self.events = self.events, []
+        self._pages = {}
+        saved = msgspec.structs.replace(state, recent=self._recent.encode(), late=late)
+        return saved, records, events
+
+    async def _file_readings(self) -> None:
+        readings, self._unfiled = Readings.joined(self._unfiled), []
+        if len(readings):
+            # While nothing comes, every block begins with the same readings, and they share a page.
+            if (content := readings.encode()) != self._last_filed[0]:
+                self._last_filed = content, await self._history.put(content)
+            self._state.ledger.open["hourly"].blocks.setdefault(self._state.block, []).append(self._last_filed[1])
+
+    async def _read_pages(self, pages: list[Page]) -> list[Readings]:
+        known = self._pages
+        self._pages = {
+            page[0]: known[page[0]] if page[0] in known else Readings.decode(await self._history.get(page))
+            for page in pages
+        }
+        return list(self._pages.values())
+
+    def _prepare(self, definition: bytes) -> Cycles:
+        if definition not in self._prepared:
+            self._prepared[definition] = cycles_of(definition)
+        return self._prepared[definition]
+
+    def _edition_at(self, time: int) -> Edition:
+        editions = self._state.editions
+        return editions[max(bisect_right(editions, time, key=lambda edition: edition.start) - 1, 0)]
+
+    def _block_end(self, block: int) -> int:
+        starts = (edition.start for edition in self._state.editions if edition.start > block)
+        return min((block // BLOCK + 1) * BLOCK, next(starts, 2**62))
+
+
+def _note_times(cycles: Cycles, newest: Integers, readings: Readings) -> None:
+    channel = find(cycles.sampler.keys, readings.key)
+    np.maximum.at(newest, channel[channel >= 0], readings.time[channel >= 0])

@@ -1,0 +1,37 @@
+"""Where a partition keeps what late data may need again: past readings, sheets and site files."""
+
+from typing import Protocol
+
+from gasline.bus.connection import Bus
+from gasline.bus.encoding import MAX_MESSAGE
+from gasline.bus.streams import history_subject
+from gasline_compute.sheets import Page
+
+
+class Forgotten(Exception):
+    """The history has dropped that page, for its age or to make room."""
+
+
+class History(Protocol):
+    """Pages never change, and count only once a checkpoint names them, so a crash leaves nothing half done."""
+
+    async def put(self, content: bytes) -> Page: ...
+
+    async def get(self, page: Page) -> bytes: ...
+
+
+class BusHistory:
+    def __init__(self, bus: Bus, partition: int) -> None:
+        self._bus, self._subject = bus, history_subject(partition)
+
+    async def put(self, content: bytes) -> Page:
+        starts = range(0, len(content), MAX_MESSAGE)
+        return [await self._bus.publish(self._subject, content[start : start + MAX_MESSAGE]) for start in starts]
+
+    async def get(self, page: Page) -> bytes:
+        pieces = []
+        for sequence in page:
+            if (piece := await self._bus.get(self._subject, sequence)) is None:
+                raise Forgotten
+            pieces.append(piece)
+        return b"".join(pieces)

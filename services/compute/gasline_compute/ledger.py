@@ -1,0 +1,93 @@
+"""A partition's sheets: the open hour, the open gas day, the running total, and closed ones that late data reopens."""
+
+from bisect import bisect_right, insort
+
+import msgspec
+
+from gasline.bus.encoding import decode, encode
+from gasline.bus.records import Records
+from gasline.periods import Calendar, Period, PeriodKind
+from gasline_compute.cycles import Cycles
+from gasline_compute.history import Forgotten, History
+from gasline_compute.quantities import Sums
+from gasline_compute.sheets import Page, Sheet
+
+KINDS: tuple[PeriodKind, ...] = ("hourly", "daily")
+
+
+class Filed(msgspec.Struct, order=True, array_like=True):
+    start: int
+    end: int
+    page: Page
+
+
+class LedgerState(msgspec.Struct):
+    total: Sheet
+    open: dict[PeriodKind, Sheet]
+    filed: dict[PeriodKind, list[Filed]]
+
+
+def _period(calendar: Calendar, kind: PeriodKind, time: int) -> Period:
+    return calendar.hour_of(time) if kind == "hourly" else calendar.day_of(time)
+
+
+def new_ledger(calendar: Calendar, origin: int) -> LedgerState:
+    periods = [_period(calendar, kind, origin) for kind in KINDS]
+    sheets = {period.kind: Sheet(period.kind, period.start, period.end) for period in periods}
+    return LedgerState(Sheet("total", origin, origin), sheets, {kind: [] for kind in KINDS})
+
+
+class Ledger:
+    def __init__(self, state: LedgerState, history: History) -> None:
+        self.state, self._history = state, history
+        # Closed sheets that wait to be issued and filed. `file` empties it before every checkpoint.
+        self.at_hand: dict[tuple[PeriodKind, int], Sheet] = {}
+
+    @property
+    def current(self) -> list[Sheet]:
+        return [*self.state.open.values(), self.state.total]
+
+    def turn(self, time: int, cycles: Cycles) -> None:
+        """Close the periods that end at this time."""
+        for kind, sheet in self.state.open.items():
+            if time >= sheet.end:
+                sheet.close()
+                self.at_hand[kind, sheet.start] = sheet
+                # From the old end, so that no time is lost or counted twice when the zone or the gas day changes.
+                self.state.open[kind] = Sheet(kind, sheet.end, _period(cycles.calendar, kind, time).end)
+                self.state.open[kind].rows_of(cycles)
+
+    async def sheet_at(self, kind: PeriodKind, time: int, calendar: Calendar) -> Sheet:
+        """The sheet that covers a past or present time. Raises `Forgotten`."""
+        for sheet in (self.state.open[kind], *self.at_hand.values()):
+            if sheet.kind == kind and sheet.start <= time < sheet.end:
+                return sheet
+        filed = self.state.filed[kind]
+        at = bisect_right(filed, time, key=lambda entry: entry.start) - 1
+        if at >= 0 and time < filed[at].end:
+            sheet = decode(await self._history.get(filed[at].page), Sheet)
+        elif time < self.state.open[kind].start:
+            period = _period(calendar, kind, time)
+            sheet = Sheet(kind, period.start, period.end)
+        else:
+            raise Forgotten
+        self.at_hand[kind, sheet.start] = sheet
+        return sheet
+
+    def revise(self, sheets: list[Sheet], cycles: Cycles, difference: Sums, time: int) -> None:
+        for sheet in sheets:
+            sheet.add(cycles, difference, revising=(sheet.kind, sheet.start) in self.at_hand)
+        self.state.total.add(cycles, difference)
+        if difference:
+            self.state.total.start = min(self.state.total.start, time)
+
+    async def file(self, now: int, forget_before: int) -> list[Records]:
+        """Issue the records that are new or changed, and put their sheets away."""
+        issued = []
+        for (kind, start), sheet in sorted(self.at_hand.items(), key=lambda entry: (entry[1].end, -entry[1].start)):
+            issued += sheet.issue(now)
+            filed = [entry for entry in self.state.filed[kind] if entry.start != start and entry.end > forget_before]
+            insort(filed, Filed(start, sheet.end, await self._history.put(encode(sheet))))
+            self.state.filed[kind] = filed
+        self.at_hand.clear()
+        return issued

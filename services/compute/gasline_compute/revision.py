@@ -1,0 +1,83 @@
+"""What late readings change in cycles that were already computed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gasline.bus.readings import Readings
+from gasline.calculation import Points
+from gasline.metrology.arrays import Integers, Mask
+from gasline.quality import Quality
+from gasline_compute.cycles import BATCH, Computed, Cycles, grid
+from gasline_compute.series import Series, differing, find, merged
+
+
+class Revision:
+    """Late readings against the readings that one block was computed from.
+
+    The old and the new cycles are both computed, so nothing has to be remembered of a cycle but its readings.
+    """
+
+    def __init__(self, cycles: Cycles, known: Readings, late: Readings) -> None:
+        self._cycles, sampler = cycles, cycles.sampler
+        channel = find(sampler.keys, late.key)
+        late, run = merged(late[channel >= 0]), sampler.run_of[channel[channel >= 0]]
+        self._since = np.full(len(cycles.runs), np.iinfo(np.int64).max)
+        np.minimum.at(self._since, sampler.run_of[find(sampler.keys, late.key)], late.time)
+        self._runs = np.unique(run)
+        concerned = sampler.keys[np.isin(sampler.run_of, self._runs)]
+        self._old = Series(merged(known[find(concerned, known.key) >= 0]))
+        # Without what was known already, such as a message that came twice.
+        self.news = differing(late, self._old.readings)
+        self._new = Series(merged(self._old.readings, self.news))
+
+    def changes(self, times: Integers, previous: Integers, *, in_doubt: bool) -> Iterator[Computed]:
+        """The results that differ, with the differences of their sums.
+
+        `in_doubt` says that a process may have published a version of these cycles that we know nothing of. Then all
+        that the late readings reach are given, whether they differ or not.
+        """
+        if not len(times) or not (len(self.news) or in_doubt):
+            return
+        sample, size = self._cycles.sampler.sample, max(BATCH // len(times), 1)
+        for first in range(0, len(self._runs), size):
+            run, time = grid(self._runs[first : first + size], times)
+            reached = time >= self._since[run]
+            run, time = run[reached], time[reached]
+            before = previous[np.searchsorted(times, time)]
+            old, new = sample(self._old, run, time, before), sample(self._new, run, time, before)
+            rows = _differ(old, new) | in_doubt
+            if rows.any():
+                yield self._compare(_subset(old, rows), _subset(new, rows), time[rows], in_doubt)
+
+    def _compare(self, old_points: Points, new_points: Points, time: Integers, in_doubt: bool) -> Computed:
+        old, new = self._cycles.compute(old_points, time), self._cycles.compute(new_points, time)
+        lost = (old.results.cv_source != 0) & (new.results.cv_source == 0)
+        for name, column in old.results.fields.items():
+            lost |= ~np.isnan(column) & np.isnan(new.results.field(name))
+        if in_doubt:
+            lost |= may_lack_fields(new)
+        difference = {name: new.sums.get(name, 0.0) - old.sums.get(name, 0.0) for name in new.sums | old.sums}
+        return Computed(replace(new.results, supersedes=lost, revised=True), difference)  # type: ignore[arg-type]
+
+    def carried_on(self, closed: int, end: int) -> Readings:
+        """What the next block must be told, because it began with other readings than it would have now."""
+        sampler = self._cycles.sampler
+        return sampler.reaching(differing(sampler.carried(self._new, closed), sampler.carried(self._old, closed)), end)
+
+
+def may_lack_fields(computed: Computed) -> Mask:
+    return np.asarray((computed.results.quality != Quality.GOOD) | (computed.results.flags != 0))
+
+
+def _differ(old: Points, new: Points) -> Mask:
+    rows = (old.inputs != new.inputs) | (old.flags != new.flags)
+    for name, column in new.values.items():
+        rows |= (column != old.values[name]) & ~(np.isnan(column) & np.isnan(old.values[name]))
+    return np.asarray(rows)
+
+
+def _subset(points: Points, rows: Mask) -> Points:
+    values = {name: column[rows] for name, column in points.values.items()}
+    return Points(points.run[rows], values, points.inputs[rows], points.flags[rows])

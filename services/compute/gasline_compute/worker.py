@@ -1,0 +1,176 @@
+"""One partition on the bus: readings in, results out, and the checkpoint that ties the two together.
+
+Results are published before the checkpoint, because publishing them again does no harm. Records and events are
+published after it, from an outbox inside it, because a revision number must never stand for two contents.
+"""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import msgspec
+
+from gasline import clock
+from gasline.bus.checkpoints import Checkpoint
+from gasline.bus.encoding import MAX_MESSAGE, decode, encode
+from gasline.bus.events import Event
+from gasline.bus.feed import Feed
+from gasline.bus.readings import Readings
+from gasline.bus.records import records_subject, totals_subject
+from gasline.bus.results import Results
+from gasline.bus.streams import EVENTS, partition_of, readings_subject, results_subject
+from gasline.service import Service
+from gasline.site import Site
+from gasline_compute.cycles import Cycles
+from gasline_compute.editions import shares
+from gasline_compute.engine import Engine, EngineState, new_state
+from gasline_compute.history import BusHistory
+from gasline_compute.progress import Progress
+
+_CHECKPOINT_EVERY = 10.0
+# Readings gather for this long between looks, so that many small messages cost one set of array operations.
+_PACE = 0.04
+_REVISE_EVERY = 0.5
+# With more late readings than this waiting, the rest stay in the stream.
+_MOST_LATE = 250_000
+_MOST_SHEETS = 8
+
+
+class _Saved(msgspec.Struct):
+    position: int
+    engine: EngineState
+    outbox: list[tuple[str, bytes]]
+
+
+class Worker:
+    def __init__(self, service: Service, partition: int, progress: Progress) -> None:
+        self._service, self._bus, self._partition, self._progress = service, service.bus, partition, progress
+        self._checkpoint = Checkpoint(self._bus, f"compute.{partition}")
+        self._saved_at = self._revised_at = 0.0
+        self._totals_pieces = 0
+
+    async def run(self) -> None:
+        """Raises `Conflict` as soon as another worker has taken the partition over."""
+        position = await self._take_over()
+        began = clock.now()
+        async with Feed(self._bus, readings_subject(self._partition), position) as feed:
+            while True:
+                if self._adopted is not self._service.site:
+                    await self._adopt(feed.position)
+                await self._step(feed)
+                engine = self._engine
+                if engine.in_doubt and feed.complete_until > began and not engine.late_count:
+                    engine.in_doubt = False
+                overdue = time.monotonic() - self._saved_at > _CHECKPOINT_EVERY
+                if overdue or len(engine.ledger.at_hand) > _MOST_SHEETS:
+                    await self._save(feed.position)
+
+    async def _take_over(self) -> int:
+        # Read before the claim and fenced after it, so that a worker that slept in between cannot publish.
+        last = await self._bus.last(results_subject(self._partition))
+        stored = await self._checkpoint.claim()
+        site = self._adopted = self._service.site
+        cycles = self._cycles(site)
+        definition = self._share(site)
+        saved = decode(stored, _Saved) if stored else _Saved(0, new_state(definition, cycles, clock.now()), [])
+        history, late_window = BusHistory(self._bus, self._partition), clock.microseconds(site.bus.late_window)
+        self._engine = Engine(saved.engine, history, late_window, site_wide=self._partition == 0)
+        self._engine.adopt(definition, cycles, clock.now())
+        self._progress.published = last.sequence if last else 0
+        if last:
+            self._engine.published_before, self._engine.in_doubt = Results.decode(last.data).closed, True
+        await self._publish(Results.none(self._engine.closed))
+        await self._send(saved.outbox)
+        await self._save(saved.position)
+        return saved.position
+
+    def _share(self, site: Site) -> bytes:
+        return shares(site.definition, self._bus.partitions)[self._partition]
+
+    def _cycles(self, site: Site) -> Cycles:
+        own = (run for run in site.runs if partition_of(run, self._bus.partitions) == self._partition)
+        return Cycles(site, sorted(own))
+
+    async def _adopt(self, position: int) -> None:
+        site = self._adopted = self._service.site
+        self._engine.adopt(self._share(site), self._cycles(site), clock.now())
+        # Saved before its first cycle, or a restart would compute that cycle again with the old file.
+        await self._save(position)
+
+    async def _step(self, feed: Feed) -> None:
+        engine, progress = self._engine, self._progress
+        busy = await self._advance(feed)
+        if engine.late_count and (busy or time.monotonic() - self._revised_at > _REVISE_EVERY):
+            async for results in engine.revise():
+                await self._publish(results)
+                progress.revised += len(results)
+            self._revised_at = 0.0 if engine.late_count else time.monotonic()
+        progress.late, progress.due = engine.late_count, engine.next_cycle + engine.cycles.max_wait
+        if busy or progress.late > _MOST_LATE:
+            await asyncio.sleep(0)
+            return
+        wait = 0.0 if progress.late and not self._revised_at else _until(progress.due)
+        if not feed.pending:
+            await asyncio.sleep(min(wait, _PACE))
+        wait = min(wait, _until(progress.due))
+        taken = await feed.take(wait)
+        if feed.pending:
+            taken += await feed.take(0)
+        engine.accept(Readings.joined([Readings.decode(delivery.data) for delivery in taken]))
+
+    async def _advance(self, feed: Feed) -> bool:
+        """The stream's own clock closes cycles, so that a backlog is computed as it would have been live."""
+        engine, now = self._engine, clock.now()
+        limit = max(feed.complete_until - engine.cycles.max_wait, min(engine.passed(), now))
+        results = await engine.advance(limit, now)
+        if results:
+            await self._publish(results)
+            self._progress.computed += len(results)
+        return results is not None and engine.next_cycle <= limit
+
+    async def _publish(self, results: Results) -> None:
+        # What an earlier owner published must stay known, should we fail before we have passed it.
+        results = replace(results, closed=max(results.closed, self._engine.published_before))
+        subject, progress = results_subject(self._partition), self._progress
+        for message in results.messages():
+            progress.published = await self._bus.publish(subject, message, after=progress.published)
+
+    async def _save(self, position: int) -> None:
+        now = clock.now()
+        state, records, events = await self._engine.settle(now)
+        outbox = [(records_subject(batch.kind, batch.start), encode(batch)) for batch in records]
+        outbox += [(EVENTS, message) for message in _event_messages(events)]
+        await self._checkpoint.save(encode(_Saved(position, state, outbox)))
+        self._saved_at, self._progress.consumed = time.monotonic(), position
+        await self._send(outbox)
+        await self._publish_totals(now)
+        for event in events:
+            if event.kind == "late-data":
+                self._progress.gave_up = time.monotonic(), f"run {event.place}: {event.new}"
+
+    async def _send(self, outbox: list[tuple[str, bytes]]) -> None:
+        for subject, message in outbox:
+            await self._bus.publish(subject, message)
+
+    async def _publish_totals(self, now: int) -> None:
+        until, sequences = self._engine.next_cycle, []
+        for sheet in self._engine.ledger.current:
+            for piece, batch in enumerate(sheet.so_far(until, now)):
+                subject = totals_subject(sheet.kind, self._partition, piece)
+                sequences.append(await self._bus.publish(subject, encode(batch)))
+        if sequences and len(sequences) != self._totals_pieces:
+            await self._bus.trim(totals_subject("*", self._partition), before=sequences[0])
+        self._totals_pieces = len(sequences)
+
+
+def _until(moment: int) -> float:
+    return min(max((moment - clock.now()) / clock.SECOND, 0.0), 0.25)
+
+
+def _event_messages(events: list[Event]) -> Iterator[bytes]:
+    if events and (len(message := encode(events, compress=True)) <= MAX_MESSAGE or len(events) == 1):
+        yield message
+    elif events:
+        yield from _event_messages(events[: len(events) // 2])
+        yield from _event_messages(events[len(events) // 2 :])
