@@ -1,6 +1,7 @@
 """Trying the database for `gasline check --connect`. It stores and creates nothing."""
 
 import asyncio
+import re
 
 from gasline.influx.answers import InfluxError
 from gasline.influx.client import Client
@@ -18,7 +19,7 @@ async def probe(table: InfluxDb) -> str:
     except TimeoutError:
         raise InfluxError(f"{client.place} does not answer: timed out") from None
     found = f"{client.place} ({f'version {client.version}, ' if client.version else ''}{client.api} write API)"
-    if answer.status == 404 and table.database in answer.text:
+    if answer.status == 404 and re.search("database|bucket", answer.text):
         return f'{found}: "{table.database}" does not exist yet; the first write creates it if the login may'
     # Some versions check the login and the database, and then object to a write without points.
     empty = answer.status == 400 and any(word in answer.text.lower() for word in ("points", "empty", "no data"))
