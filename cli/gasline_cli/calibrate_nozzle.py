@@ -41,4 +41,5 @@ def nozzle(
     for note in notes:
         print(note, file=sys.stderr)
     summary = summarise(series)
-    print(json.dumps(summary, indent=2, ensure_ascii=False) if as_json else as_text(summary))
+    text = json.dumps(summary, indent=2) if as_json else as_text(summary)
+    print(text.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))

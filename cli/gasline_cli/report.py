@@ -33,7 +33,6 @@ def report(
     import asyncio
 
     from gasline.clock import now, to_datetime
-    from gasline.periods import Calendar
     from gasline.site import load_site
     from gasline_cli.report_csv import day_as_csv
     from gasline_cli.report_day import Selection, fetch_day
@@ -42,7 +41,7 @@ def report(
     # A server that is started for this visit refuses the first attempts, which is no news.
     logging.getLogger("gasline.bus").addHandler(logging.NullHandler())
     site = load_site(site_file)
-    calendar = Calendar(site.settings.zone, site.settings.gas_day_start)
+    calendar = site.settings.calendar
     today = to_datetime(calendar.day_of(now()).start, calendar.zone).date()
     gas_day = asyncio.run(fetch_day(site, calendar, _date(day, today), Selection(runs or (), stations or ())))
     if gas_day.is_open:

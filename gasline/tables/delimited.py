@@ -105,9 +105,9 @@ def _encodings(sample: bytes, given: str | None) -> list[str]:
         return [given]
     if sample.count(0) > len(sample) / 4:
         return ["utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"]
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
-    except UnicodeDecodeError:
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    # A stray byte among sound UTF-8 letters does not make the file another encoding.
+    if text.count("\ufffd") > len(re.findall("[^\0-\x7f\ufffd]", text)):
         # Cyrillic words are runs of high bytes, where Western text has one here and there.
         cyrillic = ["cp1251", "cp866", "koi8-u"]
         western = ["cp1252", "cp850", "mac-roman"]

@@ -47,6 +47,7 @@ VARIANTS = {
     "bom": codecs.BOM_UTF8 + CLEAN.encode(),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "stray byte": b"\xeb\n" + RUSSIAN.encode(),
     "cp1252": CLEAN.encode("cp1252"),
     "cp1251": RUSSIAN.encode("cp1251"),
     "cp866": RUSSIAN.encode("cp866"),

@@ -1,0 +1,153 @@
+"""An archive file as the rows that `Replay` takes.
+
+The file is read to its end into a temporary file of numbers before anything is computed. A mistake in its last line
+then leaves no half of a result in a pipe or a database, and its rows can be taken in order of time.
+"""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasline.clock import HOUR, iso
+from gasline.errors import GaslineError, InputError
+from gasline.metrology.arrays import Integers
+from gasline.site import Site
+from gasline.site.runs import Run
+from gasline.tables import NO_TIME, Column, TableFile, TableOptions, input_columns, open_table
+from gasline_compute.cycles import BATCH
+from gasline_compute.replay import Rows
+
+# A longer gap is a mistyped year, and the grid would spend hours on it.
+_LONGEST_GAP = 366 * 24 * HOUR
+
+Note = Callable[[str], None]
+
+
+class Archive:
+    def __init__(self, table: TableFile, spool: IO[bytes], note: Note, progress: Callable[[float], None]) -> None:
+        self._path, self._spool, self._note = table.path, spool, note
+        self._names, self._gauge = table.names, "pressure" in table.gauge
+        self._row = np.dtype([("time", np.int64), *((name, np.float64) for name in table.names)])
+        # The rows that have a time, and the earliest and latest of those times.
+        self.count, self.first, self.last = 0, 2**62, NO_TIME
+        # The first line at which the time goes back, and whether it ever goes forward.
+        self._back_at: int | None = None
+        self._advances = False
+        self._untimed = self._copy(table, progress)
+        for text in table.row_notes():
+            note(text)
+        if len(self._untimed) > self.count:
+            raise InputError(
+                f'{table.path}: most rows have no readable time; map the right column: --column "HEADER=time"'
+            )
+
+    @property
+    def untimed(self) -> Integers:
+        """For each row whose time cannot be read, how many results of `by_row` come before it."""
+        return self.count - self._untimed[::-1] if self._newest_first else self._untimed
+
+    def by_row(self) -> Iterator[Rows]:
+        """In the order of the file, which is turned round if it starts with the newest row."""
+        if self._newest_first:
+            self._note(f"{self._path}: the newest row is first; the results start with the oldest")
+            return (self._rows(piece[::-1]) for piece in self._pieces(-1))
+        if self._back_at:
+            self._note(f"{self._path}: line {self._back_at}: the time goes back; rates of change start afresh there")
+        return map(self._rows, self._pieces(1))
+
+    def by_time(self) -> Iterator[Rows]:
+        """Oldest first. Only a file in no order at all takes memory for this: 16 bytes a row."""
+        if self._back_at and self._advances:
+            stored = np.memmap(self._spool, self._row, "r")
+            order = np.argsort(stored["time"], kind="stable")
+            return (self._rows(stored[order[start : start + BATCH]]) for start in range(0, self.count, BATCH))
+        direction = -1 if self._newest_first else 1
+        return (self._rows(piece[::direction]) for piece in self._pieces(direction))
+
+    def check_gaps(self) -> None:
+        previous = self.first
+        for rows in self.by_time() if self.last - self.first > _LONGEST_GAP else ():
+            times = np.append(previous, rows.time)
+            for index in np.flatnonzero(np.diff(times) > _LONGEST_GAP)[:1]:
+                raise InputError(
+                    f"{self._path}: there is no row from {iso(times[index])} to {iso(times[index + 1])}; "
+                    "correct the date, or split the file there"
+                )
+            previous = times[-1]
+
+    @property
+    def _newest_first(self) -> bool:
+        return self._back_at is not None and not self._advances
+
+    def _copy(self, table: TableFile, progress: Callable[[float], None]) -> Integers:
+        untimed, previous = [], np.empty(0, np.int64)
+        for chunk in table.chunks(lenient=True):
+            timed = chunk.times != NO_TIME
+            untimed.append(self.count + np.cumsum(timed)[~timed])
+            stored = np.empty(len(chunk), self._row)
+            stored["time"] = chunk.times
+            for name in self._names:
+                stored[name] = np.where(chunk.unreadable[name], np.inf, chunk.values[name])
+            try:
+                self._spool.write(stored[timed].tobytes())
+                self._spool.flush()
+            except OSError as error:
+                raise GaslineError(f"{tempfile.gettempdir()}: {error.strerror}; set TMPDIR to another folder") from None
+            if (times := chunk.times[timed]).size:
+                steps = np.diff(times, prepend=previous if previous.size else times[0])
+                if self._back_at is None and (steps < 0).any():
+                    self._back_at = int(chunk.lines[timed][(steps < 0).argmax()])
+                self._advances |= bool((steps > 0).any())
+                self.first, self.last = min(self.first, int(times.min())), max(self.last, int(times.max()))
+                self.count, previous = self.count + len(times), times[-1:]
+            progress(table.progress)
+        return np.concatenate(untimed)
+
+    def _pieces(self, direction: int) -> Iterator[NDArray[Any]]:
+        for start in range(0, self.count, BATCH):
+            size = min(BATCH, self.count - start)
+            self._spool.seek((start if direction > 0 else self.count - start - size) * self._row.itemsize)
+            yield np.frombuffer(self._spool.read(size * self._row.itemsize), self._row)
+
+    def _rows(self, stored: NDArray[Any]) -> Rows:
+        return Rows(np.array(stored["time"]), {name: np.array(stored[name]) for name in self._names}, self._gauge)
+
+
+@contextmanager
+def open_archive(
+    site: Site, run: str, path: Path, options: TableOptions, note: Note, progress: Callable[[float], None]
+) -> Iterator[Archive]:
+    """`note` is given lines for standard error, and `progress` the share of the file that has been read."""
+    settings = site.run(run)
+    with tempfile.TemporaryFile(prefix="gasline-") as spool:
+        with open_table(path, _columns(settings), options, zone=site.settings.zone, required=["time"]) as table:
+            for text in (*table.header_notes(), *_unit_notes(table, settings)):
+                note(text)
+            archive = Archive(table, spool, note, progress)
+        yield archive
+
+
+def _columns(run: Run) -> dict[str, Column]:
+    """A column without a unit holds what the input's source sends, be that a gauge pressure or raw counts."""
+    columns = input_columns()
+    for name, given in run.inputs.items():
+        if given.source:
+            columns[name] = replace(columns[name], default_unit=given.conversion)
+    return columns
+
+
+def _unit_notes(table: TableFile, run: Run) -> Iterator[str]:
+    live = {name: given for name, given in run.inputs.items() if given.source}
+    if borrowed := [f"`{name}`" for name in table.without_unit if name in live]:
+        yield f"{table.path}: no unit is stated for {', '.join(borrowed)}; each is taken as in the run's `inputs`"
+    if "pressure" in table.names and "pressure" in live and live["pressure"].conversion.gauge and not table.gauge:
+        yield (
+            f"{table.path}: `pressure` is taken as absolute, as its unit says, although the run's live input is gauge; "
+            'if the column is gauge too, give it a unit such as "barg"'
+        )
