@@ -105,6 +105,8 @@ def _temperature(console: Console, estimate: TemperatureEstimate, results: Mappi
     ]
     limit = f"{'a default aim' if estimate.limit_is_default else 'the limit'} of {estimate.limit_pct:.3g} %"
     _table(console, f"Remedies, against {limit}", ["remedy", "what to do", "K", "flow %", "within"], remedies, "<<>><")
+    if estimate.least_lagging_mm:
+        console.print(f"  The thinnest lagging that is enough at this point is {estimate.least_lagging_mm} mm.")
 
 
 def _year(console: Console, year: Year) -> None:

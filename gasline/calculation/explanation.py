@@ -8,7 +8,7 @@ import numpy as np
 
 from gasline.calculation.computer import FlowComputer, Workings
 from gasline.calculation.points import Points
-from gasline.calculation.remedies import Change, changes_for
+from gasline.calculation.remedies import Change, remedies_for
 from gasline.calculation.thermowells import Estimate
 from gasline.calculation.weather_year import Weather, Year, year_of
 from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
@@ -20,6 +20,8 @@ from gasline.site.runs import Run
 
 # What the remedies aim at, for a run without a limit.
 DEFAULT_LIMIT_PCT = 0.1
+# A remedy that does not meet the limit is advised only if it leaves less than this share of the error.
+_WORTHWHILE = 0.8
 _PROFILE_STEPS = 5
 _PARTS = ("well", "pipe", "throttling", "lag")
 
@@ -65,6 +67,8 @@ class TemperatureEstimate(msgspec.Struct, frozen=True):
     profile: list[Place]
     limit_pct: float
     limit_is_default: bool
+    # The thinnest lagging that meets the limit; None if none does, or if the limit is met already.
+    least_lagging_mm: int | None
     remedies: list[Remedy]
     advice: Advice
 
@@ -181,10 +185,10 @@ def _temperature_estimate(run: Run, workings: Workings, estimate: Estimate) -> t
     error, outcome = estimate.error, workings.outcome
     stated = run.limits.flow_error_limit(float(outcome.field("flow_uncertainty_pct")[0]))
     limit = DEFAULT_LIMIT_PCT if stated is None else stated
-    found = changes_for(run, workings, limit)
+    found = remedies_for(run, workings, limit)
     remedies = [
         Remedy(change.name, change.action, change.keys, kelvin, percent, abs(percent) <= limit)
-        for change, kelvin, percent in found
+        for change, kelvin, percent in found.changes
     ]
     parts = _numbers({name: getattr(error, name) for name in _PARTS})
     factors = {
@@ -196,8 +200,10 @@ def _temperature_estimate(run: Run, workings: Workings, estimate: Estimate) -> t
         "time_constant_s": error.time_constant,
     }
     advice = Advice(_cause(parts, estimate), _remedy(remedies, float(outcome.field("flow_error_pct")[0]), limit))
-    whole = TemperatureEstimate(parts, _numbers(factors), _profile(estimate), limit, stated is None, remedies, advice)
-    return whole, [change for change, _, _ in found]
+    whole = TemperatureEstimate(
+        parts, _numbers(factors), _profile(estimate), limit, stated is None, found.least_lagging_mm, remedies, advice
+    )
+    return whole, [change for change, _, _ in found.changes]
 
 
 def _profile(estimate: Estimate) -> list[Place]:
@@ -236,8 +242,10 @@ def _cause(parts: Mapping[str, float], estimate: Estimate) -> str:
 
 def _remedy(remedies: list[Remedy], error_pct: float, limit_pct: float) -> str:
     """The first remedy that meets the limit, as they stand in the order of the work that they take; else the best."""
-    better = [remedy for remedy in remedies if abs(remedy.flow_error_pct) < 0.9 * abs(error_pct) or remedy.meets_limit]
-    better = [remedy for remedy in better if abs(remedy.flow_error_pct) < abs(error_pct)]
+    worthwhile = _WORTHWHILE * abs(error_pct)
+    if abs(error_pct) > limit_pct:
+        worthwhile = max(worthwhile, limit_pct)
+    better = [remedy for remedy in remedies if abs(remedy.flow_error_pct) <= worthwhile]
     if not better:
         return "No change to the pipe or the thermowell removes much of it; use the corrected flow as a check."
     best = min(better, key=lambda remedy: abs(remedy.flow_error_pct))

@@ -11,7 +11,7 @@ from gasline.calculation.gases import Analysis, GasState
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Bits, Mask
 from gasline.metrology.meter import Device, Metering, Stream
-from gasline.quality import Flag, flag_where
+from gasline.quality import BAD_FLAGS, Flag, flag_where
 from gasline.site.meters.meter import or_nan
 from gasline.site.runs import Run
 
@@ -85,11 +85,12 @@ class Meters:
         return metering
 
 
-def _exponent_after_expansion(analysis: Analysis, state: GasState, rows: Rows, pressure: Array) -> Array:
+def _exponent_after_expansion(analysis: Analysis, state: GasState, rows: Rows, pressure: Array) -> tuple[Array, Mask]:
     lower = spread(pressure, rows, len(state.pressure))
     # (∂T/∂p) at constant entropy is μ_JT + 1/(ρ cp); as a power law it holds over a wide drop in pressure.
     power = (state.joule_thomson + 1 / (state.density * state.heat_capacity)) * state.pressure / state.temperature
-    return analysis.at(lower, state.temperature * (lower / state.pressure) ** power).isentropic_exponent[rows]
+    expanded = analysis.at(lower, state.temperature * (lower / state.pressure) ** power)
+    return expanded.isentropic_exponent[rows], expanded.flags[rows] & np.uint64(BAD_FLAGS | Flag.EQUATION_RANGE) != 0
 
 
 def _joined(parts: Sequence[tuple[Rows, Metering]], size: int) -> Metering:

@@ -12,9 +12,9 @@ from gasline.metrology.temperature_error import Installation, temperature_error
 from gasline.site.runs import Run
 from gasline.site.thermowell import Insert, Thermowell
 
-# Lagging is tried in whole millimetres, up to this much more than the pipe has.
+# Lagging is tried in whole millimetres, up to this much more than the pipe has, and is sold in steps from a least size.
 _MOST_LAGGING_MM = 150
-_USUAL_LAGGING_MM = 50
+_USUAL_LAGGING_MM, _THINNEST_LAGGING_MM, _LAGGING_STEP_MM = 50, 20, 10
 _INSERT = Insert(thickness="3 mm")
 # Deeper than this share of the bore, or this many of its own diameters, a well risks the far wall or vibration.
 _DEEPEST_SHARE, _MOST_SLENDER = 0.75, 15
@@ -41,6 +41,15 @@ class Effect:
 
     temperature_error: Array
     flow_error_pct: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Remedies:
+    """The changes that can be made, least work first, each with the errors in K and in % that it leaves."""
+
+    changes: list[tuple[Change, float, float]]
+    # The thinnest lagging that meets the limit; None if none does, or if the limit is met already.
+    least_lagging_mm: int | None
 
 
 @np.errstate(all="ignore")
@@ -72,8 +81,8 @@ def effects(workings: Workings, changes: Sequence[dict[str, float]]) -> Effect:
     return Effect(left.reshape(-1, size), flow_error.reshape(-1, size))
 
 
-def changes_for(run: Run, workings: Workings, limit_pct: float) -> list[tuple[Change, float, float]]:
-    """Each remedy that can be applied at one operating point, with the errors in K and in % that it leaves."""
+def remedies_for(run: Run, workings: Workings, limit_pct: float) -> Remedies:
+    """At one operating point that has an estimate."""
     assert run.pipe and run.thermowell and run.meter.pipe_diameter
     well, diameter = run.thermowell, run.meter.pipe_diameter
     present_mm = round(1e3 * run.pipe.insulation.thickness)
@@ -89,12 +98,14 @@ def changes_for(run: Run, workings: Workings, limit_pct: float) -> list[tuple[Ch
     effect = effects(workings, [change.values for change in others] + lagged)
     kelvin, percent = effect.temperature_error[:, 0].tolist(), effect.flow_error_pct[:, 0].tolist()
 
-    enough = np.abs(percent[len(others) :]) <= limit_pct
     needed = abs(workings.outcome.field("flow_error_pct")[0]) > limit_pct
-    step = int(enough.argmax()) if needed and enough.any() else _USUAL_LAGGING_MM - 1
-    found = [(_lagging(thicknesses[step]), kelvin[len(others) + step], percent[len(others) + step])]
-    found += zip(others, kelvin, percent, strict=False)
-    return [remedy for remedy in found if np.isfinite(remedy[2])]
+    left = zip(thicknesses, percent[len(others) :], strict=True)
+    enough = [thickness for thickness, error in left if needed and abs(error) <= limit_pct]
+    on_sale = (size for size in enough if size >= _THINNEST_LAGGING_MM and size % _LAGGING_STEP_MM == 0)
+    thickness = next(on_sale, enough[0] if enough else present_mm + _USUAL_LAGGING_MM)
+    row = len(others) + thicknesses.index(thickness)
+    found = [(_lagging(thickness), kelvin[row], percent[row]), *zip(others, kelvin, percent, strict=False)]
+    return Remedies([remedy for remedy in found if np.isfinite(remedy[2])], enough[0] if enough else None)
 
 
 def _lagging(thickness_mm: int) -> Change:

@@ -27,6 +27,8 @@ _NO_CHART, _NO_SAMPLING = Chart(), PerInput()
 
 # Of K, in the range in which each equation is proven. Those that know the whole composition have 0.1 %.
 _COMPRESSIBILITY = {"sgerg-88": 0.002, "gerg-91": 0.002, "tekon-17": 0.003}
+# Of a critical nozzle's C*, where the equation has only a correlation for the isentropic exponent.
+_FLOW_FUNCTION = {"sgerg-88": 0.005, "gerg-91": 0.005, "tekon-17": 0.015}
 _ATMOSPHERE = 101_325.0
 
 
@@ -94,7 +96,8 @@ class Uncertainties:
         terms.append(Term("barometric_pressure", to["pressure"], (of_reading * _ATMOSPHERE + fixed) / state.pressure))
         for name, usual in metering.uncertainties.items():
             own = stated.get(name, np.nan)
-            terms.append(Term(name, 1.0, np.where(np.isnan(own), usual, own)))
+            # Zero marks a factor that a run's meter does not have, or that is off; no stated figure applies to that.
+            terms.append(Term(name, 1.0, np.where(np.isnan(own) | (usual == 0), usual, own)))
         terms += [Term(name, 1.0, stated[name]) for name in ("flow_computer", "measuring_complex")]
 
         over_time = []
@@ -115,6 +118,7 @@ def _parameters(run: Run, equation: str) -> Parameters:
     usual = _COMPRESSIBILITY.get(equation, 0.001)
     row |= {
         "compressibility": usual if table.compressibility is None else table.compressibility,
+        "critical_flow_function": _FLOW_FUNCTION.get(equation, np.nan),
         "vapour_pressure": table.vapour_pressure,
         "vapour_density": table.vapour_density,
         "flow_computer": table.flow_computer or 0.0,

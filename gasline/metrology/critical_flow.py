@@ -13,10 +13,10 @@ from gasline.quality import Flag, flag_where
 _LARGEST_BETA = 0.25
 # The smallest throat Reynolds number of ISO 9300. Below it the boundary layer makes μ change with the pressure.
 _LOWEST_REYNOLDS = 2.1e4
-# A real gas's exponent changes on the way to the throat. Where the change is linear in ln p, the exponent at this
-# share of the way gives the same flow.
-_EFFECTIVE_SHARE = 5 / 9
-_COEFFICIENT_UNCERTAINTY = 0.003
+# A real gas's exponent changes on the way to the throat. Where 1/κ is a parabola in ln p, a constant 1/κ gives the
+# same flow if it is the mean of the inlet's and of that at this share of the way, with this weight on the latter.
+_SHARE_OF_THE_WAY, _WEIGHT = 0.7, 50 / 63
+_COEFFICIENT_UNCERTAINTY, _FLOW_FUNCTION_UNCERTAINTY = 0.003, 0.002
 
 
 def critical_pressure_ratio(isentropic_exponent: Array) -> Array:
@@ -47,12 +47,14 @@ class CriticalNozzle:
     max_pressure_ratio: Array
 
     def measure(self, stream: Stream) -> Metering:
-        exponent = stream.isentropic_exponent
+        exponent, doubtful = stream.isentropic_exponent, np.zeros(len(self.bore), dtype=bool)
         if stream.exponent_at:
-            exponent = stream.exponent_at(stream.pressure * critical_pressure_ratio(exponent) ** _EFFECTIVE_SHARE)
-        # Where the gas's equation does not reach the expanded state, the inlet's exponent serves, and is flagged.
-        unreached = np.isnan(exponent) & ~np.isnan(stream.isentropic_exponent)
-        exponent = np.where(unreached, stream.isentropic_exponent, exponent)
+            later, doubtful = stream.exponent_at(
+                stream.pressure * critical_pressure_ratio(exponent) ** _SHARE_OF_THE_WAY
+            )
+            # Where the gas's equation does not reach the expanded state, the inlet's exponent serves.
+            doubtful = doubtful | (np.isnan(later) & ~np.isnan(exponent))
+            exponent = np.where(np.isnan(later), exponent, 1 / (_WEIGHT / later + (1 - _WEIGHT) / exponent))
 
         bore = expanded(self.bore, stream.temperature, self.bore_expansion)
         flow_function = ideal_flow_function(exponent)
@@ -70,11 +72,14 @@ class CriticalNozzle:
             pipe_diameter=expanded(self.pipe_diameter, stream.temperature, self.pipe_expansion),
             pressure_loss=loss,
             flags=flag_where(ratio > largest, Flag.NOZZLE_NOT_CHOKED)
-            | flag_where(unreached, Flag.EQUATION_RANGE)
+            | flag_where(doubtful, Flag.EQUATION_RANGE)
             | flag_where(outside(self.bore / self.pipe_diameter, 0, _LARGEST_BETA), Flag.GEOMETRY_RANGE)
             | flag_where(mass_flow < _LOWEST_REYNOLDS * np.pi / 4 * bore * stream.viscosity, Flag.REYNOLDS_RANGE),
             sensitivities={"bore": 2.0, "pressure": 0.5, "density": 0.5},
-            uncertainties={"discharge_coefficient": _COEFFICIENT_UNCERTAINTY, "critical_flow_function": 0.002},
+            uncertainties={
+                "discharge_coefficient": _COEFFICIENT_UNCERTAINTY,
+                "critical_flow_function": _FLOW_FUNCTION_UNCERTAINTY,
+            },
             factors={
                 "bore_mm": 1e3 * bore,
                 "discharge_coefficient": self.discharge_coefficient,

@@ -20,8 +20,8 @@ class Stream:
     isentropic_exponent: Array
     differential_pressure: Array
     actual_flow: Array
-    # The isentropic exponent after an expansion without loss to a lower pressure.
-    exponent_at: Callable[[Array], Array] | None = None
+    # The isentropic exponent after an expansion without loss to a lower pressure, and where that is in doubt.
+    exponent_at: Callable[[Array], tuple[Array, Mask]] | None = None
 
 
 @dataclass(frozen=True, slots=True)
