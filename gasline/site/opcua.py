@@ -1,18 +1,138 @@
-"""`[sources.ID]` with `type = "opcua"`."""
+"""`[sources.ID]` with `type = "opcua"`, and how its nodes are written."""
 
+import base64
+import re
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+from uuid import UUID
+
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from gasline.site.inputs import Input
-from gasline.site.table import Table, url_with
+from gasline.site.paths import ExistingFile
+from gasline.site.table import Delay, Duration, Table, url_with
+
+_NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>[0-9]{1,5});)?(?P<kind>[isgb])=(?P<name>.+)", re.DOTALL)
+_EXAMPLE = '"nsu=urn:north:plc;s=Run1.P"'
+
+
+@dataclass(frozen=True, slots=True)
+class NodeAddress:
+    """A node as the site file names it. A namespace's URI outlives a restart of the server; its index may not."""
+
+    namespace: str | int
+    identifier: int | str | UUID | bytes
+
+    @staticmethod
+    def parse(text: str) -> "NodeAddress":
+        mistake = ValueError(f'"{text}" is not a node; write for example {_EXAMPLE}, as `gasline browse` prints it')
+        if not (found := _NODE.fullmatch(text)):
+            raise mistake
+        namespace = (
+            re.sub("%3[Bb]", ";", found["uri"]).replace("%25", "%") if found["uri"] else int(found["index"] or 0)
+        )
+        identifier: int | str | UUID | bytes = found["name"]
+        try:
+            match found["kind"]:
+                case "i":
+                    identifier = int(found["name"])
+                case "g":
+                    identifier = UUID(found["name"])
+                case "b":
+                    identifier = base64.b64decode(found["name"], validate=True)
+        except ValueError:
+            raise mistake from None
+        if int(found["index"] or 0) >= 2**16 or (isinstance(identifier, int) and not 0 <= identifier < 2**32):
+            raise mistake
+        return NodeAddress(namespace, identifier)
+
+    def __str__(self) -> str:
+        if isinstance(self.namespace, str):
+            prefix = f"nsu={self.namespace.replace('%', '%25').replace(';', '%3B')};"
+        else:
+            prefix = f"ns={self.namespace};" if self.namespace else ""
+        if isinstance(self.identifier, bytes):
+            return f"{prefix}b={base64.b64encode(self.identifier).decode()}"
+        kind = "i" if isinstance(self.identifier, int) else "s" if isinstance(self.identifier, str) else "g"
+        return f"{prefix}{kind}={self.identifier}"
 
 
 class OpcUaSource(Table):
     type: Literal["opcua"]
     url: Annotated[str, url_with("opc.tcp")]
-    security: str
+
+    security: Literal["none", "sign", "sign-and-encrypt"] = "sign-and-encrypt"
+    security_policy: (
+        Literal["Aes256_Sha256_RsaPss", "Aes128_Sha256_RsaOaep", "Basic256Sha256", "Basic256", "Basic128Rsa15"] | None
+    ) = None
+    server_fingerprint: str | None = None
+    server_certificate: ExistingFile | None = None
+    ca_certificate: ExistingFile | None = None
+    certificate: ExistingFile | None = None
+    private_key: ExistingFile | None = None
+
+    username: str | None = Field(default=None, min_length=1)
+    password: SecretStr | None = None
+    allow_plain_password: bool = False
+    user_certificate: ExistingFile | None = None
+    user_private_key: ExistingFile | None = None
+
+    mode: Literal["subscribe", "poll"] = "subscribe"
+    # Well below `max_wait`, so that a change reaches compute before its cycle closes.
+    interval: Duration = Field(default=0.25, ge=0.01, le=3600.0)
+    sampling_interval: Delay | None = Field(default=None, le=3600.0)
+    queue_size: int = Field(default=100, ge=1, le=100_000)
+    timeout: Duration = Field(default=10.0, ge=0.5, le=600.0)
+    backfill: Delay = Field(default=7 * 86400.0, le=366 * 86400.0)
+
+    @field_validator("url")
+    @classmethod
+    def _without_login(cls, url: str) -> str:
+        if "@" in urlsplit(url).netloc:
+            raise ValueError("give the login as `username` and `password`, not in the address")
+        return url
+
+    @field_validator("server_fingerprint")
+    @classmethod
+    def _sha256(cls, written: str) -> str:
+        digits = re.sub(r"[\s:]", "", written).lower()
+        if not re.fullmatch(r"[0-9a-f]{64}", digits):
+            raise ValueError("write the 64 hexadecimal digits of a SHA-256, as `gasline check --connect` prints them")
+        return digits
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for first, second in (
+            ("certificate", "private_key"),
+            ("username", "password"),
+            ("user_certificate", "user_private_key"),
+        ):
+            if (getattr(self, first) is None) != (getattr(self, second) is None):
+                raise ValueError(f"`{first}` and `{second}` go together")
+        if self.username and self.user_certificate:
+            raise ValueError("log in with either `username` or `user_certificate`")
+        if sum(map(bool, (self.server_fingerprint, self.server_certificate, self.ca_certificate))) > 1:
+            raise ValueError("give only one of `server_fingerprint`, `server_certificate` and `ca_certificate`")
+        if self.security == "none" and (self.security_policy or self.certificate):
+            raise ValueError('`security_policy` and `certificate` have no use with security = "none"')
+        return self
+
+    @property
+    def knows_server(self) -> bool:
+        return bool(self.server_fingerprint or self.server_certificate or self.ca_certificate)
 
     def problems_with(self, wanted: Input) -> Iterator[str]:
         """Why this source cannot deliver that input."""
+        if wanted.topic is not None or wanted.path is not None:
+            yield "`topic` and `path` are for MQTT, and this source is OPC UA"
+        if wanted.deadband and self.mode == "poll":
+            yield 'a `deadband` is applied by the server, and needs a source with mode = "subscribe"'
         if wanted.node is None:
-            yield 'an OPC UA input needs a `node`, such as "nsu=urn:north:plc;s=Run1.P"'
+            yield f"an OPC UA input needs a `node`, such as {_EXAMPLE}"
+            return
+        try:
+            NodeAddress.parse(wanted.node)
+        except ValueError as error:
+            yield str(error)

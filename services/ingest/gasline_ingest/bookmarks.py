@@ -9,7 +9,7 @@ from gasline.bus.encoding import decode, encode
 from gasline.bus.streams import name_hash, state_subject
 from gasline_ingest.source import Sink
 
-_INTERVAL = 5.0
+_INTERVAL = 10.0
 
 
 class _Bookmark(msgspec.Struct):

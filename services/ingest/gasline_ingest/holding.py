@@ -64,8 +64,10 @@ class HeldValues:
         held = self._held.get(channel) or self._add(channel)
         self._put(channel, time, value, state)
         if time < held.changed:
-            # The clock stepped back, and the previous value must not outlast this one.
-            self._put(channel, held.changed + 1, value, state)
+            # The clock stepped back. The previous value must not outlast this one, nor a spell of bad quality vanish.
+            time = max(held.changed + 1, self._proven if held.state >= _UNUSABLE else 0)
+            state = max(state, InputState.TIME_REPLACED)
+            self._put(channel, time, value, state)
         if time < held.last_repeat:
             after = max(time, held.first_repeat, held.last_repeat - _LONGEST_CORRECTION)
             stamps = {held.first_repeat, *repeat_times(after, held.last_repeat, held.period), held.last_repeat}

@@ -55,26 +55,26 @@ class _Ingest:
 
     async def _serve_source(self, name: str) -> None:
         """Run a source for as long as it is ours, and replace it when its part of the site file changes."""
-        health = self._service.sources[name] = SourceHealth(name, "", "", since=clock.now())
-        previous: asyncio.Task[None] | None = None
+        health = self._service.sources[name] = SourceHealth(name, "", "")
+        previous: tuple[Assignment[Any], asyncio.Task[None]] | None = None
         try:
             async with asyncio.TaskGroup() as group:
                 while assignment := self._current().get(name):
-                    health.type, health.address = assignment.table.type, public_url(assignment.table.url)
                     if previous:
                         log.info("source %s has changed", name)
-                        health.connected, health.since, health.reason = False, clock.now(), "connecting"
-                        if not source_class(assignment.table.type).overlaps:
-                            await _stop(previous)
+                        if not _may_overlap(previous[0], assignment):
+                            await _stop(previous[1])
+                    health.type, health.address = assignment.table.type, public_url(assignment.table.url)
+                    health.connected, health.since, health.reason = False, clock.now(), "connecting"
                     task = group.create_task(self._run_source(assignment, health))
-                    if previous and not previous.done():
-                        await _until_connected(health)
-                        await _stop(previous)
-                    previous = task
+                    if previous and not previous[1].done():
+                        await _until_settled(health)
+                        await _stop(previous[1])
+                    previous = assignment, task
                     while self._current().get(name) == assignment:
                         await self._service.site_after(self._service.site)
                 if previous:
-                    await _stop(previous)
+                    await _stop(previous[1])
         finally:
             del self._service.sources[name]
 
@@ -94,11 +94,21 @@ class _Ingest:
                 log.warning("source %s stopped before the bus had confirmed its last readings", assignment.name)
 
 
-async def _until_connected(health: SourceHealth) -> None:
+def _may_overlap(old: Assignment[Any], new: Assignment[Any]) -> bool:
+    """Two sources may run side by side only while they would say the same of every input that both serve."""
+    if old.table.url != new.table.url or not source_class(new.table.type).overlaps:
+        return False
+    before = {(channel.run, channel.input.name): channel.input for channel in old.channels}
+    return all(before.get((one.run, one.input.name), one.input) == one.input for one in new.channels)
+
+
+async def _until_settled(health: SourceHealth) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(_OVERLAP):
             while not health.connected:
                 await asyncio.sleep(0.05)
+            # What the old source's server has queued is still on its way.
+            await asyncio.sleep(1.0)
 
 
 async def _stop(task: asyncio.Task[None]) -> None:

@@ -39,6 +39,11 @@ class TimeRule:
             return server, True
         return arrival, True
 
+    def recall(self, channel: int, value: float, source: int) -> None:
+        """Note a value that has stood since its time, so that the very next change with that time counts as frozen."""
+        if source != self._time[channel]:
+            self._time[channel], self._first_arrival[channel], self._value[channel] = source, source, value
+
     def _frozen(self, channel: int, value: float, arrival: int) -> bool:
         known = self._value[channel]
         if known is None:

@@ -1,0 +1,82 @@
+"""`gasline check`: is the site file valid, what does it leave off, and does everything that it names answer?"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gasline.errors import GaslineError, InputError
+from gasline_cli.arguments import SiteFile
+
+if TYPE_CHECKING:
+    from gasline.site import Site
+
+_NAMED_RUNS = 3
+
+
+def check(
+    site: SiteFile,
+    connect: Annotated[bool, typer.Option("--connect", help="Also try the sources, the bus and the database.")] = False,
+    run: Annotated[str | None, typer.Option("--run", metavar="ID", help="Report on this run alone.")] = None,
+    wait: Annotated[
+        float,
+        typer.Option("--wait", metavar="SECONDS", min=0.1, max=86400, help="How long --connect waits for values."),
+    ] = 15.0,
+) -> None:
+    """Validate a site file. With --connect, show each input's live value, or why there is none."""
+    loaded = _load(site)
+    print(f"{site} is valid: {counted(len(loaded.runs), 'run')}, {counted(len(loaded.sources), 'source')}.")
+    notes = list(_unused(loaded))
+    if run is not None:
+        loaded = loaded.model_copy(update={"runs": {run: loaded.run(run)}})
+    for line in (*notes, *_corrections(loaded)):
+        print(line)
+    if connect:
+        from gasline_cli.check_connections import try_connections
+
+        if failures := try_connections(loaded, wait):
+            raise GaslineError(f"Not working: {', '.join(failures)}.")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _load(path: Path) -> "Site":
+    """A site with any input is held to what `gasline run` needs; one with none only to what `replay` does."""
+    from gasline.site import load_site
+
+    try:
+        return load_site(path, live=True)
+    except InputError as not_live:
+        site = load_site(path)
+        if any(run.inputs for run in site.runs.values()):
+            raise not_live from None
+        return site
+
+
+def _unused(site: "Site") -> Iterator[str]:
+    used = {wanted.source for run in site.runs.values() for wanted in run.inputs.values()}
+    if not site.runs:
+        yield "It has no run yet; add a table such as [runs.city-gate]."
+    elif not used:
+        yield "No run has inputs: it serves `gasline replay` and `gasline explain`, but not `gasline run`."
+    for name in site.sources:
+        if name not in used:
+            yield f"No input uses the source {name}, so nothing connects to it."
+
+
+def _corrections(site: "Site") -> Iterator[str]:
+    runs_by_correction: dict[str, list[str]] = {}
+    for name, run in site.runs.items():
+        for correction in run.corrections_off():
+            runs_by_correction.setdefault(correction, []).append(name)
+    by_runs: dict[tuple[str, ...], list[str]] = {}
+    for correction, names in runs_by_correction.items():
+        by_runs.setdefault(tuple(names), []).append(correction)
+    for runs, corrections in by_runs.items():
+        rest = f" and {len(runs) - _NAMED_RUNS:,} more" if len(runs) > _NAMED_RUNS else ""
+        which = f"all {len(runs):,} runs" if len(runs) == len(site.runs) > 1 else ", ".join(runs[:_NAMED_RUNS]) + rest
+        yield f"\nOff for {which}:"
+        yield from (f"  {correction}" for correction in corrections)

@@ -1,0 +1,133 @@
+"""`gasline check --connect`: the sources, the bus and the database, tried side by side."""
+
+import asyncio
+import logging
+import math
+import os
+from collections.abc import Awaitable, Sequence
+
+from gasline import clock
+from gasline.bus.connection import connect
+from gasline.bus.embedded import nats_server
+from gasline.errors import GaslineError
+from gasline.quality import InputState
+from gasline.site import Site
+from gasline.site.inputs import INPUT_KINDS, Input
+from gasline.site.units import parse_unit
+from gasline_cli.check import counted
+from gasline_ingest.probe import Findings, probe_source
+from gasline_ingest.registry import assignments
+from gasline_ingest.source import Channel, printable
+
+# Of a source with more inputs than this, only those with a fault are listed, and no more of them.
+_MOST_ROWS = 60
+_BUS_PATIENCE = 5.0
+_REMARKS = {
+    InputState.TIME_REPLACED: "its own time is missing or cannot be believed",
+    InputState.UNCERTAIN: "the source calls it uncertain",
+}
+
+
+def try_connections(site: Site, wait: float) -> list[str]:
+    """Print what was found, and return the names of what does not work."""
+    # What the sources and the bus would log is in the report.
+    logging.getLogger().addHandler(logging.NullHandler())
+    return asyncio.run(_try_all(site, wait))
+
+
+async def _try_all(site: Site, wait: float) -> list[str]:
+    probes = [probe_source(assignment, wait) for assignment in assignments(site, probe=True).values()]
+    sources, bus, database = await asyncio.gather(
+        asyncio.gather(*probes), _outcome(_bus(site)), _outcome(_influx(site))
+    )
+    failures = [failure for findings in sources if (failure := _report(findings, wait))]
+    print()
+    for name, (works, text) in (("Bus", bus), ("InfluxDB", database)):
+        print(f"{name}: {'' if works else 'FAILED: '}{printable(text, 1000)}")
+        if not works:
+            failures.append("the bus" if name == "Bus" else name)
+    return failures
+
+
+async def _outcome(attempt: Awaitable[str]) -> tuple[bool, str]:
+    try:
+        return True, await attempt
+    except GaslineError as error:
+        return False, str(error)
+
+
+async def _bus(site: Site) -> str:
+    if site.bus.servers:
+        async with connect(site, patience=_BUS_PATIENCE, configure=False) as bus:
+            return f"JetStream answers at {', '.join(site.bus.servers)} ({counted(bus.partitions, 'partition')})"
+    nats_server()
+    folder = site.settings.data_dir
+    nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise GaslineError(f"site.data_dir: cannot write in {nearest}")
+    return f"private; `gasline run` starts it in {folder}"
+
+
+async def _influx(site: Site) -> str:
+    if site.influxdb is None:
+        return "none is configured, so no long history is kept"
+    from gasline_compute.influx.probe import probe
+
+    return await probe(site.influxdb)
+
+
+def _report(findings: Findings, wait: float) -> str | None:
+    """Print one source, and return what is wrong with it in a few words."""
+    health, channels = findings.health, findings.channels
+    print(f"\nSource {health.name} ({health.address}): {'connected' if health.connected else f'DOWN: {health.reason}'}")
+    rows = [_row(channel, findings, wait) for channel in channels]
+    faulty = [cells for works, cells in rows if not works]
+    if health.connected or findings.sightings:
+        _print_columns([cells for _, cells in rows] if len(rows) <= _MOST_ROWS else faulty[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            print(f"  {len(rows) - len(faulty):,} of {len(rows):,} inputs are live; --run ID shows one run in full")
+    else:
+        print(f"  so there is no value for {counted(len(channels), 'input')}")
+    if health.rejected:
+        print(f"  {health.rejected:,} rejected{'; the latest' if health.rejected > len(health.rejections) else ''}:")
+        for rejection in health.rejections:
+            print(f"    {rejection.origin}: {rejection.reason}{f': {rejection.excerpt}' if rejection.excerpt else ''}")
+    if not health.connected:
+        return f"source {health.name}"
+    return f"{counted(len(faulty), 'input')} of {health.name}" if faulty else None
+
+
+def _row(channel: Channel, findings: Findings, wait: float) -> tuple[bool, list[str]]:
+    """Whether the input has a value that compute would use, and its cells: run, input, value, age, remark."""
+    wanted, seen = channel.input, findings.sightings.get(channel.index)
+    names, absence = [channel.run, wanted.name], findings.absences.get(channel.index)
+    if seen is None:
+        return False, [*names, "NO VALUE", "", absence or f"nothing came in {wait:g} s"]
+    if seen.state in (InputState.MISSING, InputState.STALE, InputState.BAD) or not math.isfinite(seen.value):
+        return False, [*names, "NO VALUE", "", absence or f"the reading is {seen.state.name.lower()}"]
+    age = (findings.ended - seen.time) / clock.SECOND
+    value = f"{_in_usual_unit(wanted, seen.value)} (sent as {seen.sent:.7g})"
+    cells = [*names, value, _age(age)]
+    if seen.state == InputState.OUT_OF_RANGE:
+        low, high = (_in_usual_unit(wanted, limit) for limit in wanted.limits)
+        return False, [*cells, f"OUT OF RANGE ({low} to {high}); is the unit right?"]
+    if age >= channel.lifetime:
+        return False, [*cells, f"STALE after {channel.lifetime:g} s; is the device's clock right?"]
+    return True, [*cells, _REMARKS.get(seen.state, "")]
+
+
+def _in_usual_unit(wanted: Input, value: float) -> str:
+    dimension = INPUT_KINDS[wanted.name].dimension
+    number = round(parse_unit(dimension.usual, dimension).from_si(value), 9) + 0.0
+    return f"{number:.7g} {dimension.usual}{' gauge' * wanted.conversion.gauge}"
+
+
+def _age(seconds: float) -> str:
+    size, unit = next(((size, unit) for size, unit in ((86400, "d"), (3600, "h")) if abs(seconds) >= size), (1, "s"))
+    return f"{abs(seconds) / size:.1f} {unit} {'ahead' if seconds < -0.05 else 'old'}"
+
+
+def _print_columns(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

@@ -1,0 +1,135 @@
+"""Listing a server's variables, for `gasline browse`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
+
+from gasline.site.opcua import NodeAddress, OpcUaSource
+from gasline_ingest.opcua import trust
+from gasline_ingest.opcua.connection import find_endpoints, open_session
+from gasline_ingest.opcua.session import Session, node_id
+from gasline_ingest.opcua.values import status_text
+from gasline_ingest.source import SourceError
+
+_FOLDERS_PER_CALL = 50
+# Kepware and its like bury a few hundred tags under many thousands of system nodes.
+_MOST_NODES = 200_000
+_UNIT = "EngineeringUnits"
+
+
+@dataclass(slots=True)
+class Variable:
+    path: tuple[str, ...]
+    node: str
+    value: Any = None
+    # The name of a status that is not Good.
+    status: str = ""
+    unit: str = ""
+
+
+async def suggest_table(url: str, timeout: float) -> dict[str, Any]:
+    """The keys of a source for a server that no site file describes yet: no security if it allows that."""
+    endpoints = await find_endpoints(url, timeout)
+    table: dict[str, Any] = {"type": "opcua", "url": url}
+    for security in ("none", "sign-and-encrypt", "sign"):
+        if offered := [endpoint for endpoint in endpoints if endpoint.SecurityMode == trust.MODES[security]]:
+            table["security"] = security
+            if security != "none":
+                names = [trust.policy_name(endpoint.SecurityPolicyUri) for endpoint in offered]
+                if not set(names) & set(trust.SOUND_POLICIES):
+                    table["security_policy"] = names[0]
+                table["server_fingerprint"] = trust.fingerprint(trust.server_certificate(offered[0].ServerCertificate))
+            return table
+    raise SourceError("the server offers no endpoint")
+
+
+async def browse(table: OpcUaSource, data_dir: Path, match: str, most: int) -> tuple[list[Variable], bool]:
+    """The variables whose path or node contains `match`, and whether there are more than these."""
+    async with open_session(table, data_dir) as session:
+        found, units, more = await _walk(session, match.casefold(), most)
+        for variable, data in zip(found.values(), await session.read(list(found)), strict=True):
+            variable.value = data.Value.Value if data.Value else None
+            if data.StatusCode and not data.StatusCode.is_good():
+                variable.status = status_text(data.StatusCode.value)
+        for node, unit in zip(units, await session.read_plain(list(units.values())), strict=True):
+            if isinstance(unit, ua.EUInformation):
+                found[node].unit = unit.DisplayName.Text or ""
+        return sorted(found.values(), key=lambda variable: variable.path), more
+
+
+async def _walk(
+    session: Session, match: str, most: int
+) -> tuple[dict[ua.NodeId, Variable], dict[ua.NodeId, ua.NodeId], bool]:
+    found: dict[ua.NodeId, Variable] = {}
+    units: dict[ua.NodeId, ua.NodeId] = {}
+    level: dict[ua.NodeId, tuple[str, ...]] = {node_id(ObjectIds.ObjectsFolder): ()}
+    seen, more = {*level, node_id(ObjectIds.Server)}, False
+    while level and len(seen) < _MOST_NODES:
+        parents, level = level, {}
+        for (parent, path), references in zip(parents.items(), await _children(session, list(parents)), strict=True):
+            for reference in references:
+                target, name = reference.NodeId, reference.BrowseName.Name or ""
+                node = ua.NodeId(target.Identifier, target.NamespaceIndex)
+                if name == _UNIT and parent in found:
+                    units[parent] = node
+                is_standard_property = reference.BrowseName.NamespaceIndex == 0 and parent in found
+                is_foreign = getattr(target, "ServerIndex", 0) or node.NamespaceIndex >= len(session.namespaces)
+                if node in seen or is_foreign or (is_standard_property and _is_property(reference)):
+                    continue
+                seen.add(node)
+                if reference.NodeClass == ua.NodeClass.Variable and node.NamespaceIndex:
+                    address = str(NodeAddress(session.namespaces[node.NamespaceIndex], node.Identifier))
+                    if match in f"{'/'.join((*path, name))} {address}".casefold():
+                        if more := len(found) >= most:
+                            continue
+                        found[node] = Variable((*path, name), address)
+                level[node] = (*path, name)
+        if more:
+            level = {node: path for node, path in level.items() if node in found}
+    return found, units, more or bool(level)
+
+
+def _is_property(reference: ua.ReferenceDescription) -> bool:
+    return bool(reference.ReferenceTypeId == node_id(ObjectIds.HasProperty))
+
+
+async def _children(session: Session, parents: list[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
+    async def call(part: list[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
+        request = ua.BrowseRequest()
+        request.Parameters.NodesToBrowse = [
+            ua.BrowseDescription(
+                NodeId=node,
+                BrowseDirection=ua.BrowseDirection.Forward,
+                ReferenceTypeId=node_id(ObjectIds.HierarchicalReferences),
+                IncludeSubtypes=True,
+                NodeClassMask=ua.NodeClass.Object | ua.NodeClass.Variable,
+                ResultMask=ua.BrowseResultMask.All,
+            )
+            for node in part
+        ]
+        results = (await session.ask(request, ua.BrowseResponse)).Results or []
+        children = [await _to_the_end(session, result) for result in results]
+        for place, result in enumerate(results[: len(part)]):
+            if result.StatusCode.value == StatusCodes.BadNoContinuationPoints and len(part) > 1:
+                children[place] = (await call([part[place]]))[0]
+        return children
+
+    children = []
+    for start in range(0, len(parents), _FOLDERS_PER_CALL):
+        children += await session.in_parts("browse", parents[start : start + _FOLDERS_PER_CALL], call)
+    return children
+
+
+async def _to_the_end(session: Session, result: ua.BrowseResult) -> list[ua.ReferenceDescription]:
+    references = list(result.References or ())
+    while result.ContinuationPoint and len(references) < _MOST_NODES:
+        request = ua.BrowseNextRequest()
+        request.Parameters.ReleaseContinuationPoints = False
+        request.Parameters.ContinuationPoints = [result.ContinuationPoint]
+        result = (await session.ask(request, ua.BrowseNextResponse)).Parameters.Results[0]
+        references += result.References or ()
+    return references

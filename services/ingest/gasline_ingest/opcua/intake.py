@@ -1,0 +1,131 @@
+"""From live data values to readings: their time, their state, and how long they hold. No I/O."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua.status_codes import StatusCodes
+
+from gasline.clock import SECOND, from_datetime
+from gasline.quality import InputState
+from gasline_ingest.holding import HeldValues
+from gasline_ingest.opcua.items import Item, items_of
+from gasline_ingest.opcua.session import CLOCK_TOLERANCE
+from gasline_ingest.opcua.values import BAD, CODE_BITS, MISSING, interpret
+from gasline_ingest.source import Assignment, Sink
+from gasline_ingest.times import TimeRule, believable
+
+_TIME_REPLACED = int(InputState.TIME_REPLACED)
+# The server has lost the device, and says so: the value is from then, and must go stale.
+_NO_LONGER_UPDATED = (StatusCodes.UncertainLastUsableValue, StatusCodes.UncertainNoCommunicationLastUsableValue)
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """When a message came: by our clock, and by the server's, which is ours again where that is wrong."""
+
+    arrival: int
+    sent: int
+    clock_is_right: bool = True
+
+    @staticmethod
+    def at(arrival: int, sent: int | None, clock_is_right: bool) -> "Delivery":
+        usable = sent is not None and clock_is_right and believable(sent, arrival)
+        return Delivery(arrival, sent if sent is not None and usable else arrival, clock_is_right)
+
+
+class Intake:
+    """It outlives sessions, so that a change which comes after a reconnection still cancels earlier repeats."""
+
+    def __init__(self, assignment: Assignment[Any], sink: Sink) -> None:
+        self.items = items_of(assignment.channels)
+        self._sink = sink
+        self._times = TimeRule(len(assignment.channels))
+        self._held = HeldValues(assignment.channels, assignment.settings.cycle, sink.put)
+        self._proofs: dict[str, int] = {}
+        # Up to when every change has been put, in this session.
+        self.proven: int | None = None
+
+    def begin(self, complete_until: int | None) -> None:
+        """A session starts. Nothing is held until the server has said it again."""
+        self._held.release()
+        self._proofs, self.proven = {}, None
+        for item in self.items:
+            item.adopted, item.latest, item.silent_since = None, None, complete_until
+
+    def expect_proof(self, feed: str) -> None:
+        """From now on nothing is repeated past what this feed, the subscription or the polling, has proven."""
+        self._proofs.setdefault(feed, 0)
+
+    def prove(self, feed: str, time: int) -> None:
+        self._proofs[feed] = time
+        if proven := min(self._proofs.values()):
+            self.proven = proven
+            self._held.renew(proven)
+
+    def refuse(self, item: Item, reason: str, now: int) -> None:
+        """The server does not have the node, or will not give it."""
+        if reason != item.refusal or item.latest:
+            self._sink.reject(str(item.address), reason)
+            for channel, _ in item.targets:
+                self._sink.absent(channel, reason)
+                self._held.report(channel, now, math.nan, MISSING)
+        item.refusal, item.adopted, item.latest, item.silent_since = reason, None, None, now
+
+    def take(self, item: Item, data: ua.DataValue, delivery: Delivery) -> None:
+        content = data.Value.Value if data.Value is not None else None
+        status = data.StatusCode.value if data.StatusCode is not None else 0
+        source = from_datetime(data.SourceTimestamp) if data.SourceTimestamp else None
+        if (latest := (content, status, source)) == item.latest:
+            return
+        server = from_datetime(data.ServerTimestamp) if data.ServerTimestamp else None
+        arrival = delivery.arrival
+        if not delivery.clock_is_right:
+            # Only a device with a clock of its own, and a right one, is still believed.
+            source, server = source if source and abs(source - arrival) < CLOCK_TOLERANCE else None, None
+        unusable_since = None
+        for channel, element in item.targets:
+            value, state, reason = interpret(content, status, element)
+            if reason:
+                unusable_since = self._take_unusable(item, channel, state, reason, source, server, delivery)
+                if state == BAD and not status >> 31:
+                    self._sink.reject(str(item.address), reason, str(content)[:200])
+            elif item.adopted is None or item.silent_since is not None:
+                self._take_first(item, channel, value, state, source, delivery)
+            else:
+                time, replaced = self._times.choose(channel, value, source, arrival, server)
+                self._held.report(channel, time, value, state or (_TIME_REPLACED if replaced else 0))
+        if status and status & CODE_BITS in _NO_LONGER_UPDATED:
+            self._held.release(channel for channel, _ in item.targets)
+        item.latest, item.refusal = latest, ""
+        item.adopted = item.adopted or delivery.sent
+        # One element that is missing from an array is no silence of the others.
+        item.silent_since = unusable_since if content is None or status >> 31 or len(item.targets) == 1 else None
+
+    def _take_first(
+        self, item: Item, channel: int, value: float, state: int, source: int | None, delivery: Delivery
+    ) -> None:
+        """A session's first value, or the first after a bad one. It is valid now, however old its time."""
+        if source is not None:
+            self._times.recall(channel, value, source)
+        time, replaced = self._times.choose(channel, value, source, delivery.arrival)
+        if not replaced and item.silent_since is not None and time > item.silent_since:
+            self._held.report(channel, time, value, state)
+            if time > delivery.sent - SECOND:
+                return
+        self._held.adopt(channel, delivery.sent, value, state or (_TIME_REPLACED if replaced else 0))
+
+    def _take_unusable(
+        self, item: Item, channel: int, state: int, reason: str, source: int | None, server: int | None, at: Delivery
+    ) -> int:
+        """Returns the time given to it. Servers often leave a bad value the source time of the last good one."""
+        self._sink.absent(channel, reason)
+        if item.latest is None:
+            self._held.adopt(channel, at.sent, math.nan, state)
+            return at.sent
+        before = item.latest[2] or 0
+        moved = (time for time in (source, server) if time and time > before and believable(time, at.arrival))
+        time = next(moved, at.sent)
+        self._held.report(channel, time, math.nan, state)
+        return time

@@ -1,0 +1,50 @@
+"""Reading nodes at an interval: for `mode = "poll"`, and for what a server has no room to monitor."""
+
+import asyncio
+import time
+
+from asyncua import ua
+from asyncua.ua.status_codes import StatusCodes
+
+from gasline import clock
+from gasline_ingest.opcua.intake import Delivery, Intake
+from gasline_ingest.opcua.items import Item
+from gasline_ingest.opcua.session import Session
+from gasline_ingest.opcua.values import CODE_BITS, NO_SUCH_NODE
+from gasline_ingest.source import Sink
+
+_FEED = "polling"
+_PART = 1000
+
+
+class Polling:
+    def __init__(self, session: Session, intake: Intake, sink: Sink, interval: float) -> None:
+        self._session, self._intake, self._sink, self._interval = session, intake, sink, interval
+        self._nodes: list[tuple[Item, ua.NodeId]] = []
+
+    def add(self, item: Item, node: ua.NodeId) -> None:
+        self._nodes.append((item, node))
+        self._intake.expect_proof(_FEED)
+
+    async def run(self) -> None:
+        while True:
+            began = time.monotonic()
+            await self._sink.room()
+            await self.poll()
+            await asyncio.sleep(max(0.0, began + self._interval - time.monotonic()))
+
+    async def poll(self) -> None:
+        session, earliest = self._session, None
+        for start in range(0, len(self._nodes), _PART):
+            part = self._nodes[start : start + _PART]
+            asked = clock.now()
+            values = await session.read([node for _, node in part])
+            delivery = Delivery.at(clock.now(), session.time, session.clock_is_right)
+            earliest = earliest or delivery.sent - (delivery.arrival - asked)
+            for (item, _), data in zip(part, values, strict=True):
+                if data.StatusCode and data.StatusCode.value & CODE_BITS == StatusCodes.BadNodeIdUnknown:
+                    self._intake.refuse(item, NO_SUCH_NODE, delivery.sent)
+                else:
+                    self._intake.take(item, data, delivery)
+        if earliest:
+            self._intake.prove(_FEED, earliest)

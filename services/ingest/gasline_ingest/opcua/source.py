@@ -1,0 +1,148 @@
+"""The OPC UA source: one session at a time, and the tasks that live as long as it does."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+
+from asyncua import ua
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.uaerrors._base import UaStatusCodeError
+
+from gasline import clock
+from gasline.site import opcua as site
+from gasline_ingest.opcua.connection import open_session
+from gasline_ingest.opcua.history import History
+from gasline_ingest.opcua.intake import Intake
+from gasline_ingest.opcua.items import Item
+from gasline_ingest.opcua.polling import Polling
+from gasline_ingest.opcua.session import Session
+from gasline_ingest.opcua.subscription import Subscription
+from gasline_ingest.opcua.values import NO_SUCH_NODE, status_text
+from gasline_ingest.source import Assignment, Sink, Source
+
+log = logging.getLogger(__name__)
+
+_WATCH = 2.0
+# Nodes that the server lacks are asked for again at about this rate, a second.
+_RETRIES = 200
+_NO_SUBSCRIPTIONS = {
+    StatusCodes.BadServiceUnsupported,
+    StatusCodes.BadNotImplemented,
+    StatusCodes.BadTooManySubscriptions,
+}
+
+
+class OpcUaSource(Source[site.OpcUaSource]):
+    overlaps = True
+
+    def __init__(self, assignment: Assignment[site.OpcUaSource], sink: Sink) -> None:
+        super().__init__(assignment, sink)
+        self._intake = Intake(assignment, sink)
+
+    async def run(self) -> None:
+        await self.sink.room()
+        async with open_session(self.assignment.table, self.assignment.settings.data_dir) as session:
+            await _Collection(session, self._intake, self.assignment, self.sink).run()
+
+
+class _Collection:
+    """All that one session does."""
+
+    def __init__(self, session: Session, intake: Intake, assignment: Assignment[site.OpcUaSource], sink: Sink) -> None:
+        self._session, self._intake, self._assignment, self._sink = session, intake, assignment, sink
+        self._polling = Polling(session, intake, sink, assignment.table.interval)
+        self._subscription: Subscription | None = None
+
+    async def run(self) -> None:
+        self._intake.begin(self._sink.bookmark)
+        if self._assignment.probe:
+            # One read shows what a subscription would, and takes none of the server's few.
+            await self._start(self._intake.items)
+            await self._polling.poll()
+            self._sink.connected()
+            await self._polling.run()
+        await self._subscribe()
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self._session.keep_channel())
+            group.create_task(self._polling.run())
+            if self._subscription:
+                group.create_task(self._subscription.run())
+            missing = await self._start(self._intake.items)
+            self._sink.connected()
+            group.create_task(self._watch(missing))
+            group.create_task(self._keep_complete())
+
+    async def _subscribe(self) -> None:
+        if self._assignment.table.mode == "subscribe":
+            subscription = Subscription(self._session, self._intake, self._sink, self._assignment.table)
+            try:
+                await subscription.create()
+                self._subscription = subscription
+            except UaStatusCodeError as error:
+                if error.code not in _NO_SUBSCRIPTIONS:
+                    raise
+                log.warning("source %s: no subscription (%s); polling", self._assignment.name, status_text(error.code))
+
+    async def _start(self, items: Sequence[Item]) -> list[Item]:
+        """Have these items delivered, and return those to ask for again."""
+        refused: list[tuple[Item, str]] = []
+        nodes: list[tuple[Item, ua.NodeId]] = []
+        for item in items:
+            if node := self._session.resolve(item.address):
+                nodes.append((item, node))
+            else:
+                refused.append((item, f"the server has no namespace {item.address.namespace}"))
+        no_room = StatusCodes.BadTooManyMonitoredItems
+        statuses = await self._subscription.monitor(nodes) if self._subscription else [no_room] * len(nodes)
+        for (item, node), status in zip(nodes, statuses, strict=True):
+            if status == no_room:
+                self._polling.add(item, node)
+            elif status == StatusCodes.BadNodeIdUnknown:
+                refused.append((item, NO_SUCH_NODE))
+            elif status >> 31:
+                refused.append((item, f"the server says {status_text(status)}"))
+        if self._subscription and (count := statuses.count(no_room)):
+            log.warning(
+                "source %s: the server cannot monitor %d more nodes; polling them", self._assignment.name, count
+            )
+        for item, reason in refused:
+            self._intake.refuse(item, reason, self._session.time)
+        return [item for item, _ in refused]
+
+    async def _watch(self, missing: list[Item]) -> None:
+        """Keep the session alive and under examination, and pick up nodes as they appear."""
+        retried, clock_was_right = time.monotonic(), True
+        while True:
+            if clock_was_right and not self._session.clock_is_right:
+                log.warning("source %s: the server's clock is wrong; readings take ours", self._assignment.name)
+            clock_was_right = self._session.clock_is_right
+            await asyncio.sleep(_WATCH)
+            await self._session.examine()
+            if self._subscription:
+                missing += await self._subscription.forget_deleted()
+            if missing and time.monotonic() - retried > len(missing) / _RETRIES:
+                missing, retried = await self._start(missing), time.monotonic()
+
+    async def _keep_complete(self) -> None:
+        """Move the bookmark along, but never past an outage that the history has not filled yet."""
+        table, sink = self._assignment.table, self._sink
+        history = History(self._session, self._assignment, sink)
+        outage = sink.bookmark
+        while True:
+            await asyncio.sleep(min(table.interval, 0.25))
+            if (proven := self._intake.proven) is None:
+                continue
+            if self._subscription:
+                outage = outage or self._subscription.overflowed_since
+                self._subscription.overflowed_since = None
+            elif sink.bookmark and proven - sink.bookmark > clock.microseconds(2 * table.interval + table.timeout):
+                outage = sink.bookmark
+            if outage and table.backfill and self._session.clock_is_right:
+                await self._session.examine()
+                end = self._session.time
+                await history.fill(self._intake.items, max(outage, end - clock.microseconds(table.backfill)), end)
+                proven = self._intake.proven or proven
+            outage = None
+            if not (self._subscription and self._subscription.overflowed_since):
+                sink.bookmark = proven

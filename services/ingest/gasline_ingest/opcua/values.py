@@ -1,0 +1,38 @@
+"""What an OPC UA value and its status mean as a reading."""
+
+import math
+from typing import Any
+
+from asyncua.ua.status_codes import get_name_and_doc
+
+from gasline.quality import InputState
+
+GOOD, UNCERTAIN, MISSING, BAD = map(int, (InputState.GOOD, InputState.UNCERTAIN, InputState.MISSING, InputState.BAD))
+# The low half of a status holds flags, such as a Good value's 0x00C0 from OPC Classic, and never its severity.
+CODE_BITS = 0xFFFF0000
+_BAD_BIT, _UNCERTAIN_BIT = 0x80000000, 0x40000000
+NO_SUCH_NODE = "the server has no such node"
+
+
+def status_text(status: int) -> str:
+    return str(get_name_and_doc(status & CODE_BITS)[0])
+
+
+def interpret(content: Any, status: int, element: int | None) -> tuple[float, int, str]:
+    """The number, its `InputState`, and why there is no number."""
+    if status & _BAD_BIT:
+        return math.nan, BAD, f"the server says {status_text(status)}"
+    if content is None:
+        return math.nan, MISSING, "the node has no value"
+    if isinstance(content, list):
+        if element is None or element >= len(content):
+            return math.nan, BAD, f"the node is an array of {len(content)}; choose an `element`, counting from 0"
+        content = content[element]
+    elif element is not None:
+        return math.nan, BAD, "the node is not an array; leave out `element`"
+    if isinstance(content, int | float | str) and not isinstance(content, bool):
+        try:
+            return float(content), UNCERTAIN if status & _UNCERTAIN_BIT else GOOD, ""
+        except ValueError:
+            pass
+    return math.nan, BAD, "the value is not a number"

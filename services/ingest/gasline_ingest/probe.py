@@ -1,0 +1,76 @@
+"""A look at what each source delivers, without a bus and without disturbing a running ingest."""
+
+import asyncio
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gasline import clock
+from gasline.bus.health import SourceHealth
+from gasline.bus.readings import STATE_BITS
+from gasline.quality import InputState
+from gasline.site.table import public_url
+from gasline_ingest.conversion import Conversion
+from gasline_ingest.registry import source_class
+from gasline_ingest.source import ROW, Assignment, Channel, Sink
+from gasline_ingest.supervision import explain
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """An input's latest reading. `sent` is the number as it came, and `value` is in SI units."""
+
+    sent: float
+    value: float
+    state: InputState
+    time: int
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    health: SourceHealth
+    channels: tuple[Channel, ...]
+    # Both by channel index.
+    sightings: dict[int, Sighting]
+    absences: dict[int, str]
+    ended: int
+
+
+async def probe_source(assignment: Assignment[Any], patience: float) -> Findings:
+    """Listen until every input has been heard of, the source fails, or `patience` seconds have passed."""
+    health = SourceHealth(assignment.name, assignment.table.type, public_url(assignment.table.url))
+    sink, convert = Sink(health), Conversion(assignment.channels, partitions=1)
+    sightings: dict[int, Sighting] = {}
+
+    def collect() -> None:
+        packed, callbacks = sink.take()
+        rows, readings = np.frombuffer(packed, ROW), convert(packed)[0]
+        for (channel, time, sent, _), value, status in zip(rows.tolist(), readings.value, readings.status, strict=True):
+            if channel not in sightings or time >= sightings[channel].time:
+                sightings[channel] = Sighting(sent, float(value), InputState(status & STATE_BITS), time)
+        for callback in callbacks:
+            callback()
+
+    task = asyncio.create_task(source_class(health.type)(assignment, sink).run())
+    try:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience):
+                while not task.done() and not (health.connected and len(sightings) == len(assignment.channels)):
+                    await asyncio.wait([task], timeout=0.05)
+                    collect()
+        if task.done():
+            error = task.exception()
+            sink.down(explain(error)[0] if error else "the connection ended")
+        elif not health.connected and health.reason == "connecting":
+            sink.down(f"no answer within {patience:g} s")
+        return Findings(copy(health), assignment.channels, dict(sightings), dict(sink.absences), clock.now())
+    finally:
+        task.cancel()
+        while not task.done():
+            await asyncio.wait([task], timeout=0.05)
+            collect()
+        if not task.cancelled():
+            task.exception()
