@@ -1,0 +1,1 @@
+"""Payload formats: pure functions from a message's bytes to the items that it holds."""

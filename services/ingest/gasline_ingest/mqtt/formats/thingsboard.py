@@ -1,0 +1,27 @@
+"""ThingsBoard telemetry: `{"ts": ..., "values": {"p": 61.2}}`, a list of these, or `{"Run1": [...]}` by device."""
+
+from typing import Any
+
+from gasline_ingest.mqtt.formats.document import parse, records
+from gasline_ingest.mqtt.formats.item import GOOD, Item, Refused, joined
+
+
+def decode(payload: bytes) -> list[Item]:
+    items: list[Item] = []
+    for record in records(parse(payload)):
+        if type(record) is not dict:
+            raise Refused("not ThingsBoard telemetry: it is not an object or a list of objects")
+        _read(record, "", items)
+    return items
+
+
+def _read(record: dict[str, Any], device: str, items: list[Item]) -> None:
+    if type(values := record.get("values")) is dict:
+        items += [(joined(device, ".", key), value, record.get("ts"), GOOD) for key, value in values.items()]
+        return
+    for key, value in record.items():
+        if not device and (inner := records(value)) and all(type(entry) is dict for entry in inner) and key:
+            for entry in inner:
+                _read(entry, key, items)
+        elif key != "ts":
+            items.append((joined(device, ".", key), value, record.get("ts"), GOOD))

@@ -1,0 +1,89 @@
+"""From the messages of every format but Sparkplug to readings. No I/O."""
+
+from itertools import chain
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from gasline.site.mqtt import MqttSource
+from gasline_ingest.mqtt.formats.item import GOOD, TIME_REPLACED, Item, Refused
+from gasline_ingest.mqtt.formats.times import read_time
+from gasline_ingest.mqtt.framing import Message
+from gasline_ingest.mqtt.routing import Route, Router, Targets
+from gasline_ingest.mqtt.values import Values
+from gasline_ingest.source import Assignment, Sink
+from gasline_ingest.times import TimeRule, believable
+
+_UNREAD = object()
+
+
+def too_large(table: MqttSource) -> str:
+    return f"the payload is larger than `max_payload`, {table.max_payload:,.0f} bytes"
+
+
+class Reader:
+    def __init__(self, assignment: Assignment[MqttSource], sink: Sink) -> None:
+        table = self._table = assignment.table
+        self.router = Router(table, assignment.channels)
+        self._sink, self._probe = sink, assignment.probe
+        self._zone = ZoneInfo(table.timezone) if table.timezone else assignment.settings.zone
+        self._values = Values(sink, table.decimal_mark)
+        self._rule = TimeRule(len(assignment.channels))
+
+    def read(self, message: Message, arrival: int, prompt: bool) -> bool:
+        """Put the message's readings, or reject it. Returns whether any input listens to its topic."""
+        route = self.router.route(message.topic)
+        if route is None:
+            return False
+        try:
+            if message.payload is None:
+                raise Refused(too_large(self._table))
+            # An empty payload only clears a retained message.
+            if message.payload:
+                items = route.decode(message.payload)
+                if self._probe:
+                    self._explain_absences(message.payload, items, route)
+                if not items and self._table.format == "json":
+                    reason = f'it holds no path that an input reads, such as "{next(iter(route.targets))}"'
+                    self._reject(message, reason)
+                self._put(message, items, route.targets, arrival, prompt)
+        except Refused as refusal:
+            self._reject(message, str(refusal))
+            if self._probe:
+                for channel, _ in chain.from_iterable(route.targets.values()):
+                    self._sink.absent(channel, f"a message was rejected: {refusal}")
+        return True
+
+    def _put(self, message: Message, items: list[Item], targets: Targets, arrival: int, prompt: bool) -> None:
+        put, choose, retained = self._sink.put, self._rule.choose, message.retained
+        last: Any = _UNREAD
+        own, undated = None, False
+        for path, written, stamp, verdict in items:
+            if stamp is not last and path in targets:
+                last, own = stamp, None if stamp is None else read_time(stamp, self._zone, arrival)
+            for channel, element in targets.get(path, ()):
+                if type(written) is float and element is None and not verdict:
+                    value, state = written, GOOD
+                else:
+                    value, state = self._values.read(message.topic, path, channel, element, written, verdict)
+                if retained:
+                    if own is not None and believable(own, arrival):
+                        put(channel, own, value, state)
+                    else:
+                        undated = True
+                        self._sink.absent(channel, f"only a retained value of unknown age has come: {value:g}")
+                elif stamp is None:
+                    put(channel, arrival, value, state or (GOOD if prompt else TIME_REPLACED))
+                else:
+                    time, replaced = choose(channel, value, own, arrival)
+                    put(channel, time, value, state or replaced)
+        if undated:
+            self._reject(message, "a retained value without a time of its own may be of any age")
+
+    def _reject(self, message: Message, reason: str) -> None:
+        self._sink.reject(message.topic.decode(errors="replace"), reason, message.payload or b"")
+
+    def _explain_absences(self, payload: bytes, items: list[Item], route: Route) -> None:
+        for path in route.targets.keys() - {item[0] for item in items}:
+            what = f'no "{path}"' if path else "no plain value, and the input has no `path`"
+            for channel, _ in route.targets[path]:
+                self._sink.absent(channel, f"messages come, but hold {what}: {payload[:200].decode(errors='replace')}")

@@ -1,0 +1,69 @@
+"""A persistent session: the broker keeps each message until JetStream has its readings."""
+
+import asyncio
+from contextlib import suppress
+
+from gasline.site.mqtt import MqttSource
+from gasline.site.topics import check_filter
+from gasline_ingest.mqtt.connection import Connection
+from gasline_ingest.mqtt.dialling import connect
+from gasline_ingest.mqtt.pace import Pace
+from gasline_ingest.mqtt.protocol import Identity
+from gasline_ingest.mqtt.reader import Reader
+from gasline_ingest.mqtt.subscribing import subscribe
+from gasline_ingest.source import Assignment, Sink
+
+_DRAIN = 1.5
+_MOST_LEFTOVERS = 20_000
+
+
+class Session:
+    def __init__(self, assignment: Assignment[MqttSource], sink: Sink, identity: Identity) -> None:
+        self._table, self._sink, self._identity = assignment.table, sink, identity
+        self._reader = Reader(assignment, sink)
+        self._pace = Pace(assignment.name, self._table.max_rate)
+        # A member of the group takes messages from the others, so a probe stays outside it.
+        group = None if assignment.probe else self._table.share_group
+        self._prefix = f"$share/{group}/" if group else ""
+        self._dropped: set[bytes] = set()
+
+    async def run(self) -> None:
+        self._dropped.clear()
+        async with connect(self._table, self._identity) as connection:
+            try:
+                # A backlog may come before the answer to the subscription.
+                async with asyncio.TaskGroup() as group:
+                    group.create_task(self._subscribe(connection))
+                    await self._receive(connection)
+            except asyncio.CancelledError:
+                if self._identity.persistent:
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._sink.confirmed(), _DRAIN)
+                raise
+
+    async def _subscribe(self, connection: Connection) -> None:
+        """Every time: the broker may have lost the session, or the site file may have changed."""
+        router = self._reader.router
+        await subscribe(connection, router.filters, self._sink, router.channels_under, self._prefix)
+        self._sink.connected()
+
+    async def _receive(self, connection: Connection) -> None:
+        sink, read, acknowledge = self._sink, self._reader.read, connection.acknowledge_oldest
+        when_safe = sink.when_confirmed if self._identity.persistent else lambda callback: callback()
+        while True:
+            messages, arrival, prompt, _ = await connection.receive()
+            for message in messages:
+                if not read(message, arrival, prompt):
+                    self._drop_leftover(connection, message.topic)
+                if message.id:
+                    when_safe(acknowledge)
+            await self._pace.after(len(messages))
+            await sink.room()
+
+    def _drop_leftover(self, connection: Connection, topic: bytes) -> None:
+        """A session outlives the site file, and an old subscription shows only by its messages."""
+        if self._table.subscribe or topic in self._dropped or len(self._dropped) > _MOST_LEFTOVERS or len(topic) > 1000:
+            return
+        self._dropped.add(topic)
+        with suppress(ValueError):
+            connection.unsubscribe(self._prefix + check_filter(topic.decode()))

@@ -1,0 +1,78 @@
+"""The edge nodes that a source reads, and which of them each message is for. No I/O."""
+
+from gasline.site.mqtt import MqttSource
+from gasline.site.topics import SPARKPLUG, SparkplugAddress, sparkplug_address
+from gasline_ingest.mqtt.formats.item import Refused
+from gasline_ingest.mqtt.framing import Message
+from gasline_ingest.mqtt.reader import too_large
+from gasline_ingest.mqtt.routing import targets_of
+from gasline_ingest.mqtt.sparkplug.node import Node, Shared
+from gasline_ingest.mqtt.sparkplug.payload import parse
+from gasline_ingest.mqtt.values import Values
+from gasline_ingest.source import Assignment, Channel, Sink
+from gasline_ingest.times import TimeRule
+
+_LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
+
+
+def split_topic(topic: bytes) -> tuple[str, SparkplugAddress] | None:
+    """The kind of message and its sender, or None if it is not from a node or a device."""
+    try:
+        levels = topic.decode().split("/")
+    except UnicodeError:
+        return None
+    if len(levels) < 4 or levels[0] != SPARKPLUG or _LEVELS.get(levels[2]) != len(levels) or not all(levels):
+        return None
+    return levels[2], SparkplugAddress(levels[1], *levels[3:])
+
+
+def command_topic(group: str, node: str) -> str:
+    return f"{SPARKPLUG}/{group}/NCMD/{node}"
+
+
+class Host:
+    def __init__(self, assignment: Assignment[MqttSource], sink: Sink) -> None:
+        self._table, self._sink = assignment.table, sink
+        wanted: dict[tuple[str, str], dict[str, list[Channel]]] = {}
+        for channel in assignment.channels:
+            group, node, device = sparkplug_address(channel.input.topic or "")
+            wanted.setdefault((group, node), {}).setdefault(device, []).append(channel)
+        shared = Shared(assignment, sink, Values(sink, self._table.decimal_mark), TimeRule(len(assignment.channels)))
+        self.nodes = {
+            key: Node(shared, {device: targets_of(channels) for device, channels in devices.items()})
+            for key, devices in wanted.items()
+        }
+        # All devices of a node count in its sequence, so all are heard.
+        self.filters = {
+            f"{SPARKPLUG}/{group}/+/{node}/#": [channel for channels in devices.values() for channel in channels]
+            for (group, node), devices in wanted.items()
+        }
+
+    def read(self, message: Message, arrival: int) -> None:
+        # Nothing of a node's session may be retained; such a message is from one that is long over.
+        if message.retained or not (found := split_topic(message.topic)):
+            return
+        kind, (group, name, device) = found
+        if node := self.nodes.get((group, name)):
+            try:
+                if message.payload is None:
+                    raise Refused(too_large(self._table))
+                node.take(kind, device, parse(message.payload), message.topic, arrival)
+            except Refused as refusal:
+                self._sink.reject(message.topic.decode(), str(refusal), (message.payload or b"")[:60].hex(" "))
+                # After an unread birth the aliases are unknown.
+                if kind.endswith("BIRTH"):
+                    node.forget()
+                node.doubt()
+
+    def renew(self, proven: int) -> None:
+        for node in self.nodes.values():
+            node.renew(proven)
+
+    def rebirths_due(self, now: int) -> list[str]:
+        return [command_topic(*key) for key, node in self.nodes.items() if node.wants_rebirth(now)]
+
+    def disconnected(self) -> None:
+        for node in self.nodes.values():
+            node.forget()
+            node.ask_at_once()

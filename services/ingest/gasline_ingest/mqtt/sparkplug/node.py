@@ -1,0 +1,183 @@
+"""One edge node as its host sees it: births, deaths, the sequence, and the values that it holds. No I/O."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from gasline.clock import SECOND
+from gasline.quality import InputState
+from gasline.site.mqtt import MqttSource
+from gasline_ingest.holding import HeldValues, repeat_period
+from gasline_ingest.mqtt.formats.item import UNCERTAIN, Refused
+from gasline_ingest.mqtt.routing import Targets
+from gasline_ingest.mqtt.sparkplug.catalogue import Catalogue
+from gasline_ingest.mqtt.sparkplug.payload import state_of, value_of
+from gasline_ingest.mqtt.sparkplug.unheard import Unheard
+from gasline_ingest.mqtt.values import Values
+from gasline_ingest.source import Assignment, Sink
+from gasline_ingest.times import TimeRule, believable
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 5 * SECOND, 60 * SECOND
+_INT64 = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Shared:
+    """What the nodes of one source have in common."""
+
+    assignment: Assignment[MqttSource]
+    sink: Sink
+    values: Values
+    rule: TimeRule
+
+
+class Node:
+    def __init__(self, shared: Shared, wanted: dict[str, Targets]) -> None:
+        """`wanted` goes by device; the node's own metrics are under the empty name."""
+        self._shared, self._sink, self._wanted = shared, shared.sink, wanted
+        self._held = HeldValues(shared.assignment.channels, shared.assignment.settings.cycle, shared.sink.put)
+        self._unheard = Unheard()
+        self._born: dict[str, Catalogue] = {}
+        self._session: int | None = None
+        self._next: int | None = None
+        # Whether every message since the birth has been read. Only then does silence mean that nothing has changed.
+        self._whole = False
+        self._heard = self._proven = self._asked = 0
+        self._pause = _FIRST_PAUSE
+
+    def take(self, kind: str, device: str, payload: Any, topic: bytes, arrival: int) -> None:
+        """Raises Refused."""
+        if kind == "NDEATH":
+            ended = _session_of(payload)
+            if None in (ended, self._session) or ended == self._session:
+                self._die(list(self._wanted), arrival, "the edge node is offline")
+                self.forget(arrival)
+            return
+        if kind == "NBIRTH":
+            self._be_born(payload)
+        elif "" not in self._born:
+            raise Refused("no birth has been seen from this edge node; a rebirth is requested")
+        elif payload.HasField("seq") and self._next not in (None, payload.seq):
+            self._sink.reject(topic.decode(), f"messages were lost: number {payload.seq} came in place of {self._next}")
+            self.doubt()
+        self._next = (payload.seq + 1) % 256 if payload.HasField("seq") else None
+        self._heard = arrival
+        if device and device not in self._wanted:
+            return
+        if kind == "DDEATH":
+            self._die([device], arrival, "the device is offline")
+            self._born.pop(device, None)
+        elif kind.endswith("BIRTH"):
+            self._declare(device, payload)
+            self._read(device, payload, topic, arrival, birth=True)
+        elif device in self._born:
+            self._read(device, payload, topic, arrival, birth=False)
+        else:
+            raise Refused("no birth has been seen from this device; a rebirth is requested")
+
+    def renew(self, proven: int) -> None:
+        if self._whole:
+            self._held.renew(proven)
+            self._proven = proven
+
+    def doubt(self) -> None:
+        """A message was lost or unreadable, and may have held a change."""
+        self._whole = False
+
+    def forget(self, death: int = 0) -> None:
+        """The node's session, or ours, is over."""
+        if self._born:
+            self._unheard.add(self._heard, self._proven, death)
+        self._held.release()
+        self._born.clear()
+        self._whole, self._session = False, None
+
+    def ask_at_once(self) -> None:
+        self._asked, self._pause = 0, _FIRST_PAUSE
+
+    def wants_rebirth(self, now: int) -> bool:
+        """True is taken as a request made. The pause doubles until the node has been in order for a while."""
+        if self._whole:
+            if now - self._asked > 2 * _LONGEST_PAUSE:
+                self._asked, self._pause = 0, _FIRST_PAUSE
+            return False
+        if self._asked and 0 <= now - self._asked < self._pause:
+            return False
+        self._asked, self._pause = now, min(2 * self._pause, _LONGEST_PAUSE) if self._asked else _FIRST_PAUSE
+        return True
+
+    def _be_born(self, payload: Any) -> None:
+        self.forget()
+        self._session, self._whole = _session_of(payload), True
+        for device in filter(None, self._wanted):
+            self._explain(device, f'the edge node is online, but has not announced the device "{device}"')
+
+    def _declare(self, device: str, payload: Any) -> None:
+        self._born.pop(device, None)
+        self._held.release(self._channels_of(device))
+        catalogue = self._born[device] = Catalogue(payload)
+        for path, targets in self._wanted.get(device, {}).items():
+            for channel, _ in targets if path not in catalogue.types else ():
+                self._sink.absent(channel, f'the birth declares no metric "{path}"')
+
+    def _read(self, device: str, payload: Any, topic: bytes, arrival: int, *, birth: bool) -> None:
+        if not (wanted := self._wanted.get(device)):
+            return
+        shared, sent, unknown = self._shared, payload.timestamp, 0
+        for metric, name, datatype, stamp, historical, by_alias in self._born[device].resolve(payload.metrics, sent):
+            if name is None:
+                unknown += not birth
+                continue
+            if name not in wanted:
+                continue
+            written, verdict = value_of(metric, datatype), state_of(metric)
+            if by_alias and not self._whole:
+                # What was lost may have been a birth that gave the aliases other meanings.
+                verdict = max(verdict, UNCERTAIN)
+            for channel, element in wanted[name]:
+                value, state = shared.values.read(topic, name, channel, element, written, verdict)
+                if historical:
+                    self._put_history(topic, channel, stamp * 1000, value, state, arrival)
+                elif birth:
+                    # A birth gives what holds when it is sent, however long ago that last changed.
+                    own = believable(sent * 1000, arrival)
+                    self._held.adopt(
+                        channel, sent * 1000 if own else arrival, value, state or int(bool(sent) and not own)
+                    )
+                elif stamp:
+                    time, replaced = shared.rule.choose(channel, value, stamp * 1000, arrival, sent * 1000)
+                    self._held.report(channel, time, value, state or replaced)
+                else:
+                    self._held.report(channel, arrival, value, state)
+        if unknown:
+            self._sink.reject(topic.decode(), "a metric is not in the birth; a rebirth is requested")
+            self.doubt()
+
+    def _put_history(self, topic: bytes, channel: int, time: int, value: float, state: int, arrival: int) -> None:
+        if not believable(time, arrival):
+            self._sink.reject(topic.decode(), "a historical metric has no believable time")
+            return
+        assignment = self._shared.assignment
+        period = repeat_period(assignment.channels[channel].lifetime, assignment.settings.cycle)
+        for stamp in (time, *self._unheard.replaced_by(channel, time, period)):
+            self._sink.put(channel, stamp, value, state)
+
+    def _die(self, devices: list[str], arrival: int, reason: str) -> None:
+        for device in devices:
+            self._explain(device, reason)
+            if device in self._born:
+                for channel in self._channels_of(device):
+                    self._held.report(channel, arrival, math.nan, InputState.STALE)
+
+    def _explain(self, device: str, reason: str) -> None:
+        for channel in self._channels_of(device):
+            self._sink.absent(channel, reason)
+
+    def _channels_of(self, device: str) -> list[int]:
+        return [channel for targets in self._wanted.get(device, {}).values() for channel, _ in targets]
+
+
+def _session_of(payload: Any) -> int | None:
+    """The `bdSeq` that pairs a death with its birth."""
+    found = next((value_of(metric, _INT64) for metric in payload.metrics if metric.name == b"bdSeq"), None)
+    return found if isinstance(found, int) else None

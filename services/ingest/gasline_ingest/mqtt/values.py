@@ -1,0 +1,49 @@
+"""From a value as a gateway wrote it to the number and the state of one input."""
+
+import math
+import reprlib
+from typing import Any
+
+from gasline_ingest.mqtt.formats.item import BAD, MISSING
+from gasline_ingest.mqtt.formats.numbers import read_number
+from gasline_ingest.source import Sink
+
+
+class Values:
+    """Says why whenever there is no number."""
+
+    def __init__(self, sink: Sink, decimal_mark: str | None) -> None:
+        self._sink, self._decimal_mark = sink, decimal_mark
+
+    def read(
+        self, topic: bytes, path: str, channel: int, element: int | None, written: Any, verdict: int
+    ) -> tuple[float, int]:
+        """`verdict` is the gateway's own word on the value."""
+        name = f'"{path}"' if path else "the value"
+        if verdict >= MISSING:
+            self._sink.absent(channel, f"the gateway marks {name} as bad")
+            return math.nan, verdict
+        if element is not None and written is not None:
+            if type(written) is not list or element >= len(written):
+                return self._refuse(topic, channel, f"{name} has no element {element}", written)
+            written = written[element]
+        value, state = read_number(written, self._decimal_mark)
+        if state == BAD:
+            return self._refuse(topic, channel, f"{name} is not a number{_advice(written)}", written)
+        if state == MISSING:
+            self._sink.absent(channel, f"{name} is empty")
+        return value, max(state, verdict)
+
+    def _refuse(self, topic: bytes, channel: int, reason: str, written: Any) -> tuple[float, int]:
+        shown = reprlib.repr(written) if type(written) is not object else ""
+        self._sink.reject(topic.decode(errors="replace"), reason, shown)
+        self._sink.absent(channel, f"{reason}: {shown}".removesuffix(": "))
+        return math.nan, BAD
+
+
+def _advice(written: Any) -> str:
+    if type(written) is str and read_number(written, ",")[1] != BAD:
+        return " until the source's `decimal_mark` says what its comma means"
+    if type(written) is list:
+        return "; choose one `element`"
+    return "; give the `path` to a value inside it" if type(written) is dict else ""
