@@ -57,7 +57,7 @@ class Host:
             try:
                 if message.payload is None:
                     raise Refused(too_large(self._table))
-                node.take(kind, device, parse(message.payload), message.topic, arrival)
+                node.take(kind, device, parse(message.payload, round(self._table.max_payload)), message.topic, arrival)
             except Refused as refusal:
                 self._sink.reject(message.topic.decode(), str(refusal), (message.payload or b"")[:60].hex(" "))
                 # After an unread birth the aliases are unknown.

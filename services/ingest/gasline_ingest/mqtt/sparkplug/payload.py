@@ -1,26 +1,28 @@
 """Sparkplug B's protobuf payload: the fields that a host needs, and the meaning of its data types."""
 
 import struct
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Iterable
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
 from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Refused, joined
+from gasline_ingest.mqtt.formats.numbers import read_quality
 
 MOST_METRICS = 100_000
 DEEPEST = 32
 
 # Field numbers are those of the Sparkplug specification. Text is read as bytes, so that bad UTF-8 spoils one name only.
 _SCHEMA = {
-    "Payload": "1 uint64 timestamp, 2 Metric[] metrics, 3 uint64 seq, 4 bytes uuid",
+    "Payload": "1 uint64 timestamp, 2 Metric[] metrics, 3 uint64 seq, 4 bytes uuid, 5 bytes body",
     "Metric": "1 bytes name, 2 uint64 alias, 3 uint64 timestamp, 4 uint32 datatype, 5 bool is_historical, "
     "7 bool is_null, 9 Properties properties, 10 uint32 int_value, 11 uint64 long_value, 12 float float_value, "
     "13 double double_value, 14 bool boolean_value, 15 bytes string_value, 16 bytes bytes_value, "
     "18 Template template_value",
     "Properties": "1 bytes[] keys, 2 Property[] values",
-    "Property": "3 uint32 int_value, 4 uint64 long_value, 8 bytes string_value",
+    "Property": "2 bool is_null, 3 uint32 int_value, 4 uint64 long_value, 8 bytes string_value",
     "Template": "2 Metric[] metrics, 5 bool is_definition",
 }
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
@@ -56,13 +58,19 @@ def _payload_class() -> Any:
 Payload = _payload_class()
 
 
-def parse(data: bytes) -> Any:
+def parse(data: bytes, limit: int = 4_000_000) -> Any:
+    """`limit` bounds the size of a compressed payload once it is unpacked."""
     try:
         payload = Payload.FromString(data)
-    except DecodeError:
+        # Not in the specification, but Eclipse Tahu and Ignition offer it: another payload, as DEFLATE or GZIP.
+        if payload.uuid == b"SPBV1.0_COMPRESSED":
+            unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)
+            data = unpacker.decompress(payload.body, limit)
+            if not unpacker.eof:
+                raise Refused("the compressed payload is cut short, or unpacks to more than `max_payload`")
+            payload = Payload.FromString(data)
+    except (DecodeError, zlib.error):
         raise Refused("not a Sparkplug B payload") from None
-    if payload.uuid == b"SPBV1.0_COMPRESSED":
-        raise Refused("the payload is compressed, which Sparkplug B does not define; turn that off on the edge node")
     if len(payload.metrics) > MOST_METRICS:
         raise Refused(f"the payload holds more than {MOST_METRICS:,} metrics")
     return payload
@@ -110,18 +118,20 @@ def value_of(metric: Any, datatype: int) -> Any:
 
 def state_of(metric: Any) -> int:
     """From the `Quality` property: 192 is good, 0 bad and 500 stale. Ignition's uncertain codes begin 0x4."""
-    if not metric.HasField("properties"):
-        return GOOD
-    for code in _quality_codes(metric.properties):
-        return GOOD if 192 <= code < 256 else UNCERTAIN if code >> 30 == 1 or 64 <= code < 128 else BAD
-    return GOOD
+    code = _property(metric, b"quality") if metric.HasField("properties") else None
+    if code is None or isinstance(code, bytes):
+        return read_quality(code and code.decode(errors="replace"))
+    return GOOD if 192 <= code < 256 else UNCERTAIN if code >> 30 == 1 or 64 <= code < 128 else BAD
 
 
-def _quality_codes(properties: Any) -> Iterator[int]:
-    for key, value in zip(properties.keys, properties.values, strict=False):
-        if key.lower() == b"quality" and (field := value.WhichOneof("value")):
-            yield (
-                (192 if value.string_value.lower() == b"good" else 0)
-                if field == "string_value"
-                else getattr(value, field)
-            )
+def unit_of(metric: Any) -> str:
+    unit = _property(metric, b"engunit")
+    return unit[:40].decode(errors="replace") if isinstance(unit, bytes) else ""
+
+
+def _property(metric: Any, name: bytes) -> Any:
+    for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
+        if key.lower() == name:
+            # A value of a type that is not read here counts as zero, which as a quality is bad.
+            return None if value.is_null else getattr(value, value.WhichOneof("value") or "int_value")
+    return None

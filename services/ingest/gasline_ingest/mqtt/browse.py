@@ -1,0 +1,157 @@
+"""Listening to a broker for a while, for `gasline browse`."""
+
+import asyncio
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from gasline.site.mqtt import MqttSource
+from gasline.site.topics import SparkplugAddress
+from gasline_ingest.mqtt.connection import Connection
+from gasline_ingest.mqtt.dialling import connect, visitor
+from gasline_ingest.mqtt.formats.item import GOOD, Refused
+from gasline_ingest.mqtt.formats.numbers import read_number
+from gasline_ingest.mqtt.formats.recognise import recognise
+from gasline_ingest.mqtt.framing import Message
+from gasline_ingest.mqtt.sparkplug.catalogue import Catalogue
+from gasline_ingest.mqtt.sparkplug.host import command_topic, split_topic
+from gasline_ingest.mqtt.sparkplug.payload import parse, rebirth_request, unit_of, value_of
+from gasline_ingest.source import SourceError, printable
+
+_MOST_REMEMBERED = 10_000
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    # The keys that its source needs: `format`, and perhaps `time_path` and `quality_path`.
+    source_keys: tuple[tuple[str, str], ...]
+    topic: str
+    # Empty for a plain value.
+    path: str
+    # A number, a list of them, or None.
+    value: Any
+    unit: str = ""
+
+
+class Listing:
+    """The numeric values heard whose topic or path contains `match`. No I/O."""
+
+    def __init__(self, match: str = "", most: int = 500) -> None:
+        self._match, self._most = match.casefold(), most
+        self._found: dict[tuple[str, str], Variable] = {}
+        self._known_nodes: set[tuple[str, str]] = set()
+        self.more = False
+        self.messages = 0
+        # Why a topic's messages could not be read.
+        self.unreadable: dict[str, str] = {}
+
+    @property
+    def variables(self) -> list[Variable]:
+        return sorted(self._found.values(), key=lambda found: (found.source_keys, found.topic, found.path))
+
+    def hear(self, message: Message, arrival: int) -> str | None:
+        """Returns the command topic of a Sparkplug node that must be asked for its names, once for each node."""
+        self.messages += 1
+        topic = message.topic.decode(errors="replace")
+        try:
+            if message.payload is None:
+                raise Refused("the payload is too large")
+            if sender := split_topic(message.topic):
+                return self._hear_sparkplug(*sender, message.payload)
+            if message.payload and not topic.startswith(("spBv1.0/", "STATE/")):
+                keys, values = recognise(message.payload, arrival)
+                for path, value in values.items():
+                    self._add(Variable(tuple(keys.items()), topic, path, value))
+        except Refused as refusal:
+            if len(self.unreadable) < self._most and self._match in topic.casefold():
+                self.unreadable[printable(topic)] = str(refusal)
+        return None
+
+    def _hear_sparkplug(self, kind: str, sender: SparkplugAddress, data: bytes) -> str | None:
+        if kind.endswith("BIRTH"):
+            payload = parse(data)
+            for metric, name, datatype, *_ in Catalogue(payload).resolve(payload.metrics, 0):
+                if name and name != "bdSeq":
+                    keys = (("format", "sparkplug"),)
+                    self._add(Variable(keys, str(sender), name, value_of(metric, datatype), unit_of(metric)))
+        node = sender.group, sender.node
+        if kind.endswith("DEATH") or node in self._known_nodes or len(self._known_nodes) > _MOST_REMEMBERED:
+            return None
+        self._known_nodes.add(node)
+        return None if kind == "NBIRTH" else command_topic(*node)
+
+    def _add(self, found: Variable) -> None:
+        first = found.value[0] if type(found.value) is list and found.value else found.value
+        is_numeric = first is None or read_number(first, ",")[1] == GOOD
+        if is_numeric and self._match in f"{found.topic} {found.path}".casefold():
+            if (found.topic, found.path) in self._found or len(self._found) < self._most:
+                self._found[found.topic, found.path] = found
+            else:
+                self.more = True
+
+
+async def browse(
+    table: MqttSource, match: str = "", most: int = 500, seconds: float = 10.0, filters: Sequence[str] = ()
+) -> Listing:
+    """Listen to `filters`, or the source's own `subscribe`, or everything. Raises SourceError."""
+    listing = Listing(match, most)
+    async with connect(table, visitor()) as connection:
+        tasks = [
+            asyncio.create_task(_subscribe(connection, filters or table.subscribe or ["#"])),
+            asyncio.create_task(_listen(connection, listing)),
+        ]
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(asyncio.gather(*tasks), seconds)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+    return listing
+
+
+async def _subscribe(connection: Connection, filters: Sequence[str]) -> None:
+    if min((await connection.subscribe(filters)).values(), default=0) >= 128:
+        raise SourceError(f"the broker refuses a subscription to {filters[0]}; name the topics that you may read")
+
+
+async def _listen(connection: Connection, listing: Listing) -> None:
+    while True:
+        batch = await connection.receive()
+        for message in batch.messages:
+            if node := listing.hear(message, batch.arrival):
+                connection.publish(node, rebirth_request(batch.arrival))
+            if message.id:
+                connection.acknowledge_oldest()
+
+
+def site_lines(listing: Listing, url: str, source: str = "field") -> Iterator[str]:
+    """TOML to paste: a source for each format heard, then one commented line for each value."""
+    names: dict[tuple[tuple[str, str], ...], str] = {}
+    for found in listing.variables:
+        if found.source_keys not in names:
+            if names:
+                yield ""
+            name = names[found.source_keys] = f"{source}-{len(names) + 1}" if names else source
+            yield f"[sources.{name if name.replace('-', '').isalnum() and name.isascii() else _quoted(name)}]"
+            yield from (
+                f"{key} = {_quoted(value)}" for key, value in (("type", "mqtt"), ("url", url), *found.source_keys)
+            )
+            yield ""
+            yield "# Under [runs.ID.inputs], with the input's name in place of INPUT, and its unit:"
+        keys = [f"source = {_quoted(names[found.source_keys])}", f"topic = {_quoted(found.topic)}"]
+        keys += [f"path = {_quoted(found.path)}"] if found.path else []
+        keys += ["element = 0"] if type(found.value) is list else []
+        keys.append(f"unit = {_quoted(found.unit)}")
+        yield f"# INPUT = {{ {', '.join(keys)} }}  # {'empty' if found.value is None else printable(str(found.value), 40)}"
+
+
+def _quoted(text: str) -> str:
+    """As a TOML string in which a terminal obeys nothing."""
+    escaped = json.dumps(text, ensure_ascii=False)
+    return "".join(
+        letter if letter.isprintable() else "�" if "\ud800" <= letter <= "\udfff" else f"\\U{ord(letter):08x}"
+        for letter in escaped
+    )
