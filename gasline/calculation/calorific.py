@@ -11,7 +11,7 @@ from gasline.calculation.points import Points
 from gasline.calculation.wire_probes import WireProbes
 from gasline.fields import CV_SOURCES
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
-from gasline.metrology.budget import COVERAGE_FACTOR
+from gasline.metrology.budget import COVERAGE_FACTOR, Budget, Term
 from gasline.metrology.regression import USEFUL_ERROR, prediction_interval
 from gasline.quality import Flag, InputState, flag_where, input_shift
 from gasline.site import Site
@@ -19,7 +19,7 @@ from gasline.site.hot_wire import HotWire, Predictor
 
 _LINE = np.dtype(
     [
-        *((name, float) for name in ("samples", "mean", "spread", "error", "correlation")),
+        *((name, float) for name in ("samples", "mean", "spread", "error", "correlation", "density_drift")),
         # Mean, spread, slope, lowest and highest value.
         ("heat_transfer", float, 5),
         ("density", float, 5),
@@ -52,11 +52,11 @@ class Calorimeter:
     """A live analysis comes first, then a usable heated wire, then whatever the gas's table gives."""
 
     def __init__(self, site: Site, runs: Sequence[str]) -> None:
-        wires: list[HotWire | None] = [getattr(site.run(name), "hot_wire", None) for name in runs]
-        fitted = [wire for wire in wires if wire]
-        self._wire_of_run = np.where([bool(wire) for wire in wires], np.cumsum([bool(wire) for wire in wires]) - 1, -1)
-        self._probes = WireProbes(fitted)
-        self._lines = np.array([_line(wire) for wire in fitted], _LINE)
+        tables = [site.run(name) for name in runs]
+        has_wire = [run.hot_wire is not None for run in tables]
+        self._wire_of_run = np.where(has_wire, np.cumsum(has_wire) - 1, -1)
+        self._probes = WireProbes([(run.hot_wire, run.meter.type) for run in tables if run.hot_wire])
+        self._lines = np.array([_line(run.hot_wire) for run in tables if run.hot_wire], _LINE)
 
     @np.errstate(all="ignore")
     def evaluate(self, points: Points, analysis: Analysis, state: GasState, velocity: Array) -> Calorific:
@@ -97,11 +97,11 @@ def _line(wire: HotWire) -> tuple[object, ...]:
         return (predictor.mean, predictor.spread, predictor.slope, *predictor.range) if predictor else (0, 1, 0, *_ANY)
 
     if not (fit := wire.correlation):
-        return (*[np.nan] * 5, columns(None), columns(None), _ANY, _ANY, False, False, False, True)
+        return (*[np.nan] * 6, columns(None), columns(None), _ANY, _ANY, False, False, False, True)
     return (
         fit.samples, fit.mean_net_cv, fit.spread, fit.cross_validated_error, fit.predictor_correlation,
-        columns(fit.heat_transfer), columns(fit.standard_density), fit.pressure_range or _ANY,
-        fit.reynolds_range or _ANY, True,
+        wire.drift.standard_density, columns(fit.heat_transfer), columns(fit.standard_density),
+        fit.pressure_range or _ANY, fit.reynolds_range or _ANY, True,
         wire.probe_factor is not None and fit.cross_validated_error < USEFUL_ERROR * fit.spread,
         fit.standard_density is not None, wire.monitor_only,
     )  # fmt: skip
@@ -116,8 +116,15 @@ def _estimate(line: NDArray[np.void], heat_transfer: Array, density: Array, drif
     second /= density_spread
     correlation = line["correlation"] * line["uses_density"]
     of_fit = prediction_interval(line["error"], line["samples"], 1 + line["uses_density"], first, second, correlation)
-    of_probe = COVERAGE_FACTOR * drift * heat_transfer * slope / spread
-    return line["mean"] + slope * first + density_slope * second, np.hypot(of_fit, of_probe)
+    instruments = Budget(
+        (
+            Term("heat_transfer", slope / spread, drift * heat_transfer),
+            Term("standard_density", density_slope / density_spread, line["density_drift"]),
+        )
+    )
+    return line["mean"] + slope * first + density_slope * second, np.hypot(
+        of_fit, COVERAGE_FACTOR * instruments.combined
+    )
 
 
 def _interval_of_mean(line: NDArray[np.void]) -> Array:

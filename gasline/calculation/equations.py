@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasline.calculation.gas_samples import Equation
 from gasline.calculation.mixtures import Mixtures
 from gasline.calculation.state_tiles import StateTiles
 from gasline.metrology import aga8, carbon_dioxide, gost30319, transport, virial
-from gasline.metrology.arrays import Array, Bits, Integers
+from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.quality import Flag, flag_where
 
 # Where each equation is proven: lowest and highest temperature, lowest and highest pressure.
@@ -20,6 +21,9 @@ _RANGES = {
     Equation.GERG_91: (250.0, 350.0, 0.1e6, 7.5e6),
 }
 _LIMITS = np.array([_RANGES[equation] for equation in Equation]).T * (1 + np.array([[-1], [1], [-1], [1]]) * 1e-12)
+
+# In kJ/mol, of the virial equations' hydrocarbon: methane with a tenth of ethane and a twentieth of propane.
+_RICH_HEAT = 1025.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,8 +100,17 @@ class Equations:
             values[~solved] = np.nan
         coldest, warmest, lowest, highest = _LIMITS[:, equation]
         outside = (temperature < coldest) | (temperature > warmest) | (pressure < lowest) | (pressure > highest)
+        outside |= _strained(mixtures, gas, equation, molar_density, temperature)
         failed = ~solved & ~np.isnan(pressure + temperature + molar_mass)
         return DryGas(*properties, flag_where(outside, Flag.EQUATION_RANGE) | flag_where(failed, Flag.EQUATION_FAILED))
+
+
+def _strained(mixtures: Mixtures, gas: Integers, equation: NDArray[np.uint8], density: Array, kelvin: Array) -> Mask:
+    """Inside their stated ranges, the older equations drift from GERG-2008 in dense gas that is cold or rich."""
+    reduced_density = density / mixtures["critical_density"][gas]
+    cold = (kelvin < 1.3 * mixtures["critical_temperature"][gas]) & (reduced_density > 0.4)
+    rich = (mixtures["heat"][gas] > _RICH_HEAT) & (reduced_density > 0.25)
+    return np.asarray(rich | (cold & (equation != Equation.GERG_2008) & (equation != Equation.TEKON_17)))
 
 
 def _aga8(mixtures: Mixtures, gas: Integers, pressure: Array, temperature: Array) -> Array:

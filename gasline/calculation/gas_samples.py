@@ -95,14 +95,15 @@ class GasSamples:
         # The low three bits are the state; with a fallback standing in, the word reads 8 or more.
         state = points.inputs[where] >> np.uint64(input_shift("composition")) & np.uint64(15)
         has_gap = ((state >= InputState.MISSING) & (state < 8)) | (absent & self._expected[run]).any(axis=1)
-        has_main = ~np.where(samples["is_carbon_dioxide"], absent[:, COLUMN["carbon_dioxide"]], absent[:, 0])
+        has_main = ~np.where(
+            samples["is_carbon_dioxide"], absent[:, COLUMN["carbon_dioxide"]], absent[:, COLUMN["methane"]]
+        )
 
         by_density = samples["equation"] >= Equation.SGERG_88
         measured = points.value("standard_density")[where]
         density = np.where(by_density & ~np.isnan(measured), measured, samples["density"])
         analysed = ~has_gap & ~absent.all(axis=1) & (has_main | (self._whole[gas] & np.isnan(density)))
-        fixed = np.where(self._whole[gas, None], self._written[gas], np.nan_to_num(self._written[gas]))
-        merged = completed(reported, fixed, has_main)
+        merged = completed(reported, np.nan_to_num(self._written)[gas], has_main)
         off_sum = analysed & ~(np.abs(merged.sum(axis=1) - 1) <= self._tolerance[gas])
         samples["fractions"][analysed] = self._fractions(merged[analysed], gas[analysed])
         samples["is_live_analysis"] = analysed & ~self._constant[run]
@@ -116,7 +117,9 @@ class GasSamples:
 
         impossible: Mask = (analysed | partial) & ((reported < 0).any(axis=1) | (samples["density"] <= 0))
         samples["fractions"][off_sum | impossible] = np.nan
-        return where, samples, flag_where(off_sum, Flag.COMPOSITION_SUM) | flag_where(impossible, Flag.IMPOSSIBLE_INPUT)
+        flags = flag_where(off_sum, Flag.COMPOSITION_SUM) | flag_where(impossible, Flag.IMPOSSIBLE_INPUT)
+        changed = np.flatnonzero(analysed | partial)
+        return where[changed], samples.take(changed), flags[changed]
 
     def _fractions(self, reported: Array, gas: Integers) -> Array:
         return mole_fractions(reported, self._split[gas], self._by_volume[gas], self._base_temperature)

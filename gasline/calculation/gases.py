@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasline.calculation.equations import DryGas, Equations
-from gasline.calculation.gas_samples import GasSamples, Samples
+from gasline.calculation.gas_samples import Equation, GasSamples, Samples
 from gasline.calculation.mixtures import MIXTURE, Mixtures, describe
 from gasline.calculation.phase import PhaseGuard
 from gasline.calculation.points import Points
 from gasline.calculation.row_cache import RowCache
+from gasline.fields import CV_SOURCES
 from gasline.metrology.arrays import Array, Bits, Integers
 from gasline.metrology.water import saturated_vapour
 from gasline.quality import Flag, flag_where
@@ -56,7 +57,8 @@ class Gases:
 
     @np.errstate(all="ignore")
     def analyse(self, points: Points) -> "Analysis":
-        mixtures, gas = self._fixed, self._samples.gas_of_run[points.run]
+        fixed_gas = self._samples.gas_of_run[points.run]
+        mixtures, gas = self._fixed, fixed_gas.copy()
         flags = np.zeros(len(points), np.uint64)
         where, samples, sample_flags = self._samples.live(points)
         if len(where):
@@ -65,7 +67,7 @@ class Gases:
             used, position = np.unique(slots, return_inverse=True)
             gas[where], flags[where] = len(mixtures) + position, sample_flags
             mixtures = np.concatenate((mixtures, self._live.rows.take(used)))
-        return Analysis(mixtures, gas, flags, points, self._equations, self._phase)
+        return Analysis(mixtures, gas, fixed_gas, flags, points, self._equations, self._phase)
 
     def _describe(self, samples: Samples) -> Mixtures:
         first, self._described = self._described, self._described + len(samples)
@@ -76,7 +78,14 @@ class Analysis:
     """The dry gas at some points: one element for each, in SI units at base conditions, NaN where unknown."""
 
     def __init__(
-        self, mixtures: Mixtures, gas: Integers, flags: Bits, points: Points, equations: Equations, phase: PhaseGuard
+        self,
+        mixtures: Mixtures,
+        gas: Integers,
+        fixed_gas: Integers,
+        flags: Bits,
+        points: Points,
+        equations: Equations,
+        phase: PhaseGuard,
     ) -> None:
         self.standard_density: Array = mixtures["standard_density"][gas]
         self.molar_mass: Array = mixtures["molar_mass"][gas]
@@ -85,7 +94,7 @@ class Analysis:
         self.wobbe: Array = mixtures["wobbe"][gas]
         self.cv_source: NDArray[np.uint8] = mixtures["cv_source"][gas]
         self.flags: Bits = flags | mixtures["flags"][gas]
-        self._mixtures, self._gas, self._points = mixtures, gas, points
+        self._mixtures, self._gas, self._fixed_gas, self._points = mixtures, gas, fixed_gas, points
         self._equations, self._phase = equations, phase
 
     def at(self, pressure: Array, temperature: Array) -> GasState:
@@ -95,14 +104,20 @@ class Analysis:
     def near(self, state: GasState, temperature: Array) -> GasState:
         """The state at the same pressure and another temperature; NaN skips a point.
 
-        It has no flags for a dew point, but no density either where the fluid would have changed phase.
+        It is not checked for a dew point, only for a change of phase.
         """
         return self._state(state.pressure, temperature, like=state.z)
 
     @np.errstate(all="ignore")
-    def dry(self, where: Integers, pressure: Array, temperature: Array) -> DryGas:
-        """The dry gas of some of the points, at any state."""
-        return self._equations.solve(self._mixtures, self._gas[where], pressure, temperature)
+    def assumed(self, where: Integers, pressure: Array, temperature: Array) -> DryGas:
+        """The dry gas that some of the points would have without their chromatograph, if that leaves them one."""
+        gas, fixed = self._gas[where], self._fixed_gas[where]
+        unmeasured = np.isnan(self._points.value("standard_density")[where])
+        replaced = (self.cv_source[where] == CV_SOURCES.index("live-composition")) & (
+            (self._mixtures["equation"][gas] < Equation.SGERG_88) | unmeasured
+        )
+        replaced &= self._mixtures["molar_mass"][fixed] > 0
+        return self._equations.solve(self._mixtures, np.where(replaced, fixed, gas), pressure, temperature)
 
     @np.errstate(all="ignore")
     def _state(self, pressure: Array, temperature: Array, like: Array | None = None) -> GasState:
@@ -121,7 +136,9 @@ class Analysis:
             flags &= ~flag_where((doubts & np.uint64(Flag.NOT_GAS_PHASE)) != 0, Flag.EQUATION_FAILED)
         else:
             margin = np.full(len(kelvin), np.nan)
-            dry.density[np.abs(np.log(dry.z / like)) > _PHASE_CHANGE] = np.nan
+            changed = np.abs(np.log(dry.z / like)) > _PHASE_CHANGE
+            dry.density[changed] = np.nan
+            flags |= flag_where(changed, Flag.NOT_GAS_PHASE)
         density = dry.density + vapour_density
         return GasState(
             pressure, temperature, density, dry.density, dry.z, dry.isentropic_exponent, dry.viscosity,

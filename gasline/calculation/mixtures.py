@@ -115,7 +115,7 @@ def _from_analysis(mixtures: Mixtures, equation: Equation, base: BaseConditions)
     elif gerg:
         outside = mixtures["is_carbon_dioxide"] & (mixtures["carbon_dioxide"] < 0.5)
     else:
-        outside = (fractions @ _DETAIL_GROUPS > np.array([*_DETAIL_LIMITS.values()]) + 1e-9).any(axis=1)
+        outside = _unusual(fractions)
     mixtures["flags"] = flag_where(outside, Flag.COMPOSITION_RANGE)
     return mixtures
 
@@ -170,8 +170,15 @@ def _from_density(mixtures: Mixtures, samples: Samples, base: BaseConditions) ->
     outside = much_hydrogen | _outside_virial_range(
         gas, gost, density_at_20, gross_at_20=gross * density_at_20 / density
     )
+    # These equations would take hydrogen sulfide for a hydrocarbon.
+    sour = samples["fractions"][:, COLUMN["hydrogen_sulfide"]] > 0.005
+    outside |= analysed & (sour | _unusual(without_neopentane(samples["fractions"])))
     mixtures["flags"] = flag_where(outside, Flag.COMPOSITION_RANGE)
     return mixtures, np.where((analysed & (density > 0))[:, None], samples["fractions"], typical)
+
+
+def _unusual(fractions: Array) -> Mask:
+    return np.asarray((fractions @ _DETAIL_GROUPS > np.array([*_DETAIL_LIMITS.values()]) + 1e-9).any(axis=1))
 
 
 def _outside_virial_range(gas: virial.VirialGas, gost: Mask, density_at_20: Array, gross_at_20: Array) -> Mask:

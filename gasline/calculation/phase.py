@@ -57,7 +57,7 @@ class PhaseGuard:
 
             def test(new: Integers) -> Mask:
                 middle = np.exp((column[new] + 0.5) * _PRESSURE_STEP)
-                return condenses(mixtures["fractions"][gas[new]], middle, row[new] - _MARGIN)
+                return condenses(mixtures["fractions"][gas[new]], middle, np.asarray(row[new] - _MARGIN))
 
             slots = self._cells.find((mixtures["serial"][gas] << 20 | column << 10 | row).tolist(), test)
             result[at] = self._cells.rows[slots]

@@ -10,7 +10,6 @@ from gasline.calculation.gases import Analysis, GasState
 from gasline.calculation.points import Points
 from gasline.metrology import hot_wire
 from gasline.metrology.arrays import Array, Integers, Mask
-from gasline.metrology.budget import Budget, propagate
 from gasline.site.hot_wire import HotWire
 
 # Outside these kelvin above the gas, the wire is not being heated, or is open or about to glow.
@@ -19,31 +18,47 @@ _OVERHEAT = (1.0, 500.0)
 
 @dataclass(frozen=True, slots=True)
 class WireReading:
-    """Coefficients in W/(m²·K). `reduced` includes the probe's factor; `predicted` is the model's, in the line."""
+    """`measured` is α in the line, in W/(m²·K), and `reduction` takes it to the reference state."""
 
     measured: Array
-    predicted: Array
-    reduced: Array
+    reduction: Array
+    probe_factor: Array
+    # The standard uncertainty of α as a share of it, from the drift of the readings.
     relative_uncertainty: Array
     reynolds: Array
-    outside_model: Mask
 
+    @property
+    def reduced(self) -> Array:
+        return self.probe_factor * self.measured * self.reduction
 
-def predict(gas: GasState | DryGas, velocity: Array | float, diameter: Array) -> tuple[Array, Array]:
-    """The wire's Reynolds number and the α that the Nusselt model gives."""
-    reynolds = gas.density * velocity * diameter / gas.viscosity
-    prandtl = gas.heat_capacity * gas.viscosity / gas.conductivity
-    return reynolds, hot_wire.predicted_heat_transfer(reynolds, prandtl, gas.conductivity, diameter)
+    @property
+    def outside_model(self) -> Mask:
+        return (self.reynolds < hot_wire.KRAMERS_REYNOLDS[0]) | (self.reynolds > hot_wire.KRAMERS_REYNOLDS[1])
 
 
 class WireProbes:
-    def __init__(self, wires: Sequence[HotWire]) -> None:
+    """Some wires, each with the type of the meter that gives its velocity."""
+
+    def __init__(self, probes: Sequence[tuple[HotWire, str]]) -> None:
+        wires = [wire for wire, _ in probes]
         self._build = np.array(
             [(wire.diameter, wire.length, wire.resistance_at_20, wire.temperature_coefficient) for wire in wires]
         )
         self._factor = np.array([wire.probe_factor or 1.0 for wire in wires])
         self._linear = np.array([wire.reduction == "linear" for wire in wires], bool)
         self._drift = np.array([(wire.drift.current, wire.drift.resistance, wire.drift.temperature) for wire in wires])
+        # A volume meter fixes the velocity whatever the gas is, and every other meter fixes ρv².
+        self._density_power = np.array([0.0 if meter == "volume" else 0.5 for _, meter in probes])
+
+    def predict(
+        self, wire: Integers, gas: GasState | DryGas, velocity: Array, metered_density: Array
+    ) -> tuple[Array, Array]:
+        """The wire's Reynolds number and α in `gas`, where the meter finds `velocity` at `metered_density`."""
+        diameter = self._build[wire, 0]
+        velocity = velocity * (metered_density / gas.density) ** self._density_power[wire]
+        reynolds = gas.density * velocity * diameter / gas.viscosity
+        prandtl = gas.heat_capacity * gas.viscosity / gas.conductivity
+        return reynolds, hot_wire.predicted_heat_transfer(reynolds, prandtl, gas.conductivity, diameter)
 
     @np.errstate(all="ignore")
     def read(
@@ -54,30 +69,20 @@ class WireProbes:
         current, resistance = points.value("wire_current")[at], points.value("wire_resistance")[at]
         pressure, temperature = state.pressure[at], state.temperature[at]
         overheat = hot_wire.wire_temperature(resistance, cold, coefficient) - temperature
-        heated = (overheat > _OVERHEAT[0]) & (overheat < _OVERHEAT[1]) & (current > 0) & np.isfinite(current)
+        heated = (overheat > _OVERHEAT[0]) & (overheat < _OVERHEAT[1]) & (current > 0) & np.isfinite(current**2)
         measured = hot_wire.measured_heat_transfer(current, resistance, overheat, diameter, length)
-        measured[~heated] = np.nan
 
-        diameters = np.full(len(points), np.nan)
-        diameters[at] = diameter
-        reynolds, predicted = (values[at] for values in predict(state, velocity, diameters))
+        # The reduced α depends on the gas that it is reduced with, so a chromatograph must have no say in that gas.
+        in_line = analysis.assumed(at, pressure, temperature)
+        reynolds, expected = self.predict(wire, in_line, velocity[at], state.density[at])
         each = np.ones(len(at))
-        reference = analysis.dry(at, hot_wire.REDUCED_PRESSURE * each, hot_wire.REDUCED_TEMPERATURE * each)
-        by_model = predict(reference, hot_wire.REDUCED_VELOCITY, diameter)[1] / predicted
+        reference = analysis.assumed(at, hot_wire.REDUCED_PRESSURE * each, hot_wire.REDUCED_TEMPERATURE * each)
+        by_model = self.predict(wire, reference, hot_wire.REDUCED_VELOCITY * each, reference.density)[1] / expected
         reduction = np.where(self._linear[wire], hot_wire.linear_reduction(pressure, temperature), by_model)
-        uncertainty = self._budget(wire, current, resistance, temperature).combined
-        outside = (reynolds < hot_wire.KRAMERS_REYNOLDS[0]) | (reynolds > hot_wire.KRAMERS_REYNOLDS[1])
-        return WireReading(
-            measured, predicted, self._factor[wire] * measured * reduction, uncertainty, reynolds, outside
-        )
 
-    def _budget(self, wire: Integers, current: Array, resistance: Array, temperature: Array) -> Budget:
-        """The wire's size is left out: its error is in the probe's factor."""
-        diameter, length, cold, coefficient = self._build[wire].T
-
-        def heat_transfer(current: Array, resistance: Array, temperature: Array) -> Array:
-            overheat = hot_wire.wire_temperature(resistance, cold, coefficient) - temperature
-            return hot_wire.measured_heat_transfer(current, resistance, overheat, diameter, length)
-
-        values = {"current": current, "resistance": resistance, "temperature": temperature}
-        return propagate(heat_transfer, values, dict(zip(values, self._drift[wire].T, strict=True)), relative=True)
+        # The wire's size has no term: its error is in the probe's factor.
+        readings = {"current": current, "resistance": resistance, "temperature": temperature}
+        drift = dict(zip(readings, self._drift[wire].T, strict=True))
+        build = {"diameter": diameter, "length": length, "cold": cold}
+        uncertainty = hot_wire.heat_transfer_budget(readings | build, drift, coefficient).combined
+        return WireReading(np.where(heated, measured, np.nan), reduction, self._factor[wire], uncertainty, reynolds)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ _LONGEST_STEP, _ABOVE_LIQUID = 0.1, 3.6
 def molar_masses(*, gerg: bool) -> Array:
     """The equation's own molar mass of each component, in kg/mol."""
     solver = _Solver(gerg)
-    return np.array([solver.molar_mass(pure) for pure in np.eye(len(AGA8_COMPONENTS)).tolist()]) / 1e3
+    return np.array([solver.molar_mass(pure) / 1e3 for pure in np.eye(len(AGA8_COMPONENTS)).tolist()])
 
 
 def state_properties(fractions: Array, gas: Integers, pressure: Array, temperature: Array, *, gerg: bool) -> Array:
@@ -91,9 +92,8 @@ class _Solver:
 
     def fill(self, fractions: list[float]) -> None:
         composition = pyaga8.Composition()
-        for name, fraction in zip(AGA8_COMPONENTS, fractions, strict=True):
-            if fraction:
-                setattr(composition, name, fraction)
+        for name, fraction in compress(zip(AGA8_COMPONENTS, fractions, strict=True), fractions):
+            setattr(composition, name, fraction)
         self._equation.set_composition(composition)
 
     def molar_mass(self, fractions: list[float]) -> float:

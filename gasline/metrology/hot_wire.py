@@ -1,10 +1,13 @@
 """Heat transfer from an electrically heated wire across a gas stream."""
 
 import math
+from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
 from gasline.metrology.arrays import Array
+from gasline.metrology.budget import Budget, propagate
 
 PLATINUM_RESISTIVITY = 11e-8  # Ω·m at 20 °C
 PLATINUM_COEFFICIENT = 3.9e-3  # 1/K
@@ -14,14 +17,16 @@ COLD_TEMPERATURE = 293.15
 REDUCED_PRESSURE, REDUCED_TEMPERATURE, REDUCED_VELOCITY = 0.1e6, 293.15, 1.0
 KRAMERS_REYNOLDS = (0.01, 1e4)
 
+_Size = TypeVar("_Size", float, Array)
 
-def cold_resistance(diameter: float, length: float, resistivity: float = PLATINUM_RESISTIVITY) -> float:
-    """Resistance of a round wire at 20 °C, in Ω: Rc = 4 r l/(π d²).
+
+def cold_resistance(diameter: _Size, length: _Size) -> _Size:
+    """Resistance of a round platinum wire at 20 °C, in Ω: Rc = 4 r l/(π d²).
 
     >>> round(cold_resistance(30e-6, 10e-3), 4)
     1.5562
     """
-    return 4 * resistivity * length / (math.pi * diameter**2)
+    return 4 * PLATINUM_RESISTIVITY * length / (math.pi * diameter**2)
 
 
 def wire_temperature(resistance: Array, cold: Array, coefficient: Array) -> Array:
@@ -35,6 +40,24 @@ def measured_heat_transfer(current: Array, resistance: Array, overheat: Array, d
     Radiation and conduction to the prongs count as convection; calibration on a known gas takes them out.
     """
     return current**2 * resistance / (np.pi * diameter * length * overheat)
+
+
+def heat_transfer_budget(
+    values: Mapping[str, float | Array], uncertainties: Mapping[str, float | Array], coefficient: float | Array
+) -> Budget:
+    """The relative budget of α from `current`, `resistance`, gas `temperature`, `diameter` and `length`.
+
+    The wire is of platinum unless `values` has its `cold` resistance.
+    """
+
+    def model(
+        current: Array, resistance: Array, temperature: Array, diameter: Array, length: Array, cold: Array | None = None
+    ) -> Array:
+        cold = cold_resistance(diameter, length) if cold is None else cold
+        overheat = wire_temperature(resistance, cold, np.asarray(coefficient)) - temperature
+        return measured_heat_transfer(current, resistance, overheat, diameter, length)
+
+    return propagate(model, values, uncertainties, relative=True)
 
 
 def predicted_heat_transfer(reynolds: Array, prandtl: Array, conductivity: Array, diameter: Array) -> Array:

@@ -33,7 +33,7 @@ def completed(live: Array, fixed: Array, main: Mask) -> Array:
     """A live analysis, NaN where a component is not measured, completed from a fixed one that sums to one.
 
     Measured values stand, and the other components of the fixed analysis fill what is left, in their own proportions.
-    Where the `main` component is measured they never grow, so that a faulty sum is not hidden.
+    Where the `main` component is measured along with others they never grow, so that a faulty sum is not hidden.
     """
     measured = ~np.isnan(live)
     replaced = measured.copy()
@@ -42,5 +42,6 @@ def completed(live: Array, fixed: Array, main: Mask) -> Array:
     replaced[:, -1] |= measured[:, HEAVIES].any(axis=1)
     known, rest = np.where(measured, live, 0), np.where(replaced, 0, fixed)
     room, wanted = 1 - known.sum(axis=1), rest.sum(axis=1)
-    scale = np.clip(room / np.where(wanted > 0, wanted, 1), 0, np.where(main, 1, np.inf))
+    most = np.where(main & (measured.sum(axis=1) > 1), 1, np.inf)
+    scale = np.clip(room / np.where(wanted > 0, wanted, 1), 0, most)
     return np.asarray(known + rest * scale[:, None])

@@ -128,8 +128,12 @@ class Gas(Table):
             yield "give `relative_humidity` or `absolute_humidity`, not both"
         if humidities and ("water" in inputs or (self.composition or {}).get("water")):
             yield f"`{humidities[0]}` and `water` in the analysis would count the water twice; keep one of them"
-        if self.equation == "tekon-17" and (live := [name for name in inputs if name in ANALYSIS_COMPONENTS]):
+        live = [name for name in inputs if name in ANALYSIS_COMPONENTS]
+        main = "carbon_dioxide" if self.type == "carbon-dioxide" else "methane"
+        if self.equation == "tekon-17" and live:
             yield f'"tekon-17" is for pure carbon dioxide and cannot use `{live[0]}`; choose "gerg-2008"'
+        elif live == [main] and not (self.has_analysis and (self.composition or {}).keys() - {main}):
+            yield f"`{main}` alone does not say what the rest of the gas is; give a typical `composition` in its table"
         if self.type == "carbon-dioxide" or self.has_analysis or "methane" in inputs:
             return
         if self.equation not in DENSITY_EQUATIONS:

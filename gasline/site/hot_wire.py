@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gasline.metrology.hot_wire import PLATINUM_COEFFICIENT, PLATINUM_RESISTIVITY, cold_resistance
+from gasline.metrology.hot_wire import PLATINUM_COEFFICIENT, cold_resistance
 from gasline.site import units
 from gasline.site.table import Length, Pressure, Table, quantity
 
@@ -66,6 +66,7 @@ class Drift(Table):
     current: Annotated[float, quantity(units.CURRENT, non_negative=True)] = 0.0
     resistance: Annotated[float, quantity(units.RESISTANCE, non_negative=True)] = 0.0
     temperature: Annotated[float, quantity(units.TEMPERATURE_DIFFERENCE, non_negative=True)] = 0.0
+    standard_density: Annotated[float, quantity(units.DENSITY, non_negative=True)] = 0.0
 
 
 class HotWire(Table):
@@ -88,7 +89,7 @@ class HotWire(Table):
 
     @property
     def resistance_at_20(self) -> float:
-        return self.cold_resistance or cold_resistance(self.diameter, self.length, PLATINUM_RESISTIVITY)
+        return self.cold_resistance or cold_resistance(self.diameter, self.length)
 
     def problems_with(self, inputs: Collection[str]) -> Iterator[str]:
         """Why the wire cannot be read from these inputs. With neither of its two inputs, it is simply not in use."""
