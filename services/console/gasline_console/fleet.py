@@ -15,6 +15,7 @@ from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import Quality
 from gasline.site import Site
 from gasline.site.alarms import PRIORITIES
+from gasline_console.advice import Adviser
 from gasline_console.latest import Latest
 from gasline_console.recent import Recent
 
@@ -23,6 +24,7 @@ CONDITIONS = ("bad", "stale", "over_limit", "alarm", "uncertain", "good")
 SORT_KEYS = ("worst", "run", "station", "flow_error_m3_h", *NUMERIC_FIELDS)
 # Runs whose errors differ by less than this share of the limit keep their places, or noise would shuffle the list.
 _RANK_STEP = 0.05
+_ALARM_KEYS = ("id", "rule", "priority", "message", "remedy")
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +44,7 @@ class Survey:
 class Fleet:
     def __init__(self, site: Site, earlier: "Fleet | None" = None) -> None:
         self.site, self.latest = site, Latest(site)
+        self.adviser = Adviser(site, self.latest.results)
         names = self.latest.results.runs
         runs = [site.runs[name] for name in names]
         self._texts = [
@@ -132,10 +135,7 @@ class Fleet:
             row["flow_error_m3_h"] = row["standard_flow_m3_h"] - row["corrected_standard_flow_m3_h"]
         if not math.isnan(survey.limit[place]):
             row["flow_error_limit_pct"] = float(survey.limit[place])
-        row["alarms"] = [
-            {"id": alarm.id, "rule": alarm.rule, "priority": alarm.priority, "message": alarm.message}
-            for alarm in self._alarms.get(name, ())
-        ]
+        row["alarms"] = [{key: getattr(alarm, key) for key in _ALARM_KEYS} for alarm in self._alarms.get(name, ())]
         return row
 
 

@@ -12,7 +12,7 @@ from gasline.monitoring import monitoring_routes
 from gasline.service import Service
 from gasline.site.console import Console
 from gasline.site.table import split_listen
-from gasline_console.api import alarms, health, records, runs, session
+from gasline_console.api import alarms, health, records, runs, session, trends
 from gasline_console.api.exchange import LOGINS, PICTURE
 from gasline_console.guard import add_headers, guard
 from gasline_console.logins import Logins
@@ -39,7 +39,7 @@ def _application(picture: Picture) -> web.Application:
     app = web.Application(middlewares=[guard], client_max_size=_LARGEST_BODY)
     app[PICTURE], app[LOGINS] = picture, Logins()
     app.on_response_prepare.append(add_headers)
-    for module in (runs, records, alarms, health, session):
+    for module in (runs, trends, records, alarms, health, session):
         app.add_routes(module.routes)
     app.add_routes([*monitoring_routes(picture.service), *page_routes()])
     return app

@@ -1,12 +1,17 @@
 """/api/runs: the fleet, and one run."""
 
+from typing import Any
+
+import msgspec
 from aiohttp import web
 
 from gasline import clock
+from gasline.calculation.explanation import explain
 from gasline_console.api.exchange import NAME, PICTURE, Refusal, answer, one_of, parameters, whole_number
 from gasline_console.fleet import CONDITIONS, SORT_KEYS, Fleet
 
 routes = web.RouteTableDef()
+_EXPLAINED = ("factors", "budget", "temperature_error", "corrections_off")
 
 
 def run_of(request: web.Request) -> tuple[Fleet, str, int]:
@@ -19,7 +24,7 @@ def run_of(request: web.Request) -> tuple[Fleet, str, int]:
 
 @routes.get("/api/runs")
 async def list_runs(request: web.Request) -> web.Response:
-    parameters(request, "search", "station", "condition", "sort", "offset", "limit")
+    parameters(request, "search", "station", "condition", "sort", "offset", "limit", "advice")
     fleet, query = request.app[PICTURE].fleet, request.query
     conditions = [one_of("condition", name, CONDITIONS) for name in query.get("condition", "").split(",") if name]
     sort = query.get("sort", "worst")
@@ -28,7 +33,10 @@ async def list_runs(request: web.Request) -> web.Response:
     survey = fleet.survey(clock.now())
     found = fleet.find(survey, query.get("search", ""), query.get("station"), conditions)
     page = fleet.ordered(survey, found, key, sort.startswith("-"))[offset : offset + limit]
-    runs = [fleet.describe(survey, place) for place in page.tolist()]
+    rows = {place: fleet.describe(survey, place) for place in page.tolist()}
+    if one_of("advice", query.get("advice", "false"), ("true", "false")) == "true":
+        _add_advice(fleet, {place: row for place, row in rows.items() if row["condition"] == "over_limit"})
+    runs = list(rows.values())
     return answer({"now": clock.iso(survey.now), "total": len(found), "offset": offset, "runs": runs})
 
 
@@ -36,6 +44,25 @@ async def list_runs(request: web.Request) -> web.Response:
 async def one_run(request: web.Request) -> web.Response:
     parameters(request)
     fleet, name, place = run_of(request)
-    run = fleet.site.runs[name]
-    facts = {"description": run.description, "meter": run.meter.type, "gas": run.gas}
-    return answer(fleet.describe(fleet.survey(clock.now()), place) | facts)
+    run, row = fleet.site.runs[name], fleet.describe(fleet.survey(clock.now()), place)
+    if row["quality"] != "bad" and "flow_error_pct" in row:
+        _add_advice(fleet, {place: row})
+    return answer(row | {"description": run.description, "meter": run.meter.type, "gas": run.gas})
+
+
+@routes.get(f"/api/runs/{NAME}/explanation")
+async def explanation(request: web.Request) -> web.Response:
+    parameters(request)
+    fleet, name, place = run_of(request)
+    row = fleet.describe(fleet.survey(clock.now()), place)
+    if row["quality"] == "bad":
+        raise Refusal(409, "there is no current, usable result to explain")
+    explained = explain(fleet.site, name, fleet.latest.results.values_of(place))
+    # The quality is the result's own: only that knows the state of the inputs.
+    head = {key: row[key] for key in ("run", "time", "quality", "flags")}
+    return answer(head | {key: getattr(explained, key) for key in _EXPLAINED})
+
+
+def _add_advice(fleet: Fleet, rows: dict[int, dict[str, Any]]) -> None:
+    for place, advice in fleet.adviser.advice(rows, clock.now()).items():
+        rows[place] |= msgspec.structs.asdict(advice)

@@ -1,10 +1,11 @@
 """/api/session: logging in and out."""
 
+import base64
 import math
 import time
 
 import msgspec
-from aiohttp import BasicAuth, web
+from aiohttp import web
 
 from gasline.site.table import split_listen
 from gasline_console.api.exchange import LOGINS, PICTURE, Refusal, answer, json_body
@@ -25,12 +26,13 @@ async def identify(request: web.Request) -> Identity:
         return LOCAL_OPERATOR
     if found := request.app[LOGINS].resume(table, request.cookies.get(_cookie(request), ""), time.monotonic()):
         return found
+    scheme, _, encoded = request.headers.get("Authorization", "").partition(" ")
     try:
-        login = BasicAuth.decode(request.headers.get("Authorization", ""), encoding="utf-8")
+        name, password = base64.b64decode(encoded if scheme.lower() == "basic" else "").decode().split(":", 1)
     except ValueError:
         # Without a Basic challenge, browsers neither ask for a password nor keep one.
         raise Refusal(401, "log in first") from None
-    return await _checked(request, login.login, login.password)
+    return await _checked(request, name, password)
 
 
 @routes.post(PATH)

@@ -1,0 +1,42 @@
+// Alarms as rows, with what an operator can do about each.
+
+import { acknowledge, mayAct, shelve, unshelve } from "./actions.js";
+import { chip } from "./controls.js";
+import { h } from "./dom.js";
+import { ago, moment, words } from "./format.js";
+import { runLink } from "./route.js";
+
+const PRIORITIES = {
+  critical: { tone: "red solid", sign: "■" },
+  high: { tone: "red", sign: "▲" },
+  medium: { tone: "amber", sign: "◆" },
+  low: { tone: "amber faint", sign: "▼" },
+};
+
+export const alarmPlace = (alarm) =>
+  alarm.run ? h("a", { href: runLink(alarm.run) }, alarm.run) : h("span", alarm.subject || alarm.station || "Pipeline");
+
+export function alarmList(alarms, page) {
+  return h("ul.alarms", { class: !page.status.alarms.current && "outdated" }, alarms.map((alarm) => row(alarm, page)));
+}
+
+function row(alarm, page) {
+  const { now } = page.status;
+  const quiet = alarm.state !== "active" || alarm.shelved_until;
+  const look = { ...PRIORITIES[alarm.priority], label: words(alarm.priority), ...(quiet && { tone: "plain" }) };
+  const waiting = !alarm.acknowledged_at && !alarm.shelved_until;
+  const kind = [quiet ? "quiet" : alarm.priority, waiting && "waiting"].filter(Boolean).join(" ");
+  const button = (label, onclick) => h("button", { key: label, disabled: page.lost, onclick }, label);
+  return h("li", { key: alarm.id, class: kind, tabindex: -1, "data-row": true },
+    h("div.priority", chip(look), h("small", alarm.shelved_until ? "shelved" : alarm.state === "active" ? alarm.level : "cleared")),
+    h("div.place", alarmPlace(alarm), h("small", words(alarm.rule))),
+    h("div.message",
+      h("span", alarm.message),
+      alarm.remedy && !alarm.message.includes(alarm.remedy) && h("span.remedy", alarm.remedy),
+      alarm.acknowledged_at && h("small", `Acknowledged by ${alarm.acknowledged_by} at ${moment(alarm.acknowledged_at, now)}`),
+      alarm.shelved_until && h("small", `Shelved by ${alarm.shelved_by} until ${moment(alarm.shelved_until, now)}: ${alarm.shelved_reason}`)),
+    h("div.when", h("time", moment(alarm.raised, now)), h("small", alarm.cleared ? `cleared ${ago(alarm.cleared, now)}` : ago(alarm.raised, now))),
+    mayAct(page) && h("div.actions",
+      waiting && button("Acknowledge", () => acknowledge([alarm], page)),
+      alarm.shelved_until ? button("Unshelve", () => unshelve(alarm, page)) : button("Shelve…", () => shelve(alarm, page))));
+}

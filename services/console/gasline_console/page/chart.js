@@ -1,0 +1,52 @@
+// A line chart. The lines stretch with the page as SVG, and the labels are HTML so that they do not.
+
+import { h } from "./dom.js";
+import { number } from "./format.js";
+import { timeTicks, valueScale } from "./scales.js";
+
+const SIZE = 1000;
+
+export function chart(title, series, axis, { format, zero = false, limit = null }) {
+  const values = series.flatMap((line) => line.values).filter((value) => value != null);
+  if (!values.length) return h("figure.chart", h("figcaption", h("strong", title)), h("p.empty", "No usable result in this span."));
+  const limits = limit ? [limit, -limit].filter((bound) => values.some((value) => value * bound >= 0)) : [];
+  const scale = valueScale([...values, ...limits.map((bound) => 1.1 * bound), ...(zero ? [0] : [])]);
+  const across = (time) => (time - axis.start) / (axis.end - axis.start);
+  const at = axis.picked == null ? -1 : nearest(axis, axis.picked);
+  const legend = ({ label, pen, values }) => h("span.legend", { class: pen }, h("i"), label, axis.picked != null && h("b", format(values[at])));
+  const path = ({ pen, values }) => h("path", { class: pen, d: outline(values, axis, across, scale) });
+  return h("figure.chart",
+    h("figcaption", h("strong", title), series.map(legend)),
+    h("div.plot", { tabindex: 0, role: "img", "aria-label": `${title}. The arrow keys pick a time.`, ...picking(axis) },
+      scale.ticks.map((tick) => h("span.level", { class: zero && !tick && "zero", "--y": scale.place(tick) }, h("span", number(tick, scale.decimals)))),
+      limits.map((bound) => h("span.level.limit", { "--y": scale.place(bound) }, h("span", "limit"))),
+      timeTicks(axis.start, axis.end).map(({ time, label }) => h("span.instant", { "--x": across(time) }, label)),
+      h("svg", { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none" }, series.toReversed().map(path)),
+      at >= 0 && h("span.cursor", { "--x": Math.max(0, across(axis.times[at])) })));
+}
+
+/** The pen lifts wherever there is no value: a gap is never bridged. */
+function outline(values, { times, step }, across, scale) {
+  return values.map((value, place) => {
+    if (value == null) return "";
+    const point = `${(SIZE * across(times[place])).toFixed(1)} ${(SIZE * scale.place(value)).toFixed(1)}`;
+    const joined = values[place - 1] != null && times[place] - times[place - 1] < 1.5 * step;
+    return joined ? `L${point}` : `M${point}h0.1`;
+  }).join("");
+}
+
+const nearest = ({ times, step }, time) => times.findIndex((candidate) => Math.abs(candidate - time) <= step / 2);
+
+function picking({ start, end, step, times, picked, pick }) {
+  const snap = (time) => pick(times[0] + Math.round((Math.max(start, Math.min(time, times.at(-1))) - times[0]) / step) * step);
+  const point = (event) => {
+    const box = event.currentTarget.getBoundingClientRect();
+    snap(start + ((event.clientX - box.left) / box.width) * (end - start));
+  };
+  const onkeydown = (event) => {
+    const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (direction) snap((picked ?? times.at(-1)) + direction * step * (event.shiftKey ? 10 : 1));
+  };
+  const onpointerleave = (event) => event.pointerType === "touch" || pick(null);
+  return { onpointermove: point, onpointerdown: point, onpointerleave, onblur: () => pick(null), onkeydown };
+}

@@ -1,0 +1,64 @@
+// The pieces that several views are built from.
+
+import { h } from "./dom.js";
+import { count, sentence } from "./format.js";
+import { adjust } from "./route.js";
+
+export const PAGE_SIZE = 50;
+
+// The sign repeats what the colour says, for those who cannot tell the colours apart.
+export const CONDITIONS = {
+  bad: { label: "Bad data", tone: "violet", sign: "✕", meaning: "no usable flow" },
+  stale: { label: "Stale", tone: "stale", sign: "◌", meaning: "no current result" },
+  over_limit: { label: "Over limit", tone: "red", sign: "▲", meaning: "estimated flow error" },
+  alarm: { label: "Alarm", tone: "amber", sign: "◆", meaning: "of another kind" },
+  uncertain: { label: "Uncertain", tone: "amber faint", sign: "?", meaning: "flow in doubt" },
+  good: { label: "Good", tone: "calm", sign: "", meaning: "nothing to do" },
+};
+
+export const chip = ({ label, tone, sign }) => h("span.chip", { class: tone }, sign && h("i", { "aria-hidden": true }, sign), label);
+export const conditionChip = (run, lost) => chip(lost ? { ...CONDITIONS.stale, label: "Not live" } : CONDITIONS[run.condition]);
+export const withUnit = (text, unit) => [text, /\d/.test(text) && h("span.unit", ` ${unit}`)];
+
+export function searchBox(query, placeholder) {
+  const oninput = (event) => adjust({ search: event.target.value });
+  return h("label.search", h("input", { type: "search", placeholder, "aria-label": placeholder, value: query.search ?? "", oninput }), h("kbd", "/"));
+}
+
+/** Buttons that set one key of the address. `options` are pairs of value and label. */
+export function choice(label, key, chosen, options) {
+  return h("div.choice", { role: "group", "aria-label": label },
+    options.map(([value, text]) => h("button", { "aria-pressed": value === chosen, onclick: () => adjust({ [key]: value }) }, text)));
+}
+
+export function pager({ offset, total }) {
+  if (!offset && total <= PAGE_SIZE) return null;
+  const last = Math.max(0, Math.floor((total - 1) / PAGE_SIZE) * PAGE_SIZE);
+  const turn = (label, to, disabled) => h("button", { disabled, onclick: () => adjust({ offset: to }) }, label);
+  return h("div.pager",
+    h("span", `${count(Math.min(offset + 1, total))}–${count(Math.min(offset + PAGE_SIZE, total))} of ${count(total)}`),
+    turn("Previous", Math.max(0, Math.min(offset - PAGE_SIZE, last)), !offset),
+    turn("Next", offset + PAGE_SIZE, offset >= last));
+}
+
+export function card(name, heading, aside, ...content) {
+  return h("section.card", { class: name, key: name }, h("div.card-head", h("h2", heading), aside), content);
+}
+
+/** Stands where data is not there: why not, or that it is on its way. */
+export const absent = (error) => h("p.empty", error ? sentence(error.message) : "Loading…");
+
+/** `columns` are headings; one that starts with "#" holds numbers. */
+export function table(columns, rows) {
+  const kind = (place) => (columns[place].startsWith("#") ? ".number" : "");
+  return h("div.scrolls", { tabindex: 0 }, h("table",
+    h("thead", h("tr", columns.map((text, place) => h(`th${kind(place)}`, { scope: "col" }, text.replace("#", ""))))),
+    h("tbody", rows.map(({ cells, ...attributes }) => h("tr", attributes, cells.map((cell, place) => h(`td${kind(place)}`, cell)))))));
+}
+
+/** A bar from the middle: `share` runs from −1 to 1. `mark` puts a limit on both sides. */
+export function deviation(share, mark) {
+  const size = Math.min(Math.abs(share), 1);
+  const place = { "--from": share < 0 ? 0.5 - size / 2 : 0.5, "--size": size / 2, "--mark": mark && mark / 2 };
+  return h("span.deviation", { class: mark && "limited", "aria-hidden": true, ...place }, h("i"));
+}

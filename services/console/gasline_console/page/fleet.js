@@ -1,0 +1,95 @@
+// Every run, worst first: which meter is wrong, by how much, why, and what to do.
+
+import { CONDITIONS, PAGE_SIZE, absent, conditionChip, deviation, pager, searchBox, withUnit } from "./controls.js";
+import { h } from "./dom.js";
+import { count, flow, number, signed } from "./format.js";
+import { finding } from "./reasons.js";
+import { adjust, runLink, stationLink, withQuery } from "./route.js";
+
+// The heading, a second line, and the sort that a first click gives.
+const COLUMNS = [
+  ["condition", "Condition", "worst first", "worst"],
+  ["name", "Run", "station", "run"],
+  ["error", "Flow error", "estimate, against its limit", "-flow_error_pct"],
+  ["excess number", "Mis-metered", "estimate", "-flow_error_m3_h"],
+  ["flow number", "Measured flow", "fiscal figure", "-standard_flow_m3_h"],
+  ["kelvin number", "Temp. error", "estimate", "-temperature_error_k"],
+  ["finding", "Why", "and what to do"],
+];
+const BAR_REACH = 3;
+const HOLD = 2500;
+let held = { until: 0, order: [], view: "" };
+
+export function needs({ route: { query } }) {
+  const { search, station, condition, sort, offset } = query;
+  return { fleet: [withQuery("api/runs", { search, station, condition, sort, offset, limit: PAGE_SIZE, advice: true }), 1] };
+}
+
+export function view({ route: { query }, status, data: { fleet }, errors, lost }) {
+  return [
+    h("h1.unseen", "Fleet"),
+    tiles(status.runs, query.condition),
+    h("div.toolbar",
+      searchBox(query, "Search runs and stations"),
+      query.station && h("button", { onclick: () => adjust({ station: null }) }, `Station ${query.station} ✕`),
+      fleet && pager(fleet)),
+    h("section.card.flush", fleet ? runTable(fleet, query, lost) : absent(errors.fleet)),
+    h("p.note", "The temperature error, and the flow error that follows from it, are estimates: measured minus true. The measured flow is the fiscal figure."),
+  ];
+}
+
+function tiles(counts, chosen) {
+  const all = { label: "All runs", tone: "calm", meaning: "at this site" };
+  const total = Object.values(counts).reduce((sum, value) => sum + value, 0);
+  const tile = (condition, { label, tone, sign, meaning }, value) => {
+    const onclick = () => adjust({ condition: condition === chosen ? null : condition });
+    return h("button.tile", { class: value ? tone : "none", "aria-pressed": condition === chosen, onclick },
+      h("b", count(value)), h("span", sign && h("i", { "aria-hidden": true }, sign), label), h("small", meaning));
+  };
+  return h("div.tiles", tile(undefined, all, total), Object.entries(CONDITIONS).map(([name, look]) => tile(name, look, counts[name])));
+}
+
+function runTable({ runs }, query, lost) {
+  if (!runs.length) return h("p.empty", "No run matches.");
+  const onpointermove = () => (held.until = performance.now() + HOLD);
+  return h("table.fleet",
+    h("thead", h("tr", COLUMNS.map((column) => heading(column, query.sort ?? "worst")))),
+    h("tbody", { onpointermove }, steady(runs).map((run) => row(run, lost))));
+}
+
+/** Rows keep their places under a moving pointer, so that a click lands on the run that it was aimed at. */
+function steady(runs) {
+  const place = (run) => held.order.indexOf(run.run) + 1 || Infinity;
+  const holding = performance.now() < held.until && held.view === location.hash;
+  const ordered = holding ? runs.toSorted((one, other) => place(one) - place(other) || 0) : runs;
+  held = { until: holding ? held.until : 0, order: ordered.map((run) => run.run), view: location.hash };
+  return ordered;
+}
+
+function heading([kind, label, hint, first], sort) {
+  const text = [h("span", label), h("small", hint)];
+  if (!first) return h("th", { class: kind, scope: "col" }, text);
+  const sorted = sort.replace("-", "") === first.replace("-", "");
+  const reversed = sort.startsWith("-") ? sort.slice(1) : `-${sort}`;
+  const direction = sorted && first !== "worst" ? (sort.startsWith("-") ? "descending" : "ascending") : null;
+  const onclick = () => adjust({ sort: first === "worst" ? null : sorted ? reversed : first });
+  if (first === "worst" && !sorted) text[1] = h("small", "put worst first");
+  return h("th", { class: kind, scope: "col", "aria-sort": direction }, h("button", { onclick }, text));
+}
+
+function row(run, lost) {
+  const { cause, remedy } = finding(run);
+  const [error, limit] = [run.flow_error_pct, run.flow_error_limit_pct];
+  const onclick = (event) => event.target.closest("a") || String(getSelection()) || (location.hash = runLink(run.run));
+  return h("tr", { key: run.run, class: run.condition, onclick },
+    h("td.condition", conditionChip(run, lost)),
+    h("td.name",
+      h("a.run", { href: runLink(run.run), "data-row": true }, run.run),
+      h("a.station", { href: stationLink(run.station), tabindex: -1 }, run.station)),
+    h("td.error.figure", { title: limit != null && `Limit ±${number(limit)} %`, "data-label": "Flow error, est." },
+      h("div", h("b", withUnit(signed(error), "%")), error != null && limit > 0 && deviation(error / limit / BAR_REACH, 1 / BAR_REACH))),
+    h("td.excess.number.figure", { "data-label": "Mis-metered, est." }, withUnit(signed(run.flow_error_m3_h, 1), "m³/h")),
+    h("td.flow.number.figure", { "data-label": "Measured flow" }, withUnit(flow(run.standard_flow_m3_h), "m³/h")),
+    h("td.kelvin.number.figure", withUnit(signed(run.temperature_error_k), "K")),
+    h("td.finding", cause && h("span.cause", { title: cause }, cause), remedy && h("span.remedy", { title: remedy }, remedy)));
+}

@@ -1,0 +1,79 @@
+// The loop of the page: ask for what the view needs, and draw what is known.
+
+import * as alarms from "./alarms.js";
+import { h, render } from "./dom.js";
+import * as fleet from "./fleet.js";
+import { useZone } from "./format.js";
+import { banners, header, title } from "./frame.js";
+import * as health from "./health.js";
+import * as journal from "./journal.js";
+import { listenToKeys } from "./keys.js";
+import { loginForm } from "./login.js";
+import { currentRoute } from "./route.js";
+import * as runs from "./run.js";
+import { Poll } from "./server.js";
+
+// A view has `needs(page)`, which gives {name: [url, seconds between requests]}, and `view(page)`.
+const VIEWS = new Map(Object.entries({ fleet, runs, alarms, journal, health }));
+const root = document.getElementById("console");
+const status = new Poll();
+let polls = {};
+let path = currentRoute().path;
+let drawing = false;
+
+function currentPage() {
+  const route = currentRoute();
+  if (route.path !== path) {
+    [path, polls] = [route.path, {}];
+    scrollTo(0, 0);
+  }
+  const each = (key) => Object.fromEntries(Object.entries(polls).map(([name, poll]) => [name, poll[key]]));
+  const lost = [status, ...Object.values(polls)].some((poll) => poll.frozen);
+  return { route, status: status.data, data: each("data"), errors: each("error"), lost, redraw, refresh };
+}
+
+const viewOf = (page) => VIEWS.get(page.route.view) ?? fleet;
+
+function ask() {
+  const page = currentPage();
+  const needs = page.status ? viewOf(page).needs(page) : {};
+  polls = Object.fromEntries(Object.keys(needs).map((name) => [name, polls[name] ?? new Poll()]));
+  const answered = (news) => news && (ask(), redraw());
+  status.refresh("api/status", status.error?.status === 401 ? 30 : 1).then(answered);
+  for (const [name, [url, seconds]] of Object.entries(needs)) polls[name].refresh(url, seconds).then(answered);
+}
+
+function refresh() {
+  for (const poll of [status, ...Object.values(polls)]) poll.expire();
+  ask();
+}
+
+function redraw() {
+  if (drawing) return;
+  drawing = true;
+  // The timer serves a hidden tab, which gets no frames but still shows its title.
+  const timer = setTimeout(draw, 250);
+  requestAnimationFrame(() => (clearTimeout(timer), draw()));
+}
+
+function draw() {
+  drawing = false;
+  const page = currentPage();
+  document.title = title(page);
+  if (status.error?.status === 401) return render(root, loginForm(page));
+  if (!page.status) return render(root, h("p.empty", status.error ? `No connection: ${status.error.message}.` : ""));
+  useZone(page.status.timezone);
+  const content = h("main", { key: path, class: page.lost && "lost", tabindex: -1 }, viewOf(page).view(page));
+  render(root, h("div.top", header(page), banners(page)), content);
+}
+
+function tick() {
+  ask();
+  redraw();
+}
+
+addEventListener("hashchange", tick);
+document.addEventListener("visibilitychange", tick);
+setInterval(tick, 1000);
+listenToKeys();
+tick();

@@ -1,0 +1,27 @@
+// The address after "#" holds all that a view shows, so that any view can be bookmarked or sent to a colleague.
+
+export function currentRoute() {
+  const [path, search = ""] = location.hash.replace(/^#\/?/, "").split("?");
+  const [view, name = ""] = path.split("/");
+  const query = Object.fromEntries(new URLSearchParams(search));
+  try {
+    return { path, view: view || "fleet", name: decodeURIComponent(name), query };
+  } catch {
+    return { path, view, name, query };
+  }
+}
+
+export function withQuery(path, query) {
+  const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value)).toString();
+  return search ? `${path}?${search}` : path;
+}
+
+export const runLink = (name) => `#/runs/${encodeURIComponent(name)}`;
+export const stationLink = (station) => withQuery("#/", { station });
+
+/** Change the view's settings, without an entry in the browser's history. */
+export function adjust(changes) {
+  const { path, query } = currentRoute();
+  history.replaceState(null, "", withQuery(`#/${path}`, { ...query, offset: null, ...changes }));
+  dispatchEvent(new Event("hashchange"));
+}

@@ -1,0 +1,73 @@
+// One run: the verdict first, and then everything that it rests on.
+
+import { alarmList } from "./alarm-list.js";
+import { absent, card, conditionChip, withUnit } from "./controls.js";
+import { h } from "./dom.js";
+import { budgetCard, partsCard, remediesCard } from "./explanation.js";
+import { flow, moment, number, signed, words } from "./format.js";
+import { doubts, finding } from "./reasons.js";
+import { recordsCard, recordsNeed } from "./records.js";
+import { resultsCard } from "./results.js";
+import { stationLink, withQuery } from "./route.js";
+import { trendCard, trendNeed } from "./trends.js";
+
+export function needs({ route: { name, query }, data: { run } }) {
+  const address = `api/runs/${encodeURIComponent(name)}`;
+  if (!run) return { run: [address, 1] };
+  return {
+    run: [address, 1],
+    alarms: [withQuery("api/alarms", { run: name }), 2],
+    trend: trendNeed(address, query),
+    records: recordsNeed(address, run, query),
+    ...(run.quality !== "bad" && { explanation: [`${address}/explanation`, 3] }),
+  };
+}
+
+export function view(page) {
+  const { run, alarms } = page.data;
+  if (!run) return [absent(page.errors.run), h("p.empty", h("a", { href: "#/" }, "Back to the fleet"))];
+  const facts = [words(run.meter), run.gas, run.description].filter(Boolean).join(" · ");
+  return [
+    h("div.run-head",
+      h("p.crumbs", h("a", { href: "#/" }, "Fleet"), " / ", h("a", { href: stationLink(run.station) }, run.station)),
+      h("h1", run.run), conditionChip(run, page.lost), h("span.facts", facts),
+      run.time && h("span.as-of", `Result of ${moment(run.time, page.status.now)}`)),
+    h("div.run-grid", { class: run.quality === "bad" && "unusable" },
+      verdict(run),
+      figures(run),
+      alarms?.total > 0 && h("section.card.flush.run-alarms", { key: "alarms" }, alarmList(alarms.alarms, page)),
+      trendCard(page),
+      h("div.beside", { key: "beside" }, partsCard(run), remediesCard(page), budgetCard(page)),
+      recordsCard(page),
+      resultsCard(run)),
+  ];
+}
+
+function headline(run) {
+  const [error, limit] = [run.flow_error_pct, run.flow_error_limit_pct];
+  if (run.stale) return "There is no current result";
+  if (run.quality === "bad") return "There is no usable flow";
+  if (error == null) return "No temperature error is estimated";
+  const reads = `Reads an estimated ${number(Math.abs(error))} % ${error < 0 ? "low" : "high"}`;
+  if (limit == null) return reads;
+  return `${reads}, ${run.condition === "over_limit" ? "past" : "within"} its limit of ${number(limit)} %`;
+}
+
+function verdict(run) {
+  const { cause, remedy } = finding(run);
+  const also = ["over_limit", "alarm"].includes(run.condition) && doubts(run).cause;
+  const line = (label, text) => text && [h("dt", label), h("dd", text)];
+  return h("section.card.verdict", { class: run.condition, key: "verdict" },
+    h("h2", headline(run)),
+    h("dl", line("Why", cause || run.cause), line("What to do", remedy || (run.condition === "good" && "Nothing.")), line("Also", also)));
+}
+
+function figures(run) {
+  const figure = (label, value, unit, note) => h("div", h("dt", label), h("dd.figure", withUnit(value, unit)), h("dd.hint", note));
+  const uncertainty = run.flow_uncertainty_pct == null ? "" : `, ±${number(run.flow_uncertainty_pct)} %`;
+  return h("dl.card.figures", { key: "figures" },
+    figure("Measured flow", flow(run.standard_flow_m3_h), "m³/h", run.quality === "bad" ? "not to be used" : `fiscal figure${uncertainty}`),
+    figure("Corrected flow", flow(run.corrected_standard_flow_m3_h), "m³/h", "estimate"),
+    figure("Mis-metered", signed(run.flow_error_m3_h, 1), "m³/h", "estimate"),
+    figure("Temperature error", signed(run.temperature_error_k), "K", "estimate"));
+}
