@@ -1,0 +1,1 @@
+"""The alerts service: rules, the life cycle of an alarm, and notifiers."""

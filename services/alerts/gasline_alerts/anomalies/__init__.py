@@ -1,0 +1,1 @@
+"""Anomalies that need no tuning: each run is compared with its own past."""

@@ -1,0 +1,159 @@
+"""The life cycle of alarms, after ISA-18.2: raised, acknowledged, shelved and cleared, with a journal of each step."""
+
+from collections.abc import Collection
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from gasline import clock
+from gasline.bus.alarms import Action, Alarm, Happening, JournalEntry, Level, urgency
+from gasline.site.alarms import PRIORITIES, Alarms, Priority
+from gasline_alerts.findings import Change, identifier
+
+# How long a cleared alarm waits for somebody to acknowledge it.
+_KEPT_CLEARED = 24 * clock.HOUR
+_UNSHELVED: dict[str, Any] = dict.fromkeys(("shelved_until", "shelved_by", "shelved_reason"))
+
+
+class Case(msgspec.Struct, frozen=True, array_like=True):
+    """An alarm, and the last thing about it that notifiers should hear. `id` is that journal entry's."""
+
+    id: str
+    what: Happening
+    time: int
+    alarm: Alarm
+    stations: tuple[str, ...]
+    witness: str | None
+
+
+class Book(msgspec.Struct):
+    cases: dict[str, Case] = {}
+    # The entries that are not on the bus yet.
+    journal: list[JournalEntry] = []
+    # By alarm: what notifiers have not been offered yet.
+    news: dict[str, Case] = {}
+    # Counts every change.
+    edition: int = 0
+
+    def listed(self) -> list[Alarm]:
+        return sorted((case.alarm for case in self.cases.values()), key=urgency)
+
+    def apply(self, change: Change, settings: Alarms) -> None:
+        case = self.cases.get(change.alarm)
+        standing = case if case and case.alarm.state == "active" else None
+        priority = change.finding.priority or settings.priority(change.rule)
+        if change.level is None or priority is None:
+            if standing:
+                self._clear(standing, change.time)
+            return
+        alarm = _alarm(change, change.level, priority)
+        if case:
+            alarm = replace(alarm, **{key: getattr(case.alarm, key) for key in _UNSHELVED})
+        what: Happening = "raised"
+        if standing:
+            old = standing.alarm
+            what = "escalated" if (old.level, alarm.level) == ("warning", "alarm") else "eased"
+            alarm = replace(alarm, raised=old.raised)
+            if what == "eased":
+                alarm = replace(alarm, acknowledged_by=old.acknowledged_by, acknowledged_at=old.acknowledged_at)
+            if old.level == alarm.level:
+                # Only its words or its extent have changed. That is news to a station that it did not concern before.
+                if alarm != old:
+                    self._publish(replace(standing, alarm=alarm, stations=change.stations, witness=change.witness))
+                return
+        entry = self._write(what, change.time, alarm)
+        self._publish(Case(entry, what, change.time, alarm, change.stations, change.witness))
+
+    def act(self, action: Action, time: int, settings: Alarms) -> None:
+        """An action that no longer fits, or that came twice, changes nothing."""
+        if (case := self.cases.get(action.alarm)) is None:
+            return
+        alarm = case.alarm
+        if action.kind == "acknowledge" and alarm.acknowledged_at is None and action.raised in (None, alarm.raised):
+            alarm = replace(alarm, acknowledged_by=action.who, acknowledged_at=time)
+            self._write("acknowledged", time, alarm, action.who, action.reason)
+            self._keep(replace(case, alarm=alarm))
+        elif action.kind == "shelve" and action.until is not None and action.until > time:
+            until = min(action.until, time + clock.microseconds(settings.longest_shelve))
+            alarm = replace(alarm, shelved_until=until, shelved_by=action.who, shelved_reason=action.reason)
+            if alarm != case.alarm:
+                self._write("shelved", time, alarm, action.who, action.reason)
+                self._keep(replace(case, alarm=alarm))
+        elif action.kind == "unshelve" and alarm.shelved_until is not None:
+            self._unshelve(case, time, action.who, action.reason)
+
+    def expire(self, now: int) -> None:
+        for case in list(self.cases.values()):
+            alarm = case.alarm
+            if alarm.shelved_until is not None:
+                if alarm.shelved_until <= now:
+                    self._unshelve(case, alarm.shelved_until, None, "its time ran out")
+            elif alarm.cleared is not None and alarm.cleared + _KEPT_CLEARED <= now:
+                del self.cases[alarm.id]
+                self.edition += 1
+
+    def retire(self, standing: Collection[str], now: int) -> None:
+        """Clear the alarms that nothing watches any longer."""
+        for case in list(self.cases.values()):
+            if case.alarm.state == "active" and case.alarm.id not in standing:
+                self._clear(replace(case, witness=None), now, "the site file no longer asks for it")
+
+    def offer_again(self) -> None:
+        """Let a notifier that is new, or routed anew, hear of the alarms that stand."""
+        self.news |= {alarm: case for alarm, case in self.cases.items() if case.alarm.state == "active"}
+
+    def _clear(self, case: Case, time: int, note: str = "") -> None:
+        alarm = replace(case.alarm, state="cleared", cleared=time)
+        entry = self._write("cleared", time, alarm, None, note)
+        self._publish(replace(case, id=entry, what="cleared", time=time, alarm=alarm))
+
+    def _unshelve(self, case: Case, time: int, who: str | None, note: str) -> None:
+        alarm = replace(case.alarm, **_UNSHELVED)
+        if alarm.state == "active":
+            alarm = replace(alarm, acknowledged_by=None, acknowledged_at=None)
+            entry = self._write("unshelved", time, alarm, who, note)
+            self._publish(replace(case, id=entry, what="unshelved", time=time, alarm=alarm))
+        else:
+            self._write("unshelved", time, alarm, who, note)
+            del self.cases[alarm.id]
+
+    def _write(self, what: Happening, time: int, alarm: Alarm, who: str | None = None, note: str = "") -> str:
+        entry = JournalEntry(identifier(alarm.id, what, time), time, what, alarm, who, note)
+        self.journal.append(entry)
+        self.edition += 1
+        return entry.id
+
+    def _publish(self, case: Case) -> None:
+        self._keep(case)
+        self.news[case.alarm.id] = case
+
+    def _keep(self, case: Case) -> None:
+        alarm = case.alarm
+        self.cases[alarm.id] = case
+        if alarm.id in self.news:
+            self.news[alarm.id] = case
+        if alarm.state == "cleared" and alarm.acknowledged_at is not None and alarm.shelved_until is None:
+            del self.cases[alarm.id]
+        self.edition += 1
+
+
+def _alarm(change: Change, level: Level, priority: Priority) -> Alarm:
+    finding = change.finding
+    return Alarm(
+        id=change.alarm,
+        rule=change.rule,
+        run=change.run,
+        station=change.stations[0] if len(change.stations) == 1 else None,
+        subject=change.subject,
+        priority=PRIORITIES[max(0, PRIORITIES.index(priority) - (level == "warning"))],
+        level=level,
+        state="active",
+        raised=change.time,
+        message=finding.message,
+        value=finding.value,
+        limit=finding.limit,
+        unit=finding.unit,
+        cause=finding.cause,
+        remedy=finding.remedy,
+    )

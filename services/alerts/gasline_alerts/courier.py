@@ -1,0 +1,105 @@
+"""Empties one notifier's outbox, on a task of its own, so that a dead receiver holds up nobody else."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from contextlib import suppress
+
+from gasline.bus.alarms import urgency
+from gasline.service import Service
+from gasline.site.notify import NotifyTable
+from gasline_alerts.book import Case
+from gasline_alerts.desk import Desk
+from gasline_alerts.keeper import Keeper
+from gasline_alerts.notifiers import open_notifier
+from gasline_alerts.notifiers.notifier import Notifier, Undelivered
+
+log = logging.getLogger(__name__)
+
+_TURN = 0.1
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
+# How much is sent before the order of what waits is looked at again.
+_ROUND = 200
+_LAST_ANSWER = 2.0
+
+
+class Courier:
+    def __init__(self, service: Service, desk: Desk, keeper: Keeper, name: str, table: NotifyTable) -> None:
+        self._service, self._desk, self._keeper, self._name, self._table = service, desk, keeper, name, table
+        self._outbox = desk.outboxes[name]
+        # By the id of a notification. One that keeps failing goes last, in case the fault lies with it.
+        self._failures: Counter[str] = Counter()
+        self._pause, self._failed_at, self._repeated_at = 0.0, 0.0, time.monotonic()
+
+    async def run(self) -> None:
+        try:
+            while True:
+                try:
+                    async with open_notifier(self._table, self._service.site.settings) as notifier:
+                        while True:
+                            if not await self._round(notifier):
+                                await asyncio.sleep(_TURN)
+                except Undelivered as error:
+                    self._report(str(error))
+                    await asyncio.sleep(_LONGEST_PAUSE)
+        finally:
+            self._report(None)
+
+    async def _round(self, notifier: Notifier) -> bool:
+        """Whether it got anything through."""
+        waiting, since = list(self._outbox.waiting.values()), time.monotonic() - self._failed_at
+        untried = any(case.id not in self._failures for case in waiting)
+        if since < min(self._pause, _FIRST_PAUSE if untried else _LONGEST_PAUSE):
+            return False
+        due = sorted(self._keeper.sendable(waiting), key=lambda case: (self._failures[case.id], urgency(case.alarm)))
+        due = due[: max(_ROUND, notifier.at_once)]
+        if notifier.repeat and time.monotonic() - self._repeated_at > notifier.repeat:
+            self._repeated_at = time.monotonic()
+            due += self._standing()
+        for start in range(0, len(due), notifier.at_once):
+            cases = [case for case in due[start : start + notifier.at_once] if self._is_latest(case)]
+            if cases and not await self._deliver(notifier, cases):
+                return False
+        return bool(due)
+
+    def _standing(self) -> list[Case]:
+        told, waiting = self._outbox.told, self._outbox.waiting
+        cases = [case for alarm, case in self._desk.book.cases.items() if alarm in told and alarm not in waiting]
+        return [case for case in cases if case.alarm.state == "active" and case.alarm.shelved_until is None]
+
+    def _is_latest(self, case: Case) -> bool:
+        latest = self._outbox.waiting.get(case.alarm.id)
+        return latest.id == case.id if latest else case.alarm.id in self._outbox.told
+
+    async def _deliver(self, notifier: Notifier, cases: list[Case]) -> bool:
+        attempt = asyncio.create_task(self._attempt(notifier, cases))
+        try:
+            return await asyncio.shield(attempt)
+        except asyncio.CancelledError:
+            # What is on its way when we are told to stop would be sent again, unless we stay for the answer.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(attempt, _LAST_ANSWER)
+            raise
+
+    async def _attempt(self, notifier: Notifier, cases: list[Case]) -> bool:
+        try:
+            await notifier.send(cases)
+        except Exception as error:
+            # Only our own words are sure to hold no address and no secret.
+            self._report(str(error) if isinstance(error, Undelivered) else type(error).__name__)
+            ids = {case.id for case in self._outbox.waiting.values()}
+            self._failures = Counter({key: count for key, count in self._failures.items() if key in ids})
+            self._failures.update(case.id for case in cases)
+            self._pause, self._failed_at = min(2 * self._pause or _FIRST_PAUSE, _LONGEST_PAUSE), time.monotonic()
+            self._service.figures["notification_failures_total"] += 1
+            return False
+        self._desk.delivered(self._name, cases)
+        self._service.figures["notifications_total"] += len(cases)
+        self._pause = 0.0
+        self._report(None)
+        return True
+
+    def _report(self, reason: str | None) -> None:
+        message = reason and f'The notifier "{self._name}" cannot deliver, and keeps trying: {reason}.'
+        self._service.set_problem("notifier", self._name, message)

@@ -1,0 +1,105 @@
+"""All that the service decides, without any I/O: the rules, the book and the outboxes, saved as one."""
+
+from collections.abc import Iterable
+
+import msgspec
+
+from gasline import clock
+from gasline.bus.alarms import Action
+from gasline.bus.encoding import decode, encode
+from gasline.bus.health import Health
+from gasline.bus.records import Records
+from gasline.bus.results import Results
+from gasline.site import Site
+from gasline_alerts.book import Book, Case
+from gasline_alerts.findings import Change
+from gasline_alerts.outbox import Outbox
+from gasline_alerts.pipeline import Pipeline, Trouble
+from gasline_alerts.watch import Watch, Watched
+
+# Results are the present if they are no older than this, beyond the time that a cycle takes to close.
+_PRESENT = 5 * clock.SECOND
+# A backlog that has not shrunk in this time is not going to end, so its alarms wait no longer.
+_STALLED = 15 * clock.SECOND
+
+
+class _Saved(msgspec.Struct):
+    results_position: int = 0
+    actions_position: int = 0
+    watched: Watched = msgspec.field(default_factory=Watched)
+    troubles: list[Trouble] = []
+    book: Book = msgspec.field(default_factory=Book)
+    outboxes: dict[str, Outbox] = {}
+
+
+class Desk:
+    def __init__(self, site: Site, saved: bytes = b"", learned: bytes = b"", *, now: int) -> None:
+        state = decode(saved, _Saved) if saved else _Saved()
+        self.results_position, self.actions_position = state.results_position, state.actions_position
+        self.book, self.outboxes = state.book, state.outboxes
+        # Counts the changes of the outboxes.
+        self._posted = 0
+        # By run whose news is held back: when its lag was last measured, and that lag.
+        self._lags: dict[str, tuple[int, int]] = {}
+        self._set_up(site, state.watched, learned, state.troubles, now)
+
+    def change_site(self, site: Site, now: int) -> None:
+        self._set_up(site, self.watch.saved(), self.watch.learned(), self._pipeline.saved(), now)
+
+    def _set_up(self, site: Site, watched: Watched, learned: bytes, troubles: list[Trouble], now: int) -> None:
+        self._site, self.watch, self._pipeline = site, Watch(site, watched, learned), Pipeline(site, troubles)
+        self.outboxes = {name: self.outboxes.get(name) or Outbox() for name in site.notify}
+        self.watch.excuse(self._pipeline.sources_in_trouble())
+        self.book.retire(self.watch.standing() | self._pipeline.standing(), now)
+        self.book.offer_again()
+
+    @property
+    def edition(self) -> int:
+        """Rises with every change that must not wait long to be saved."""
+        return self.book.edition + self._posted
+
+    def saved(self) -> bytes:
+        positions = self.results_position, self.actions_position
+        state = _Saved(*positions, self.watch.saved(), self._pipeline.saved(), self.book, self.outboxes)
+        return encode(state, compress=True)
+
+    def take_results(self, results: Results) -> None:
+        self._apply(self.watch.take(results))
+
+    def take_day(self, day: Records) -> None:
+        self._apply(self.watch.take_day(day))
+
+    def take_health(self, own: Health, others: list[Health], now: int, elapsed: float) -> None:
+        self._apply(self._pipeline.take(own, others, now, elapsed))
+        self.watch.excuse(self._pipeline.sources_in_trouble())
+
+    def take_action(self, action: Action, time: int) -> None:
+        self.book.act(action, time, self._site.alarms)
+
+    def delivered(self, notifier: str, cases: Iterable[Case]) -> None:
+        for case in cases:
+            if notifier in self.outboxes:
+                self.outboxes[notifier].delivered(case)
+        self._posted += 1
+
+    def post(self, now: int) -> None:
+        """Hand the news to the outboxes, but for that of runs whose backlog is still being worked off."""
+        witnesses = {case.witness for case in self.book.news.values() if case.witness is not None}
+        self._lags = {run: lag for run in witnesses if (lag := self._catching_up(run, now))}
+        for case in [case for case in self.book.news.values() if case.witness not in self._lags]:
+            del self.book.news[case.alarm.id]
+            for name, outbox in self.outboxes.items():
+                self._posted += outbox.offer(case, name, self._site.notify[name])
+
+    def _catching_up(self, run: str, now: int) -> tuple[int, int] | None:
+        settings, lag = self._site.settings, now - self.watch.seen(run)
+        if lag <= _PRESENT + clock.microseconds(settings.cycle + settings.max_wait):
+            return None
+        measured, earlier = self._lags.get(run, (now, lag))
+        if now - measured < _STALLED:
+            return measured, earlier
+        return (now, lag) if lag < earlier - clock.SECOND else None
+
+    def _apply(self, changes: list[Change]) -> None:
+        for change in changes:
+            self.book.apply(change, self._site.alarms)

@@ -1,0 +1,110 @@
+"""Keeps the desk on the bus, and shows the list and the journal only once they are saved."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+
+from gasline.bus.alarms import LIST_KEY, JournalEntry
+from gasline.bus.checkpoints import Checkpoint
+from gasline.bus.connection import Bus
+from gasline.bus.encoding import MAX_MESSAGE, encode
+from gasline.bus.streams import ALARM_JOURNAL
+from gasline_alerts.book import Case
+from gasline_alerts.desk import Desk
+
+_TURN = 0.05
+# Seconds between saves while only positions and delays move on, and between saves of what the anomaly rules learned.
+_IDLE, _LEARNING = 10.0, 60.0
+# A save proves that we are on duty. A process that was frozen for longer must prove it again before it sends.
+_PROOF_LASTS = 1.5
+# After this long without a save, notifications go out unsaved.
+_STUCK = 3.0
+# Encoding a long list may take this share of our time.
+_BUSY_SHARE = 0.05
+_JOURNAL_BATCH = 500
+
+
+class Stores:
+    """The three checkpoints. What the anomaly rules learned is large, and a minute of it is no loss."""
+
+    def __init__(self, bus: Bus) -> None:
+        self.desk, self.learned, self.listed = (Checkpoint(bus, key) for key in ("alerts", "anomalies", LIST_KEY))
+
+
+class Keeper:
+    def __init__(self, bus: Bus, stores: Stores, desk: Desk) -> None:
+        self._bus, self._stores, self._desk = bus, stores, desk
+        self._edition = self._listed = -1
+        self._saved_at, self._learned_at = -_IDLE, time.monotonic()
+        self._saved_news: set[str] = set()
+        self._proof_wanted = False
+        self._waited = 0.0
+        self._saving: asyncio.Task[float] | None = None
+
+    def sendable(self, cases: list[Case]) -> list[Case]:
+        """Those that no other process will work out again, or send. Without the bus, all of them."""
+        if self._waited >= _STUCK:
+            return cases
+        if time.monotonic() - self._saved_at > _PROOF_LASTS:
+            self._proof_wanted = self._proof_wanted or bool(cases)
+            return []
+        return [case for case in cases if case.id in self._saved_news]
+
+    async def run(self) -> None:
+        rest = 0.0
+        while True:
+            await asyncio.sleep(_TURN + rest)
+            idle = time.monotonic() - self._saved_at
+            rest = 0.0
+            if self._proof_wanted or self._desk.edition != self._edition or idle > _IDLE:
+                self._saving = asyncio.create_task(self._save())
+                # Counted in turns, so that time spent frozen does not look like a bus that is away.
+                while not (await asyncio.wait([self._saving], timeout=_TURN))[0]:
+                    self._waited += _TURN
+                rest, self._waited = min(self._saving.result() / _BUSY_SHARE, 1.0), 0.0
+
+    async def close(self) -> None:
+        """Save for the last time. A save under way is not cut short, since the next builds on its revision."""
+        try:
+            if self._saving:
+                await self._saving
+            self._learned_at = -_LEARNING
+            await self._save()
+        finally:
+            if self._saving:
+                self._saving.cancel()
+
+    async def _save(self) -> float:
+        """Returns the CPU time that the encoding took."""
+        desk, book, began, cpu = self._desk, self._desk.book, time.monotonic(), time.process_time()
+        state, edition, entries, listed = desk.saved(), desk.edition, list(book.journal), book.edition
+        news = {case.id for outbox in desk.outboxes.values() for case in outbox.waiting.values()}
+        alarms = encode(book.listed(), compress=True) if listed != self._listed else None
+        learned = desk.watch.learned() if began - self._learned_at > _LEARNING else None
+        cpu = time.process_time() - cpu
+
+        await self._stores.desk.save(state)
+        self._edition, self._saved_at, self._saved_news, self._proof_wanted = edition, began, news, False
+        if alarms:
+            await self._stores.listed.save(alarms)
+            self._listed = listed
+        for start in range(0, len(entries), _JOURNAL_BATCH):
+            for message in _messages(entries[start : start + _JOURNAL_BATCH]):
+                await self._bus.publish(ALARM_JOURNAL, message)
+        if entries:
+            del book.journal[: len(entries)]
+            # Saved again at once, or a restart would write them a second time.
+            self._edition = -1
+        if learned:
+            await self._stores.learned.save(learned)
+            self._learned_at = began
+        return cpu
+
+
+def _messages(entries: list[JournalEntry]) -> Iterator[bytes]:
+    message = encode(entries, compress=True)
+    if len(message) <= MAX_MESSAGE or len(entries) == 1:
+        yield message
+    else:
+        yield from _messages(entries[: len(entries) // 2])
+        yield from _messages(entries[len(entries) // 2 :])

@@ -1,0 +1,78 @@
+"""`flow_error`: the estimated temperature error pushes the flow error past its limit."""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from gasline import clock
+from gasline.bus.alarms import Level
+from gasline.calculation.explanation import Advice, advise
+from gasline_alerts.conditions import Condition, against, figure, graded, limit_at
+from gasline_alerts.findings import Finding
+from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.latch import CLEARS, UNKNOWN
+
+log = logging.getLogger(__name__)
+
+_TOPIC = ("flow_error", "")
+# Working out a remedy takes milliseconds. In a storm, the alarms beyond this allowance get the general one.
+_ADVICE_AT_ONCE, _ADVICE_A_SECOND = 30.0, 5.0
+_GENERAL = {
+    "well_error_k": Advice(
+        "heat flows along the thermowell between the pipe wall and the sensor",
+        "lag the pipe, or fit an insulating insert or a deeper well",
+    ),
+    "pipe_error_k": Advice(
+        "the gas exchanges heat with the air between the meter and the thermowell",
+        "lag the pipe, or move the thermowell closer to the meter",
+    ),
+    "throttling_error_k": Advice("the gas cools as it expands through the meter", "move the thermowell upstream"),
+    "lag_error_k": Advice(
+        "the sensor lags behind a changing gas temperature", "steady the heater, or fit a thinner thermowell"
+    ),
+}
+
+
+class FlowError:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._absolute = 100 * fleet.limit(lambda limits: limits.flow_error)
+        self._share = fleet.limit(lambda limits: limits.flow_error_of_uncertainty)
+        self.watched = {_TOPIC: ~np.isnan(np.fmin(self._absolute, self._share))}
+        self._allowance, self._advised = _ADVICE_AT_ONCE, 0
+
+    def judge(self, rows: Rows) -> Iterator[Condition]:
+        error = rows.field("flow_error_pct")
+        limit = np.fmin(self._absolute[rows.run], self._share[rows.run] * rows.field("flow_uncertainty_pct"))
+        levels = graded(self._fleet, rows.run, np.abs(error), limit, rows.usable & ~np.isnan(limit))
+        for verdict in levels.values():
+            # A value that stands in for a failed input cannot show that all is well again.
+            verdict[rows.on_fallback & (verdict == CLEARS)] = UNKNOWN
+
+        def describe(row: int, level: Level) -> Finding:
+            bound, value = limit_at(self._fleet, rows.run[row], limit[row], level), float(error[row])
+            flow = float(rows.results.field("standard_flow_m3_h")[rows.order[row]])
+            advice = self._advice(rows, row)
+            cause, remedy = advice.cause.rstrip("."), advice.remedy.rstrip(".")
+            message = (
+                f"The flow reads {figure(abs(value))} % ({figure(abs(flow * value / (100 + value)))} m³/h) too "
+                f"{'high' if value > 0 else 'low'}; {against(level, bound, '%')}. This is an estimate. "
+                f"Cause: {cause}. Remedy: {remedy}."
+            )
+            return Finding(message, value, bound, "%", advice.cause, advice.remedy)
+
+        yield Condition(_TOPIC, rows, levels, describe)
+
+    def _advice(self, rows: Rows, row: int) -> Advice:
+        time, at, run = int(rows.time.max()), int(rows.order[row]), self._fleet.names[rows.run[row]]
+        earned = _ADVICE_A_SECOND * max(0, time - self._advised) / clock.SECOND
+        self._allowance, self._advised = min(_ADVICE_AT_ONCE, self._allowance + earned), max(time, self._advised)
+        if self._allowance >= 1:
+            self._allowance -= 1
+            try:
+                if advice := advise(self._fleet.site, run, rows.results.values_of(at)):
+                    return advice
+            except Exception:  # The alarm matters more than its advice.
+                log.exception("no remedy could be worked out for %s", run)
+        return _GENERAL[max(_GENERAL, key=lambda part: np.fmax(abs(rows.results.field(part)[at]), 0))]

@@ -1,0 +1,38 @@
+"""`calculation`: good inputs give no usable flow. `method_range`: a method is used outside its proven range."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from gasline.bus.alarms import Level
+from gasline.quality import BAD_FLAGS, Flag, reasons
+from gasline_alerts.conditions import Condition
+from gasline_alerts.findings import Finding
+from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.latch import verdicts
+
+_FAILED, _RANGE = ("calculation", ""), ("method_range", "")
+_FAILURES = BAD_FLAGS & ~Flag.NOT_GAS_PHASE
+# A counter's flags last for one cycle, and condensation has a rule of its own.
+_DOUBTS = ~(BAD_FLAGS | Flag.NO_FLOW | Flag.COUNTER_RESET | Flag.COUNTER_GAP)
+
+
+class Methods:
+    def __init__(self, fleet: Fleet) -> None:
+        self.watched = dict.fromkeys((_FAILED, _RANGE), np.ones(len(fleet), bool))
+
+    def judge(self, rows: Rows) -> Iterator[Condition]:
+        failed = rows.flagged(_FAILURES)
+        describe = partial(_describe, "The flow cannot be computed, or must not be used", _FAILURES, rows)
+        yield Condition(_FAILED, rows, {"alarm": verdicts(failed, ~failed, failed | rows.usable)}, describe)
+
+        ours = rows.flagged(_DOUBTS & ~Flag.NEAR_CONDENSATION)
+        # Natural gas has no margin in kelvin, only the flag.
+        outside = ours | (rows.flagged(Flag.NEAR_CONDENSATION) & np.isnan(rows.field("condensation_margin_k")))
+        describe = partial(_describe, "The result is outside the range in which its method is proven", _DOUBTS, rows)
+        yield Condition(_RANGE, rows, {"alarm": verdicts(outside, ~outside, rows.usable)}, describe)
+
+
+def _describe(words: str, flags: Flag, rows: Rows, row: int, _: Level) -> Finding:
+    return Finding(f"{words}: {', '.join(reasons(int(rows.flags[row]) & flags, 0))}.")

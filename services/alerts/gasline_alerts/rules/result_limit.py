@@ -1,0 +1,62 @@
+"""`result_limit`: a result field is outside the bounds that the run's `limits.results` gives it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from gasline.bus.alarms import Level
+from gasline.metrology.arrays import Array
+from gasline.site.limits import ResultLimit, unit_of
+from gasline_alerts.conditions import Condition, against, figure
+from gasline_alerts.findings import Finding
+from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.latch import CLEARS, UNKNOWN, above
+
+_SIGNS = {"low": -1.0, "high": 1.0}
+# These are the instruments' own values, which stand when the flow cannot be used.
+_MEASURED = ("pressure_kpa", "differential_pressure_kpa", "temperature_c", "ambient_temperature_c", "wind_speed_m_s")
+
+
+class _Bound:
+    """One side of one field, for every run."""
+
+    def __init__(self, fleet: Fleet, field: str, side: str) -> None:
+        self.field, self.side, self.topic = field, side, ("result_limit", f"{field} {side}")
+        self._tables: list[ResultLimit | None] = [run.limits.results.get(field) for run in fleet.runs]
+        self.limits: dict[Level, Array] = {"warning": self._column(f"{side}_warning"), "alarm": self._column(side)}
+        given = self._column("hysteresis")
+        # A share of a temperature in °C would mean nothing.
+        self.bands = {
+            level: np.where(np.isnan(given), 0.5 if field.endswith("_c") else 0.01 * np.abs(limit), given)
+            for level, limit in self.limits.items()
+        }
+
+    def _column(self, key: str) -> Array:
+        return np.array([table and getattr(table, key) for table in self._tables], np.float64)
+
+    def describe(self, rows: Rows, values: Array, row: int, level: Level) -> Finding:
+        run, value, unit = int(rows.run[row]), float(values[row]), unit_of(self.field)
+        limit, table = float(self.limits[level][run]), self._tables[run]
+        amount = f"{figure(value, 5)} {unit}".rstrip()
+        message = f"{self.field} is too {self.side} at {amount}; {against(level, limit, unit, 6)}."
+        return Finding(message, value, limit, unit, priority=table.priority if table else None)
+
+
+class ResultLimits:
+    def __init__(self, fleet: Fleet) -> None:
+        fields = sorted({field for run in fleet.runs for field in run.limits.results})
+        self._bounds = [_Bound(fleet, field, side) for field in fields for side in _SIGNS]
+        self.watched = {bound.topic: ~np.isnan(np.fmin(*bound.limits.values())) for bound in self._bounds}
+
+    def judge(self, rows: Rows) -> Iterator[Condition]:
+        for bound in self._bounds:
+            values, sign = rows.field(bound.field), _SIGNS[bound.side]
+            known = ~np.isnan(values) & (rows.usable | (bound.field in _MEASURED))
+            levels = {
+                level: above(sign * values, sign * limit[rows.run], bound.bands[level][rows.run], known)
+                for level, limit in bound.limits.items()
+            }
+            for verdict in levels.values():
+                verdict[rows.on_fallback & (verdict == CLEARS)] = UNKNOWN
+            yield Condition(bound.topic, rows, levels, partial(bound.describe, rows, values))

@@ -1,0 +1,128 @@
+"""The alerts service. One instance is on duty; any other stands by, and takes over from its checkpoint."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+
+from gasline import clock
+from gasline.bus.alarms import Action
+from gasline.bus.connection import Conflict
+from gasline.bus.encoding import decode
+from gasline.bus.feed import Feed, stored
+from gasline.bus.health import HealthBoard, watch_health
+from gasline.bus.records import Records, totals_subject
+from gasline.bus.results import Results
+from gasline.bus.streams import ACTIONS, ALL_RESULTS
+from gasline.errors import GaslineError
+from gasline.service import Service
+from gasline.site import Site
+from gasline.site.notify import NotifyTable
+from gasline_alerts.courier import Courier
+from gasline_alerts.desk import Desk
+from gasline_alerts.findings import listing
+from gasline_alerts.keeper import Keeper, Stores
+
+log = logging.getLogger(__name__)
+
+_TICK, _DAY_POLL, _LAST_SAVE = 0.25, 5.0, 2.0
+# While the journal cannot be written, results wait on the bus and not in our memory.
+_MOST_UNWRITTEN = 50_000
+_GAUGES = ("on_duty", "alarms_active", "notifications_waiting")
+
+
+async def serve(service: Service) -> None:
+    service.figures.update(dict.fromkeys((*_GAUGES, "notifications_total", "notification_failures_total"), 0))
+    async with watch_health(service.bus) as board:
+        await service.share("alerts", lambda: ["alarms"], lambda _: _on_duty(service, board))
+
+
+async def _on_duty(service: Service, board: HealthBoard) -> None:
+    stores = Stores(service.bus)
+    saved, learned = await stores.desk.claim(), await stores.learned.claim()
+    await stores.listed.claim()
+    desk = Desk(service.site, saved, learned, now=clock.now())
+    del saved, learned
+    keeper = Keeper(service.bus, stores, desk)
+    log.info("on duty")
+    try:
+        async with asyncio.TaskGroup() as group:
+            group.create_task(keeper.run())
+            group.create_task(_follow_site(service, desk, keeper, service.site))
+            group.create_task(_read_results(service, desk))
+            group.create_task(_read_days(service, desk))
+            group.create_task(_read_actions(service, desk))
+            group.create_task(_tick(service, desk, board))
+    finally:
+        service.figures.update(dict.fromkeys(_GAUGES, 0))
+        with suppress(TimeoutError, Conflict, GaslineError):
+            await asyncio.wait_for(keeper.close(), _LAST_SAVE)
+
+
+async def _read_results(service: Service, desk: Desk) -> None:
+    async with Feed(service.bus, ALL_RESULTS, desk.results_position) as feed:
+        async for delivery in feed:
+            desk.take_results(Results.decode(delivery.data))
+            desk.results_position = delivery.sequence
+            await asyncio.sleep(0)
+            while len(desk.book.journal) > _MOST_UNWRITTEN:
+                await asyncio.sleep(_TICK)
+
+
+async def _read_days(service: Service, desk: Desk) -> None:
+    position = 0
+    while True:
+        if desk.watch.reads_records:
+            async for delivery in stored(service.bus, totals_subject("daily"), position):
+                desk.take_day(decode(delivery.data, Records))
+                position = delivery.sequence
+        await asyncio.sleep(_DAY_POLL)
+
+
+async def _read_actions(service: Service, desk: Desk) -> None:
+    async with Feed(service.bus, ACTIONS, desk.actions_position) as feed:
+        async for delivery in feed:
+            desk.take_action(decode(delivery.data, Action), delivery.stored_at)
+            desk.actions_position = delivery.sequence
+
+
+async def _tick(service: Service, desk: Desk, board: HealthBoard) -> None:
+    while True:
+        began = time.monotonic()
+        await asyncio.sleep(_TICK)
+        # Time in which we did not run is not held against the others.
+        now, elapsed = clock.now(), min(time.monotonic() - began, 4 * _TICK)
+        others = [health for health in board.current() if health.service != service.name]
+        desk.take_health(service.health(), others, now, elapsed)
+        desk.book.expire(now)
+        desk.post(now)
+        service.figures.update(
+            on_duty=1,
+            alarms_active=sum(case.alarm.cleared is None for case in desk.book.cases.values()),
+            notifications_waiting=sum(len(outbox.waiting) for outbox in desk.outboxes.values()),
+        )
+
+
+async def _follow_site(service: Service, desk: Desk, keeper: Keeper, site: Site) -> None:
+    """Keeps one courier running for each notifier of the site file as it stands."""
+    couriers: dict[str, tuple[NotifyTable, asyncio.Task[None]]] = {}
+    async with asyncio.TaskGroup() as group:
+        while True:
+            _check_routes(service, site)
+            for name, table in site.notify.items():
+                if name not in couriers:
+                    couriers[name] = table, group.create_task(Courier(service, desk, keeper, name, table).run())
+            site = await service.site_after(site)
+            changed = [name for name, (table, _) in couriers.items() if site.notify.get(name) != table]
+            if ended := [couriers.pop(name)[1] for name in changed]:
+                for task in ended:
+                    task.cancel()
+                await asyncio.wait(ended)
+            desk.change_site(site, clock.now())
+
+
+def _check_routes(service: Service, site: Site) -> None:
+    routed = {station for table in site.notify.values() for station in table.stations or ()}
+    unknown = sorted(routed - {run.station for run in site.runs.values()})
+    message = f"A notifier is routed to a station that no run has: {listing(unknown)}." if unknown else None
+    service.set_problem("site_file", "notify", message)
