@@ -4,6 +4,7 @@ import asyncio
 import logging
 import shutil
 import ssl
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
@@ -201,14 +202,16 @@ async def connect(site: Site, *, patience: float | None = None, configure: bool 
 
     With `configure`, streams that exist take the sizes of the site file.
     """
-    client, login, last_problem = Client(), _login(site), ""
+    client, login, last_problem, logged = Client(), _login(site), "", ""
+    # A server that was started a moment ago is not worth a warning.
+    quiet_until = time.monotonic() + 2
 
     async def on_error(error: Exception) -> None:
-        nonlocal last_problem
-        problem = str(error) or type(error).__name__
-        if problem != last_problem:
-            log.warning("bus: %s", problem)
-        last_problem = problem
+        nonlocal last_problem, logged
+        last_problem = str(error) or type(error).__name__
+        if last_problem != logged and time.monotonic() > quiet_until:
+            logged = last_problem
+            log.warning("bus: %s", last_problem)
 
     try:
         try:

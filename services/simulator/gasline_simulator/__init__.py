@@ -1,0 +1,1 @@
+"""Simulated metering stations that speak real OPC UA and MQTT."""

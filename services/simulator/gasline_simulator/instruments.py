@@ -1,0 +1,46 @@
+"""The parts of a station that have a life of their own."""
+
+import math
+
+import numpy as np
+
+from gasline.calculation import Points
+from gasline.calculation.gases import Gases
+from gasline.metrology import hot_wire
+from gasline.site import Site
+from gasline.site.hot_wire import HotWire
+
+
+class Heater:
+    """A line heater with an on/off thermostat, and a slow thermometer behind it. Temperatures are in K."""
+
+    def __init__(self, sensor_time_constant: float) -> None:
+        self.gas = self.sensor = 285.0
+        self._sensor_time_constant, self._on = sensor_time_constant, True
+
+    def step(self, seconds: float) -> None:
+        self._on = self.gas < (291.0 if self._on else 283.0)
+        self.gas += ((297.0 if self._on else 277.0) - self.gas) * -math.expm1(-seconds / 180.0)
+        self.sensor += (self.gas - self.sensor) * -math.expm1(-seconds / self._sensor_time_constant)
+
+
+class HeatedWire:
+    """A wire in a Pitot meter, cooled by the gas that really flows. `run` is any run with a live analysis."""
+
+    def __init__(self, site: Site, run: str, wire: HotWire) -> None:
+        self._gases, self._wire = Gases(site, [run]), wire
+
+    def resistance(self, values: dict[str, float], composition: dict[str, float]) -> float:
+        columns = {name: np.array([value]) for name, value in (values | composition).items()}
+        nothing = np.zeros(1, np.uint64)
+        analysis = self._gases.analyse(Points(np.zeros(1, np.int64), columns, nothing, nothing))
+        gas, wire = analysis.at(columns["pressure"], columns["temperature"]), self._wire
+        velocity = np.sqrt(2 * values["differential_pressure"] / gas.density)
+        reynolds = gas.density * velocity * wire.diameter / gas.viscosity
+        prandtl = gas.heat_capacity * gas.viscosity / gas.conductivity
+        transfer = hot_wire.predicted_heat_transfer(reynolds, prandtl, gas.conductivity, np.array([wire.diameter]))
+        # The wire settles where its Joule heat, which rises with its resistance, equals what the gas carries off.
+        cooling = float(transfer[0]) * math.pi * wire.diameter * wire.length
+        per_kelvin = wire.resistance_at_20 * wire.temperature_coefficient
+        unheated = wire.resistance_at_20 + per_kelvin * (values["temperature"] - hot_wire.COLD_TEMPERATURE)
+        return unheated / (1 - values["wire_current"] ** 2 * per_kelvin / cooling)
