@@ -43,6 +43,7 @@ class FlowComputer:
         tables = [site.run(name) for name in runs]
         self._gases = Gases(site, runs)
         self._calorimeter = Calorimeter(site, runs)
+        self._on_net_cv = np.array([table.energy_basis == "net" for table in tables], dtype=bool)
         self._needs = Needs(tables)
         self._meters = Meters(tables)
         self._thermowells = Thermowells(tables)
@@ -81,6 +82,7 @@ class FlowComputer:
         estimate = self._thermowells.estimate(points, state, metering, flowing)
         correction = correct(self._meters, points, analysis, state, flow, estimate)
         flags |= correction.flags
+        calorific_value = np.where(self._on_net_cv[points.run], calorific.net_cv, calorific.gross_cv)
         converts = has_gas & (points.flags & _BAD == 0)
 
         fields = {
@@ -94,7 +96,7 @@ class FlowComputer:
                 reynolds=pipe_reynolds(metering.mass_flow, metering.pipe_diameter, state.viscosity),
                 mass_flow_kg_h=flow.mass_flow * _HOUR,
                 standard_flow_m3_h=flow.standard_flow * _HOUR,
-                energy_flow_mj_h=flow.standard_flow * calorific.gross_cv * (_HOUR / 1e6),
+                energy_flow_mj_h=flow.standard_flow * calorific_value * (_HOUR / 1e6),
             ),
             "flow_uncertainty_pct": uncertainty,
             **_only(correction.holds, **correction.fields),

@@ -1,7 +1,7 @@
 """`[runs.ID]`: one meter run."""
 
 from collections.abc import Collection, Iterator
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -24,6 +24,8 @@ class Run(Table):
     pipe: Pipe | None = None
     thermowell: Thermowell | None = None
     hot_wire: HotWire | None = None
+    # The calorific value on which the energy flow is reckoned.
+    energy_basis: Literal["gross", "net"] = "gross"
     uncertainty: Uncertainty = Uncertainty()
     limits: Limits = Limits()
     inputs: dict[str, Input] = {}

@@ -44,6 +44,17 @@ def test_every_meter_type_gives_a_whole_result(kind):
     assert result["energy_flow_mj_h"] == pytest.approx(result["standard_flow_m3_h"] * result["gross_cv_mj_m3"])
 
 
+def test_energy_on_the_net_calorific_value():
+    result = result_of(run_of(energy_basis="net"))
+    assert result["energy_flow_mj_h"] == pytest.approx(result["standard_flow_m3_h"] * result["net_cv_mj_m3"])
+
+
+def test_a_heated_wire_without_readings_is_not_good():
+    result = result_of(run_of("pitot", hot_wire={"diameter": "30 um", "length": "10 mm"}))
+    assert (result["quality"], result["flags"]) == ("uncertain", {"wire_current_missing", "wire_resistance_missing"})
+    assert result["energy_flow_mj_h"] > 0
+
+
 def test_fields_are_those_of_the_contract(computer):
     assert computer.compute(points_of(USUAL, list(range(len(RUNS))))).fields.keys() == set(NUMERIC_FIELDS)
     assert len(computer.compute(points_of([])).quality) == 0
