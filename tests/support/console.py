@@ -6,12 +6,13 @@ import aiohttp
 import numpy as np
 
 from gasline import clock
-from gasline.bus.alarms import LIST_KEY, Alarm, urgency
+from gasline.bus.alarms import LIST_KEY, Action, Alarm, urgency
 from gasline.bus.checkpoints import Checkpoint
-from gasline.bus.encoding import encode
+from gasline.bus.encoding import decode, encode
+from gasline.bus.feed import stored
 from gasline.bus.health import Health, announce
 from gasline.bus.results import Results
-from gasline.bus.streams import results_subject
+from gasline.bus.streams import ACTIONS, results_subject
 from gasline_console.service import serve
 from tests.support.services import running
 from tests.support.waiting import eventually
@@ -42,6 +43,19 @@ outer_diameter = "18 mm"
 inner_diameter = "8 mm"
 immersion = "52 mm"
 sensing_length = "50 mm"
+"""
+USERS = """
+users.anna = { role = "operator", password = "anna's password" }
+users.wall = { password = "wall's password" }
+"""
+# Nothing connects to these: no ingest service runs.
+SOURCES = """
+[sources]
+field = { type = "mqtt", url = "mqtt://127.0.0.1:1883", format = "json" }
+unused = { type = "mqtt", url = "mqtt://127.0.0.1:1883", format = "json" }
+
+[templates.audited.inputs]
+pressure = { source = "field", topic = "north", path = "p", unit = "bar" }
 """
 WINTER = {
     "pressure": 4e6,
@@ -137,6 +151,9 @@ class Console:
         checkpoint = Checkpoint(self.bus, LIST_KEY)
         await checkpoint.claim()
         await checkpoint.save(encode(sorted(alarms, key=urgency)))
+
+    async def actions(self):
+        return [decode(delivery.data, Action) async for delivery in stored(self.bus, ACTIONS)]
 
     async def announce(self, service, **facts):
         # Dated ahead, so that it counts for as long as the health board keeps it.

@@ -10,10 +10,10 @@ from gasline.calculation.explanation import Advice, advise
 from gasline.site import Site
 
 log = logging.getLogger(__name__)
-_RENEW_AFTER = 30 * clock.SECOND
-_NEW_AT_ONCE = 12
-# The words quote the error. They are renewed once it has moved by the first share, and withheld past the second.
-_DRIFTED, _OUTDATED = 0.02, 0.2
+_NEW_AT_ONCE, _RENEWED_AT_ONCE = 12, 2
+# The words quote the error, so they age: by the share that it has moved since, and with time.
+_FRESH = (0.01, 30 * clock.SECOND)
+_USABLE = (0.2, 120 * clock.SECOND)
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,8 +22,8 @@ class _Kept:
     time: int
     error: float
 
-    def drift(self, error: float) -> float:
-        return abs(error - self.error) / max(abs(error), 0.01)
+    def past(self, bounds: tuple[float, int], error: float, now: int) -> bool:
+        return abs(error - self.error) > bounds[0] * max(abs(error), 0.01) or now - self.time > bounds[1]
 
 
 class Adviser:
@@ -34,16 +34,15 @@ class Adviser:
     def advice(self, places: Iterable[int], now: int) -> dict[int, Advice]:
         """For runs with a current flow error. Of a long list, the first come now and the others with later calls."""
         errors = {place: float(self._results.fields["flow_error_pct"][place]) for place in places}
-        missing = [place for place in errors if self._past(place, errors[place], now, _OUTDATED, 4 * _RENEW_AFTER)]
-        aging = [place for place in errors if self._past(place, errors[place], now, _DRIFTED, _RENEW_AFTER)]
-        for place in list(dict.fromkeys(missing + aging))[:_NEW_AT_ONCE]:
+        for place in errors.keys() & self._kept.keys():
+            if self._kept[place].past(_USABLE, errors[place], now):
+                del self._kept[place]
+        missing = [place for place in errors if place not in self._kept]
+        aging = [at for at in errors.keys() & self._kept.keys() if self._kept[at].past(_FRESH, errors[at], now)]
+        aging.sort(key=lambda place: self._kept[place].time)
+        for place in missing[:_NEW_AT_ONCE] + aging[:_RENEWED_AT_ONCE]:
             self._kept[place] = _Kept(self._advise(place), now, errors[place])
-        usable = (place for place in errors if not self._past(place, errors[place], now, _OUTDATED, 4 * _RENEW_AFTER))
-        return {place: advice for place in usable if (advice := self._kept[place].advice)}
-
-    def _past(self, place: int, error: float, now: int, drift: float, age: int) -> bool:
-        kept = self._kept.get(place)
-        return kept is None or kept.drift(error) > drift or now - kept.time > age
+        return {place: kept.advice for place in errors if (kept := self._kept.get(place)) and kept.advice}
 
     def _advise(self, place: int) -> Advice | None:
         run = self._results.runs[place]

@@ -4,6 +4,7 @@ import asyncio
 from contextlib import suppress
 
 import nats.errors
+from nats.js.api import StreamState
 
 from gasline import clock
 from gasline.bus.alarms import Alarm, follow_alarms
@@ -57,25 +58,26 @@ class Picture:
             self.alarms, self._alarms_read = alarms, True
 
     async def _follow_results(self) -> None:
-        figures = self.service.figures
+        figures, tail = self.service.figures, max(_TAIL_MESSAGES, 3 * self.service.bus.partitions)
         figures["results_seen_total"] = 0
         while True:
-            last, tail = await self._tail()
-            async with Feed(self.service.bus, ALL_RESULTS, max(0, last - tail)) as feed:
+            stream = await self._results_stream()
+            tail = min(tail, self._worth_reading(stream.bytes // max(stream.messages, 1)))
+            async with Feed(self.service.bus, ALL_RESULTS, max(0, stream.last_seq - tail)) as feed:
                 # Far behind, it leaps to the present: the past is InfluxDB's business.
                 while (feed.pending or 0) <= 2 * tail:
                     for delivery in await feed.take(5.0):
+                        tail = min(tail, self._worth_reading(len(delivery.data)))
                         if batch := Results.decode(delivery.data):
                             self.fleet.take(batch, clock.now())
                             figures["results_seen_total"] += len(batch)
 
-    async def _tail(self) -> tuple[int, int]:
-        """The last sequence number of the results, and how many messages before it are worth reading."""
-        bus = self.service.bus
+    def _worth_reading(self, message_size: int) -> int:
+        one_cycle = self.service.bus.partitions + len(self.fleet.latest) // 1000
+        return max(_TAIL_BYTES // max(message_size, 1), 3 * one_cycle)
+
+    async def _results_stream(self) -> StreamState:
         while True:
             with suppress(nats.errors.Error, TimeoutError, OSError):
-                state = (await bus.jetstream.stream_info(stream_of(ALL_RESULTS))).state
-                affordable = _TAIL_BYTES * max(state.messages, 1) // max(state.bytes, 1)
-                one_cycle = bus.partitions + len(self.fleet.latest) // 1000
-                return state.last_seq, max(min(affordable, _TAIL_MESSAGES), 3 * one_cycle)
+                return (await self.service.bus.jetstream.stream_info(stream_of(ALL_RESULTS))).state
             await asyncio.sleep(0.25)

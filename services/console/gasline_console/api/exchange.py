@@ -19,11 +19,11 @@ LOGINS = web.AppKey("logins", Logins)
 IDENTITY = web.RequestKey("identity", Identity)
 # Any name that a site file allows, braces included.
 NAME = "{id:[^/]+}"
+YEARS = range(1970, 2201)
 
 Body = TypeVar("Body")
 _BUS_PATIENCE = 15.0
 _WORTH_COMPRESSING = 4000
-_LATEST_YEAR = 2200
 
 
 class Refusal(Exception):
@@ -66,7 +66,7 @@ def moment(name: str, text: str) -> int:
         parsed = datetime.fromisoformat(re.sub(r"(T.*) (?=\d\d:?\d\d$)", r"\1+", text[:64]))
     except ValueError:
         parsed = None
-    if parsed is None or parsed.tzinfo is None or not 1970 <= parsed.year <= _LATEST_YEAR:
+    if parsed is None or parsed.tzinfo is None or parsed.year not in YEARS:
         raise Refusal(400, f"{name}: write a time with its offset, such as 2026-01-15T06:00:00Z")
     return clock.from_datetime(parsed)
 

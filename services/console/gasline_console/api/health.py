@@ -54,7 +54,7 @@ async def status(request: web.Request) -> web.Response:
 async def health(request: web.Request) -> web.Response:
     parameters(request)
     picture = request.app[PICTURE]
-    services, tables = picture.services(), picture.service.site.sources
+    services, tables = picture.services(), picture.fleet.site.sources
     sources = [
         _source(source) if source else {"name": name, "type": tables[name].type, "state": "unknown"}
         for name, source in _sources(picture, services).items()
@@ -80,11 +80,11 @@ def _silent(services: list[Health]) -> list[str]:
 
 
 def _sources(picture: Picture, services: list[Health]) -> dict[str, SourceHealth | None]:
-    """Each source of the site, with None where no ingest process speaks for it."""
+    """Each source in use, with None where no ingest process speaks for it."""
     # While a source moves between two processes, both may report it.
     reports = sorted((source for health in services for source in health.sources), key=lambda one: one.connected)
     heard = {source.name: source for source in reports}
-    return {name: heard.get(name) for name in picture.service.site.sources}
+    return {name: heard.get(name) for name in picture.fleet.sources}
 
 
 def _source(source: SourceHealth) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The records of one gas day, for a run or summed for a station."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -23,7 +24,7 @@ from gasline.bus.records import (
 )
 from gasline.bus.streams import partition_of
 from gasline.periods import Calendar, Period
-from gasline_console.api.exchange import NAME, PICTURE, Refusal, answer, asking_the_bus, one_of, parameters
+from gasline_console.api.exchange import NAME, PICTURE, YEARS, Refusal, answer, asking_the_bus, one_of, parameters
 from gasline_console.api.runs import run_of
 
 routes = web.RouteTableDef()
@@ -99,10 +100,10 @@ def _within(record: Record, period: Period) -> bool:
 def _gas_day(request: web.Request, calendar: Calendar, now: int) -> Period:
     if "day" not in request.query:
         return calendar.day_of(now)
-    try:
-        return calendar.gas_day(date.fromisoformat(request.query["day"]))
-    except (ValueError, OverflowError):
-        raise Refusal(400, "day: write the date on which the gas day starts, such as 2026-01-15") from None
+    with suppress(ValueError):
+        if (day := date.fromisoformat(request.query["day"])).year in YEARS:
+            return calendar.gas_day(day)
+    raise Refusal(400, "day: write the date on which the gas day starts, such as 2026-01-15")
 
 
 def _shown(record: Record) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import { acknowledge, mayAct, shelve, unshelve } from "./actions.js";
 import { chip } from "./controls.js";
 import { h } from "./dom.js";
 import { ago, moment, words } from "./format.js";
+import { ofAlarm } from "./reasons.js";
 import { runLink } from "./route.js";
 
 const PRIORITIES = {
@@ -22,6 +23,7 @@ export function alarmList(alarms, page) {
 
 function row(alarm, page) {
   const { now } = page.status;
+  const { cause, remedy } = ofAlarm(alarm);
   const quiet = alarm.state !== "active" || alarm.shelved_until;
   const look = { ...PRIORITIES[alarm.priority], label: words(alarm.priority), ...(quiet && { tone: "plain" }) };
   const waiting = !alarm.acknowledged_at && !alarm.shelved_until;
@@ -31,8 +33,8 @@ function row(alarm, page) {
     h("div.priority", chip(look), h("small", alarm.shelved_until ? "shelved" : alarm.state === "active" ? alarm.level : "cleared")),
     h("div.place", alarmPlace(alarm), h("small", words(alarm.rule))),
     h("div.message",
-      h("span", alarm.message),
-      alarm.remedy && !alarm.message.includes(alarm.remedy) && h("span.remedy", alarm.remedy),
+      h("span", cause),
+      remedy && h("span.remedy", remedy),
       alarm.acknowledged_at && h("small", `Acknowledged by ${alarm.acknowledged_by} at ${moment(alarm.acknowledged_at, now)}`),
       alarm.shelved_until && h("small", `Shelved by ${alarm.shelved_by} until ${moment(alarm.shelved_until, now)}: ${alarm.shelved_reason}`)),
     h("div.when", h("time", moment(alarm.raised, now)), h("small", alarm.cleared ? `cleared ${ago(alarm.cleared, now)}` : ago(alarm.raised, now))),

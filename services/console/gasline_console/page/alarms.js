@@ -25,6 +25,7 @@ export function view(page) {
       mayAct(page) && waiting.length > 1 && h("button", { disabled: page.lost, onclick: () => acknowledge(waiting, page) }, `Acknowledge these ${waiting.length}`),
       list && pager(list)),
     h("section.card.flush", list ? content(list, page) : absent(page.errors.list)),
+    list && pager(list),
   ];
 }
 

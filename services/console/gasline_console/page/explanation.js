@@ -23,15 +23,16 @@ export function partsCard(run) {
     line(label, hint, deviation((run[field] ?? 0) / scale), withUnit(signed(run[field]), "K"), label === "Total" && "sum"))));
 }
 
-export function remediesCard({ data: { explanation } }) {
+export function remediesCard({ data: { run, explanation } }) {
   const estimate = explanation?.temperature_error;
   if (!estimate?.remedies.length) return null;
+  const needed = Math.abs(run.flow_error_pct) > estimate.limit_pct;
   const aim = `${estimate.limit_is_default ? "aim" : "limit"} ±${number(estimate.limit_pct)} %`;
-  return card("remedies", "Remedies", h("span.hint", `estimated flow error left; ${aim}`), h("ul.options", estimate.remedies.map((remedy) =>
+  return card("remedies", "Remedies", h("span.hint", `estimated flow error left; ${aim}`), h("ul.options", { class: needed && "needed" }, estimate.remedies.map((remedy) =>
     h("li", { key: remedy.name, class: !remedy.meets_limit && "short" },
       h("span", remedy.action[0].toUpperCase() + remedy.action.slice(1)),
       h("b", withUnit(signed(remedy.flow_error_pct), "%")),
-      h("small", remedy.meets_limit ? "✓ enough" : "too little")))));
+      needed && h("small", remedy.meets_limit ? "✓ enough" : "too little")))));
 }
 
 export function budgetCard({ data: { run, explanation }, errors }) {

@@ -34,7 +34,8 @@ export function view({ route: { query }, status, data: { fleet }, errors, lost }
       query.station && h("button", { onclick: () => adjust({ station: null }) }, `Station ${query.station} ✕`),
       fleet && pager(fleet)),
     h("section.card.flush", fleet ? runTable(fleet, query, lost) : absent(errors.fleet)),
-    h("p.note", "The temperature error, and the flow error that follows from it, are estimates: measured minus true. The measured flow is the fiscal figure."),
+    fleet && pager(fleet),
+    h("p.note", "The temperature error, and the flow error that follows from it, are estimates: measured minus true. The measured flow is the fiscal figure. Flows are at base conditions."),
   ];
 }
 
@@ -89,7 +90,8 @@ function row(run, lost) {
     h("td.error.figure", { title: limit != null && `Limit ±${number(limit)} %`, "data-label": "Flow error, est." },
       h("div", h("b", withUnit(signed(error), "%")), error != null && limit > 0 && deviation(error / limit / BAR_REACH, 1 / BAR_REACH))),
     h("td.excess.number.figure", { "data-label": "Mis-metered, est." }, withUnit(signed(run.flow_error_m3_h, 1), "m³/h")),
-    h("td.flow.number.figure", { "data-label": "Measured flow" }, withUnit(flow(run.standard_flow_m3_h), "m³/h")),
+    h("td.flow.number.figure", { "data-label": "Measured flow" },
+      withUnit(flow(run.standard_flow_m3_h), "m³/h"), run.quality === "uncertain" && h("small.doubt", "uncertain")),
     h("td.kelvin.number.figure", withUnit(signed(run.temperature_error_k), "K")),
     h("td.finding", cause && h("span.cause", { title: cause }, cause), remedy && h("span.remedy", { title: remedy }, remedy)));
 }

@@ -64,3 +64,6 @@ export const ago = (time, now) => `${duration((Date.parse(now) - Date.parse(time
 
 /** An error of the API as a sentence. */
 export const sentence = (text) => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+
+/** A sentence of the server's, with true minus signs and no line break between a number and its unit. */
+export const prose = (text) => text.replace(/(?<=^|[ (])-(?=\d)/g, "−").replace(/(?<=\d) (?=(K|%|mm|m|m³\/h)(?!\w))/g, "\u00a0");

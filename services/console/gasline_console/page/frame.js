@@ -1,7 +1,7 @@
 // What stands above every view: the navigation, the clock, and word of anything that makes the figures doubtful.
 
 import { h } from "./dom.js";
-import { count, moment, second, zoneName } from "./format.js";
+import { count, moment, plural, second, zoneName } from "./format.js";
 import { isWall, toggleTheme, toggleWall } from "./looks.js";
 import { call } from "./server.js";
 
@@ -39,12 +39,14 @@ export function header({ status, route, lost, redraw, refresh }) {
       status.logins && h("button.quiet", { onclick: logOut, title: status.user.role }, `Log out ${status.user.name}`)));
 }
 
-export function banners({ status, lost }) {
+export function banners({ status, lost, lostAt }) {
   const banner = (tone, headline, text) => h("p.banner", { class: tone, role: "alert" }, h("strong", headline), " ", text);
   if (lost) {
-    return banner("red", "Connection lost.", `The figures below are frozen at ${moment(status.now, Date.now())}. Trying again…`);
+    return banner("red", "Connection lost.", `The figures below are frozen at ${moment(lostAt, Date.now())}. Trying again…`);
   }
   if (!status.bus_connected) return banner("red", "The console has lost the bus.", "No results or alarms arrive.");
   const silent = status.silent_services.map((name) => SILENCE[name]);
-  return silent.length > 0 && banner("amber", "Part of the pipeline is silent.", silent.join(" "));
+  if (silent.length) return banner("amber", "Part of the pipeline is silent.", silent.join(" "));
+  const down = status.sources_down;
+  return down > 0 && banner("amber", `${plural(down, "source")} ${down > 1 ? "are" : "is"} down.`, h("a", { href: "#/health" }, "See why"));
 }

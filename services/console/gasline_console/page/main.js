@@ -20,6 +20,7 @@ const status = new Poll();
 let polls = {};
 let path = currentRoute().path;
 let drawing = false;
+let version;
 
 function currentPage() {
   const route = currentRoute();
@@ -28,8 +29,10 @@ function currentPage() {
     scrollTo(0, 0);
   }
   const each = (key) => Object.fromEntries(Object.entries(polls).map(([name, poll]) => [name, poll[key]]));
-  const lost = [status, ...Object.values(polls)].some((poll) => poll.frozen);
-  return { route, status: status.data, data: each("data"), errors: each("error"), lost, redraw, refresh };
+  const frozen = [status, ...Object.values(polls)].filter((poll) => poll.frozen);
+  // By the server's clock, which the browser's may differ from.
+  const lostAt = Date.parse(status.data?.now) + Math.min(status.answered, ...frozen.map((poll) => poll.answered)) - status.answered;
+  return { route, status: status.data, data: each("data"), errors: each("error"), lost: frozen.length > 0, lostAt, redraw, refresh };
 }
 
 const viewOf = (page) => VIEWS.get(page.route.view) ?? fleet;
@@ -62,6 +65,8 @@ function draw() {
   document.title = title(page);
   if (status.error?.status === 401) return render(root, loginForm(page));
   if (!page.status) return render(root, h("p.empty", status.error ? `No connection: ${status.error.message}.` : ""));
+  // A wall screen stays open through an upgrade.
+  if ((version ??= page.status.version) !== page.status.version) return location.reload();
   useZone(page.status.timezone);
   const content = h("main", { key: path, class: page.lost && "lost", tabindex: -1 }, viewOf(page).view(page));
   render(root, h("div.top", header(page), banners(page)), content);

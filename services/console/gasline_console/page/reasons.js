@@ -1,6 +1,6 @@
 // A result's flags in a dispatcher's words: what is wrong, and what to do.
 
-import { duration, words } from "./format.js";
+import { duration, prose, words } from "./format.js";
 
 const CALL_ENGINEER = "Have the metering engineer check the method's range for this run.";
 const METHODS = {
@@ -34,7 +34,7 @@ const INPUTS = {
   stale: ["has stopped arriving", "Check its source under Health."],
   bad: ["is marked bad by its source", "Check the transmitter."],
   out_of_range: ["is outside its plausible range", "Check the transmitter and its unit."],
-  fallback: ["is replaced by its fallback", ""],
+  fallback: ["is on fallback", ""],
 };
 const INPUT_FLAG = new RegExp(`^(.+?)_(${Object.keys(INPUTS).join("|")})$`);
 
@@ -46,11 +46,14 @@ export function doubts(run) {
   }
   const found = [];
   const inputsIn = new Map();
+  let standsIn = false;
   for (const flag of run.flags.split(",").filter(Boolean)) {
     const [, input, state] = flag.match(INPUT_FLAG) ?? [];
     if (flag in METHODS || !state) found.push(METHODS[flag] ?? [words(flag), ""]);
+    else if (state === "fallback" && [...inputsIn.values()].flat().includes(input)) standsIn = true;
     else inputsIn.set(state, [...(inputsIn.get(state) ?? []), input]);
   }
+  if (standsIn) found.unshift(["A fallback value is in use", ""]);
   const all = [...[...inputsIn].map(([state, inputs]) => ofInputs(inputs, ...INPUTS[state])), ...found];
   return { cause: all.map(([cause]) => `${cause}.`).join(" "), remedy: all.find(([, remedy]) => remedy)?.[1] ?? "" };
 }
@@ -62,7 +65,11 @@ function ofInputs(inputs, state, remedy) {
 
 /** What a dispatcher should read first about a run. */
 export function finding(run) {
-  if (run.condition === "over_limit") return { cause: run.cause ?? "", remedy: run.remedy ?? "" };
-  if (run.condition === "alarm") return { cause: run.alarms[0].message, remedy: run.alarms[0].remedy ?? "" };
-  return doubts(run);
+  if (run.condition === "over_limit") return { cause: prose(run.cause ?? ""), remedy: prose(run.remedy ?? "") };
+  return run.condition === "alarm" ? ofAlarm(run.alarms[0]) : doubts(run);
+}
+
+/** An alarm's message may end in its remedy, which gets a line of its own here. */
+export function ofAlarm({ message, remedy }) {
+  return { cause: prose(remedy && message.endsWith(remedy) ? message.slice(0, -remedy.length) : message), remedy: prose(remedy ?? "") };
 }

@@ -4,7 +4,7 @@ import { alarmList } from "./alarm-list.js";
 import { absent, card, conditionChip, withUnit } from "./controls.js";
 import { h } from "./dom.js";
 import { budgetCard, partsCard, remediesCard } from "./explanation.js";
-import { flow, moment, number, signed, words } from "./format.js";
+import { flow, moment, number, prose, signed, words } from "./format.js";
 import { doubts, finding } from "./reasons.js";
 import { recordsCard, recordsNeed } from "./records.js";
 import { resultsCard } from "./results.js";
@@ -59,14 +59,15 @@ function verdict(run) {
   const line = (label, text) => text && [h("dt", label), h("dd", text)];
   return h("section.card.verdict", { class: run.condition, key: "verdict" },
     h("h2", headline(run)),
-    h("dl", line("Why", cause || run.cause), line("What to do", remedy || (run.condition === "good" && "Nothing.")), line("Also", also)));
+    h("dl", line("Why", cause || prose(run.cause ?? "")), line("What to do", remedy || (run.condition === "good" && "Nothing.")), line("Also", also)));
 }
 
 function figures(run) {
   const figure = (label, value, unit, note) => h("div", h("dt", label), h("dd.figure", withUnit(value, unit)), h("dd.hint", note));
   const uncertainty = run.flow_uncertainty_pct == null ? "" : `, ±${number(run.flow_uncertainty_pct)} %`;
+  const standing = { good: `fiscal figure${uncertainty}`, uncertain: h("span.doubt", "fiscal figure, uncertain"), bad: "not to be used" };
   return h("dl.card.figures", { key: "figures" },
-    figure("Measured flow", flow(run.standard_flow_m3_h), "m³/h", run.quality === "bad" ? "not to be used" : `fiscal figure${uncertainty}`),
+    figure("Measured flow", flow(run.standard_flow_m3_h), "m³/h", standing[run.quality]),
     figure("Corrected flow", flow(run.corrected_standard_flow_m3_h), "m³/h", "estimate"),
     figure("Mis-metered", signed(run.flow_error_m3_h, 1), "m³/h", "estimate"),
     figure("Temperature error", signed(run.temperature_error_k), "K", "estimate"));

@@ -22,15 +22,15 @@ export async function call(method, url, body, patience = SLOW_PATIENCE) {
 export class Poll {
   data = null;
   error = null;
+  answered = Date.now();
   #url;
   #live = false;
   #due = 0;
   #waiting = null;
-  #answered = Date.now();
 
   /** True if `data` should be changing by the second, and is not. */
   get frozen() {
-    return this.#live && ((this.error && !this.error.status) || Date.now() - this.#answered > LIVE_PATIENCE + 2000);
+    return this.#live && ((this.error && !this.error.status) || Date.now() - this.answered > LIVE_PATIENCE + 2000);
   }
 
   expire() {
@@ -40,12 +40,14 @@ export class Poll {
   /** Resolves to true if it has asked, and has an answer or an error. */
   async refresh(url, seconds) {
     if (url === this.#url && (this.#waiting || performance.now() < this.#due)) return false;
+    // A slow answer must not leave another day's or another span's figures under the new heading.
+    if (url !== this.#url && !this.#live) this.data = this.error = null;
     [this.#url, this.#live, this.#due] = [url, seconds <= LIVE_SECONDS, performance.now() + 1000 * seconds - 100];
     const request = (this.#waiting = call("GET", url, null, this.#live ? LIVE_PATIENCE : SLOW_PATIENCE));
     const [data, error] = await request.then((answer) => [answer, null], (failure) => [null, failure]);
     if (request !== this.#waiting) return false;
     [this.#waiting, this.error] = [null, error];
-    if (!error || error.status) this.#answered = Date.now();
+    if (!error || error.status) this.answered = Date.now();
     // Only live figures outlast a failure, because the whole page then shows that they are frozen.
     if (!error || error.status || !this.#live) this.data = data;
     if (error) this.#due = Math.min(this.#due, performance.now() + 3000);

@@ -20,6 +20,7 @@ export function trendCard({ route: { query }, status, data: { run, trend }, erro
   const spans = choice("Span", "span", spanOf(query), Object.keys(SPANS).map((span) => [span, span]));
   if (!trend) return card("trends", "Trends", spans, absent(errors.trend));
   const times = trend.time.map((time) => Date.parse(time));
+  if (!(picked >= times[0] && picked <= times.at(-1))) picked = null;
   const pick = (time) => ((picked = time), redraw());
   const axis = { times, step: 1000 * trend.step_s, ...extent(trend, times), picked, pick };
   const series = (field, label, pen) => ({ label, pen, values: trend.fields[field] ?? [] });
