@@ -123,8 +123,13 @@ class Bench:
         if components := [rows.values[name] for name in ANALYSIS_COMPONENTS if name in rows.values]:
             gas = self.site.gases[self.site.run(self.run).gas]
             if "methane" in rows.values:
-                off = np.abs(np.sum(components, axis=0) - 1) > gas.sum_tolerance + 1e-9
+                total = np.sum(components, axis=0)
+                off = np.abs(total - 1) > gas.sum_tolerance + 1e-9
                 rows.leave_out(off, f"the analysis does not sum to 100 % within {100 * gas.sum_tolerance:g} %")
+                if (usual := np.median(total[~off])) < 0.998:
+                    self.notes.append(
+                        f"{path}: sums of about {100 * usual:.2f} % are normalised; is a component's column missing?"
+                    )
             elif gas.equation not in DENSITY_EQUATIONS or "standard_density" not in rows.values:
                 raise InputError(f"{path}: there are components but no column for `methane`; an analysis must be whole")
         return rows, added

@@ -127,9 +127,12 @@ def _aga8(mixtures: Mixtures, gas: Integers, pressure: Array, temperature: Array
 
 
 def _virial(mixtures: Mixtures, gas: Integers, pressure: Array, temperature: Array) -> Array:
-    blend = virial.VirialGas(*(mixtures[name][gas] for name in ("heat", "nitrogen", "carbon_dioxide", "hydrogen")))
+    heat, nitrogen, dioxide, hydrogen = (
+        mixtures[name][gas] for name in ("heat", "nitrogen", "carbon_dioxide", "hydrogen")
+    )
+    blend = virial.VirialGas(heat, nitrogen, dioxide, hydrogen, mixtures["equation"][gas] == Equation.GERG_91)
     ideal_density = pressure / (virial.GAS_CONSTANT * temperature)
-    rounding = np.where(mixtures["equation"][gas] == Equation.GERG_91, virial.GAS_CONSTANT / gost30319.GAS_CONSTANT, 1)
+    rounding = np.where(blend.is_gerg_91, virial.GAS_CONSTANT / gost30319.GAS_CONSTANT, 1)
     z = virial.compressibility(*virial.coefficients(blend, temperature), ideal_density * rounding)
     ideal_cp = transport.on_curve(mixtures["heat_capacity"][gas], temperature)
     return np.column_stack((z, *virial.caloric(blend, ideal_density / z, temperature, ideal_cp)))

@@ -15,7 +15,7 @@ def gerg91_gas(density: Array, nitrogen: Array, carbon_dioxide: Array) -> tuple[
     z = 1 - (0.0741 * density - 0.006 - 0.063 * nitrogen - 0.0575 * carbon_dioxide) ** 2
     mass = 24.05525 * z * density
     heat = 128.64 + 47.479 * (mass - 28.0135 * nitrogen - 44.01 * carbon_dioxide) / (1 - nitrogen - carbon_dioxide)
-    return VirialGas(heat, nitrogen, carbon_dioxide, np.zeros_like(heat)), mass / 1e3
+    return VirialGas(heat, nitrogen, carbon_dioxide, np.zeros_like(heat), is_gerg_91=True), mass / 1e3
 
 
 def viscosity(density: Array, nitrogen: Array, carbon_dioxide: Array, pressure: Array, temperature: Array) -> Array:

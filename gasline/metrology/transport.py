@@ -44,7 +44,7 @@ _DENSE_VISCOSITY = (
 )
 _DENSE_CONDUCTIVITY = (
     (2.8356e-07, 2.5581e-07, -4.9737e-08, 3.2093e-08, 7.3921e-08),
-    (2.8241e-07, 6.0986e-07, -3.6442e-07, 1.3803e-07, 8.9145e-08),
+    (3.8554e-07, 1.2764e-07, 1.2962e-07, 4.3643e-09, 3.5325e-06),
 )
 
 
@@ -103,13 +103,17 @@ def dense_terms(
     """
     delta, reduced = molar_density / critical_density, temperature / critical_temperature
 
-    def blended(fits: tuple[tuple[float, ...], ...], thermal: Array) -> Array:
-        light, heavy = (delta * (a + delta * (b + delta * (c + delta * d))) + e * thermal for a, b, c, d, e in fits)
+    def blended(fits: tuple[tuple[float, ...], ...], *thermal: Array) -> Array:
+        light, heavy = (
+            delta * (a + delta * (b + delta * (c + delta * d))) + e * term
+            for (a, b, c, d, e), term in zip(fits, thermal, strict=True)
+        )
         return light + carbon_dioxide * (heavy - light)
 
     scale = np.sqrt(critical_temperature * molar_mass) * np.cbrt(critical_density) ** 2
-    near_critical = delta**2 * np.exp(-(delta**2)) / (np.abs(reduced - 1) + 0.05)
+    peak = delta * np.exp(-(delta**2))
+    near_critical = delta * peak / (np.abs(reduced - 1) + 0.05), delta * peak**2 / np.square(reduced**2 * reduced)
     return (
-        scale * blended(_DENSE_VISCOSITY, delta / reduced),
-        scale / molar_mass * blended(_DENSE_CONDUCTIVITY, near_critical),
+        scale * blended(_DENSE_VISCOSITY, *[delta / reduced] * 2),
+        scale / molar_mass * blended(_DENSE_CONDUCTIVITY, *near_critical),
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasline.metrology.arrays import Array
+from gasline.metrology.arrays import Array, Mask
 
 GAS_CONSTANT = 8.31451
 # SGERG-88 takes hydrogen to come from coke-oven gas, with this much carbon monoxide.
@@ -17,7 +17,7 @@ _MONOXIDE_PER_HYDROGEN = 0.0964
 # 1, H and H², with H in kJ/mol; 2 is nitrogen, 3 carbon dioxide, 5 hydrogen and 7 carbon monoxide.
 _B1 = (
     (-0.425468, 2.865e-3, -4.62073e-6),
-    (8.77118e-4, -5.56281e-6, 8.81514e-9),
+    (8.77118e-4, -5.56281e-6, 8.8151e-9),
     (-8.24747e-7, 4.31436e-9, -6.08319e-12),
 )
 _C1 = (
@@ -32,6 +32,8 @@ _B15, _B17 = (-0.052128, 2.7157e-4, -2.5e-7), (-0.068729, -2.39381e-6, 5.18195e-
 _C2, _C3 = (7.8498e-3, -3.9895e-5, 6.1187e-8), (2.0513e-3, 3.4888e-5, -8.3703e-8)
 _C223, _C233 = (5.52066e-3, -1.68609e-5, 1.57169e-8), (3.58783e-3, 8.06674e-6, -3.25798e-8)
 _C5, _C117 = (1.04711e-3, -3.64887e-6, 4.67095e-9), (7.36748e-3, -2.76578e-5, 3.43051e-8)
+# GERG-91 mod has one more digit in a term of B1, 8.81514e-9, which moves Z by up to 3e-5.
+_GERG_91_DIGIT = 4e-14
 
 # SGERG-88: the hydrocarbon's molar mass in g/mol is a line in H.
 _MASS_AT_NO_HEAT, _MASS_PER_HEAT = -2.709328, 0.021062199
@@ -45,6 +47,7 @@ class VirialGas:
     nitrogen: Array
     carbon_dioxide: Array
     hydrogen: Array
+    is_gerg_91: Mask | bool = False
 
     @property
     def carbon_monoxide(self) -> Array:
@@ -67,6 +70,7 @@ def coefficients(gas: VirialGas, temperature: Array | float) -> tuple[Array, Arr
 
     x1, x2, x3, x5, x7 = gas.hydrocarbon, gas.nitrogen, gas.carbon_dioxide, gas.hydrogen, gas.carbon_monoxide
     b1, c1 = (at(fixed) + gas.heat * (at(linear) + gas.heat * at(square)) for fixed, linear, square in (_B1, _C1))
+    b1 = b1 + gas.is_gerg_91 * _GERG_91_DIGIT * temperature**2 * gas.heat
     b2, b3 = at(_B2), at(_B3)
     with_nitrogen = (0.72 + 1.875e-5 * (320 - temperature) ** 2) * (b1 + b2)
     second = x1 * (x1 * b1 + x2 * with_nitrogen - 1.73 * x3 * np.sqrt(b1 * b3))

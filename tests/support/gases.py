@@ -1,0 +1,63 @@
+"""Gases and operating points for tests of gas properties."""
+
+import csv
+
+import numpy as np
+
+from gasline.calculation.gases import Gases
+from gasline.calculation.points import Points
+from gasline.site import Site
+from tests.support.reference import reference_file
+
+PIPELINE = {"methane": 97.0, "ethane": 1.2, "propane": 0.4, "nitrogen": 1.0, "carbon_dioxide": 0.4}
+ORIFICE = {"type": "orifice", "pipe_diameter": "100 mm", "bore": "50 mm", "taps": "corner"}
+CARBON_DIOXIDE = {"type": "carbon-dioxide"}
+
+
+def natural_gas(composition=PIPELINE, equation="aga8-detail", **keys):
+    return {
+        "type": "natural-gas",
+        "equation": equation,
+        **({"composition": composition} if composition else {}),
+        **keys,
+    }
+
+
+def site_of(*gases, base=None, **run):
+    """One run for each gas, both named by their position."""
+    return Site.model_validate(
+        {
+            "site": {"base": base or {}},
+            "gases": {str(index): gas for index, gas in enumerate(gases)},
+            "runs": {
+                str(index): {"station": "s", "gas": str(index), "meter": ORIFICE, **run} for index in range(len(gases))
+            },
+        }
+    )
+
+
+def points_of(run=0, inputs=0, **values):
+    run, inputs, *columns = np.broadcast_arrays(np.atleast_1d(run), inputs, *values.values())
+    floats = {name: column.astype(float) for name, column in zip(values, columns, strict=True)}
+    return Points(run.astype(np.int64), floats, inputs.astype(np.uint64), np.zeros(len(run), np.uint64))
+
+
+def solve(site, pressure=4e6, temperature=283.15, **values):
+    """The analysis, the state and all of their flags."""
+    points = points_of(pressure=pressure, temperature=temperature, **values)
+    analysis = Gases(site, list(site.runs)).analyse(points)
+    state = analysis.at(points.value("pressure"), points.value("temperature"))
+    return analysis, state, analysis.flags | state.flags
+
+
+def reference_rows(name):
+    with reference_file(f"data/{name}.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def reference_gases(name, scale=1):
+    """Compositions in mol %, by the gas's name."""
+    return {
+        row["gas"]: {key: scale * float(cell) for key, cell in row.items() if key != "gas" and float(cell)}
+        for row in reference_rows(name)
+    }
