@@ -114,8 +114,8 @@ class Gateway:
 
 
 @contextmanager
-def gateway(port, login=None):
-    client = Client(CallbackAPIVersion.VERSION2)
+def gateway(port, login=None, client_id=""):
+    client = Client(CallbackAPIVersion.VERSION2, client_id)
     answers = queue.SimpleQueue()
     client.on_connect = lambda *_: answers.put(True)
     client.max_inflight_messages_set(0)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -145,12 +146,13 @@ def site_lines(listing: Listing, url: str, source: str = "field") -> Iterator[st
         keys += [f"path = {_quoted(found.path)}"] if found.path else []
         keys += ["element = 0"] if type(found.value) is list else []
         keys.append(f"unit = {_quoted(found.unit)}")
-        yield f"# INPUT = {{ {', '.join(keys)} }}  # {'empty' if found.value is None else printable(str(found.value), 40)}"
+        shown = "empty" if found.value is None else printable(str(found.value), 40)
+        yield f"# INPUT = {{ {', '.join(keys)} }}  # {shown}"
 
 
 def _quoted(text: str) -> str:
-    """As a TOML string in which a terminal obeys nothing."""
-    escaped = json.dumps(text, ensure_ascii=False)
+    """As a TOML string in which a terminal obeys nothing, and the site file finds no ${VARIABLE}."""
+    escaped = re.sub(r"\$(?=\{\w+(:-[^}]*)?\})", "$$", json.dumps(text, ensure_ascii=False))
     return "".join(
         letter if letter.isprintable() else "�" if "\ud800" <= letter <= "\udfff" else f"\\U{ord(letter):08x}"
         for letter in escaped

@@ -1,6 +1,7 @@
 """From the messages of every format but Sparkplug to readings. No I/O."""
 
 from itertools import chain
+from math import isfinite
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -61,7 +62,7 @@ class Reader:
             if stamp is not last and path in targets:
                 last, own = stamp, None if stamp is None else read_time(stamp, self._zone, arrival)
             for channel, element in targets.get(path, ()):
-                if type(written) is float and element is None and not verdict:
+                if type(written) is float and element is None and not verdict and isfinite(written):
                     value, state = written, GOOD
                 else:
                     value, state = self._values.read(message.topic, path, channel, element, written, verdict)

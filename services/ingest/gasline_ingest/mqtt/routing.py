@@ -7,9 +7,10 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from gasline.site.mqtt import MqttSource
 from gasline.site.topics import covers, is_wild
-from gasline_ingest.mqtt.formats import kepware, opcua_json, plain, thingsboard
+from gasline_ingest.mqtt.formats import kepware, plain, thingsboard
 from gasline_ingest.mqtt.formats.by_path import ByPath
 from gasline_ingest.mqtt.formats.item import Item
+from gasline_ingest.mqtt.formats.opcua_json import OpcUaJson
 from gasline_ingest.mqtt.formats.telegraf import Telegraf
 from gasline_ingest.source import Channel
 
@@ -24,7 +25,7 @@ DECODERS: dict[str, Callable[[Sequence[str], MqttSource], Decoder]] = {
     "kepware": lambda paths, table: kepware.decode,
     "telegraf": lambda paths, table: Telegraf(paths),
     "thingsboard": lambda paths, table: thingsboard.decode,
-    "opcua-json": lambda paths, table: opcua_json.decode,
+    "opcua-json": lambda paths, table: OpcUaJson(paths),
 }
 _SPARE_TOPICS = 20_000
 _LONGEST_REMEMBERED = 256
@@ -77,7 +78,8 @@ class Router:
         targets = targets_of(channel for found in filters for channel in self._by_filter.get(found, ()))
         if not targets:
             return None
-        if (paths := tuple(targets)) not in self._decoders:
+        # Topics with the same paths share a decoder, unless it remembers what the topic has carried.
+        if (paths := tuple(targets)) not in self._decoders or isinstance(self._decoders[paths], Telegraf | OpcUaJson):
             self._decoders[paths] = DECODERS[self._table.format](paths, self._table)
         return Route(self._decoders[paths], targets)
 

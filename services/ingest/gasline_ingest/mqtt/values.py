@@ -4,7 +4,7 @@ import math
 import reprlib
 from typing import Any
 
-from gasline_ingest.mqtt.formats.item import BAD, MISSING
+from gasline_ingest.mqtt.formats.item import BAD, MISSING, Unusable
 from gasline_ingest.mqtt.formats.numbers import read_number
 from gasline_ingest.source import Sink
 
@@ -23,19 +23,20 @@ class Values:
         if verdict >= MISSING:
             self._sink.absent(channel, f"the gateway marks {name} as bad")
             return math.nan, verdict
+        if type(written) is Unusable:
+            return self._refuse(topic, channel, f"{name} {written.reason}", "")
         if element is not None and written is not None:
             if type(written) is not list or element >= len(written):
-                return self._refuse(topic, channel, f"{name} has no element {element}", written)
+                return self._refuse(topic, channel, f"{name} has no element {element}", reprlib.repr(written))
             written = written[element]
         value, state = read_number(written, self._decimal_mark)
         if state == BAD:
-            return self._refuse(topic, channel, f"{name} is not a number{_advice(written)}", written)
+            return self._refuse(topic, channel, f"{name} is not a number{_advice(written)}", reprlib.repr(written))
         if state == MISSING:
             self._sink.absent(channel, f"{name} is empty")
         return value, max(state, verdict)
 
-    def _refuse(self, topic: bytes, channel: int, reason: str, written: Any) -> tuple[float, int]:
-        shown = reprlib.repr(written) if type(written) is not object else ""
+    def _refuse(self, topic: bytes, channel: int, reason: str, shown: str) -> tuple[float, int]:
         self._sink.reject(topic.decode(errors="replace"), reason, shown)
         self._sink.absent(channel, f"{reason}: {shown}".removesuffix(": "))
         return math.nan, BAD

@@ -1,1 +1,1 @@
-"""Payload formats: pure functions from a message's bytes to the items that it holds."""
+"""Payload formats: from a message's bytes to the items that it holds, with no I/O and no clock."""

@@ -1,6 +1,6 @@
 """What every format yields, and how it says no."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from gasline.quality import InputState
 
@@ -19,6 +19,12 @@ LONGEST_NAME = 1000
 
 class Refused(Exception):
     """A message that cannot be read. The text says why, for the user."""
+
+
+class Unusable(NamedTuple):
+    """Stands in for a value that must not be used, and says why."""
+
+    reason: str
 
 
 def joined(outer: str, separator: str, inner: str) -> str:

@@ -1,36 +1,44 @@
 """OPC UA PubSub in JSON (OPC 10000-14), with or without its envelopes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gasline_ingest.mqtt.formats.document import parse, records
 from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Item, Refused, joined
 from gasline_ingest.mqtt.formats.numbers import read_quality
+from gasline_ingest.mqtt.formats.origins import Origins
 
 _DATA_VALUE_KEYS = frozenset(("Value", "Body", "Status", "StatusCode", "SourceTimestamp", "ServerTimestamp"))
 _WITHOUT_DATA = ("ua-metadata", "ua-keepalive", "ua-status", "ua-connection", "ua-application", "ua-endpoints")
 
 
-def decode(payload: bytes) -> list[Item]:
-    """Each field comes as `P`, and as `WRITER/P` for its writer's id and name.
+class OpcUaJson:
+    """A path is `field`, or `WRITER/field` with the id or the name of the data set's writer."""
 
-    A bare name that two writers of one message use is left out, since it could mean either.
-    """
-    items: list[Item] = []
-    bare: list[Item] = []
-    owners: dict[str, list[str] | None] = {}
+    def __init__(self, paths: Sequence[str]) -> None:
+        self._paths = frozenset(paths)
+        self._origins = Origins("comes from several writers; write the path as WRITER/field")
+
+    def __call__(self, payload: bytes) -> list[Item]:
+        items: list[Item] = []
+        short: list[tuple[Item, int]] = []
+        for writers, item in fields_of(payload):
+            name, rest = item[0], item[1:]
+            items += [(path, *rest) for writer in writers if (path := joined(writer, "/", name)) in self._paths]
+            if name in self._paths:
+                short.append((item, hash(writers)))
+        return items + self._origins.screen(short)
+
+
+def fields_of(payload: bytes) -> Iterator[tuple[tuple[str, ...], Item]]:
+    """Each field, after the id and the name of its writer as far as they are given."""
     for message, fields in _data_sets(parse(payload)):
         names = (message.get("DataSetWriterId"), message.get("DataSetWriterName"))
-        writers = [str(name) for name in names if type(name) in (int, str) and name != ""]
+        writers = tuple(str(name) for name in names if type(name) in (int, str) and name != "")
         sent, overall = message.get("Timestamp"), _status(message)
         for name, field in fields.items():
             value, time, state = _field(field)
-            rest = value, sent if time is None else time, max(state, overall)
-            bare.append((name, *rest))
-            items += [(joined(writer, "/", name), *rest) for writer in writers]
-            if owners.setdefault(name, writers) != writers:
-                owners[name] = None
-    return [item for item in bare if owners[item[0]] is not None] + items
+            yield writers, (name, value, sent if time is None else time, max(state, overall))
 
 
 def _data_sets(document: Any) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:

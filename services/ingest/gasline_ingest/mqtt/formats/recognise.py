@@ -34,10 +34,10 @@ def recognise(payload: bytes, arrival: int) -> tuple[dict[str, str], dict[str, A
         case "thingsboard":
             return {"format": "thingsboard"}, {path: value for path, value, *_ in thingsboard.decode(payload)}
         case "opcua-json":
-            found = {path: value for path, value, *_ in opcua_json.decode(payload)}
-            # The writer's id belongs in the path where there is one: another writer may use the same topic.
-            qualified = {path.partition("/")[2] for path in found}
-            return {"format": "opcua-json"}, {path: value for path, value in found.items() if path not in qualified}
+            fields = opcua_json.fields_of(payload)
+            return {"format": "opcua-json"}, {
+                joined("".join(by[:1]), "/", name): value for by, (name, value, *_) in fields
+            }
         case "telegraf":
             return {"format": "telegraf"}, dict(islice(_telegraf_paths(payload), _MOST_PATHS))
     return _json(dict(islice(leaves(document), _MOST_PATHS)), arrival)

@@ -6,6 +6,7 @@ from typing import Any
 from gasline_ingest.mqtt.formats.document import parse, records
 from gasline_ingest.mqtt.formats.item import GOOD, Item, Refused, joined
 from gasline_ingest.mqtt.formats.numbers import read_quality
+from gasline_ingest.mqtt.formats.origins import Origins
 
 
 def metrics_of(payload: bytes) -> Iterator[tuple[str, dict[str, Any], dict[str, Any], Any]]:
@@ -29,34 +30,34 @@ class Telegraf:
     def __init__(self, paths: Sequence[str]) -> None:
         # By tag names, then by metric name and tag values: the work for a metric does not grow with the paths.
         self._tagged: dict[tuple[str, ...], dict[tuple[str, ...], list[tuple[str, str]]]] = {}
-        self._bare = frozenset(paths)
+        self._short: set[str] = set()
+        self._origins = Origins("fits several series; write the path as name[tag=value].field")
         for path in paths:
             name, bracket, rest = path.partition("[")
             selectors, end, field = rest.partition("].")
             if bracket and end:
                 tags = dict(selector.partition("=")[::2] for selector in selectors.split("]["))
                 self._tagged.setdefault(tuple(tags), {}).setdefault((name, *tags.values()), []).append((path, field))
+            else:
+                self._short.add(path)
 
     def __call__(self, payload: bytes) -> list[Item]:
         items: list[Item] = []
-        origins: dict[str, tuple[str, dict[str, Any]]] = {}
+        short: list[tuple[Item, int]] = []
         for name, tags, fields, time in metrics_of(payload):
-            found = [
-                (path, value)
-                for field, value in fields.items()
-                for path in {field, joined(name, ".", field)}
-                if path in self._bare
-            ]
+            state = _quality(fields.get("Quality"))
             for keys, series in self._tagged.items():
                 values = [tags[key] if type(tags.get(key)) is str else "" for key in keys]
                 wanted = series.get((name, *values), ())
-                found += [(path, fields[field]) for path, field in wanted if field in fields]
-            state = _quality(fields.get("Quality"))
-            for path, value in found:
-                if origins.setdefault(path, (name, tags)) != (name, tags):
-                    raise Refused(f'the path "{path}" fits several series; write it as name[tag=value].field')
-                items.append((path, value, time, state))
-        return items
+                items += [(path, fields[field], time, state) for path, field in wanted if field in fields]
+            if self._short:
+                origin = hash((name, frozenset(tag for tag in tags.items() if type(tag[1]) is str)))
+                short += [
+                    ((path, value, time, state), origin)
+                    for field, value in fields.items()
+                    for path in self._short & {field, joined(name, ".", field)}
+                ]
+        return items + self._origins.screen(short)
 
 
 def _quality(written: Any) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
-from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Refused, joined
+from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Refused, Unusable, joined
 from gasline_ingest.mqtt.formats.numbers import read_quality
 
 MOST_METRICS = 100_000
@@ -31,7 +31,7 @@ _FLOATS = (9, 10)
 _BOOLEAN = 11
 _TEXTS = (12, 14)
 _ARRAYS = dict(zip(range(22, 32), "bhiqBHIQfd", strict=True))
-_NOT_A_NUMBER = object()
+_NOT_A_NUMBER = Unusable("is not a number of the type that the birth declares")
 
 
 def _payload_class() -> Any:

@@ -1,0 +1,61 @@
+"""The real ingest process, between a real broker and a real bus."""
+
+import signal
+import time
+
+from gasline.bus.connection import connect
+from gasline.bus.readings import Readings
+from gasline.bus.streams import readings_subject
+from gasline.clock import SECOND
+from tests.support.mqtt import gateway
+from tests.support.servers import Gasline, Mosquitto
+from tests.support.waiting import eventually
+
+SITE = """
+[bus]
+servers = ["{bus}"]
+partitions = 1
+lease = "2 s"
+[sources.field]
+type = "mqtt"
+url = "{broker}"
+time_path = "ts"
+[gases.co2]
+type = "carbon-dioxide"
+[runs.a]
+station = "north"
+gas = "co2"
+meter = {{ type = "orifice", pipe_diameter = "80 mm", bore = "40 mm", taps = "flange" }}
+[runs.a.inputs]
+pressure = {{ source = "field", topic = "north/co2", path = "p", unit = "bar" }}
+differential_pressure = {{ value = "10 kPa" }}
+temperature = {{ value = "20 degC" }}
+"""
+
+
+async def test_what_was_received_but_not_stored_is_delivered_again(tmp_path, nats, site_from):
+    start = int(time.time()) - 100
+    sent = [{"ts": start + number, "p": 10 + number} for number in range(10)]
+    with Mosquitto(tmp_path / "broker", "allow_anonymous true\nlog_type all") as broker, gateway(broker.port) as field:
+        site = site_from(SITE.format(bus=nats.url, broker=broker.url))
+        with Gasline(["ingest", tmp_path / "site.toml"], tmp_path / "ingest.log") as ingest:
+            await eventually(lambda: "connected to mqtt" in ingest.output())
+            field.send("north/co2", *sent[:5])
+            await eventually(lambda: broker.output().count("Received PUBACK from gasline") == 5)
+
+            nats.send(signal.SIGSTOP)
+            field.send("north/co2", *sent[5:], b"junk")
+            await eventually(lambda: "rejected north/co2" in ingest.output(), "the last message to be read")
+            ingest.kill()
+            nats.kill()
+            assert broker.output().count("Received PUBACK from gasline") == 5
+
+            nats.start()
+            ingest.start()
+            await eventually(lambda: broker.output().count("Received PUBACK from gasline") == 11)
+    stored = []
+    async with connect(site) as bus:
+        for sequence in range(1, (await bus.last(readings_subject(0))).sequence + 1):
+            readings = Readings.decode(await bus.get(readings_subject(0), sequence))
+            stored += zip(readings.time.tolist(), readings.value.tolist(), strict=True)
+    assert stored == [(message["ts"] * SECOND, message["p"] * 1e5) for message in sent]
