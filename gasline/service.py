@@ -50,7 +50,7 @@ class Service:
         """Report a problem, which the alerts service turns into an alarm, or with None its end."""
         if message is None:
             if self._problems.pop((rule, subject), None):
-                log.info("%s %s: over", rule, subject)
+                log.info("the problem is over: %s", f"{rule} {subject}".strip())
             return
         if (rule, subject) not in self._problems:
             log.warning("%s", message)

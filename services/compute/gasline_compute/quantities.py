@@ -82,7 +82,7 @@ def record_fields(sums: Mapping[str, Array], runs: int, milliseconds: float | Ar
         return sums.get(name, np.zeros(runs))
 
     moved = (total("flowing") > 0) | (total("counting") > 0)
-    known = moved | (total("covered") > 0)
+    known = (total("covered") > 0) | (moved & (total("volume").round(9) > 0))
 
     def quantity(name: str, applies: Mask) -> Array:
         # Exactly zero without flow, whatever rounding a revision has left behind.
@@ -103,7 +103,7 @@ def record_fields(sums: Mapping[str, Array], runs: int, milliseconds: float | Ar
         "corrected_mass_kg": mass - quantity("excess_mass", corrected),
         "corrected_energy_mj": energy - quantity("excess_energy", corrected),
         "mismetered_volume_m3": excess,
-        "actual_volume_m3": quantity("actual_volume", known),
+        "actual_volume_m3": quantity("actual_volume", known | moved),
         "unconverted_volume_m3": np.where(total("counting") > 0, total("unconverted_volume").round(9), np.nan),
         "flow_time_s": total("flowing") / 1000,
         "missing_s": np.maximum(milliseconds - total("covered"), 0) / 1000,

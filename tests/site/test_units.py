@@ -1,0 +1,64 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gasline.site import units
+from gasline.site.inputs import input_value
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "value", "gauge"),
+    [
+        ("pressure", "40 bar", 4e6, False),
+        ("pressure", "40 barg", 4e6, True),
+        ("pressure", "40 bar(a)", 4e6, False),
+        ("pressure", "4 MPa (g)", 4e6, True),
+        ("pressure", "100 psig", 689475.7293, True),
+        ("pressure", "100 PSIA", 689475.7293, False),
+        ("pressure", "1 kgf/cm²", 98066.5, False),
+        ("pressure", "1 кгс/см2", 98066.5, False),
+        ("pressure", "1 кгс/см² изб.", 98066.5, True),
+        ("pressure", "4,5 МПа", 4.5e6, False),
+        ("barometric_pressure", "760 мм рт. ст.", 101325.0144, False),
+        ("differential_pressure", "1000 mmH2O", 9806.65, False),
+        ("differential_pressure", "1000 мм вод. ст.", 9806.65, False),
+        ("differential_pressure", "100 inH₂O", 24908.891, False),
+        ("differential_pressure", "1 psid", 6894.757293, False),
+        ("temperature", "−40 °F", 233.15, False),
+        ("temperature", "5 °С", 278.15, False),
+        ("temperature", "5℃", 278.15, False),
+        ("actual_flow", "3600 м³/ч", 1.0, False),
+        ("wind_speed", "36 km/h", 10.0, False),
+        ("methane", "97 mol %", 0.97, False),
+        ("wire_resistance", "2 Ω", 2.0, False),
+    ],
+)
+def test_units_as_the_field_writes_them(name, text, value, gauge):
+    assert input_value(name, text) == (pytest.approx(value, rel=1e-9), gauge)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "reason"),
+    [
+        ("pressure", "4", "has no unit"),
+        ("pressure", "4 degC", "not a unit of a pressure"),
+        ("pressure", "1,234 kPa", "two ways"),
+        ("pressure", "1e999 Pa", "too large"),
+        ("pressure", "1 Pa**9**9**9", "not a unit"),
+        ("differential_pressure", "4 barg", "gauge unit"),
+        ("presure", "4 bar", 'the nearest is "pressure"'),
+    ],
+)
+def test_mistakes_are_named(name, text, reason):
+    with pytest.raises(ValueError, match=reason):
+        input_value(name, text)
+
+
+@given(st.text(max_size=30) | st.from_regex(r"\d{1,3} ?[a-zA-Z/*^()2 .°%-]{1,12}", fullmatch=True))
+def test_any_text_is_a_quantity_or_a_plain_mistake(text):
+    try:
+        value = units.parse_quantity(text, units.PRESSURE)
+    except ValueError as error:
+        assert str(error).startswith('"')
+    else:
+        assert isinstance(value, float)
