@@ -88,8 +88,11 @@ class Handover:
         taken: list[tuple[SourceHealth, int, list[Callback]]] = []
         for sink, lane in busy.items():
             count, (rows, callbacks) = sink.waiting[0], sink.take()
-            if count:
-                parts.append(lane.convert(rows))
+            try:
+                parts += [lane.convert(rows)] if count else []
+            except IndexError:
+                log.exception("source %s put a reading for a channel that it does not have", sink.health.name)
+                continue
             taken.append((sink.health, count, callbacks))
         if parts:
             readings = Readings.joined([part for part, _ in parts])

@@ -22,7 +22,8 @@ async def supervise(assignment: Assignment[Any], sink: Sink) -> None:
         began = time.monotonic()
         try:
             source = source or source_class(assignment.table.type)(assignment, sink)
-            await source.run()
+            # In a task of its own: on Python 3.11 a failed task group leaves its task marked as being cancelled.
+            await asyncio.create_task(source.run())
             sink.down("the connection ended")
         except Exception as error:
             reason, foreseen = explain(error)

@@ -12,7 +12,7 @@ from gasline.site.opcua import NodeAddress, OpcUaSource
 from gasline_ingest.opcua import trust
 from gasline_ingest.opcua.connection import find_endpoints, open_session
 from gasline_ingest.opcua.session import Session, node_id
-from gasline_ingest.opcua.values import status_text
+from gasline_ingest.opcua.values import BAD, interpret, status_text
 from gasline_ingest.source import SourceError
 
 _FOLDERS_PER_CALL = 50
@@ -48,7 +48,7 @@ async def suggest_table(url: str, timeout: float) -> dict[str, Any]:
 
 
 async def browse(table: OpcUaSource, data_dir: Path, match: str, most: int) -> tuple[list[Variable], bool]:
-    """The variables whose path or node contains `match`, and whether there are more than these."""
+    """The numeric variables whose path or node contains `match`, and whether there are more than these."""
     async with open_session(table, data_dir) as session:
         found, units, more = await _walk(session, match.casefold(), most)
         for variable, data in zip(found.values(), await session.read(list(found)), strict=True):
@@ -58,7 +58,12 @@ async def browse(table: OpcUaSource, data_dir: Path, match: str, most: int) -> t
         for node, unit in zip(units, await session.read_plain(list(units.values())), strict=True):
             if isinstance(unit, ua.EUInformation):
                 found[node].unit = unit.DisplayName.Text or ""
-        return sorted(found.values(), key=lambda variable: variable.path), more
+        return sorted(filter(_may_be_a_number, found.values()), key=lambda variable: variable.path), more
+
+
+def _may_be_a_number(variable: Variable) -> bool:
+    first = variable.value[0] if isinstance(variable.value, list) and variable.value else variable.value
+    return interpret(first, 0, None)[1] != BAD
 
 
 async def _walk(

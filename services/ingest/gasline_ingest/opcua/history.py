@@ -114,7 +114,7 @@ class History:
         if not results:
             return [], 0, None
         if results[0].StatusCode.is_bad() and results[0].StatusCode.value != StatusCodes.BadNoData:
-            raise UaStatusCodeError(results[0].StatusCode.value)
+            results[0].StatusCode.check()
         values: list[ua.DataValue] = getattr(results[0].HistoryData, "DataValues", None) or []
         entries = [
             (time, data.Value.Value if data.Value else None, status)

@@ -21,13 +21,15 @@ class Polling:
     def __init__(self, session: Session, intake: Intake, sink: Sink, interval: float) -> None:
         self._session, self._intake, self._sink, self._interval = session, intake, sink, interval
         self._nodes: list[tuple[Item, ua.NodeId]] = []
+        self._needed = asyncio.Event()
 
     def add(self, item: Item, node: ua.NodeId) -> None:
         self._nodes.append((item, node))
+        self._needed.set()
         self._intake.expect_proof(_FEED)
 
     async def run(self) -> None:
-        while True:
+        while await self._needed.wait():
             began = time.monotonic()
             await self._sink.room()
             await self.poll()

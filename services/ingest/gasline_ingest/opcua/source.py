@@ -11,6 +11,7 @@ from asyncua.ua.uaerrors._base import UaStatusCodeError
 
 from gasline import clock
 from gasline.site import opcua as site
+from gasline_ingest.opcua.audit import Audit
 from gasline_ingest.opcua.connection import open_session
 from gasline_ingest.opcua.history import History
 from gasline_ingest.opcua.intake import Intake
@@ -61,7 +62,7 @@ class _Collection:
             await self._start(self._intake.items)
             await self._polling.poll()
             self._sink.connected()
-            await self._polling.run()
+            await asyncio.Event().wait()
         await self._subscribe()
         async with asyncio.TaskGroup() as group:
             group.create_task(self._session.keep_channel())
@@ -112,6 +113,7 @@ class _Collection:
 
     async def _watch(self, missing: list[Item]) -> None:
         """Keep the session alive and under examination, and pick up nodes as they appear."""
+        audit = Audit(self._session, self._intake)
         retried, clock_was_right = time.monotonic(), True
         while True:
             if clock_was_right and not self._session.clock_is_right:
@@ -120,7 +122,7 @@ class _Collection:
             await asyncio.sleep(_WATCH)
             await self._session.examine()
             if self._subscription:
-                missing += await self._subscription.forget_deleted()
+                missing += await self._subscription.drop_dead(await audit.deaf_items())
             if missing and time.monotonic() - retried > len(missing) / _RETRIES:
                 missing, retried = await self._start(missing), time.monotonic()
 
@@ -130,7 +132,7 @@ class _Collection:
         history = History(self._session, self._assignment, sink)
         outage = sink.bookmark
         while True:
-            await asyncio.sleep(min(table.interval, 0.25))
+            await asyncio.sleep(min(2 * table.interval, 1.0))
             if (proven := self._intake.proven) is None:
                 continue
             if self._subscription:

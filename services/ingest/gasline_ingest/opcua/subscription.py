@@ -70,13 +70,18 @@ class Subscription:
             statuses[place] = status
         return statuses
 
-    async def forget_deleted(self) -> list[Item]:
+    async def drop_dead(self, deaf: Sequence[Item]) -> list[Item]:
+        """Stop monitoring these items and those whose node was deleted, and return them to be started again."""
+
         async def call(part: list[int]) -> list[ua.StatusCode]:
             request = ua.DeleteMonitoredItemsRequest()
             request.Parameters.SubscriptionId, request.Parameters.MonitoredItemIds = self._id, part
             return (await self._session.ask(request, ua.DeleteMonitoredItemsResponse)).Results
 
-        items, self._deleted = [item for item in dict.fromkeys(self._deleted) if item.handle in self._monitored], []
+        items, self._deleted = (
+            [item for item in dict.fromkeys((*self._deleted, *deaf)) if item.handle in self._monitored],
+            [],
+        )
         await self._session.in_parts("monitor", [self._monitored.pop(item.handle) for item in items], call)
         return items
 

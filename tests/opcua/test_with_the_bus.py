@@ -1,0 +1,93 @@
+"""The OPC UA source inside the service, across restarts and reloads."""
+
+import asyncio
+from contextlib import asynccontextmanager
+from itertools import count
+
+import pytest
+
+from gasline.bus.connection import connect
+from gasline_ingest.bookmarks import load_bookmark
+from gasline_ingest.service import serve
+from tests.support.ingest import run_table, stored, value_at
+from tests.support.opcua import Plc, node_input, plc_site
+from tests.support.servers import Gasline
+from tests.support.services import running
+from tests.support.waiting import eventually
+
+
+def on_bus(nats, text):
+    return f'[bus]\nservers = ["{nats.url}"]\npartitions = 1\nlease = "2 s"\n{text}'
+
+
+@asynccontextmanager
+async def changing(plc, name):
+    """Yields the changes made so far, as the bus should hold them."""
+    made = []
+
+    async def change():
+        for value in count(100.0):
+            made.append((await plc.set(name, value), pytest.approx(value * 1000), 0))
+            await asyncio.sleep(0.02)
+
+    task = asyncio.create_task(change())
+    try:
+        yield made
+    finally:
+        task.cancel()
+
+
+async def holds_all(bus, run, changes):
+    readings = await stored(bus, run)
+    return [value_at(readings, time) for time, _, _ in changes] == changes
+
+
+async def test_what_happens_while_ingest_is_killed_comes_from_history(nats, site_from, tmp_path):
+    async with Plc({"P": 50.0, "DP": 1.0, "T": 280.0}) as plc:
+        await plc.historize("P")
+        inputs = {"pressure": node_input("P"), "differential_pressure": node_input("DP")}
+        run = run_table("run", **inputs, temperature=node_input("T", unit="K"))
+        site = site_from(on_bus(nats, plc_site(plc.url, []) + run))
+        async with connect(site) as bus:
+            with Gasline(["ingest", tmp_path / "site.toml", "--name", "one"], tmp_path / "ingest.log") as ingest:
+                await eventually(lambda: load_bookmark(bus, "plc"), "the first bookmark")
+                async with changing(plc, "P") as made:
+                    await eventually(lambda: len(made) > 10)
+                    ingest.kill()
+                    await eventually(lambda: len(made) > 40)
+                    ingest.start()
+                    await eventually(lambda: "from history" in ingest.output(), "the history read")
+                await eventually(lambda: holds_all(bus, "run", made), "every change")
+                assert ingest.stop() == 0
+        assert "Traceback" not in ingest.output()
+
+
+async def test_adding_a_run_loses_no_change_of_the_others_even_without_history(nats, site_from):
+    async with Plc({"P": 50.0, "Q": 60.0}) as plc:
+        before, after = (site_from(on_bus(nats, plc_site(plc.url, nodes))) for nodes in ("P", "PQ"))
+        subscriptions = plc.server.iserver.subscription_service.subscriptions
+        async with running(serve, before) as service:
+            await eventually(lambda: stored(service.bus, "P"))
+            first = set(subscriptions)
+            async with changing(plc, "P") as made:
+                service.replace_site(after)
+                await eventually(lambda: subscriptions and not first & set(subscriptions), "the old session to end")
+            await eventually(lambda: holds_all(service.bus, "P", made), "every change")
+            assert (await stored(service.bus, "Q"))[0].value == pytest.approx(60_000)
+        assert not subscriptions
+
+
+async def test_a_corrected_unit_applies_from_then_on(nats, site_from):
+    async with Plc({"P": 50.0}) as plc:
+        text = on_bus(nats, plc_site(plc.url, "P"))
+        async with running(serve, site_from(text)) as service:
+            await eventually(lambda: stored(service.bus, "P"))
+            service.replace_site(site_from(text.replace('"kPa"', '"bar"')))
+
+            async def corrected():
+                readings = await stored(service.bus, "P")
+                return readings[-1].value > 1e6 and readings
+
+            old, *_, new = await eventually(corrected)
+    assert (old.value, new.value) == pytest.approx((5e4, 5e6))
+    assert old.time < new.time
