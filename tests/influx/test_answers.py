@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import random
 import subprocess
 import urllib.request
 from contextlib import asynccontextmanager
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.clock import SECOND
+from gasline.fields import NUMERIC_FIELDS
 from gasline.influx.answers import InfluxError, parse_retry_after
 from gasline.influx.client import Client
 from gasline.service import Service
@@ -50,12 +52,13 @@ async def test_version_1_sets_aside_only_the_bad_lines(database):
     assert len(database.query("SELECT z FROM flow")) == len(GOOD)
 
 
-async def test_a_batch_that_is_bad_throughout_is_not_bisected(database):
+async def test_a_conflict_in_many_lines_is_not_bisected(database):
     table = {"url": database.url, "database": database.name}
     await apply(GOOD, **table)
-    bad = [line.replace(b"1.0", b"1i") for line in GOOD]
-    (refusal,) = (await apply(bad, **table)).refusals
-    assert refusal.lines == bad
+    bad, good = ([line.replace(b"z=1.0", field) for line in GOOD] for field in (b"z=1i", b"reynolds=1.0"))
+    (refusal,) = (await apply(sorted(bad + good), **table)).refusals
+    assert refusal.lines == sorted(bad)
+    assert len(database.query("SELECT reynolds FROM flow")) == len(good)
 
 
 async def test_a_missing_retention_policy_holds_the_data(database):
@@ -207,6 +210,23 @@ async def test_data_is_held_and_the_cause_reported_until_the_server_takes_it(sta
     assert f"answers {status}: the cause, for ***" in service.said[0]
     assert pauses[:8] == [0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 5, 5]
     assert (service.figures["influxdb_points_total"], service.figures["influxdb_refused_total"]) == (len(GOOD), 0)
+
+
+async def test_partitions_that_empty_a_measurement_at_once_lose_nothing(site_from, database):
+    service, chance = Watched(site_from(database.toml)), random.Random(1)
+
+    async def correct(run, field):
+        results = results_of((run, 0, {field: 1}), supersedes=True)
+        change = Change(flow_lines(results, service.site.influxdb, SECOND), [Deletion("flow", "run", [run], T0, T0)])
+        await asyncio.sleep(chance.uniform(0, 0.004))
+        async with Outlet(service) as outlet:
+            await outlet.deliver(change, T0)
+
+    for field in NUMERIC_FIELDS:
+        await asyncio.gather(correct("a", field), correct("b", field))
+        assert (
+            database.query("SELECT *::field FROM flow") == [{"time": T0, field: 1, "quality": "good", "flags": ""}] * 2
+        )
 
 
 async def test_retry_after_is_honoured(site_from, monkeypatch):

@@ -16,7 +16,7 @@ from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, EVENTS, results_subject
 from gasline.clock import HOUR, SECOND
 from gasline.service import Service
-from gasline_compute.influx import store_records, store_results, stored_position
+from gasline_compute.influx import position, store_records, store_results, stored_position, storing
 from gasline_compute.influx.writer import Writer
 from tests.support.influx import T0, records_of, results_of
 from tests.support.services import running
@@ -140,6 +140,8 @@ async def test_a_writer_that_wakes_late_leaves_no_older_version_on_top(site_with
         return [(row["z"], row.get("reynolds")) for row in database.query("SELECT * FROM flow")]
 
     monkeypatch.setattr(Writer, "apply", freezing_once)
+    monkeypatch.setattr(storing, "_IDLE_AFTER", 0.1)
+    monkeypatch.setattr(position, "_LOOK_EVERY", 0.1)
     async with connect(site) as bus:
         former = asyncio.create_task(store_results(Service("compute", "former", site, bus), 0))
         await publish(bus, results_of(("a", 0, {"z": 1, "reynolds": 1})))
@@ -154,12 +156,22 @@ async def test_a_writer_that_wakes_late_leaves_no_older_version_on_top(site_with
                 former.cancel()
             with pytest.raises((Conflict, asyncio.CancelledError)):
                 await former
-            assert await stored_position(bus, 0) == 0
+            await eventually(lambda: stored() == [(2, None)], "the later version to be written again")
             await until_stored(bus, last)
-            assert stored() == [(2, None)]
 
 
-async def test_a_writer_that_has_been_silent_asks_before_it_writes(site_with, database, monkeypatch):
+async def test_a_note_keeps_the_stream_from_being_trimmed(site_with):
+    async with connect(site_with()) as bus:
+        async with position.Position(bus, "influxdb.results.0", 60) as former:
+            await former.advance(3)
+            await former.before_write()
+            async with position.Position(bus, "influxdb.results.0", 60) as owner:
+                await owner.advance(9)
+            assert await stored_position(bus, 0) == 9
+        assert await stored_position(bus, 0) == 3
+
+
+async def test_a_writer_that_has_been_silent_asks_before_it_writes(site_with, database):
     site = site_with(database.toml)
     site = site.model_copy(update={"bus": site.bus.model_copy(update={"lease": 0.0})})
     async with connect(site) as bus:

@@ -14,6 +14,7 @@ from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx.changes import Change
 from gasline_compute.influx.refused import set_aside
+from gasline_compute.influx.turns import Turns
 from gasline_compute.influx.writer import Outcome, Writer
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
@@ -22,10 +23,11 @@ _REMEMBERED = 600.0
 _COUNTERS = ("influxdb_points_total", "influxdb_refused_total", "influxdb_undeleted_total")
 
 
-class _Status:
+class _Shared:
     """What the outlets of one service have in common: a database that is away is one problem, not one for each."""
 
     def __init__(self) -> None:
+        self.turns = Turns()
         self.troubles: dict[Outlet, str] = {}
         self.lags: dict[Outlet, float] = {}
         self.losses: dict[str, tuple[float, str]] = {}
@@ -39,13 +41,13 @@ class _Status:
             service.figures.setdefault(name, 0.0)
 
 
-_statuses: WeakKeyDictionary[Service, _Status] = WeakKeyDictionary()
+_shared_by: WeakKeyDictionary[Service, _Shared] = WeakKeyDictionary()
 
 
 class Outlet:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._status = _statuses.setdefault(service, _Status())
+        self._shared = _shared_by.setdefault(service, _Shared())
         self._stack = AsyncExitStack()
         self._open: tuple[InfluxDb, Writer] | None = None
 
@@ -65,9 +67,9 @@ class Outlet:
 
     def rest(self) -> None:
         """Nothing waits to be written."""
-        self._status.troubles.pop(self, None)
-        self._status.lags.pop(self, None)
-        self._status.show(self._service)
+        self._shared.troubles.pop(self, None)
+        self._shared.lags.pop(self, None)
+        self._shared.show(self._service)
 
     async def deliver(self, change: Change, since: int, before: Callable[[], Awaitable[None]] | None = None) -> None:
         """Apply a change that has waited `since` a time, however long it takes. `before` precedes every attempt."""
@@ -79,12 +81,12 @@ class Outlet:
             try:
                 outcome = await (await self._writer(table)).apply(change)
             except InfluxError as error:
-                self._status.troubles[self] = f"{error}. The data is held, and written when that is mended"
+                self._shared.troubles[self] = f"{error}. The data is held, and written when that is mended"
                 self._show(since)
                 await self._pause(max(pause, error.retry_after), table)
                 pause = min(2 * pause, _LONGEST_PAUSE)
             else:
-                self._status.troubles.pop(self, None)
+                self._shared.troubles.pop(self, None)
                 self._show(since, outcome, len(change.lines))
                 return
 
@@ -92,7 +94,8 @@ class Outlet:
         if self._open is None or self._open[0] is not table:
             self._open = None
             await self._stack.aclose()
-            self._open = table, Writer(await self._stack.enter_async_context(Client(table)))
+            client = await self._stack.enter_async_context(Client(table))
+            self._open = table, Writer(client, self._shared.turns)
         return self._open[1]
 
     async def _pause(self, seconds: float, table: InfluxDb) -> None:
@@ -102,17 +105,17 @@ class Outlet:
                     await self._service.site_after(self._service.site)
 
     def _show(self, since: int, outcome: Outcome | None = None, lines: int = 0) -> None:
-        self._status.lags[self] = max(0.0, (clock.now() - since) / clock.SECOND)
+        self._shared.lags[self] = max(0.0, (clock.now() - since) / clock.SECOND)
         if outcome and outcome.refusals:
             where = set_aside(self._service.site.settings.data_dir, outcome.refusals)
             message = f"InfluxDB refused some lines ({outcome.refusals[-1].reason}); {where}"
-            self._status.losses["refused lines"] = time.monotonic(), message
+            self._shared.losses["refused lines"] = time.monotonic(), message
         if outcome and outcome.undeleted:
             message = (
                 f"corrected points may keep a field of their earlier version: deleting failed. {outcome.undeleted}"
             )
-            self._status.losses["deleting"] = time.monotonic(), message
-        self._status.show(self._service)
+            self._shared.losses["deleting"] = time.monotonic(), message
+        self._shared.show(self._service)
         if outcome:
             counts = (lines - outcome.refused, outcome.refused, bool(outcome.undeleted))
             for name, count in zip(_COUNTERS, counts, strict=True):

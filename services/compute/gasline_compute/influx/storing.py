@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from functools import partial
+from itertools import islice
 
 from gasline import clock
 from gasline.bus.alarms import decode_journal
@@ -28,7 +29,9 @@ _Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[Change]]
 
 _HEALTH_EVERY = 10.0
 _TOTALS_EVERY = 60.0
+_IDLE_AFTER = 2.0
 _ROWS_AT_ONCE = 5000
+_TOTALS_AT_ONCE = 250
 
 
 async def store_results(service: Service, partition: int) -> None:
@@ -61,7 +64,7 @@ async def _relay(service: Service, subject: str, key: str, translate: _Translati
             await outlet.table()
             async with Feed(service.bus, subject, position.sequence) as feed:
                 while not await position.went_back():
-                    if deliveries := await feed.take(2.0):
+                    if deliveries := await feed.take(_IDLE_AFTER):
                         async for change in translate(deliveries, await outlet.table()):
                             await outlet.deliver(change, deliveries[0].stored_at, position.before_write)
                         await position.advance(deliveries[-1].sequence)
@@ -95,8 +98,10 @@ async def _known_records(bus: Bus, subject: str, new: Sequence[Record]) -> list[
     batches = [decode(found.data, Records) async for found in stored(bus, subject)]
     places = {place for batch in batches for place in zip(batch.runs, batch.stations, strict=True)}
     runs = {record.run for record in new}
-    stations = {station for run, station in places if run in runs}
-    runs |= {run for run, station in places if station in stations}
+    stations: set[str] = set()
+    while more := {station for run, station in places if run in runs} - stations:
+        stations |= more
+        runs |= {run for run, station in places if station in more}
     return [record for batch in batches if not runs.isdisjoint(batch.runs) for record in batch if record.run in runs]
 
 
@@ -109,24 +114,34 @@ async def _events(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[
         yield Change([event_line(event) for event in decode(delivery.data, list[Event])])
 
 
+async def _ticks(every: float) -> AsyncIterator[None]:
+    """Sooner at first, so that a new site's dashboards fill at once."""
+    pause = INTERVAL
+    while True:
+        await asyncio.sleep(pause)
+        yield
+        pause = min(2 * pause, every)
+
+
 async def _sample_totals(service: Service) -> None:
     position = 0
     async with Outlet(service) as outlet:
-        while True:
+        async for _ in _ticks(_TOTALS_EVERY):
             await outlet.table()
-            async for found in stored(service.bus, totals_subject("total"), position):
-                await outlet.deliver(Change(totals_lines(decode(found.data, Records))), clock.now())
+            for found in [found async for found in stored(service.bus, totals_subject("total"), position)]:
+                totals = iter(decode(found.data, Records))
+                # Spread out, because all at once they would make a cycle late every minute.
+                while lines := totals_lines(islice(totals, _TOTALS_AT_ONCE)):
+                    await outlet.deliver(Change(lines), clock.now())
+                    await asyncio.sleep(0.2 * len(lines) / _TOTALS_AT_ONCE)
                 position = found.sequence
             outlet.rest()
-            await asyncio.sleep(_TOTALS_EVERY if position else INTERVAL)
 
 
 async def _sample_health(service: Service) -> None:
     async with Outlet(service) as outlet, watch_health(service.bus) as board:
-        await asyncio.sleep(INTERVAL)
-        while True:
+        async for _ in _ticks(_HEALTH_EVERY):
             await outlet.table()
             now = clock.now()
             await outlet.deliver(Change(list(health_lines(board.current(), now))), now)
             outlet.rest()
-            await asyncio.sleep(_HEALTH_EVERY)

@@ -10,6 +10,7 @@ from gasline.influx.answers import Answer, InfluxError
 from gasline.influx.client import Client
 from gasline_compute.influx.changes import Change
 from gasline_compute.influx.lines import line
+from gasline_compute.influx.turns import Turns
 
 _MOST_LINES = 5000
 _DELETE_ATTEMPTS = 3
@@ -35,8 +36,8 @@ class Outcome:
 
 
 class Writer:
-    def __init__(self, client: Client) -> None:
-        self._client = client
+    def __init__(self, client: Client, turns: Turns | None = None) -> None:
+        self._client, self._turns = client, turns or Turns()
         self._batch = _MOST_LINES
 
     async def apply(self, change: Change) -> Outcome:
@@ -59,28 +60,26 @@ class Writer:
 
     async def _delete(self, statement: str) -> str:
         """Returns why the server will not delete, if so: the new values matter more than the old fields."""
-        reason = ""
         for attempt in range(_DELETE_ATTEMPTS):
+            await asyncio.sleep(0.05 * attempt)
             try:
-                await self._client.query(statement)
+                async with self._turns.deleting():
+                    await self._client.query(statement)
+                return ""
             except InfluxError as error:
                 if error.status in _PASSING:
                     raise
-                reason = str(error)
-                if "database not found" in reason:
-                    break
+                if "database not found" in (reason := str(error)):
+                    return ""
+                # Only these two may be a passing failure inside the server as well as a refusal.
                 if error.status not in (200, 500):
-                    return reason
-                await asyncio.sleep(0.05 * attempt)
-            else:
-                break
-        else:
-            return reason
-        return ""
+                    break
+        return reason
 
     async def _send(self, lines: Sequence[bytes], outcome: Outcome, *, lines_at_fault: bool) -> None:
         try:
-            answer = await self._client.write(b"".join(lines))
+            async with self._turns.writing():
+                answer = await self._client.write(b"".join(lines))
         except InfluxError:
             # A server may hang up on a body that is too large before we can read its 413.
             self._batch = max(self._batch // 2, min(self._batch, 100))
@@ -99,8 +98,8 @@ class Writer:
             return
         if answer.status != 413 and not dropped:
             await self._blame_lines(answer, lines_at_fault)
-        for half in (lines[: len(lines) // 2], lines[len(lines) // 2 :]):
-            await self._send(half, outcome, lines_at_fault=lines_at_fault or answer.status != 413)
+        for part in _parts(lines, answer):
+            await self._send(part, outcome, lines_at_fault=lines_at_fault or answer.status != 413)
 
     async def _blame_lines(self, answer: Answer, known: bool) -> None:
         """Raise unless the lines are at fault. A 400 may also be about the request, and then no line must be lost."""
@@ -108,6 +107,16 @@ class Writer:
             check = await self._client.write(line("write_check", {}, {"ok": 1}, clock.now()))
             if not check.ok:
                 raise self._client.failure(check)
+
+
+def _parts(lines: Sequence[bytes], answer: Answer) -> tuple[Sequence[bytes], Sequence[bytes]]:
+    """Halves, or the lines with and without a field in conflict: bisecting for thousands takes as many requests."""
+    if found := re.search(r'field type conflict: input field "(\w+)"', answer.text):
+        has_field = re.compile(rb"[ ,]%b=" % found[1].encode()).search
+        suspects = [line for line in lines if has_field(line)]
+        if 0 < len(suspects) < len(lines):
+            return suspects, [line for line in lines if not has_field(line)]
+    return lines[: len(lines) // 2], lines[len(lines) // 2 :]
 
 
 def _dropped(answer: Answer) -> int:

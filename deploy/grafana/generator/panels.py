@@ -1,0 +1,123 @@
+"""The kinds of panel, in one look: calm, with colour only for what is abnormal."""
+
+from collections.abc import Mapping, Sequence
+
+from grafana_foundation_sdk.builders import common, dashboard, stat, table, timeseries
+from grafana_foundation_sdk.models import common as style
+from grafana_foundation_sdk.models import dashboard as model
+
+from deploy.grafana.generator.influxql import SOURCE, Target, select
+
+_ABNORMAL = {"bad": "red", "uncertain": "orange", "raised": "red", "escalated": "red"}
+_DECIMALS = 3
+
+
+def trend(
+    title: str,
+    unit: str,
+    columns: Mapping[str, str],
+    measurement: str,
+    *conditions: str,
+    by: Sequence[str] = (),
+    every: str = "1s",
+    span: int = 12,
+) -> timeseries.Panel:
+    """Aggregates over the graph's intervals, which are at least `every` long. An interval without data is a gap."""
+    groups = ", ".join(("time($__interval)", *(f'"{tag}"' for tag in by)))
+    query = select(columns, measurement, *conditions, rest=f"GROUP BY {groups} fill(null)")
+    return _graph(title, unit, query, by, len(columns), span).interval(every)
+
+
+def bars(
+    title: str, unit: str, columns: Mapping[str, str], measurement: str, *conditions: str, by: Sequence[str]
+) -> timeseries.Panel:
+    """Records as they are stored. Grouping them by time would cut the gas day at midnight."""
+    query = select(columns, measurement, *conditions, rest=grouped(*by))
+    return (
+        _graph(title, unit, query, by, len(columns), 12)
+        .draw_style(style.GraphDrawStyle.BARS)
+        .bar_alignment(style.BarAlignment.AFTER)
+        .fill_opacity(50)
+        .axis_soft_min(0)
+        .stacking(common.StackingConfig().mode(style.StackingMode.NORMAL))
+    )
+
+
+def grouped(*tags: str) -> str:
+    return "GROUP BY " + ", ".join(f'"{tag}"' for tag in tags)
+
+
+def _graph(title: str, unit: str, query: str, by: Sequence[str], columns: int, span: int) -> timeseries.Panel:
+    alias = " ".join([*(f"$tag_{tag}" for tag in by), *(["$col"] if columns > 1 or not by else [])])
+    legend = common.VizLegendOptions().show_legend(True).display_mode(style.LegendDisplayMode.LIST)
+    return (
+        timeseries.Panel()
+        .title(title)
+        .datasource(SOURCE)
+        .with_target(Target(query, resultFormat="time_series", alias=alias))
+        .axis_label(unit)
+        .legend(legend.placement(style.LegendPlacement.BOTTOM))
+        .tooltip(common.VizTooltipOptions().mode(style.TooltipDisplayMode.MULTI))
+        .span(span)
+        .height(8)
+    )
+
+
+def count(title: str, query: str, *, colour: str = "text") -> stat.Panel:
+    """A number that takes `colour` from 1 up. Where nothing is counted InfluxDB gives no row, which shows as a dash."""
+    steps = [model.Threshold(None, "text"), model.Threshold(1, colour)]
+    return (
+        stat.Panel()
+        .title(title)
+        .datasource(SOURCE)
+        .with_target(Target(query, resultFormat="time_series"))
+        .reduce_options(common.ReduceDataOptions().calcs(["last"]))
+        .graph_mode(style.BigValueGraphMode.NONE)
+        .thresholds(dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps))
+        .no_value("–")
+        .span(6)
+        .height(4)
+    )
+
+
+def listing(
+    title: str,
+    columns: Mapping[str, str],
+    measurement: str,
+    *conditions: str,
+    by: Sequence[str] = (),
+    rest: str = "",
+    sort: str = "Time",
+    height: int = 9,
+) -> table.Panel:
+    """A table with the largest `sort` on top."""
+    query = select(columns, measurement, *conditions, rest=f"{grouped(*by) if by else ''} {rest}".strip())
+    order = {name: index for index, name in enumerate(("Time", *by, *columns))}
+    panel = (
+        table.Panel()
+        .title(title)
+        .datasource(SOURCE)
+        .with_target(Target(query, resultFormat="table"))
+        .with_transformation(model.DataTransformerConfig("organize", options={"indexByName": order}))
+        .sort_by([common.TableSortByFieldState().display_name(sort).desc(True)])
+        .thresholds(dashboard.ThresholdsConfig().steps([model.Threshold(None, "text")]))
+        .override_by_regexp(".*, .*", [model.DynamicConfigValue("decimals", _DECIMALS)])
+        .span(24)
+        .height(height)
+    )
+    for heading in sorted({"Quality", "What"} & columns.keys()):
+        colours = {word: model.ValueMappingResult(color=colour) for word, colour in _ABNORMAL.items()}
+        _coloured(panel, heading, colours)
+    if "Connected" in columns:
+        _coloured(
+            panel, "Connected", {"0": model.ValueMappingResult("no", "red"), "1": model.ValueMappingResult("yes")}
+        )
+    if "run" in by:
+        url = "/d/gasline-run?var-run=${__value.raw:percentencode}&${__url_time_range}"
+        panel.override_by_name("run", [model.DynamicConfigValue("links", [{"title": "Open the run", "url": url}])])
+    return panel
+
+
+def _coloured(panel: table.Panel, heading: str, colours: dict[str, model.ValueMappingResult]) -> None:
+    cells = model.DynamicConfigValue("custom.cellOptions", {"type": "color-text"})
+    panel.override_by_name(heading, [model.DynamicConfigValue("mappings", [model.ValueMap(colours)]), cells])
