@@ -18,6 +18,8 @@ _NUMBER = re.compile(r"([-+]?[\d.,](?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _SIMPLE = re.compile(r"[-+]?(?=[.,]?\d)\d*(?:([.,])\d*)?")
+# Accounting formats write -15 as (15) or as 15-.
+_BOOKKEEPING = re.compile(r"\(([\d., ']+)\)|([\d., ']+)-")
 # The ways to write "no value" that are not a fault of their own.
 _EMPTY = frozenset(("", "-", "--", "—", "na", "n/a", "#n/a", "null", "none", "н/д"))
 
@@ -26,7 +28,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that these cells prove to be decimal marks."""
     marks = set()
     for cell in cells:
-        found = _NUMBER.fullmatch(plain(cell))
+        found = _number_in(cell)
         if not found or found[2] == STORED or found[3] not in ("", "%") or _is_ambiguous(found):
             continue
         if simple := _SIMPLE.fullmatch(found[1]):
@@ -36,12 +38,18 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks - {None}
 
 
-def first_ambiguous(cells: Sequence[str]) -> tuple[int, str] | None:
-    """The first cell that can be read two ways, and its mark."""
+def first_ambiguous(cells: Sequence[str], marks: str = ".,") -> tuple[int, str] | None:
+    """The first cell that one of these marks lets be read two ways, and its mark."""
     for index, cell in enumerate(cells):
-        if (found := _NUMBER.fullmatch(plain(cell))) and _is_ambiguous(found):
+        if (found := _number_in(cell)) and _is_ambiguous(found) and found[1][-4] in marks:
             return index, found[1][-4]
     return None
+
+
+def _number_in(cell: str) -> re.Match[str] | None:
+    text = plain(cell)
+    negative = _BOOKKEEPING.fullmatch(text)
+    return _NUMBER.fullmatch(f"-{negative[1] or negative[2]}" if negative else text)
 
 
 def _is_ambiguous(found: re.Match[str]) -> bool:
@@ -77,10 +85,9 @@ def _in_bulk(cells: Sequence[str], mark: str) -> Array | None:
 
 def _one(cell: str, mark: str, unit: Unit, dimension: Dimension) -> float:
     """NaN for an empty cell, and infinity for junk."""
-    text = plain(cell)
-    found = _NUMBER.fullmatch(text)
+    found = _number_in(cell)
     if not found:
-        return math.nan if text.lower() in _EMPTY else math.inf
+        return math.nan if plain(cell).lower() in _EMPTY else math.inf
     digits, exponent, suffix = found.groups("")
     grouped = _GROUPED.fullmatch(digits)
     if _SIMPLE.fullmatch(digits) and not (_is_ambiguous(found) and mark not in digits):

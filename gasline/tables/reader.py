@@ -17,8 +17,8 @@ from gasline.tables.cells import Block, CellError, Grid, plain, quoted
 from gasline.tables.columns import Column
 from gasline.tables.decimal_mark import DecimalMark
 from gasline.tables.delimited import DelimitedText
-from gasline.tables.header import TIME_COLUMNS, Header, Vocabulary, key
-from gasline.tables.numbers import parse_numbers
+from gasline.tables.header import TIME_COLUMNS, Header, Vocabulary, key, split_unit
+from gasline.tables.numbers import first_ambiguous, parse_numbers
 from gasline.tables.opening import choose, grids_of
 from gasline.tables.options import TableOptions
 from gasline.tables.time_column import TimeColumn
@@ -60,6 +60,7 @@ class TableFile:
         self._time = TimeColumn(matches, zone, options, self._rescan) if zone and has_time else None
         indexes = [matches[name].index for name in self._units]
         self._mark = DecimalMark(options.decimal, grid.separator, indexes, self._rescan)
+        self._header_names = {key(split_unit(plain(match.header))[0]) for match in matches.values()}
         self._first_seen: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
 
@@ -123,18 +124,9 @@ class TableFile:
         try:
             times = self._time.read(block) if self._time else np.full(len(block.lines), NO_TIME)
             data = self._data_rows(block, times)
-            for name, unit in self._units.items():
-                index, dimension = self._matches[name].index, self._columns[name].dimension
-                assert dimension is not None
-                numbers, junk = parse_numbers(block.columns[index], self._mark.of(block, index), unit, dimension)
-                with np.errstate(over="ignore"):
-                    numbers = unit.to_si(numbers)
-                junk |= np.isinf(numbers)
-                for row in np.flatnonzero(junk & data & ~block.overlong)[:1]:
-                    text = f"{quoted(block.columns[index][row])} is not a number for `{name}`"
-                    self._fault(name, block, junk & data & ~block.overlong, text, lenient)
-                junk |= block.overlong
-                values[name], unreadable[name] = np.where(junk, np.nan, numbers)[data], junk[data]
+            for name in self._units:
+                numbers, junk = self._numbers(name, block, data, lenient)
+                values[name], unreadable[name] = numbers[data], junk[data]
             text = "the row has more cells than the header, so none of its numbers can be placed"
             self._fault("overlong", block, block.overlong & data, text, lenient)
             if self._time and (untimed := data & (times == NO_TIME)).any():
@@ -149,14 +141,32 @@ class TableFile:
         }
         return Chunk(block.lines[data], times[data], values, unreadable, texts)
 
+    def _numbers(self, name: str, block: Block, data: Mask, lenient: bool) -> tuple[Array, Mask]:
+        index, unit, dimension = self._matches[name].index, self._units[name], self._columns[name].dimension
+        assert dimension is not None
+        cells, mark = block.columns[index], self._mark.of(block, index)
+        numbers, junk = parse_numbers(cells, mark, unit, dimension)
+        other = "," if mark == "." else "."
+        if "grouped" not in self._counts and other in "".join(cells) and (grouped := first_ambiguous(cells, other)):
+            reading = f"{quoted(cells[grouped[0]])} is read as {numbers[grouped[0]]:.0f}, as are others like it"
+            self._note("grouped", f"line {block.lines[grouped[0]]}: {reading}; --decimal changes that", 1)
+        with np.errstate(over="ignore"):
+            numbers = unit.to_si(numbers)
+        junk = (junk | np.isinf(numbers)) & data & ~block.overlong
+        self._fault(name, block, junk, f"{quoted(cells[int(junk.argmax())])} is not a number for `{name}`", lenient)
+        junk |= block.overlong
+        return np.where(junk, np.nan, numbers), junk
+
     def _data_rows(self, block: Block, times: Integers) -> Mask:
         """All but empty rows, remarks, totals and repeated headers. A row with a time is always data."""
         data: Mask = times != NO_TIME
         for row in np.flatnonzero(~data).tolist():
             cells = block.row(row)
             filled = [text for cell in cells if (text := plain(cell))]
-            if not any(map(key, filled)) or cells == self._header.cells:
+            if not any(map(key, filled)) or list(map(plain, cells)) == list(map(plain, self._header.cells)):
                 continue
+            if len({key(split_unit(text)[0]) for text in filled} & self._header_names) > 1:
+                raise CellError(row, "a second header differs from the first; split the file here")
             is_remark = filled[0].startswith("#") and len(filled) == 1
             is_remark |= not any(re.match(r"[-+]?[.,]?\d", text) for text in filled)
             if is_remark or _SUMMARY.fullmatch(key(filled[0])):

@@ -68,6 +68,8 @@ VARIANTS = {
     "units as last words": CLEAN.replace(" [MPa]", "_mpa").replace(" [°C]", "_c"),
     "trailing separators": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1),
     "typed numbers": CLEAN.replace("-5.5", " −５.5").replace("4.1,", "+.41E1 MPa,").replace(",97", ",97%"),
+    "negative in brackets": SEMICOLONS.replace("-5,5", "(5,5)"),
+    "trailing minus": CLEAN.replace("-5.5", "5.5-"),
     "thousands": SEMICOLONS.replace("MPa", "kPa").replace("4,012", "4.012").replace("4,1", "4\u00a0100,0"),
     "date and time": CLEAN.replace("time", "date,time").replace("2026-01-15 ", "15.01.2026,"),
     "date beside a full time": CLEAN.replace("time", "date,time").replace("2026-", "15.01.2026,2026-"),
@@ -96,6 +98,7 @@ def test_mappings_go_before_names_and_what_is_left_out_is_named(read):
         ("a;b\n1;2", {}, 'the header seems to be "a", "b"'),
         (b"\xd0\xcf\x11\xe0", {}, "save it as xlsx or CSV"),
         (b"PK\x03\x04 cut off", {}, "damaged"),
+        (CLEAN + CLEAN.replace("MPa", "bar"), {}, "line 4: a second header differs"),
         (CLEAN.replace("time", "when"), {}, "no column for `time`"),
         (CLEAN.replace(" [MPa]", ""), {}, 'line 1: column "pressure" has no unit'),
         (CLEAN.replace("MPa", "mm"), {}, '"mm" is not a unit of a pressure'),
@@ -126,6 +129,10 @@ def test_mistakes_name_the_place_and_the_cause(read, content, options, message):
 @pytest.mark.parametrize(("decimal", "pascals"), [("comma", 4.012), ("point", 4012.0)])
 def test_the_option_settles_the_decimal_mark(read, decimal, pascals):
     assert read("time\tpressure [Pa]\n2026-01-15\t4,012", decimal=decimal)[0].values["pressure"][0] == pascals
+
+
+def test_thousands_that_could_be_a_fraction_are_named(read):
+    assert 'line 2: "4.012" is read as 4012' in read(VARIANTS["thousands"])[1][0]
 
 
 def test_a_lenient_reading_keeps_every_row_and_tells_empty_from_junk(tmp_path):
