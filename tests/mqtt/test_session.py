@@ -37,11 +37,12 @@ async def test_a_backlog_arrives_whole_in_order_and_with_its_own_times(mosquitto
         pass
     sent = series(900)
     field.send("north/co2", *sent)
-    async with ingesting(source(mosquitto, version=version)) as store:
+    async with ingesting(source(mosquitto, version=version), away=True) as store:
+        # Mosquitto stops at its window of 20, unless MQTT 5 has widened it.
+        await eventually(lambda: store.sink.waiting[0] == (900 if version == "5" else 20))
+        store.away = False
         await store.has(900)
     assert store.rows == [(0, message["ts"] * clock.SECOND, message["p"], InputState.GOOD) for message in sent]
-    # Mosquitto's window of 20 is used in full, and MQTT 5 widens it.
-    assert store.rounds[0] == 20 if version == "3.1.1" else max(store.rounds) > 20
 
 
 @VERSIONS
@@ -100,6 +101,14 @@ async def test_1001_junk_payloads_are_counted_and_acknowledged(mosquitto, field,
     assert (store.values, store.health.rejected) == ([1], 0)
 
 
+async def test_a_fault_in_a_decoder_costs_one_message(mosquitto, field, monkeypatch):
+    monkeypatch.setattr("gasline_ingest.mqtt.formats.plain.decode", lambda data: [("", 1 / float(data), None, 0)])
+    async with ingesting(assignment(("t",), url=mosquitto.url, format="plain")) as store:
+        field.send("t", 0, 4)
+        await store.has(1)
+    assert (store.values, len(store.reasons)) == ([0.25], 1)
+
+
 @VERSIONS
 async def test_a_retained_value_counts_only_at_its_own_time(mosquitto, field, version):
     measured = int(time.time()) - 3600
@@ -136,7 +145,7 @@ async def test_an_oversized_payload_is_refused_and_the_next_is_read(mosquitto, f
     assert store.reasons == ["the payload is larger than `max_payload`, 1,000 bytes"] * 2
 
 
-async def test_the_rate_limit_delays_a_backlog_and_loses_none_of_it(mosquitto, field, caplog):
+async def test_the_rate_limit_delays_a_backlog_and_loses_none_of_it(mosquitto, field):
     async with ingesting(source(mosquitto)):
         pass
     field.send("north/co2", *series(900))

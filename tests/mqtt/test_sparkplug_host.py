@@ -128,7 +128,7 @@ def test_one_metric_three_times_and_one_without_a_time():
     edge = Edge()
     edge.be_born()
     edge.wait(5)
-    rows = edge.send("DDATA", *({"alias": 0, "double_value": second, "timestamp": ms(second)} for second in (1, 2, 3)))
+    rows = edge.send("DDATA", *({"alias": 0, "double_value": second, "timestamp": ms(second)} for second in (3, 1, 2)))
     assert rows == [(0, at(second), second, GOOD) for second in (1, 2, 3)]
     assert edge.send("DDATA", {"alias": 0, "double_value": 4}, timestamp=ms(4)) == [(0, at(4), 4, GOOD)]
     assert edge.change(5, timestamp=946_684_800_000) == [(0, at(5), 5, REPLACED)]
@@ -172,6 +172,13 @@ def test_whatever_may_hide_a_change_ends_the_holding(fault):
     else:
         edge.send("DDATA", {"alias": 9, "double_value": 1}, device="d" if fault == "unknown alias" else "e")
     assert (edge.store.health.rejected, edge.rebirths(), edge.wait(30)) == (1, REBIRTH, [])
+
+
+def test_an_undeclared_metric_that_no_input_reads_does_no_harm():
+    edge = Edge()
+    edge.be_born()
+    edge.send("DDATA", {"name": b"Uptime", "double_value": 1})
+    assert (edge.rebirths(), set(edge.wait(30))) == ([], {50})
 
 
 def test_a_new_birth_may_swap_aliases():

@@ -88,7 +88,7 @@ async def test_a_probe_and_browsing_announce_nothing_and_leave_the_host_alone(mo
             if found := listening.result().variables:
                 break
         assert (store.health.since, store.reasons) == (since, [])
-        assert [state["online"] for state in watcher.states()] == [True]
+        assert [state["online"] for state in await eventually(watcher.states)] == [True]
     assert probe.values[:3] == [61.2, -87, 2.5]
     assert [(one.topic, one.path, one.unit) for one in found] == [(*at, "bar" * (at == INPUTS[0])) for at in INPUTS]
 

@@ -45,13 +45,12 @@ class Store:
     def __init__(self):
         self.health = SourceHealth("field", "mqtt", "")
         self.sink = Sink(self.health)
-        self.rows, self.rounds, self.away = [], [], False
+        self.rows, self.away = [], False
 
     def confirm(self):
         packed, callbacks = self.sink.take()
         taken = [Row(*row[:3], InputState(row[3])) for row in np.frombuffer(packed, ROW).tolist()]
         self.rows += taken
-        self.rounds += [len(taken)] if taken else []
         for callback in callbacks:
             callback()
         return taken
@@ -78,8 +77,9 @@ class Store:
 
 
 @asynccontextmanager
-async def ingesting(assigned, *, connected=True):
+async def ingesting(assigned, *, connected=True, away=False):
     store = Store()
+    store.away = away
     tasks = [asyncio.create_task(supervise(assigned, store.sink)), asyncio.create_task(store.keep_confirming())]
     try:
         if connected:

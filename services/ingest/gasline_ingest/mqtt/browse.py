@@ -21,13 +21,16 @@ from gasline_ingest.mqtt.sparkplug.host import command_topic, split_topic
 from gasline_ingest.mqtt.sparkplug.payload import parse, rebirth_request, unit_of, value_of
 from gasline_ingest.source import SourceError, printable
 
+SourceKeys = tuple[tuple[str, str], ...]
+
 _MOST_REMEMBERED = 10_000
+_JSON = ("format", "json")
 
 
 @dataclass(frozen=True, slots=True)
 class Variable:
     # The keys that its source needs: `format`, and perhaps `time_path` and `quality_path`.
-    source_keys: tuple[tuple[str, str], ...]
+    source_keys: SourceKeys
     topic: str
     # Empty for a plain value.
     path: str
@@ -130,24 +133,37 @@ async def _listen(connection: Connection, listing: Listing) -> None:
 
 def site_lines(listing: Listing, url: str, source: str = "field") -> Iterator[str]:
     """TOML to paste: a source for each format heard, then one commented line for each value."""
-    names: dict[tuple[tuple[str, str], ...], str] = {}
-    for found in listing.variables:
-        if found.source_keys not in names:
-            if names:
-                yield ""
-            name = names[found.source_keys] = f"{source}-{len(names) + 1}" if names else source
-            yield f"[sources.{name if name.replace('-', '').isalnum() and name.isascii() else _quoted(name)}]"
-            yield from (
-                f"{key} = {_quoted(value)}" for key, value in (("type", "mqtt"), ("url", url), *found.source_keys)
-            )
+    for number, (keys, variables) in enumerate(_by_source(listing.variables).items(), 1):
+        name = source if number == 1 else f"{source}-{number}"
+        if number > 1:
             yield ""
-            yield "# Under [runs.ID.inputs], with the input's name in place of INPUT, and its unit:"
-        keys = [f"source = {_quoted(names[found.source_keys])}", f"topic = {_quoted(found.topic)}"]
-        keys += [f"path = {_quoted(found.path)}"] if found.path else []
-        keys += ["element = 0"] if type(found.value) is list else []
-        keys.append(f"unit = {_quoted(found.unit)}")
-        shown = "empty" if found.value is None else printable(str(found.value), 40)
-        yield f"# INPUT = {{ {', '.join(keys)} }}  # {shown}"
+        yield f"[sources.{name if name.replace('-', '').isalnum() and name.isascii() else _quoted(name)}]"
+        yield from (f"{key} = {_quoted(value)}" for key, value in (("type", "mqtt"), ("url", url), *keys))
+        yield ""
+        yield "# Under [runs.ID.inputs], with the input's name in place of INPUT, and its unit:"
+        yield from (_input_line(name, found) for found in variables)
+
+
+def _by_source(variables: list[Variable]) -> dict[SourceKeys, list[Variable]]:
+    groups: dict[SourceKeys, list[Variable]] = {}
+    for found in variables:
+        groups.setdefault(found.source_keys, []).append(found)
+    # A JSON source also reads plain values and messages without a time, so those need none of their own.
+    if able := [keys for keys in groups if keys[0] == _JSON and "quality_path" not in dict(keys)]:
+        widest = max(able, key=len)
+        for keys in ((_JSON,), (("format", "plain"),)):
+            if keys != widest:
+                groups[widest] += groups.pop(keys, [])
+    return groups
+
+
+def _input_line(source: str, found: Variable) -> str:
+    keys = [f"source = {_quoted(source)}", f"topic = {_quoted(found.topic)}"]
+    keys += [f"path = {_quoted(found.path)}"] if found.path else []
+    keys += ["element = 0"] if type(found.value) is list else []
+    keys.append(f"unit = {_quoted(found.unit)}")
+    shown = "empty" if found.value is None else printable(str(found.value), 40)
+    return f"# INPUT = {{ {', '.join(keys)} }}  # {shown}"
 
 
 def _quoted(text: str) -> str:

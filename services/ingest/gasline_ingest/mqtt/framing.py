@@ -77,7 +77,7 @@ class Framer:
     def _message(self, data: bytes, header: int, body: int, end: int, whole: bool) -> Message:
         if header & 4 or end - body < 2:
             raise ProtocolError(
-                "a message came at QoS 2, which was not asked for" if header & 4 else "a message is cut short"
+                "a message came at QoS 2; is `client_id` another program's?" if header & 4 else "a message is cut short"
             )
         position = body + 2 + (data[body] << 8 | data[body + 1])
         topic, number = data[body + 2 : position], 0

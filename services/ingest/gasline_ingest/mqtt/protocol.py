@@ -7,7 +7,6 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gasline.site.mqtt import MqttSource
 
@@ -83,7 +82,4 @@ class Protocol(Client):
 
     def ask_for(self, filters: Sequence[str]) -> int:
         """Subscribe at QoS 1, the only level at which the receiver decides when a message counts as delivered."""
-        if self._version5:
-            options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-            return self.subscribe([(topic, options) for topic in filters])[1] or 0
         return self.subscribe([(topic, 1) for topic in filters])[1] or 0

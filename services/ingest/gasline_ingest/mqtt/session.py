@@ -53,8 +53,13 @@ class Session:
         while True:
             messages, arrival, prompt, _ = await connection.receive()
             for message in messages:
-                if not read(message, arrival, prompt):
-                    self._drop_leftover(connection, message.topic)
+                try:
+                    if not read(message, arrival, prompt):
+                        self._drop_leftover(connection, message.topic)
+                except Exception as error:
+                    # Left unacknowledged, the message would come first on every new connection, for ever.
+                    reason = f"gasline failed to read it: {type(error).__name__}: {error}"
+                    sink.reject(message.topic.decode(errors="replace"), reason, message.payload or b"")
                 if message.id:
                     when_safe(acknowledge)
             await self._pace.after(len(messages))

@@ -1,14 +1,22 @@
 """What a birth certificate declares: the names, aliases and types of a node's or a device's metrics."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from gasline_ingest.mqtt.formats.item import Refused
 from gasline_ingest.mqtt.sparkplug.payload import DEEPEST, MOST_METRICS, members, name_of
 
-# A metric, its full name (None if the birth did not declare it), its type, its time in ms (0 if it has none), whether
-# it is historical, and whether only an alias identified it.
-Resolved = tuple[Any, str | None, int, int, bool, bool]
+
+class Resolved(NamedTuple):
+    metric: Any
+    # None for an alias that the birth did not declare.
+    name: str | None
+    # Negative if the birth did not declare the metric.
+    datatype: int
+    # In milliseconds; zero if neither the metric nor its payload has one.
+    time: int
+    historical: bool
+    by_alias: bool
 
 
 class Catalogue:
@@ -45,8 +53,8 @@ class Catalogue:
                 name = self._aliases.get((parent, metric.alias))
             marks = metric.timestamp or time, historical or metric.is_historical, by_alias or not metric.name
             if name is None or name not in self.types:
-                yield metric, None, 0, *marks
+                yield Resolved(metric, name, -1, *marks)
             elif (inner := members(metric)) is not None:
-                yield from self.resolve(inner, marks[0], name, marks[1], marks[2])
+                yield from self.resolve(inner, marks[0], name, *marks[1:])
             else:
-                yield metric, name, self.types[name], *marks
+                yield Resolved(metric, name, self.types[name], *marks)

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 from gasline.clock import SECOND
 from gasline.quality import InputState
 from gasline.site.mqtt import MqttSource
 from gasline_ingest.holding import HeldValues, repeat_period
-from gasline_ingest.mqtt.formats.item import UNCERTAIN, Refused
+from gasline_ingest.mqtt.formats.item import TIME_REPLACED, UNCERTAIN, Refused
 from gasline_ingest.mqtt.routing import Targets
 from gasline_ingest.mqtt.sparkplug.catalogue import Catalogue
 from gasline_ingest.mqtt.sparkplug.payload import state_of, value_of
@@ -19,6 +20,7 @@ from gasline_ingest.times import TimeRule, believable
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 5 * SECOND, 60 * SECOND
 _INT64 = 4
+_BY_TIME = attrgetter("time")
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,35 +125,37 @@ class Node:
     def _read(self, device: str, payload: Any, topic: bytes, arrival: int, *, birth: bool) -> None:
         if not (wanted := self._wanted.get(device)):
             return
-        shared, sent, unknown = self._shared, payload.timestamp, 0
-        for metric, name, datatype, stamp, historical, by_alias in self._born[device].resolve(payload.metrics, sent):
-            if name is None:
-                unknown += not birth
-                continue
-            if name not in wanted:
+        metrics = list(self._born[device].resolve(payload.metrics, payload.timestamp))
+        if not birth and any(found.name is None or (found.datatype < 0 and found.name in wanted) for found in metrics):
+            self._sink.reject(topic.decode(), "a metric is not in the birth; a rebirth is requested")
+            self.doubt()
+        # The latest must end up as the current value, in whichever order the payload has them.
+        for metric, name, datatype, stamp, historical, by_alias in sorted(metrics, key=_BY_TIME):
+            if name is None or name not in wanted or datatype < 0:
                 continue
             written, verdict = value_of(metric, datatype), state_of(metric)
             if by_alias and not self._whole:
                 # What was lost may have been a birth that gave the aliases other meanings.
                 verdict = max(verdict, UNCERTAIN)
             for channel, element in wanted[name]:
-                value, state = shared.values.read(topic, name, channel, element, written, verdict)
+                value, state = self._shared.values.read(topic, name, channel, element, written, verdict)
                 if historical:
                     self._put_history(topic, channel, stamp * 1000, value, state, arrival)
                 elif birth:
-                    # A birth gives what holds when it is sent, however long ago that last changed.
-                    own = believable(sent * 1000, arrival)
-                    self._held.adopt(
-                        channel, sent * 1000 if own else arrival, value, state or int(bool(sent) and not own)
-                    )
+                    self._put_first(channel, payload.timestamp * 1000, value, state, arrival)
                 elif stamp:
-                    time, replaced = shared.rule.choose(channel, value, stamp * 1000, arrival, sent * 1000)
+                    sent = payload.timestamp * 1000
+                    time, replaced = self._shared.rule.choose(channel, value, stamp * 1000, arrival, sent)
                     self._held.report(channel, time, value, state or replaced)
                 else:
                     self._held.report(channel, arrival, value, state)
-        if unknown:
-            self._sink.reject(topic.decode(), "a metric is not in the birth; a rebirth is requested")
-            self.doubt()
+
+    def _put_first(self, channel: int, sent: int, value: float, state: int, arrival: int) -> None:
+        """A birth gives what holds when it is sent, however long ago that last changed."""
+        if believable(sent, arrival):
+            self._held.adopt(channel, sent, value, state)
+        else:
+            self._held.adopt(channel, arrival, value, max(state, TIME_REPLACED) if sent else state)
 
     def _put_history(self, topic: bytes, channel: int, time: int, value: float, state: int, arrival: int) -> None:
         if not believable(time, arrival):
