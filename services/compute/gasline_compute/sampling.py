@@ -86,7 +86,7 @@ class Sampler:
         if "volume_counter" in values:
             columns = self._inputs["volume_counter"]
             settings = (columns.rollover, columns.top_rate, columns.window, columns.lifetime)
-            counters = Counters(find(series.usable.keys, columns.key)[run], *(column[run] for column in settings))  # type: ignore[arg-type]
+            counters = Counters(columns.channels(series.usable)[run], *(column[run] for column in settings))  # type: ignore[arg-type]
             volume, rate, flags = counted(series.usable, counters, previous, time)
             rate[np.isnan(values["volume_counter"])] = np.nan
             values["counted_volume"] = np.where(columns.key[run] >= 0, volume, np.nan)
@@ -110,7 +110,7 @@ class Sampler:
         columns = self._inputs["temperature"]
         rows = np.flatnonzero((columns.window[run] > 0) & (state < InputState.MISSING))
         run, rate = run[rows], np.full(len(time), np.nan)
-        channel = find(usable.keys, columns.key)[run]
+        channel = columns.channels(usable)[run]
         rate[rows] = temperature_rate(usable, channel, time[rows], columns.window[run], columns.lifetime[run])
         return rate
 
@@ -128,14 +128,14 @@ def _sample_input(
         value[wanted] = source.readings.value[rows[wanted]]
         gauge[wanted] = source.readings.status[rows[wanted]] & GAUGE != 0
 
-    rows = series.latest(find(series.keys, columns.key)[run], time)
+    rows = series.latest(columns.channels(series)[run], time)
     stale = time - series.readings.time[rows] >= columns.lifetime[run]
     state = np.where(rows < 0, state, np.where(stale, InputState.STALE, series.readings.status[rows] & STATE_BITS))
     failed = state >= InputState.MISSING
     take(series, rows, live & ~failed)
     if heard is not None and (failed & columns.has_fallback[run]).any():
         np.copyto(value, columns.fallback[run], where=failed & heard)
-        rows = series.usable.latest(find(series.usable.keys, columns.key)[run], time)
+        rows = series.usable.latest(columns.channels(series.usable)[run], time)
         take(series.usable, rows, failed & columns.last_good[run] & (rows >= 0))
         state[failed & ~np.isnan(value)] |= ON_FALLBACK
     return value, state, gauge

@@ -55,6 +55,7 @@ class Series:
         self.starts = np.append(0, changes) if len(readings) else changes
         self.counts = np.diff(self.starts, append=len(readings))
         self.keys = readings.key[self.starts]
+        self._lasts = self.starts + self.counts - 1
         self._span = (1, 0)
         self._places = np.empty(0, np.int64)
 
@@ -68,6 +69,13 @@ class Series:
         """The row of each channel's latest reading at or before each time. `channel` indexes `keys`, or is -1."""
         if not len(self.keys) or not time.size:
             return np.full(np.broadcast_shapes(channel.shape, time.shape), -1)
+        if time.ndim == 1:
+            # In a live cycle it is each channel's last reading or the one before, and no search is needed.
+            row = self._lasts[channel]
+            row -= self.readings.time[row] > time
+            row[(channel < 0) | (row < self.starts[channel])] = -1
+            if ((self.readings.time[row] <= time) | (row < 0)).all():
+                return row
         low, high = self._cover(int(time.min()), int(time.max()))
         row = np.searchsorted(self._places, channel * (high - low + 2) + (time - low), side="right") - 1
         return np.where((channel >= 0) & (row >= self.starts[channel]), row, -1)

@@ -8,8 +8,10 @@ import numpy as np
 
 from gasline.bus.readings import channel_key
 from gasline.clock import microseconds
+from gasline.metrology.arrays import Integers
 from gasline.site.inputs import Input
 from gasline.site.runs import Run
+from gasline_compute.series import Series, find
 
 # For a counter whose meter states no `max_flow`, in m³/s at line conditions: above the largest meters made.
 _TOP_RATE = 30.0
@@ -53,3 +55,10 @@ class InputColumns:
                 self.rollover[row] = (given and given.rollover) or math.nan
                 self.top_rate[row] = 3 * (getattr(run.meter, "max_flow", None) or _TOP_RATE / 3)
         self.has_fallback = self.last_good | ~np.isnan(self.fallback)
+        self._found = np.empty(0, np.int64), np.full(len(runs), -1)
+
+    def channels(self, series: Series) -> Integers:
+        """Each run's channel in a series, or -1. From one cycle to the next they are nearly always the same."""
+        if not np.array_equal(series.keys, self._found[0]):
+            self._found = series.keys, find(series.keys, self.key)
+        return self._found[1]
