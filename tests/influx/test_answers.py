@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import random
 import subprocess
 import urllib.request
 from contextlib import asynccontextmanager
@@ -12,8 +11,7 @@ from aiohttp import web
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gasline.clock import SECOND
-from gasline.fields import NUMERIC_FIELDS
+from gasline.clock import HOUR, SECOND
 from gasline.influx.answers import InfluxError, parse_retry_after
 from gasline.influx.client import Client
 from gasline.service import Service
@@ -21,6 +19,7 @@ from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx import refused
 from gasline_compute.influx.changes import Change, Deletion
 from gasline_compute.influx.flow import flow_lines
+from gasline_compute.influx.idle_shards import IdleShards
 from gasline_compute.influx.outlet import Outlet
 from gasline_compute.influx.probe import probe
 from gasline_compute.influx.writer import Refusal, Writer
@@ -212,21 +211,19 @@ async def test_data_is_held_and_the_cause_reported_until_the_server_takes_it(sta
     assert (service.figures["influxdb_points_total"], service.figures["influxdb_refused_total"]) == (len(GOOD), 0)
 
 
-async def test_partitions_that_empty_a_measurement_at_once_lose_nothing(site_from, database):
-    service, chance = Watched(site_from(database.toml)), random.Random(1)
+async def test_on_version_1_the_first_write_into_an_hour_is_sent_twice():
+    next_hour = [b"flow z=1.0 %d\n" % ((T0 + HOUR) * 1000)]
+    async with Fake("1.8.10").serving() as fake, Client(InfluxDb(url=fake.url, token=TOKEN)) as client:
+        writer, counts = Writer(client), []
+        for lines in (GOOD, GOOD, GOOD + next_hour, next_hour):
+            await writer.apply(Change(lines))
+            counts.append(fake.writes)
+    assert counts == [2, 3, 5, 6]
 
-    async def correct(run, field):
-        results = results_of((run, 0, {field: 1}), supersedes=True)
-        change = Change(flow_lines(results, service.site.influxdb, SECOND), [Deletion("flow", "run", [run], T0, T0)])
-        await asyncio.sleep(chance.uniform(0, 0.004))
-        async with Outlet(service) as outlet:
-            await outlet.deliver(change, T0)
 
-    for field in NUMERIC_FIELDS:
-        await asyncio.gather(correct("a", field), correct("b", field))
-        assert (
-            database.query("SELECT *::field FROM flow") == [{"time": T0, field: 1, "quality": "good", "flags": ""}] * 2
-        )
+def test_an_hour_that_gets_no_writes_is_idle_again():
+    shards = IdleShards()
+    assert [shards.woken_by(GOOD, now) for now in (0, 100, 200, 600)] == [True, False, False, True]
 
 
 async def test_retry_after_is_honoured(site_from, monkeypatch):

@@ -24,6 +24,13 @@ async def test_an_archive_replaces_points_at_its_own_times_and_no_others(site_fr
     assert (store.points, store.undeleted) == (48, "")
 
 
+async def test_replacing_the_whole_history_of_one_run_after_another_loses_none(site_from, database):
+    async with open_archive_store(site_from(database.toml)) as store:
+        for version, run in enumerate("ababa"):
+            await store.write_results(results_of(*((run, at, {"z": version}) for at in range(5))))
+            assert len(database.query("SELECT z FROM flow")) == (10 if version else 5)
+
+
 async def test_only_rows_on_a_grid_are_thinned(site_from, database):
     async with open_archive_store(site_from(database.toml + 'every = "10 s"')) as store:
         await store.write_results(results_of(*(("a", at, {"z": 1}) for at in range(20))), cycle=1.0)

@@ -1,5 +1,6 @@
 """Results as line protocol, the choice of fields, and which old points go."""
 
+import itertools
 import math
 
 import numpy as np
@@ -16,7 +17,7 @@ from gasline.quality import Flag, Quality
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx.changes import Change
 from gasline_compute.influx.flow import flow_lines, latest_rows
-from gasline_compute.influx.superseded import superseded
+from gasline_compute.influx.superseded import replacing, superseded
 from gasline_compute.influx.writer import Writer
 from tests.support.influx import T0, results_of
 
@@ -105,13 +106,14 @@ def test_a_store_that_merges_ends_with_the_last_version_of_every_row(takes, cycl
                 wanted[run, second] = fields
             batches.append(results_of(*rows))
         results = latest_rows(batches)
-        for deletion in superseded(results, np.ones(len(results), bool), cycle * SECOND):
-            for run, second in list(store):
+        deletions = superseded(results, np.ones(len(results), bool), cycle * SECOND)
+        for change in replacing(results, deletions, lambda rows: flow_lines(rows, table, SECOND)):
+            for deletion, (run, second) in itertools.product(change.deletions, list(store)):
                 if run in deletion.names and deletion.first <= T0 + second * SECOND <= deletion.last:
                     del store[run, second]
-        for line in flow_lines(results, table, SECOND):
-            key = chr(line[len("flow,run=")]), (int(line.split()[-1]) // 1000 - T0) // SECOND
-            store.setdefault(key, {}).update(numbers_of(line))
+            for line in change.lines:
+                key = chr(line[len("flow,run=")]), (int(line.split()[-1]) // 1000 - T0) // SECOND
+                store.setdefault(key, {}).update(numbers_of(line))
     assert store == wanted
 
 

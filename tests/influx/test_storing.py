@@ -74,6 +74,14 @@ async def test_a_backlog_of_corrections_leaves_no_old_field_and_spares_its_neigh
         assert row == ({"z": 3} if corrected else {"z": 1, "reynolds": 2})
 
 
+async def test_corrections_of_all_that_runs_have_lose_no_other_run(site_with, database):
+    async with running(partition_zero, site_with(database.toml)) as service:
+        for version, run in enumerate("ababa"):
+            rows = results_of(*((run, at, {"z": version}) for at in range(3 + version)), supersedes=version > 1)
+            await until_stored(service.bus, await publish(service.bus, rows))
+    assert sorted(row["z"] for row in database.query("SELECT z FROM flow")) == [3] * 6 + [4] * 7
+
+
 async def test_results_are_held_while_influxdb_is_away(site_with, influx):
     async with running(partition_zero, site_with(f'[influxdb]\nurl = "{influx.url}"')) as service:
         before = await publish(service.bus, results_of(("a", 0, {"z": 0})))

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from gasline_compute.influx.changes import Change, Deletion
 from gasline_compute.influx.flow import due, flow_lines
 from gasline_compute.influx.records import record_line
 from gasline_compute.influx.refused import set_aside
+from gasline_compute.influx.superseded import replacing
 from gasline_compute.influx.writer import Writer
 
 _PAUSES = (0.2, 1.0, 3.0)
@@ -41,7 +43,8 @@ class ArchiveStore:
         deletions = []
         for index, run in enumerate(results.runs):
             deletions += await self._overlap("flow", run, np.unique(results.time[kept & (results.run == index)]))
-        await self._apply(Change(flow_lines(results, table, step), deletions))
+        for change in replacing(results, deletions, partial(flow_lines, table=table, cycle=step)):
+            await self._apply(change)
 
     async def write_records(self, records: Records) -> None:
         """A period that is still open is left out. Revisions and stations' sums are the live pipeline's alone."""
@@ -83,10 +86,11 @@ class ArchiveStore:
                 if not passing or (pause := next(pauses, None)) is None:
                     raise
                 await asyncio.sleep(max(pause, error.retry_after))
-        self.points += len(change.lines) - outcome.refused
-        self.refused += outcome.refused
+        if not change.provisional:
+            self.points += len(change.lines) - outcome.refused
+            self.refused += outcome.refused
         self.undeleted = outcome.undeleted or self.undeleted
-        if outcome.refusals:
+        if outcome.refusals and not change.provisional:
             self.refusal = (
                 f"({outcome.refusals[-1].reason}); {set_aside(self._site.settings.data_dir, outcome.refusals)}"
             )

@@ -1,6 +1,6 @@
 """What is to be done to the database."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from gasline.influx.influxql import literal
@@ -32,4 +32,6 @@ class Change:
     """The deletions come first, and the lines put back every point that they take. So a change can be repeated."""
 
     lines: Sequence[bytes]
-    deletions: Iterable[Deletion] = ()
+    deletions: Sequence[Deletion] = ()
+    # The next changes write these lines again, so they are neither counted nor set aside now.
+    provisional: bool = False

@@ -14,7 +14,6 @@ from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx.changes import Change
 from gasline_compute.influx.refused import set_aside
-from gasline_compute.influx.turns import Turns
 from gasline_compute.influx.writer import Outcome, Writer
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
@@ -27,7 +26,6 @@ class _Shared:
     """What the outlets of one service have in common: a database that is away is one problem, not one for each."""
 
     def __init__(self) -> None:
-        self.turns = Turns()
         self.troubles: dict[Outlet, str] = {}
         self.lags: dict[Outlet, float] = {}
         self.losses: dict[str, tuple[float, str]] = {}
@@ -87,7 +85,7 @@ class Outlet:
                 pause = min(2 * pause, _LONGEST_PAUSE)
             else:
                 self._shared.troubles.pop(self, None)
-                self._show(since, outcome, len(change.lines))
+                self._show(since, None if change.provisional else outcome, len(change.lines))
                 return
 
     async def _writer(self, table: InfluxDb) -> Writer:
@@ -95,7 +93,7 @@ class Outlet:
             self._open = None
             await self._stack.aclose()
             client = await self._stack.enter_async_context(Client(table))
-            self._open = table, Writer(client, self._shared.turns)
+            self._open = table, Writer(client)
         return self._open[1]
 
     async def _pause(self, seconds: float, table: InfluxDb) -> None:

@@ -23,7 +23,7 @@ from gasline_compute.influx.journals import alarm_line, event_line, health_lines
 from gasline_compute.influx.outlet import Outlet
 from gasline_compute.influx.position import Position, read_position
 from gasline_compute.influx.records import period_change, totals_lines
-from gasline_compute.influx.superseded import superseded
+from gasline_compute.influx.superseded import replacing, superseded
 
 _Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[Change]]
 
@@ -77,7 +77,8 @@ async def _results(service: Service, deliveries: Sequence[Delivery], table: Infl
     results = latest_rows([Results.decode(delivery.data) for delivery in deliveries])
     deletions = superseded(results, due(results.time, table.every, cycle), cycle)
     if len(results) <= _ROWS_AT_ONCE or deletions:
-        yield Change(flow_lines(results, table, cycle), deletions)
+        for change in replacing(results, deletions, partial(flow_lines, table=table, cycle=cycle)):
+            yield change
         return
     # A backlog goes in pieces, which bounds both the memory and the time for which the cycles must wait.
     for start in range(0, len(results), _ROWS_AT_ONCE):

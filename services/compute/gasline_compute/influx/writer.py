@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,8 +10,8 @@ from gasline import clock
 from gasline.influx.answers import Answer, InfluxError
 from gasline.influx.client import Client
 from gasline_compute.influx.changes import Change
+from gasline_compute.influx.idle_shards import IdleShards
 from gasline_compute.influx.lines import line
-from gasline_compute.influx.turns import Turns
 
 _MOST_LINES = 5000
 _DELETE_ATTEMPTS = 3
@@ -36,8 +37,9 @@ class Outcome:
 
 
 class Writer:
-    def __init__(self, client: Client, turns: Turns | None = None) -> None:
-        self._client, self._turns = client, turns or Turns()
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._idle = IdleShards()
         self._batch = _MOST_LINES
 
     async def apply(self, change: Change) -> Outcome:
@@ -53,8 +55,8 @@ class Writer:
                 await self._send(lines, outcome, lines_at_fault=False)
                 start += len(lines)
         except InfluxError:
-            # It may come back as another version.
-            self._client.api = None
+            # It may come back as another version, and with every shard idle.
+            self._client.api, self._idle = None, IdleShards()
             raise
         return outcome
 
@@ -63,8 +65,7 @@ class Writer:
         for attempt in range(_DELETE_ATTEMPTS):
             await asyncio.sleep(0.05 * attempt)
             try:
-                async with self._turns.deleting():
-                    await self._client.query(statement)
+                await self._client.query(statement)
                 return ""
             except InfluxError as error:
                 if error.status in _PASSING:
@@ -78,8 +79,9 @@ class Writer:
 
     async def _send(self, lines: Sequence[bytes], outcome: Outcome, *, lines_at_fault: bool) -> None:
         try:
-            async with self._turns.writing():
-                answer = await self._client.write(b"".join(lines))
+            answer = await self._client.write(body := b"".join(lines))
+            if answer.ok and self._client.version.startswith("1.") and self._idle.woken_by(lines, time.monotonic()):
+                answer = await self._client.write(body)
         except InfluxError:
             # A server may hang up on a body that is too large before we can read its 413.
             self._batch = max(self._batch // 2, min(self._batch, 100))
