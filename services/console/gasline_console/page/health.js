@@ -5,6 +5,7 @@ import { h } from "./dom.js";
 import { NONE, ago, count, moment, number, words } from "./format.js";
 
 const MOST_ROWS = 100;
+const LONGEST_VALUE = 60;
 const SOURCE_STATES = {
   down: { label: "Down", tone: "red", sign: "✕" },
   unknown: { label: "Unknown", tone: "stale", sign: "◌" },
@@ -12,7 +13,7 @@ const SOURCE_STATES = {
 };
 const PROTOCOLS = { opcua: "OPC UA", mqtt: "MQTT" };
 
-export const needs = () => ({ health: ["api/health", 2], log: ["api/events?limit=50", 30] });
+export const needs = () => ({ health: ["api/health", 2], log: ["api/events?limit=30", 30] });
 
 export function view({ route: { query }, status: { now }, data: { health, log }, errors, lost }) {
   if (!health) return absent(errors.health);
@@ -53,7 +54,7 @@ function sourceTable(sources, now, lost) {
 function rejectionTable(sources, now) {
   const all = sources.flatMap((source) => (source.rejections ?? []).map((rejection) => ({ ...rejection, source: source.name })));
   const rows = all.sort((one, other) => Date.parse(other.time) - Date.parse(one.time)).slice(0, MOST_ROWS).map((one) => ({
-    cells: [h("time", moment(one.time, now)), one.source, h("code", one.origin), one.reason, h("code", one.excerpt)],
+    cells: [h("time", moment(one.time, now)), one.source, h("code.key", one.origin), one.reason, h("code", one.excerpt)],
   }));
   return rows.length ? table(["Time", "Source", "Topic or node", "Reason", "Message"], rows) : h("p.empty", "None is reported.");
 }
@@ -62,16 +63,26 @@ function serviceTable({ services, silent_services }, lost) {
   const silent = silent_services.map((name) => ({ cells: [chip({ label: "Silent", tone: "red", sign: "✕" }), h("strong", name), NONE, NONE, "It is not heard from."] }));
   const running = services.map(({ service, instance, version, problems, figures }) => {
     const look = problems.length ? { label: "Degraded", tone: "amber", sign: "◆" } : { label: "Running", tone: "calm" };
-    const shown = Object.entries(figures).map(([name, value]) => `${words(name)} ${number(value, Number.isInteger(value) ? 0 : 2)}`);
+    const shown = Object.entries(figures).map(([name, value]) => figure(name, value));
     const details = [problems.map((problem) => h("div.doubt", problem.message)), h("span.hint", shown.join(" · "))];
     return { cells: [chip(lost ? SOURCE_STATES.unknown : look), h("strong", service), instance, version, details] };
   });
   return table(["State", "Service", "Instance", "Version", "Details"], [...silent, ...running]);
 }
 
+function figure(name, value) {
+  const [ending = ""] = name.match(/_(seconds|ratio|bytes|total)$/) ?? [];
+  const units = { _seconds: `${number(value, 1)} s`, _ratio: `${number(100 * value, 0)} %`, _bytes: `${number(value / 1e9, 1)} GB` };
+  const label = words(name.slice(0, name.length - ending.length)).replace("Influxdb", "InfluxDB");
+  return `${label}: ${units[ending] ?? number(value, Number.isInteger(value) ? 0 : 2)}`;
+}
+
+const folded = (text) => (text.length <= LONGEST_VALUE ? h("code", text) : h("details", h("summary", h("code", `${text.slice(0, LONGEST_VALUE)}…`)), h("code", text)));
+
 function eventTable(events, now) {
   const rows = events.map((event) => ({
-    cells: [h("time", moment(event.time, now)), words(event.kind), h("code", event.place), h("code", event.old ?? NONE), h("code", event.new ?? NONE)],
+    key: `${event.time} ${event.kind} ${event.place} ${event.old} ${event.new}`,
+    cells: [h("time", moment(event.time, now)), words(event.kind), h("code.key", event.place), folded(event.old ?? NONE), folded(event.new ?? NONE)],
   }));
   return rows.length ? table(["Time", "Kind", "Place", "Old", "New"], rows) : h("p.empty", "Nothing is logged.");
 }

@@ -49,7 +49,10 @@ function recordTable({ day, hourly, daily, total }) {
 
 function remarks(record) {
   const doubts = Object.entries(DOUBTS).filter(([field]) => record[field]).map(([field, what]) => `${duration(record[field])} ${what}`);
+  // A column that covers only part of the period must not pass for the whole.
+  if (record.no_energy_s && "energy_mj" in record) doubts.push(`${duration(record.no_energy_s)} without energy`);
+  if (record.unconverted_volume_m3) doubts.push(`${number(record.unconverted_volume_m3, 1)} m³ not converted`);
   const state = record.open ? `open, up to ${minute(record.end)}` : record.revision > 1 && `revision ${record.revision}`;
-  const doubt = record.quality !== "good" && (doubts.join(", ") || record.quality);
+  const doubt = doubts.join(", ") || (record.quality !== "good" && record.quality);
   return [state && h("span.hint", state), state && doubt && " · ", doubt && h("span.doubt", doubt)];
 }

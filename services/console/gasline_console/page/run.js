@@ -33,7 +33,7 @@ export function view(page) {
       h("h1", run.run), conditionChip(run, page.lost), h("span.facts", facts),
       run.time && h("span.as-of", `Result of ${moment(run.time, page.status.now)}`)),
     h("div.run-grid", { class: run.quality === "bad" && "unusable" },
-      verdict(run),
+      verdict(run, page.data.explanation),
       figures(run),
       alarms?.total > 0 && h("section.card.flush.run-alarms", { key: "alarms" }, alarmList(alarms.alarms, page)),
       trendCard(page),
@@ -47,28 +47,40 @@ function headline(run) {
   const [error, limit] = [run.flow_error_pct, run.flow_error_limit_pct];
   if (run.stale) return "There is no current result";
   if (run.quality === "bad") return "There is no usable flow";
-  if (error == null) return "No temperature error is estimated";
+  if (run.condition === "alarm") return `Alarm: ${words(run.alarms[0].rule).toLowerCase()}`;
+  if (run.condition === "uncertain") return "The flow is uncertain";
+  if (error == null) return run.flags.includes("no_flow") ? "Nothing flows" : "Measuring normally";
   const reads = `Reads an estimated ${number(Math.abs(error))} % ${error < 0 ? "low" : "high"}`;
   if (limit == null) return reads;
   return `${reads}, ${run.condition === "over_limit" ? "past" : "within"} its limit of ${number(limit)} %`;
 }
 
-function verdict(run) {
+function verdict(run, explanation) {
   const { cause, remedy } = finding(run);
   const also = ["over_limit", "alarm"].includes(run.condition) && doubts(run).cause;
+  const off = explanation?.corrections_off.find((text) => text.startsWith("temperature error"));
   const line = (label, text) => text && [h("dt", label), h("dd", text)];
   return h("section.card.verdict", { class: run.condition, key: "verdict" },
     h("h2", headline(run)),
-    h("dl", line("Why", cause || prose(run.cause ?? "")), line("What to do", remedy || (run.condition === "good" && "Nothing.")), line("Also", also)));
+    h("dl", line("Why", cause || (run.condition === "good" && prose(run.cause ?? ""))), line("What to do", remedy || (run.condition === "good" && "Nothing.")), line("Also", also)),
+    off && h("p.note", `Not estimated: ${off.replaceAll("`", "")}.`));
 }
 
 function figures(run) {
   const figure = (label, value, unit, note) => h("div", h("dt", label), h("dd.figure", withUnit(value, unit)), h("dd.hint", note));
   const uncertainty = run.flow_uncertainty_pct == null ? "" : `, ±${number(run.flow_uncertainty_pct)} %`;
   const standing = { good: `fiscal figure${uncertainty}`, uncertain: h("span.doubt", "fiscal figure, uncertain"), bad: "not to be used" };
-  return h("dl.card.figures", { key: "figures" },
-    figure("Measured flow", flow(run.standard_flow_m3_h), "m³/h", standing[run.quality]),
+  const estimated = [
     figure("Corrected flow", flow(run.corrected_standard_flow_m3_h), "m³/h", "estimate"),
     figure("Mis-metered", signed(run.flow_error_m3_h, 1), "m³/h", "estimate"),
-    figure("Temperature error", signed(run.temperature_error_k), "K", "estimate"));
+    figure("Temperature error", signed(run.temperature_error_k), "K", "estimate"),
+  ];
+  const plain = [
+    figure("Mass flow", flow(run.mass_flow_kg_h), "kg/h", "measured"),
+    figure("Pressure", number(run.pressure_kpa, 0), "kPa", "absolute"),
+    figure("Temperature", number(run.temperature_c, 1), "°C", "as read"),
+  ];
+  return h("dl.card.figures", { key: "figures" },
+    figure("Measured flow", flow(run.standard_flow_m3_h), "m³/h", standing[run.quality]),
+    run.flow_error_pct == null ? plain : estimated);
 }

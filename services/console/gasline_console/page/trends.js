@@ -13,7 +13,7 @@ let picked = null;
 
 export function trendNeed(address, query) {
   const seconds = SPANS[spanOf(query)];
-  return [`${address}/trend?seconds=${seconds}`, Math.min(Math.max(seconds / 300, 3), 300)];
+  return [`${address}/trend?seconds=${seconds}&points=360`, Math.min(Math.max(seconds / 300, 3), 300)];
 }
 
 export function trendCard({ route: { query }, status, data: { run, trend }, errors, redraw }) {
