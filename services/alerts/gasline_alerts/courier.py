@@ -49,6 +49,8 @@ class Courier:
     async def _round(self, notifier: Notifier) -> bool:
         """Whether it got anything through."""
         waiting, since = list(self._outbox.waiting.values()), time.monotonic() - self._failed_at
+        if not waiting and not self._outbox.told:
+            self._report(None)
         untried = any(case.id not in self._failures for case in waiting)
         if since < min(self._pause, _FIRST_PAUSE if untried else _LONGEST_PAUSE):
             return False

@@ -37,6 +37,8 @@ class Desk:
         state = decode(saved, _Saved) if saved else _Saved()
         self.results_position, self.actions_position = state.results_position, state.actions_position
         self.book, self.outboxes = state.book, state.outboxes
+        for outbox in self.outboxes.values():
+            outbox.recall()
         # Counts the changes of the outboxes.
         self._posted = 0
         # By run whose news is held back: when its lag was last measured, and that lag.

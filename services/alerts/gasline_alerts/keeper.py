@@ -1,6 +1,7 @@
 """Keeps the desk on the bus, and shows the list and the journal only once they are saved."""
 
 import asyncio
+import math
 import time
 from collections.abc import Iterator
 
@@ -35,7 +36,7 @@ class Keeper:
     def __init__(self, bus: Bus, stores: Stores, desk: Desk) -> None:
         self._bus, self._stores, self._desk = bus, stores, desk
         self._edition = self._listed = -1
-        self._saved_at, self._learned_at = -_IDLE, time.monotonic()
+        self._saved_at, self._learned_at = -math.inf, time.monotonic()
         self._saved_news: set[str] = set()
         self._proof_wanted = False
         self._waited = 0.0
@@ -63,16 +64,16 @@ class Keeper:
                     self._waited += _TURN
                 rest, self._waited = min(self._saving.result() / _BUSY_SHARE, 1.0), 0.0
 
-    async def close(self) -> None:
-        """Save for the last time. A save under way is not cut short, since the next builds on its revision."""
-        try:
-            if self._saving:
-                await self._saving
-            self._learned_at = -_LEARNING
-            await self._save()
-        finally:
-            if self._saving:
-                self._saving.cancel()
+    async def save_last(self) -> None:
+        # A save under way is not cut short, since the next builds on its revision.
+        if self._saving:
+            await self._saving
+        self._learned_at = -math.inf
+        await self._save()
+
+    def close(self) -> None:
+        if self._saving:
+            self._saving.cancel()
 
     async def _save(self) -> float:
         """Returns the CPU time that the encoding took."""

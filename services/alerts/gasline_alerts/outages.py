@@ -26,7 +26,7 @@ class Outage(msgspec.Struct):
     earliest: int
     latest: int
     witness: str
-    # When it is to be raised, or None once it is.
+    # Inputs fail and return over some seconds, so the alarm is raised or reworded only at this time.
     due: int | None
     changed: int
     stations: set[str] = set()
@@ -40,6 +40,7 @@ class Outages:
         self._site, self._open = site, {outage.alarm: outage for outage in saved}
         self._homes: dict[tuple[str, str], Outage] = {}
         self._touched = set(self._open)
+        self._wait = clock.microseconds(min(_TOGETHER, site.alarms.input_delay))
         for outage in saved:
             for run, group in [(run, group) for run, groups in outage.members.items() for group in groups]:
                 self._homes[run, group] = outage
@@ -55,16 +56,17 @@ class Outages:
         outage = self._leave(run, group) if change.level is None else self._join(run, group, change)
         if outage:
             outage.changed = max(outage.changed, change.time)
+            outage.due = outage.due or change.time + self._wait
             self._touched.add(outage.alarm)
 
-    def changes(self, seen: Callable[[str], int]) -> Iterator[Change]:
-        """`seen` gives the time of a run's latest result."""
+    def changes(self, seen: Callable[[str], int], until: int) -> Iterator[Change]:
+        """What is due up to a time. `seen` gives the time of a run's latest result."""
         touched, self._touched = self._touched, set()
         for outage in [self._open[alarm] for alarm in sorted(touched)]:
             if not outage.members:
                 del self._open[outage.alarm]
                 yield Change(alarm=outage.alarm, rule="input", time=outage.changed, level=None)
-            elif outage.due is not None and seen(outage.witness) < outage.due:
+            elif outage.due is not None and min(seen(outage.witness), until) < outage.due:
                 self._touched.add(outage.alarm)
             else:
                 outage.changed, outage.due = outage.due or outage.changed, None
@@ -95,8 +97,7 @@ class Outages:
         alarm = identifier("input", run, group)
         outage = self._open.get(alarm) or next(filter(explains, reversed(self._open.values())), None)
         if outage is None:
-            due = change.time + min(slack, clock.microseconds(delay))
-            outage = self._open[alarm] = Outage(alarm, str(wanted.source), earliest, latest, run, due, change.time)
+            outage = self._open[alarm] = Outage(alarm, str(wanted.source), earliest, latest, run, None, change.time)
         outage.members.setdefault(run, {})[group] = state
         outage.stations.add(table.station)
         self._homes[run, group] = outage

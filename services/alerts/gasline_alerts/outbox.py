@@ -29,6 +29,12 @@ class Outbox(msgspec.Struct):
         self.waiting[alarm.id] = case
         return True
 
+    def recall(self) -> None:
+        """Take back the pages that wait, to be offered again once it is known that they still hold."""
+        for alarm in [alarm for alarm, case in self.waiting.items() if case.alarm.state == "active"]:
+            del self.waiting[alarm]
+            self.told[alarm] = ""
+
     def delivered(self, case: Case) -> None:
         if (latest := self.waiting.get(case.alarm.id)) and latest.id == case.id:
             del self.waiting[case.alarm.id]

@@ -53,10 +53,14 @@ async def _on_duty(service: Service, board: HealthBoard) -> None:
             group.create_task(_read_days(service, desk))
             group.create_task(_read_actions(service, desk))
             group.create_task(_tick(service, desk, board))
-    finally:
-        service.figures.update(dict.fromkeys(_GAUGES, 0))
+    except asyncio.CancelledError:
+        # Only here: after a failure the desk may stand in the middle of a change.
         with suppress(TimeoutError, Conflict, GaslineError):
-            await asyncio.wait_for(keeper.close(), _LAST_SAVE)
+            await asyncio.wait_for(keeper.save_last(), _LAST_SAVE)
+        raise
+    finally:
+        keeper.close()
+        service.figures.update(dict.fromkeys(_GAUGES, 0))
 
 
 async def _read_results(service: Service, desk: Desk) -> None:

@@ -74,13 +74,14 @@ class Watch:
         rows = new_rows(results, self._fleet, self._seen, self._step)
         if not len(rows.run):
             return []
-        changes = []
-        for change in self._changes(condition for rule in self._rules for condition in rule.judge(rows)):
-            if change.rule == "input":
+        found = self._changes(condition for rule in self._rules for condition in rule.judge(rows))
+        changes = [change for change in found if change.rule != "input"]
+        for time, together in groupby((change for change in found if change.rule == "input"), lambda each: each.time):
+            changes += self._outages.changes(self.seen, time - 1)
+            for change in together:
                 self._outages.take(change)
-            else:
-                changes.append(change)
-        return [*changes, *self._outages.changes(self.seen)]
+        changes += self._outages.changes(self.seen, int(rows.time.max()))
+        return sorted(changes, key=lambda change: change.time)
 
     def take_day(self, day: Records) -> list[Change]:
         return self._changes([self._volume.judge(day)])

@@ -15,7 +15,7 @@ from gasline_alerts.latch import verdicts
 
 # Smaller jumps do not matter to the flow: shares of the pressure and of the flow signal, and kelvin.
 _SMALLEST = np.array([[0.005], [0.5], [0.03]])
-_TIMES_USUAL, _TIMES_RECORD, _TIMES_NEIGHBOURS = 3.0, 1.5, 8.0
+_TIMES_USUAL, _TIMES_RECORD = 3.0, 1.5
 # In minutes of summed-up signal, or in rows where those are further apart.
 _LEARNING, _USUAL_MEMORY = 120, 30
 _RECORD_HALF_LIFE = 2 * 1440.0
@@ -27,40 +27,34 @@ class Jumps:
     def __init__(self, fleet: Fleet) -> None:
         self.watched = {("spike_or_step", signal): np.ones(len(fleet), bool) for signal in SIGNALS}
         self._delays = fleet.delay(0), fleet.delay(_STANDS_FOR)
-        # A minute's largest change as it usually is and at its most, the mean change of the last minute, and how many
-        # minutes have been seen.
-        self.memory = {name: np.zeros((len(SIGNALS), len(fleet))) for name in ("usual", "record", "pace", "seen")}
+        # A minute's largest change as it usually is, the largest lone change of late, and the minutes seen.
+        self.memory = {name: np.zeros((len(SIGNALS), len(fleet))) for name in ("usual", "record", "seen")}
 
     def judge(self, minutes: Minutes) -> Iterator[Condition]:
-        usual, record, earlier, seen = (column[:, minutes.run] for column in self.memory.values())
-        leap, known = minutes.leap, ~np.isnan(minutes.mean)
+        usual, record, seen = (column[:, minutes.run] for column in self.memory.values())
+        known, moved, learned = ~np.isnan(minutes.mean), minutes.changes > 0, seen >= _LEARNING
         scale = np.abs(minutes.mean)
         scale[TEMPERATURE] = 1
-        # The process changes over many readings in a row. Without the way out and back, a spike leaves only noise.
-        pace = np.maximum(minutes.travel - 2 * leap, 0) / np.maximum(minutes.changes - 2, 1)
-        habitual = np.maximum(_SMALLEST * scale, np.maximum(_TIMES_USUAL * usual, _TIMES_RECORD * record))
-        limit = np.maximum(habitual, _TIMES_NEIGHBOURS * np.maximum(pace, earlier))
-        # The minute in which flow begins has no past to be compared with.
-        jumped = (seen >= _LEARNING) & (leap > limit) & ~np.isnan(earlier)
+        limit = np.maximum(_SMALLEST * scale, np.maximum(_TIMES_USUAL * usual, _TIMES_RECORD * record))
+        jumped = learned & (minutes.jump > limit)
 
-        # A jump teaches only a little: what keeps happening becomes usual, and one fault does not hide the next.
-        lesson = np.where(seen >= _LEARNING, np.minimum(leap, habitual), leap)
-        moved = minutes.changes > 0
-        usual = np.where(moved, usual + (lesson - usual) / np.minimum(seen + 1, _USUAL_MEMORY), usual)
-        record = record * 0.5 ** (minutes.span / MINUTE / _RECORD_HALF_LIFE)
-        record = np.where(moved & (leap > _TIMES_NEIGHBOURS * pace), np.maximum(record, lesson), record)
-        for column, values in zip(self.memory.values(), (usual, record, pace, seen + moved), strict=True):
+        # A jump teaches only a little: what keeps happening becomes normal, and one fault does not hide the next.
+        most = np.where(learned, limit, np.inf)
+        rate = 1 / np.minimum(seen + 1, _USUAL_MEMORY)
+        usual = np.where(moved, usual + rate * (np.minimum(minutes.leap, most) - usual), usual)
+        record = np.fmax(record * 0.5 ** (minutes.span / MINUTE / _RECORD_HALF_LIFE), np.minimum(minutes.jump, most))
+        for column, values in zip(self.memory.values(), (usual, record, seen + moved), strict=True):
             column[:, minutes.run] = values
 
         verdict = verdicts(jumped, ~jumped, known)
         for at, signal in enumerate(SIGNALS):
-            describe = partial(_describe, signal, leap[at], limit[at], scale[at])
+            describe = partial(_describe, signal, minutes.jump[at], limit[at], scale[at])
             yield Condition(("spike_or_step", signal), minutes, {"alarm": verdict[at]}, describe, self._delays)
 
 
-def _describe(signal: str, leap: Array, limit: Array, scale: Array, row: int, _: Level) -> Finding:
-    factor, unit = (1.0, "K") if signal == "temperature" else (100 / float(scale[row]), "%")
-    size, bound = factor * float(leap[row]), factor * float(limit[row])
+def _describe(signal: str, jump: Array, limit: Array, scale: Array, row: int, _: Level) -> Finding:
+    factor, unit = (1.0, "K") if signal == "temperature" else (100 / float(max(scale[row], jump[row])), "%")
+    size, bound = factor * float(jump[row]), factor * float(limit[row])
     message = (
         f"The {signal.replace('_', ' ')} jumped by {figure(size, 2)} {unit} between two readings; up to "
         f"{figure(bound, 2)} {unit} is taken as normal for it. Remedy: {_REMEDY}."

@@ -14,6 +14,8 @@ MINUTE = 60 * clock.SECOND
 # The third is the meter's own signal: its differential pressure, or the rate of a volume meter.
 SIGNALS = ("pressure", "temperature", "flow_signal")
 TEMPERATURE = SIGNALS.index("temperature")
+# A process moves over several readings. A change stands alone if neither neighbour goes this share of it its way.
+_NEIGHBOUR = 0.3
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,9 @@ class Minutes(Moments):
     """
 
     mean: Array
-    # Of the changes from one cycle to the next: the largest, their sum without sign, and how many were not zero.
+    # Of the changes from one reading to the next: the largest, the largest that stands alone, and their number.
     leap: Array
-    travel: Array
+    jump: Array
     changes: Array
     flow: Array
 
@@ -36,7 +38,9 @@ class MinuteSums:
         # Rows that are further apart than a minute each stand for the whole time between them.
         self._length = max(MINUTE, step)
         self._minute, self._count = np.zeros((2, runs), np.int64)
-        self._total, self._leap, self._travel, self._changes = np.zeros((4, len(SIGNALS), runs))
+        self._total, self._leap, self._jump, self._changes = np.zeros((4, len(SIGNALS), runs))
+        # The last two changes.
+        self._previous, self._earlier = np.zeros((2, len(SIGNALS), runs))
         self._last, self._flow = np.full((len(SIGNALS), runs), np.nan), np.zeros(runs)
 
     def take(self, rows: Rows) -> Iterator[Minutes]:
@@ -52,38 +56,47 @@ class MinuteSums:
 
     def _add(self, minute: int, run: Integers, signals: Array, flow: Array) -> Iterator[Minutes]:
         starts = np.flatnonzero(np.diff(run, prepend=-1))
-        each = run[starts]
+        each, ends = run[starts], np.append(starts[1:], len(run))
         if (over := self._minute[each] != minute).any():
             if len(done := each[over & (self._count[each] > 0)]):
                 yield self._finished(done)
             self._begin(each[over], minute)
-
-        def gathered(how: np.ufunc, values: Array) -> Array:
-            return values if len(starts) == len(run) else how.reduceat(values, starts, axis=-1)
-
-        before = np.roll(signals, 1, axis=1)
-        before[:, starts] = self._last[:, each]
-        # The first value after a gap is no change. The gap itself makes the minute's total NaN.
-        change = np.fmax(np.abs(signals - before), 0)
-        ends = np.append(starts[1:], len(run))
-        self._last[:, each] = signals[:, ends - 1]
         self._count[each] += ends - starts
-        self._flow[each] += gathered(np.add, flow)
-        self._total[:, each] += gathered(np.add, signals)
-        self._travel[:, each] += gathered(np.add, change)
-        self._changes[:, each] += gathered(np.add, np.sign(change))
-        self._leap[:, each] = np.maximum(self._leap[:, each], gathered(np.maximum, change))
+        np.add.at(self._flow, run, flow)
+        for signal, values in enumerate(signals):
+            before = np.roll(values, 1)
+            before[starts] = self._last[signal][each]
+            self._last[signal][each] = values[ends - 1]
+            np.add.at(self._total[signal], run, values)
+            # The first value after a gap is no change, and the gap itself makes the minute's total NaN.
+            change = values - before
+            if len(moved := np.flatnonzero(np.abs(change) > 0)):
+                self._add_changes(signal, run[moved], change[moved])
+
+    def _add_changes(self, signal: int, run: Integers, change: Array) -> None:
+        """Cycles in which a reading is only held are left out, so neighbours here are successive readings."""
+        first = np.diff(run, prepend=-1) != 0
+        last = np.roll(first, -1)
+        previous = np.where(first, self._previous[signal][run], np.roll(change, 1))
+        earlier = np.where(first, self._earlier[signal][run], np.roll(previous, 1))
+        self._previous[signal][run[last]], self._earlier[signal][run[last]] = change[last], previous[last]
+        alone = np.maximum(earlier * previous, change * previous) < _NEIGHBOUR * previous**2
+        np.maximum.at(self._jump[signal], run, alone * np.abs(previous))
+        np.maximum.at(self._leap[signal], run, np.abs(change))
+        np.add.at(self._changes[signal], run, 1.0)
 
     def _finished(self, run: Integers) -> Minutes:
         mean, time = self._total[:, run] / self._count[run], (self._minute[run] + 1) * self._length
-        leap, travel, changes = (sums[:, run] + 0 * mean for sums in (self._leap, self._travel, self._changes))
+        leap, jump, changes = (sums[:, run] + 0 * mean for sums in (self._leap, self._jump, self._changes))
+        # What came before a gap has no neighbour after it.
+        self._previous[:, run] *= ~np.isnan(mean)
         span = np.full(len(run), self._length)
-        return Minutes(run, time, span, mean, leap, travel, changes, self._flow[run] / self._count[run])
+        return Minutes(run, time, span, mean, leap, jump, changes, self._flow[run] / self._count[run])
 
     def _begin(self, run: Integers, minute: int) -> None:
         self._last[:, run[self._minute[run] < minute - 1]] = np.nan
         self._minute[run], self._count[run], self._flow[run] = minute, 0, 0
-        for sums in (self._total, self._leap, self._travel, self._changes):
+        for sums in (self._total, self._leap, self._jump, self._changes):
             sums[:, run] = 0
 
 

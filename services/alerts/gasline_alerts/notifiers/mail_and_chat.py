@@ -35,7 +35,7 @@ def _load(url: str) -> "apprise.Apprise":
     import apprise  # Tens of megabytes, which a site without mail or chat need not hold.
 
     # Its log repeats addresses and the receivers' answers, and either may hold a secret.
-    logging.getLogger("apprise").propagate = False
+    logging.getLogger("apprise").disabled = True
     target = apprise.Apprise(asset=apprise.AppriseAsset(app_id="gasline", app_desc="gasline", async_mode=False))
     if not target.add(url) or len(target) != 1:
         raise Undelivered("its `url` is not one address that Apprise knows; try it with the `apprise` command")
