@@ -8,7 +8,19 @@ import typer
 
 from gasline import __version__
 from gasline.errors import GaslineError
-from gasline_cli import browse, calibrate_hot_wire, calibrate_nozzle, check, demo, explain, init, replay, report, run
+from gasline_cli import (
+    browse,
+    calibrate_hot_wire,
+    calibrate_nozzle,
+    check,
+    demo,
+    explain,
+    hash_password,
+    init,
+    replay,
+    report,
+    run,
+)
 from gasline_cli import services as service
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -29,6 +41,7 @@ for command in (
     replay.replay,
     explain.explain,
     report.report,
+    hash_password.hash_password,
 ):
     app.command()(command)
 app.add_typer(calibrate, name="calibrate")

@@ -5,6 +5,7 @@ are there only for the event log, with their secrets masked.
 """
 
 import zlib
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -33,4 +34,4 @@ def read_definition(definition: bytes) -> dict[str, Any]:
 def site_from_definition(definition: bytes) -> Site:
     """Enough of the site to compute with, though not to connect to anything."""
     tables = read_definition(definition)
-    return Site.model_validate({key: tables[key] for key in _COMPUTED_FROM})
+    return Site.model_validate({key: tables[key] for key in _COMPUTED_FROM}, context={"folder": Path()})

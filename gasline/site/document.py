@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -80,9 +81,11 @@ def _include(document: Document, path: Path) -> None:
 
 def _substitute(node: Any, place: Place, replace: Callable[[str, Place], str]) -> Any:
     if isinstance(node, str):
-        return replace(node, place) if "{" in node else node
+        return sys.intern(replace(node, place)) if "{" in node else node
     if isinstance(node, dict):
-        return {key: _substitute(value, (*place, key), replace) for key, value in node.items()}
+        changed = {key: _substitute(value, (*place, key), replace) for key, value in node.items()}
+        # A table without placeholders stays one object, however many runs take it from their template.
+        return node if changed == node else changed
     if isinstance(node, list):
         return [_substitute(value, place, replace) for value in node]
     return node

@@ -29,8 +29,18 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
         more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
         raise InputError("\n".join(lines[:_MOST_LINES] + more))
+    _share_key_sets(site)
     site._definition = define(document.tables, site)
     return site
+
+
+def _share_key_sets(site: Site) -> None:
+    """Every table remembers its given keys in a set of its own: a third of the memory of a large site."""
+    known: dict[frozenset[str], set[str]] = {}
+    for run in site.runs.values():
+        for table in (run, *run.inputs.values()):
+            keys = known.setdefault(frozenset(table.model_fields_set), table.model_fields_set)
+            object.__setattr__(table, "__pydantic_fields_set__", keys)
 
 
 def _validated(document: Document) -> Site | None:

@@ -14,6 +14,8 @@ def reload_site(path: Path, running: Site) -> Site:
         "bus": (site.bus, running.bus),
         "site.data_dir": (site.settings.data_dir, running.settings.data_dir),
         "console.listen": (site.console.listen, running.console.listen),
+        "console.certificate": (site.console.certificate, running.console.certificate),
+        "console.private_key": (site.console.private_key, running.console.private_key),
     }
     if changed := [place for place, (new, old) in fixed.items() if new != old]:
         raise InputError("\n".join(f"{path}: {place}: a change here needs a restart" for place in changed))

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from gasline.site.hot_wire import HotWire
 from gasline.site.inputs import NAME_KEY, Input
@@ -29,6 +29,15 @@ class Run(Table):
     uncertainty: Uncertainty = Uncertainty()
     limits: Limits = Limits()
     inputs: dict[str, Input] = {}
+
+    @field_validator("meter", "pipe", "thermowell", "hot_wire", "uncertainty", "limits", mode="wrap")
+    @classmethod
+    def _once(cls, table: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        """Runs from one template have equal tables. Each is checked once and shared, which saves time and memory."""
+        known, key = info.context.setdefault("tables", {}) if info.context else {}, (info.field_name, repr(table))
+        if key not in known:
+            known[key] = validate(table)
+        return known[key]
 
     @field_validator("inputs", mode="before")
     @classmethod

@@ -29,7 +29,7 @@ class Pipe(Table):
     emissivity: _Emissivity = 0.8
     # By which flanges and fittings raise the heat flow.
     fittings_factor: float = Field(default=1.05, ge=1, le=2)
-    insulation: Insulation = Insulation(thickness="0 mm")
+    insulation: Insulation = Insulation.model_construct(thickness=0.0)
 
 
 class Insert(Table):
