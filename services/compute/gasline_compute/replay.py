@@ -49,6 +49,9 @@ class Replay:
             raise InputError("the archive has no rows")
         self._chunks = chain([first], chunks)
         self._note = note
+        steps = np.diff(np.unique(first.time))
+        self._spacing = int(np.median(steps.astype(float))) if len(steps) else 0
+        # The inputs that would go stale between two rows. For them, a row stands for the time up to the next.
         self._stretched: list[str] = []
         self._cycles = Cycles(site, [run], cycle, [self._supplies(first, cycle or site.settings.cycle)])
 
@@ -95,7 +98,7 @@ class Replay:
         cycles, held, until, newest = self._cycles, NO_READINGS, None, 0
         for chunk in chain(self._chunks, [None]):
             if chunk is None:
-                end = cycles.next_cycle(newest) + 1
+                end = newest + self._spacing if self._stretched else cycles.next_cycle(newest) + 1
             else:
                 oldest = int(chunk.time.min())
                 if until is None:
@@ -119,8 +122,7 @@ class Replay:
 
     def _supplies(self, first: Rows, cycle: float) -> dict[str, Supply]:
         """A column comes before the run's own constant. A live input without a column is missing."""
-        steps = np.diff(np.unique(first.time))
-        spacing = float(np.median(steps.astype(float))) / clock.SECOND if len(steps) else 0.0
+        spacing = self._spacing / clock.SECOND
         supplies = live_supplies(self._run, cycle)
         for name in first.values:
             given = self._run.inputs.get(name)
@@ -146,7 +148,7 @@ class Replay:
             empty = np.isnan(value)
             status = reading_status(empty * np.uint8(InputState.MISSING), value, low, high, gauge)
             readings = Readings(np.full(len(time), channel_key(self._name, name)), time, value, status)
-            parts.append(readings if keep_empty else readings[~empty])
+            parts.append(readings if keep_empty or name in self._stretched else readings[~empty])
         return Readings.joined(parts)
 
 

@@ -59,11 +59,16 @@ class Series:
         self._span = (1, 0)
         self._places = np.empty(0, np.int64)
 
-    @cached_property
+    @property
     def usable(self) -> "Series":
         """Without the readings that have no value."""
+        return self._thinned or self
+
+    @cached_property
+    def _thinned(self) -> "Series | None":
+        # Not `self`: that cycle would keep every batch in memory until the collector comes by.
         usable = self.readings.usable
-        return self if usable.all() else Series(self.readings[usable])
+        return None if usable.all() else Series(self.readings[usable])
 
     def latest(self, channel: Integers, time: Integers) -> Integers:
         """The row of each channel's latest reading at or before each time. `channel` indexes `keys`, or is -1."""
