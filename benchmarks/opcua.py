@@ -74,7 +74,7 @@ async def replay(port, nodes, folder):
 
     async def prepare(server):
         await server.load_certificate(folder / "server.pem")
-        await server.load_private_key(folder / "server.key")
+        await server.load_private_key(folder / "server.key", format="pem")
         policies = ua.SecurityPolicyType
         server.set_security_policy([policies.NoSecurity, policies.Basic256Sha256_SignAndEncrypt])
 
@@ -116,8 +116,9 @@ async def measure(rate, seconds, encrypt):
         pin = f'server_fingerprint = "{Certificate(folder, "server").fingerprint}"'
         site = write_site(folder, nats.url, port, runs, pin if encrypt else 'security = "none"')
         command = [sys.executable, "-m", "benchmarks.opcua", "--rate", nodes, "--serve", port]
-        with Process(command, folder / "server.log", {"PYTHONPATH": str(ROOT)}):
-            await eventually(lambda: listens(port), "the server")
+        with Process(command, folder / "server.log", {"PYTHONPATH": str(ROOT)}) as server:
+            await eventually(lambda: listens(port) or server.process.poll() is not None, "the server")
+            assert listens(port), server.output()
             async with connect(load_site(site)) as bus:
                 launched = time.monotonic()
                 with Gasline(["ingest", site], folder / "ingest.log") as ingest:

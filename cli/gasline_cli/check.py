@@ -27,7 +27,7 @@ def check(
     """Validate a site file. With --connect, show each input's live value, or why there is none."""
     loaded = _load(site)
     print(f"{site} is valid: {counted(len(loaded.runs), 'run')}, {counted(len(loaded.sources), 'source')}.")
-    notes = list(_unused(loaded))
+    notes = list(_notes(loaded))
     if run is not None:
         loaded = loaded.model_copy(update={"runs": {run: loaded.run(run)}})
     for line in (*notes, *_corrections(loaded)):
@@ -56,7 +56,7 @@ def _load(path: Path) -> "Site":
         return site
 
 
-def _unused(site: "Site") -> Iterator[str]:
+def _notes(site: "Site") -> Iterator[str]:
     used = {wanted.source for run in site.runs.values() for wanted in run.inputs.values()}
     if not site.runs:
         yield "It has no run yet; add a table such as [runs.city-gate]."
@@ -65,6 +65,12 @@ def _unused(site: "Site") -> Iterator[str]:
     for name in site.sources:
         if name not in used:
             yield f"No input uses the source {name}, so nothing connects to it."
+    nodes = (wanted.node or "" for run in site.runs.values() for wanted in run.inputs.values())
+    if by_index := sum(node.startswith("ns=") for node in nodes):
+        yield (
+            f"A namespace is given by its index (ns=) in {counted(by_index, 'input')}. A restart of the server can "
+            "give that index to other nodes; `gasline browse` prints the safe form (nsu=)."
+        )
 
 
 def _corrections(site: "Site") -> Iterator[str]:

@@ -16,7 +16,7 @@ from gasline.site.inputs import INPUT_KINDS, Input
 from gasline.site.units import parse_unit
 from gasline_cli.check import counted
 from gasline_ingest.probe import Findings, probe_source
-from gasline_ingest.registry import assignments
+from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Channel, printable
 
 # Of a source with more inputs than this, only those with a fault are listed, and no more of them.
@@ -36,7 +36,11 @@ def try_connections(site: Site, wait: float) -> list[str]:
 
 
 async def _try_all(site: Site, wait: float) -> list[str]:
-    probes = [probe_source(assignment, wait) for assignment in assignments(site, probe=True).values()]
+    wanted = assignments(site, probe=True).values()
+    # Loading a protocol takes a second, which must not count against the others' patience.
+    for assignment in wanted:
+        source_class(assignment.table.type)
+    probes = [probe_source(assignment, wait) for assignment in wanted]
     sources, bus, database = await asyncio.gather(
         asyncio.gather(*probes), _outcome(_bus(site)), _outcome(_influx(site))
     )

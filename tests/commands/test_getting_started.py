@@ -79,7 +79,7 @@ async def test_connect_shows_each_input_and_leaves_a_running_source_alone(site_f
             differential_pressure=node_input("DP"),
             ambient_temperature='source = "field", topic = "air", path = "t", unit = "degC"',
             wind_speed='source = "field", topic = "wind", path = "v", unit = "m/s"',
-            relative_humidity='source = "dead", node = "i=5", unit = "%"',
+            relative_humidity='source = "dead", node = "ns=2;i=5", unit = "%"',
         )
         site = site_from(f"""
             bus.servers = ["{nats.url}"]
@@ -96,7 +96,8 @@ async def test_connect_shows_each_input_and_leaves_a_running_source_alone(site_f
                 in (done := await command("check", tmp_path / "site.toml", "--connect", "--wait", wait)).output
                 or "has come" in done.output
             ):
-                assert (wait := 2 * wait) < 60, done.output
+                wait *= 2
+                assert wait < 60, done.output
             assert running.health.connected and running.health.since == since
     for line in (
         r"\[b\]ввод +pressure +4000 kPa gauge \(sent as 40\) +\d+\.\d s old",
@@ -106,6 +107,7 @@ async def test_connect_shows_each_input_and_leaves_a_running_source_alone(site_f
         r"wind_speed +NO VALUE +a message was rejected",
         r"1 rejected:\n +wind: .*junk�",
         r"Source dead .*DOWN: the connection is refused",
+        r"by its index \(ns=\) in 1 input",
         r"Bus: JetStream answers",
         r"InfluxDB: FAILED",
     ):
@@ -164,7 +166,8 @@ def test_browse_a_broker(mosquitto):
     single("north/co2", '{"p": 61.2}', retain=True, hostname="127.0.0.1", port=mosquitto.port)
     wait = 0.5
     while not (done := invoke("browse", mosquitto.url, "--wait", wait, "--topic", "north/#")).output:
-        assert (wait := 2 * wait) < 60, done.errors
+        wait *= 2
+        assert wait < 60, done.errors
     line = tomllib.loads(pasted(done.output, "north/co2", "pressure"))["pressure"]
     assert line == {"source": "field", "topic": "north/co2", "path": "p", "unit": "kPa"}
 

@@ -5,6 +5,7 @@ import math
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -13,7 +14,7 @@ from gasline import clock
 from gasline.bus.health import SourceHealth
 from gasline.bus.readings import GAUGE
 from gasline.quality import InputState
-from gasline_ingest import handover, registry
+from gasline_ingest import handover, registry, stopping
 from gasline_ingest.service import serve
 from gasline_ingest.source import MOST_READINGS, Sink, Source
 from tests.support.ingest import GAS, run_table, stored
@@ -159,6 +160,21 @@ async def test_it_stops_even_while_the_bus_is_frozen(site_with, started, nats, c
         sink.when_confirmed(lambda: acknowledged.append(1))
     assert not acknowledged
     assert "stopped before the bus had confirmed" in caplog.text
+
+
+async def test_it_stops_even_if_a_library_swallows_the_cancellation(site_with, monkeypatch):
+    class Deaf(Source):
+        async def run(self):
+            self.sink.connected()
+            with suppress(asyncio.CancelledError):
+                await asyncio.Event().wait()
+            await asyncio.Event().wait()
+
+    monkeypatch.setattr(registry, "resolve_name", lambda _: Deaf)
+    monkeypatch.setattr(stopping, "_INSIST_AFTER", 0.2)
+    async with running(serve, site_with(a="Pa")) as service:
+        await eventually(lambda: "a" in service.sources and service.sources["a"].connected)
+    assert not service.sources
 
 
 def test_rejections_are_counted_and_the_latest_kept_short_and_harmless():

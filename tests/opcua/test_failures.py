@@ -152,11 +152,11 @@ async def test_what_a_small_server_cannot_monitor_still_arrives(site_from, monke
 
     patched = ("create_subscription", none_left) if refused == "subscription" else ("create_monitored_items", choosy)
     monkeypatch.setattr(InternalSession, *patched)
-    async with Plc({"P": 1.0}) as plc:
-        async with collecting(site_from(plc_site(plc.url, "P", each=f'{SHORT}, deadband = "1 kPa"'))) as got:
-            await got.sees("P", 1.0)
-            await plc.set("P", 5.0)
-            await eventually(lambda: got.values("P").count(5.0) > 2)
+    banded = f'{SHORT}, deadband = "1 kPa"'
+    async with Plc({"P": 1.0}) as plc, collecting(site_from(plc_site(plc.url, "P", each=banded))) as got:
+        await got.sees("P", 1.0)
+        await plc.set("P", 5.0)
+        await eventually(lambda: got.values("P").count(5.0) > 2)
 
 
 async def test_a_dead_subscription_in_a_live_session_is_noticed(site_from):

@@ -69,9 +69,9 @@ async def test_no_security_only_when_the_site_file_says_so(site_for):
 
 async def test_the_strongest_policy_is_chosen_and_hides_the_traffic(site_for, own):
     offered = Policy.NoSecurity, Policy.Basic256Sha256_SignAndEncrypt, Policy.Aes256Sha256RsaPss_SignAndEncrypt
-    async with secured(own, *offered) as plc, Link(plc) as link:
-        async with collecting(site_for(link, f'server_certificate = "{own.path}"')) as got:
-            await got.sees("P", 61.25)
+    pin = f'server_certificate = "{own.path}"'
+    async with secured(own, *offered) as plc, Link(plc) as link, collecting(site_for(link, pin)) as got:
+        await got.sees("P", 61.25)
     assert (
         re.findall(rb"OPNF.{12}http://opcfoundation.org/UA/SecurityPolicy#(None|Aes256|Basic)", link.traffic, re.S)[-1]
         == b"Aes256"
@@ -115,9 +115,9 @@ async def test_an_unknown_or_changed_server_is_refused_with_its_fingerprint(site
     ],
 )
 async def test_a_certificate_from_the_authority_must_fit_the_server(site_for, authority, tmp_path, flaw, words):
-    async with secured(Certificate(tmp_path, "server", authority, **flaw)) as plc:
-        async with collecting(site_for(plc, f'ca_certificate = "{authority.path}"')) as got:
-            await (got.goes_down(words) if words else got.sees("P", 61.25))
+    plc = secured(Certificate(tmp_path, "server", authority, **flaw))
+    async with plc, collecting(site_for(plc, f'ca_certificate = "{authority.path}"')) as got:
+        await (got.goes_down(words) if words else got.sees("P", 61.25))
 
 
 async def test_logins(site_for, own, client, caplog):
@@ -167,7 +167,8 @@ async def test_first_contact_with_an_independent_server(node_plc, site_from, tmp
         LOGIN,
         LOGIN + 'security = "sign"\nsecurity_policy = "Aes128_Sha256_RsaOaep"',
         LOGIN + 'security = "none"',
-        f'security_policy = "Basic256Sha256"\nuser_certificate = "{client.path}"\nuser_private_key = "{client.key_path}"',
+        'security_policy = "Basic256Sha256"\n'
+        f'user_certificate = "{client.path}"\nuser_private_key = "{client.key_path}"',
     ):
         async with Link(node_plc) as link, collecting(site_from(plc_site(link.url, ["secured"], pin + keys))) as got:
             await got.sees("secured", 5.0)

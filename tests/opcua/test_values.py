@@ -1,6 +1,7 @@
 """What the nodes of a healthy server become."""
 
 import math
+from itertools import pairwise
 
 import pytest
 from asyncua import ua
@@ -58,7 +59,7 @@ async def test_a_steady_value_from_days_ago_is_valid_now_and_stays_fresh(plc, si
     times = [reading.time for reading in got[name]]
     assert {reading[1:] for reading in got[name]} == {(61.2, InputState.GOOD)}
     assert began - 1000 <= times[0] and times[-1] <= clock.now()
-    assert max(later - earlier for earlier, later in zip(times, times[1:], strict=False)) <= 0.2 * SECOND
+    assert max(later - earlier for earlier, later in pairwise(times)) <= 0.2 * SECOND
 
 
 async def test_a_change_dated_before_the_repeats_is_not_masked_by_them(plc, site_from):

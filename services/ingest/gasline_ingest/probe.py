@@ -16,6 +16,7 @@ from gasline.site.table import public_url
 from gasline_ingest.conversion import Conversion
 from gasline_ingest.registry import source_class
 from gasline_ingest.source import ROW, Assignment, Channel, Sink
+from gasline_ingest.stopping import stop, until_one_ends
 from gasline_ingest.supervision import explain
 
 
@@ -54,6 +55,11 @@ async def probe_source(assignment: Assignment[Any], patience: float) -> Findings
         for callback in callbacks:
             callback()
 
+    async def keep_collecting() -> None:
+        while True:
+            collect()
+            await asyncio.sleep(0.05)
+
     task = asyncio.create_task(source_class(health.type)(assignment, sink).run())
     try:
         with suppress(TimeoutError):
@@ -68,9 +74,6 @@ async def probe_source(assignment: Assignment[Any], patience: float) -> Findings
             sink.down(f"no answer within {patience:g} s")
         return Findings(copy(health), assignment.channels, dict(sightings), dict(sink.absences), clock.now())
     finally:
-        task.cancel()
-        while not task.done():
-            await asyncio.wait([task], timeout=0.05)
-            collect()
-        if not task.cancelled():
-            task.exception()
+        # A source that stops may wait for its last readings to be confirmed.
+        with suppress(Exception):
+            await until_one_ends(stop(task), keep_collecting())

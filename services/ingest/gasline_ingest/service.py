@@ -14,6 +14,7 @@ from gasline_ingest.bookmarks import keep_bookmark, load_bookmark, save_bookmark
 from gasline_ingest.handover import Handover
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Assignment
+from gasline_ingest.stopping import stop, until_one_ends
 from gasline_ingest.supervision import supervise
 
 log = logging.getLogger(__name__)
@@ -36,16 +37,8 @@ class _Ingest:
         self._assignments: dict[str, Assignment[Any]] = {}
 
     async def run(self) -> None:
-        # Not a task group: the hand-over has to outlive the sources, which drain through it.
-        handover = asyncio.create_task(self._handover.run())
-        sources = asyncio.create_task(self._service.share("sources", self._current, self._serve_source))
-        try:
-            await asyncio.wait([handover, sources], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            try:
-                await _stop(sources)
-            finally:
-                await _stop(handover)
+        # The hand-over stops last: the sources drain through it.
+        await until_one_ends(self._service.share("sources", self._current, self._serve_source), self._handover.run())
 
     def _current(self) -> dict[str, Assignment[Any]]:
         if self._site is not self._service.site:
@@ -63,29 +56,31 @@ class _Ingest:
                     if previous:
                         log.info("source %s has changed", name)
                         if not _may_overlap(previous[0], assignment):
-                            await _stop(previous[1])
+                            await stop(previous[1])
                     health.type, health.address = assignment.table.type, public_url(assignment.table.url)
                     health.connected, health.since, health.reason = False, clock.now(), "connecting"
                     task = group.create_task(self._run_source(assignment, health))
                     if previous and not previous[1].done():
                         await _until_settled(health)
-                        await _stop(previous[1])
+                        await stop(previous[1])
                     previous = assignment, task
                     while self._current().get(name) == assignment:
                         await self._service.site_after(self._service.site)
                 if previous:
-                    await _stop(previous[1])
+                    await stop(previous[1])
         finally:
             del self._service.sources[name]
 
     async def _run_source(self, assignment: Assignment[Any], health: SourceHealth) -> None:
         bus = self._service.bus
         sink = self._handover.sink(assignment.channels, health)
-        sink.bookmark = await load_bookmark(bus, assignment.name)
+
+        async def work() -> None:
+            sink.bookmark = await load_bookmark(bus, assignment.name)
+            await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink))
+
         try:
-            async with asyncio.TaskGroup() as group:
-                group.create_task(keep_bookmark(bus, sink))
-                group.create_task(supervise(assignment, sink))
+            await until_one_ends(work())
         finally:
             try:
                 async with asyncio.timeout(_DRAIN):
@@ -109,11 +104,3 @@ async def _until_settled(health: SourceHealth) -> None:
                 await asyncio.sleep(0.05)
             # What the old source's server has queued is still on its way.
             await asyncio.sleep(1.0)
-
-
-async def _stop(task: asyncio.Task[None]) -> None:
-    """Cancel a task and wait for it. Its own failure is raised here; its cancellation is not."""
-    task.cancel()
-    await asyncio.wait([task])
-    if not task.cancelled():
-        task.result()

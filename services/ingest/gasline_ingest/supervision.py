@@ -9,6 +9,7 @@ from typing import Any
 from gasline.errors import GaslineError
 from gasline_ingest.registry import source_class
 from gasline_ingest.source import Assignment, Sink, Source
+from gasline_ingest.stopping import until_one_ends
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,7 @@ async def supervise(assignment: Assignment[Any], sink: Sink) -> None:
         try:
             source = source or source_class(assignment.table.type)(assignment, sink)
             # In a task of its own: on Python 3.11 a failed task group leaves its task marked as being cancelled.
-            await asyncio.create_task(source.run())
+            await until_one_ends(source.run())
             sink.down("the connection ended")
         except Exception as error:
             reason, foreseen = explain(error)

@@ -62,7 +62,12 @@ class Session:
         protocol = self._client.uaclient.protocol
         if protocol is None or protocol.is_closed:
             raise ConnectionError("the server closed the connection")
-        response: Any = struct_from_binary(kind, await protocol.send_request(request, timeout or self.timeout))
+        try:
+            data = await protocol.send_request(request, timeout or self.timeout)
+        except asyncio.CancelledError:
+            # On Python 3.11 asyncua may raise a subclass, which a task group would take for a failure.
+            raise asyncio.CancelledError from None
+        response: Any = struct_from_binary(kind, data)
         response.ResponseHeader.ServiceResult.check()
         answer: Response = response
         return answer
