@@ -13,7 +13,7 @@ from pvtlib.metering.differential_pressure_flowmeters import calculate_flow_orif
 
 from benchmarks.fleet import write_fleet
 from gasline.bus.readings import NO_READINGS, Readings, channel_key
-from gasline.calculation import FlowComputer
+from gasline.calculation.computer import FlowComputer
 from gasline.clock import SECOND
 from gasline.site import load_site
 from gasline_compute.cycles import Cycles
@@ -88,5 +88,5 @@ def replay(days=31):
                 took = time.monotonic() - began
                 assert status == 0
                 output.seek(0)
-                rows = sum(1 for _ in output) - 1
-            print(f"  {' '.join(options) or 'each row':<12}{took:5.1f} s, {usage.ru_maxrss / 1e3:.0f} MB, {rows} rows")
+                count = sum(1 for _ in output) - 1
+            print(f"  {' '.join(options) or 'each row':<12}{took:5.1f} s, {usage.ru_maxrss / 1e3:.0f} MB, {count} rows")

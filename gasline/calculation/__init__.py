@@ -1,6 +1,5 @@
 """The flow computer: results from operating points, for the runs of a site."""
 
-from gasline.calculation.computer import FlowComputer
-from gasline.calculation.points import Outcome, Points
+from gasline.calculation.explanation import Explanation, explain
 
-__all__ = ["FlowComputer", "Outcome", "Points"]
+__all__ = ["Explanation", "explain"]

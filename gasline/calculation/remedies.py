@@ -15,7 +15,7 @@ from gasline.site.thermowell import Insert, Thermowell
 # Lagging is tried in whole millimetres, up to this much more than the pipe has, and is sold in steps from a least size.
 _MOST_LAGGING_MM = 150
 _USUAL_LAGGING_MM, _THINNEST_LAGGING_MM, _LAGGING_STEP_MM = 50, 20, 10
-_INSERT = Insert(thickness="3 mm")
+_INSERT = Insert.model_construct(thickness=0.003)
 # Deeper than this share of the bore, or this many of its own diameters, a well risks the far wall or vibration.
 _DEEPEST_SHARE, _MOST_SLENDER = 0.75, 15
 _THINNEST_WALL = 2e-3

@@ -6,7 +6,7 @@ from CoolProp.CoolProp import PropsSI
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gasline.calculation import FlowComputer
+from gasline.calculation.computer import FlowComputer
 from gasline.fields import NUMERIC_FIELDS
 from gasline.quality import Flag, InputState, Quality, input_shift
 from tests.support.meter_runs import METERS, point_of, points_of, result_of, results_of, run_of, site_of

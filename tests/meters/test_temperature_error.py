@@ -5,7 +5,7 @@ from CoolProp.CoolProp import PropsSI
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gasline.calculation import FlowComputer
+from gasline.calculation.computer import FlowComputer
 from gasline.calculation.explanation import explain
 from gasline.metrology import heat_transfer
 from tests.support.meter_runs import METERS, point_of, points_of, result_of, results_of, run_of, site_of

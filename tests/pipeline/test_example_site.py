@@ -2,20 +2,18 @@
 
 import asyncio
 import json
-import re
 import signal
 import time
 
 import paho.mqtt.publish
 import psutil
 import pytest
-from asyncua import Server, ua
 from CoolProp.CoolProp import PropsSI
 from fluids.flow_meter import differential_pressure_meter_solver
 
+from tests.support.example_site import example_plc, write_example_site
 from tests.support.pipeline import get_json
-from tests.support.reference import reference_file
-from tests.support.servers import Gasline, free_port
+from tests.support.servers import Gasline
 from tests.support.waiting import eventually
 from tests.support.webhook import Webhook
 
@@ -32,28 +30,10 @@ def standard_flow(fluid, pressure, differential, temperature, **plate):
     return 3600 * mass / PropsSI("D", "P|gas", 101325, "T", 293.15, fluid)
 
 
-async def plc(port):
-    server = Server()
-    await server.init()
-    server.set_endpoint(f"opc.tcp://127.0.0.1:{port}")
-    index = await server.register_namespace("urn:north:plc")
-    for name, value in {"Run1.P": 4.0, "Run1.DP": 21.58, "Run1.T": 5.0}.items():
-        await server.nodes.objects.add_variable(ua.NodeId(name, index), name, value)
-    return server
-
-
 @pytest.mark.timeout(400)
 async def test_the_example_site_with_only_its_ports_changed(tmp_path, mosquitto, influx):
     with Webhook() as hook:
-        ports = {
-            "8086": influx.port,
-            "8480": free_port(),
-            "9000": hook.port,
-            "4840": free_port(),
-            "1883": mosquitto.port,
-        }
-        text = reference_file("examples/site.toml").read_text()
-        (tmp_path / "site.toml").write_text(re.sub(r"(?<=127.0.0.1:)\d+", lambda found: str(ports[found[0]]), text))
+        ports = write_example_site(tmp_path, mosquitto, influx, hook)
 
         async def keep_publishing():
             values = {"north/weather": {"air": -15}, "north/co2": {"p": 20, "dp": 150, "t": 15}}
@@ -63,7 +43,7 @@ async def test_the_example_site_with_only_its_ports_changed(tmp_path, mosquitto,
                 await asyncio.sleep(1)
 
         with Gasline(["run", tmp_path / "site.toml"], tmp_path / "run.log") as gasline:
-            async with await plc(ports["4840"]):
+            async with await example_plc(ports["4840"]):
                 publisher = asyncio.create_task(keep_publishing())
                 await eventually(lambda: hook.received, "the alarm", deadline=200)
                 # Long enough for any other alarm with the same delay to follow.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gasline.calculation import FlowComputer, Points
+from gasline.calculation.computer import FlowComputer
+from gasline.calculation.points import Points
 from gasline.quality import QUALITY_NAMES, reasons
 from gasline.site import Site
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline.bus.results import Results
-from gasline.calculation import FlowComputer, Outcome, Points
+from gasline.calculation.computer import FlowComputer
+from gasline.calculation.points import Outcome, Points
 from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site import Site

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gasline.calculation import Outcome, Points
+from gasline.calculation.points import Outcome, Points
 from gasline.metrology.arrays import Array, Mask
 from gasline.quality import BAD_FLAGS, INPUT_GROUPS, ON_FALLBACK, Quality, input_shift
 

@@ -10,7 +10,7 @@ from gasline import clock
 from gasline.bus.readings import NO_READINGS, Readings, channel_key, reading_status
 from gasline.bus.records import Records
 from gasline.bus.results import Results
-from gasline.calculation import Points
+from gasline.calculation.points import Points
 from gasline.errors import InputError
 from gasline.metrology.arrays import Array, Integers
 from gasline.quality import InputState

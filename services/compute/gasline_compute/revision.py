@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasline.bus.readings import Readings
-from gasline.calculation import Points
+from gasline.calculation.points import Points
 from gasline.metrology.arrays import Integers, Mask
 from gasline.quality import Quality
 from gasline_compute.cycles import BATCH, Computed, Cycles, grid

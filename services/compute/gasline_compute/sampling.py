@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gasline.bus.readings import GAUGE, STATE_BITS, Readings
-from gasline.calculation import Points
+from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import ON_FALLBACK, InputState, input_shift
 from gasline.site.runs import Run

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gasline.calculation import Points
 from gasline.calculation.gases import Gases
+from gasline.calculation.points import Points
 from gasline.metrology import hot_wire
 from gasline.site import Site
 from gasline.site.hot_wire import HotWire
