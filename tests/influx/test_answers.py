@@ -211,9 +211,9 @@ async def test_data_is_held_and_the_cause_reported_until_the_server_takes_it(sta
     assert (service.figures["influxdb_points_total"], service.figures["influxdb_refused_total"]) == (len(GOOD), 0)
 
 
-async def test_on_version_1_the_first_write_into_an_hour_is_sent_twice():
+async def test_the_first_write_into_an_hour_is_sent_twice():
     next_hour = [b"flow z=1.0 %d\n" % ((T0 + HOUR) * 1000)]
-    async with Fake("1.8.10").serving() as fake, Client(InfluxDb(url=fake.url, token=TOKEN)) as client:
+    async with Fake().serving() as fake, Client(InfluxDb(url=fake.url, token=TOKEN)) as client:
         writer, counts = Writer(client), []
         for lines in (GOOD, GOOD, GOOD + next_hour, next_hour):
             await writer.apply(Change(lines))

@@ -1,6 +1,7 @@
 """The writer's tasks, between a real bus and a real InfluxDB."""
 
 import asyncio
+from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -166,6 +167,19 @@ async def test_a_writer_that_wakes_late_leaves_no_older_version_on_top(site_with
                 await former
             await eventually(lambda: stored() == [(2, None)], "the later version to be written again")
             await until_stored(bus, last)
+
+
+async def test_the_writer_ends_even_if_the_bus_swallows_its_cancellation(site_with, database, monkeypatch):
+    async def swallowing(*_):
+        asyncio.current_task().cancel()
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(0)
+        return False
+
+    monkeypatch.setattr(position.Position, "went_back", swallowing)
+    async with connect(site := site_with(database.toml)) as bus:
+        task = asyncio.create_task(store_results(Service("compute", "test", site, bus), 0))
+        await eventually(task.cancelled, "the writer to end")
 
 
 async def test_a_note_keeps_the_stream_from_being_trimmed(site_with):

@@ -89,7 +89,7 @@ def fleet() -> dashboard.Dashboard:
             sort="Size of error, %",
             height=12,
         ),
-        trend("Range of the flow error", "%", worst, "flow", STATION, USABLE, every="10s", span=24),
+        trend("Range of the flow error", "%", worst, "flow", STATION, USABLE, span=24),
         listing("Alarm journal", {**_JOURNAL, "Who": '"who"'}, "alarm", STATION, rest=_NEWEST),
     ]
     return _board("fleet", "Fleet", "5m", STATION, panels, "30s")

@@ -19,13 +19,14 @@ def trend(
     measurement: str,
     *conditions: str,
     by: Sequence[str] = (),
-    every: str = "1s",
+    every: str | None = None,
     span: int = 12,
 ) -> timeseries.Panel:
-    """Aggregates over the graph's intervals, which are at least `every` long. An interval without data is a gap."""
+    """Aggregates over intervals of at least `every`, or the data source's own. One without data is a gap."""
     groups = ", ".join(("time($__interval)", *(f'"{tag}"' for tag in by)))
     query = select(columns, measurement, *conditions, rest=f"GROUP BY {groups} fill(null)")
-    return _graph(title, unit, query, by, len(columns), span).interval(every)
+    panel = _graph(title, unit, query, by, len(columns), span)
+    return panel.interval(every) if every else panel
 
 
 def bars(

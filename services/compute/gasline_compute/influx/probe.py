@@ -6,6 +6,7 @@ import re
 from gasline.influx.answers import InfluxError
 from gasline.influx.client import Client
 from gasline.site.influxdb import InfluxDb
+from gasline.site.table import public_url
 
 _PATIENCE = 10.0
 
@@ -18,7 +19,7 @@ async def probe(table: InfluxDb) -> str:
             answer = await client.try_writing()
     except TimeoutError:
         raise InfluxError(f"{client.place} does not answer: timed out") from None
-    found = f"{client.place} ({f'version {client.version}, ' if client.version else ''}{client.api} write API)"
+    found = f"{public_url(table.url)} ({f'version {client.version}, ' if client.version else ''}{client.api} write API)"
     if answer.status == 404 and re.search("database|bucket", answer.text):
         return f'{found}: "{table.database}" does not exist yet; the first write creates it if the login may'
     # Some versions check the login and the database, and then object to a write without points.

@@ -61,9 +61,9 @@ def _results_key(partition: int) -> str:
 async def _relay(service: Service, subject: str, key: str, translate: _Translation) -> None:
     async with Outlet(service) as outlet, Position(service.bus, key, service.site.bus.lease) as position:
         while True:
-            await outlet.table()
             async with Feed(service.bus, subject, position.sequence) as feed:
                 while not await position.went_back():
+                    await outlet.table()
                     if deliveries := await feed.take(_IDLE_AFTER):
                         async for change in translate(deliveries, await outlet.table()):
                             await outlet.deliver(change, deliveries[0].stored_at, position.before_write)

@@ -80,7 +80,8 @@ class Writer:
     async def _send(self, lines: Sequence[bytes], outcome: Outcome, *, lines_at_fault: bool) -> None:
         try:
             answer = await self._client.write(body := b"".join(lines))
-            if answer.ok and self._client.version.startswith("1.") and self._idle.woken_by(lines, time.monotonic()):
+            has_shards = self._client.version.startswith(("1.", "2."))
+            if answer.ok and has_shards and self._idle.woken_by(lines, time.monotonic()):
                 answer = await self._client.write(body)
         except InfluxError:
             # A server may hang up on a body that is too large before we can read its 413.
