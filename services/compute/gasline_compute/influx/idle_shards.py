@@ -1,7 +1,7 @@
 """Which writes may be the first into a shard that is new or has been idle.
 
-InfluxDB 1 and 2 set up a shard's cache at its first write. Another write that comes at that moment is confirmed, and its
-points are lost. Partitions all write at the same moment, so such a write is sent twice.
+InfluxDB 1 and 2 set up a shard's cache at its first write. Another write that comes at that moment is confirmed, and
+its points are lost. Partitions all write at the same moment, so such a write is sent twice.
 """
 
 from collections.abc import Sequence
