@@ -1,11 +1,13 @@
 import pytest
 
+from gasline_ingest import supervision
 from gasline_ingest.opcua import audit, source
 from tests.support.opcua import NodePlc, Plc
 
 
 @pytest.fixture(autouse=True)
-def _brisk_watch(monkeypatch):
+def _brisk(monkeypatch):
+    monkeypatch.setattr(supervision, "_LONGEST_PAUSE", 0.1)
     monkeypatch.setattr(source, "_WATCH", 0.1)
     monkeypatch.setattr(audit, "_GRACE", 300_000)
 
