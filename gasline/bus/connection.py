@@ -17,6 +17,7 @@ from nats.js.api import Header, StreamConfig
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from gasline.bus.address import read_address
+from gasline.bus.cancellation import cancellable
 from gasline.bus.encoding import MAX_MESSAGE, decode, encode
 from gasline.bus.streams import state_subject, stream_configs, stream_of
 from gasline.errors import GaslineError, InputError
@@ -120,7 +121,8 @@ class Bus:
                 raise GaslineError(f"the bus closed the connection: {self.client.last_error}")
             try:
                 if self.client.is_connected:
-                    return await call()
+                    with cancellable():
+                        return await call()
             except APIError as error:
                 # A stream is unknown for a moment while a server recovers; a full one answers "unavailable".
                 passing = error.err_code == _NO_STREAM or (isinstance(error, ServiceUnavailableError) and not refused)
@@ -216,15 +218,16 @@ async def connect(site: Site, *, patience: float | None = None, configure: bool 
     try:
         try:
             async with asyncio.timeout(patience):
-                await client.connect(
-                    **login,
-                    error_cb=on_error,
-                    max_reconnect_attempts=-1,
-                    reconnect_time_wait=0.25,  # type: ignore[arg-type]
-                    ping_interval=3,
-                    max_outstanding_pings=3,
-                    pending_size=16 * MAX_MESSAGE,
-                )
+                with cancellable():
+                    await client.connect(
+                        **login,
+                        error_cb=on_error,
+                        max_reconnect_attempts=-1,
+                        reconnect_time_wait=0.25,  # type: ignore[arg-type]
+                        ping_interval=3,
+                        max_outstanding_pings=3,
+                        pending_size=16 * MAX_MESSAGE,
+                    )
                 bus = Bus(client, site)
                 await bus._prepare(site, configure)
         except TimeoutError:

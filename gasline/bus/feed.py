@@ -12,6 +12,7 @@ from nats.aio.msg import Msg
 from nats.js.api import AckPolicy, ConsumerConfig, DeliverPolicy
 
 from gasline import clock
+from gasline.bus.cancellation import cancellable
 from gasline.bus.connection import Bus
 from gasline.bus.streams import stream_of
 from gasline.errors import GaslineError
@@ -52,11 +53,12 @@ class Feed:
         self._answers: asyncio.Queue[Msg] = asyncio.Queue()
 
     async def __aenter__(self) -> Self:
-        self._subscription = await self._bus.client.subscribe(f"{self._inbox}.*", cb=self._answers.put)
+        with cancellable():
+            self._subscription = await self._bus.client.subscribe(f"{self._inbox}.*", cb=self._answers.put)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        with suppress(nats.errors.Error):
+        with cancellable(), suppress(nats.errors.Error):
             await self._forget_consumer()
             await self._subscription.unsubscribe()
 
@@ -74,11 +76,12 @@ class Feed:
             if not self._bus.client.is_connected:
                 raise nats.errors.ConnectionReconnectingError
             if not self._consumer:
-                await self._create_consumer()
+                with cancellable():
+                    await self._create_consumer()
             await self._pull(max(wait, 0.002), deliveries)
         except (nats.errors.Error, TimeoutError, OSError):
             self.pending = None
-            with suppress(nats.errors.Error):
+            with cancellable(), suppress(nats.errors.Error):
                 await self._forget_consumer()
             await asyncio.sleep(0.1)
         return deliveries
@@ -113,7 +116,8 @@ class Feed:
         wait = max(wait, 1.0) if self.pending else wait
         request = {"batch": count, "max_bytes": _MOST_BYTES, "expires": int(wait * 1e9)}
         subject = f"$JS.API.CONSUMER.MSG.NEXT.{self._stream}.{self._consumer}"
-        await self._bus.client.publish(subject, json.dumps(request).encode(), reply=reply)
+        with cancellable():
+            await self._bus.client.publish(subject, json.dumps(request).encode(), reply=reply)
         while len(deliveries) < count:
             async with asyncio.timeout(wait + _ANSWER_TIME):
                 message = await self._answers.get()

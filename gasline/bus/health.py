@@ -8,6 +8,7 @@ import msgspec
 import nats.errors
 from nats.aio.msg import Msg
 
+from gasline.bus.cancellation import cancellable
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
 
@@ -61,7 +62,7 @@ class Health(msgspec.Struct):
 
 async def announce(bus: Bus, health: Health) -> None:
     if bus.client.is_connected:
-        with suppress(nats.errors.Error):
+        with cancellable(), suppress(nats.errors.Error):
             await bus.client.publish(_SUBJECT, encode(health, compress=True))
 
 
@@ -84,9 +85,10 @@ class HealthBoard:
 @asynccontextmanager
 async def watch_health(bus: Bus) -> AsyncIterator[HealthBoard]:
     board = HealthBoard()
-    subscription = await bus.client.subscribe(_SUBJECT, cb=board._hear)
+    with cancellable():
+        subscription = await bus.client.subscribe(_SUBJECT, cb=board._hear)
     try:
         yield board
     finally:
-        with suppress(nats.errors.Error):
+        with cancellable(), suppress(nats.errors.Error):
             await subscription.unsubscribe()

@@ -1,5 +1,6 @@
 """pydantic's errors, in the words and places of the site file."""
 
+import json
 import re
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -23,7 +24,9 @@ def describe(error: ValidationError) -> Iterator[tuple[Place, str]]:
 
 
 def dotted(place: Place) -> str:
-    return ".".join(str(key) if re.fullmatch(r"[\w-]+", str(key)) else repr(key).replace("'", '"') for key in place)
+    return ".".join(
+        str(key) if re.fullmatch(r"[\w-]+", str(key)) else json.dumps(key, ensure_ascii=False) for key in place
+    )
 
 
 def _nearest(key: object, keys: list[str]) -> str:

@@ -121,3 +121,16 @@ async def test_a_bus_that_does_not_answer_is_named(site_from):
     with pytest.raises(GaslineError, match="does not answer"):
         async with connect(site_from(f'[bus]\nservers = ["nats://127.0.0.1:{free_port()}"]'), patience=0.3):
             pass
+
+
+async def test_a_cancellation_is_never_swallowed(bus):
+    async def keep_asking():
+        while True:
+            await bus.last(state_subject("layout"))
+
+    for turns in range(60):
+        task = asyncio.create_task(keep_asking())
+        await asyncio.sleep(turns / 20_000)
+        task.cancel()
+        done, _ = await asyncio.wait([task], timeout=30)
+        assert done

@@ -57,10 +57,7 @@ class Outlet:
         await self._stack.aclose()
 
     async def table(self) -> InfluxDb:
-        """The site's `[influxdb]`, as soon as it has one. Every loop of the writer comes through here."""
-        # On Python 3.11 a request to the bus swallows a cancellation that comes together with its answer.
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise asyncio.CancelledError
+        """The site's `[influxdb]`, as soon as it has one."""
         while (table := self._service.site.influxdb) is None:
             self.rest()
             await self._service.site_after(self._service.site)
