@@ -5,10 +5,13 @@ import email
 import email.policy
 import json
 import queue
+import ssl
 from pathlib import Path
 
 import aiohttp
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 from aiosmtpd.controller import Controller
 from msgspec.structs import replace
 from paho.mqtt.client import Client
@@ -20,6 +23,7 @@ from gasline.errors import InputError
 from gasline_alerts.book import Case
 from gasline_alerts.notifiers import open_notifier
 from gasline_alerts.notifiers.notifier import Undelivered
+from tests.mqtt.test_security import self_signed
 from tests.support.alarms import run_table, site_text
 from tests.support.servers import ROOT, Mosquitto, Server, free_port, program
 from tests.support.webhook import Webhook
@@ -107,6 +111,38 @@ async def test_a_broker_that_refuses_the_login_says_so(notifier, tmp_path):
         async with notifier("mqtt", broker.url) as mqtt:
             with pytest.raises(Undelivered, match="Not authorized"):
                 await mqtt.send([case()])
+
+
+async def test_a_webhook_over_tls_needs_a_trusted_certificate(notifier, tmp_path):
+    certificate, key = self_signed(tmp_path, "receiver")
+    context, bodies = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), []
+    context.load_cert_chain(certificate, key)
+
+    async def take(request):
+        bodies.append(await request.json())
+        return web.Response()
+
+    server = RawTestServer(take)
+    await server.start_server(ssl=context)
+    async with server:
+        async with notifier("webhook", server.make_url("/")) as trusting_nobody:
+            with pytest.raises(Undelivered, match="TLS failed"):
+                await trusting_nobody.send([case()])
+        async with notifier("webhook", server.make_url("/"), f'ca_certificate = "{certificate}"') as webhook:
+            await webhook.send([case()])
+    assert len(bodies) == 1
+
+
+async def test_mqtt_over_tls_checks_the_broker_and_shows_its_own_certificate(notifier, tmp_path):
+    (theirs, their_key), (ours, our_key) = self_signed(tmp_path, "broker"), self_signed(tmp_path, "gasline")
+    tls = f"allow_anonymous true\ncertfile {theirs}\nkeyfile {their_key}\ncafile {ours}\nrequire_certificate true"
+    with Mosquitto(tmp_path / "broker", extra=tls) as broker:
+        url, login = f"mqtts://127.0.0.1:{broker.port}", f'certificate = "{ours}"\nprivate_key = "{our_key}"\n'
+        async with notifier("mqtt", url, login) as trusting_nobody:
+            with pytest.raises(Undelivered, match="certificate verify failed"):
+                await trusting_nobody.send([case()])
+        async with notifier("mqtt", url, f'{login}ca_certificate = "{theirs}"') as mqtt:
+            await mqtt.send([case()])
 
 
 def alertmanager(folder):

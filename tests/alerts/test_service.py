@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 from gasline import clock
-from gasline.bus.alarms import Action, follow_alarms, read_alarms, read_journal, request
+from gasline.bus.alarms import Action, Alarm, JournalEntry, follow_alarms, read_alarms, read_journal, request
 from gasline.bus.checkpoints import read_checkpoint
 from gasline.bus.connection import connect
 from gasline.bus.encoding import encode
 from gasline.bus.health import announce
 from gasline.bus.records import Records, totals_subject
-from gasline.bus.streams import results_subject
+from gasline.bus.streams import ALARM_JOURNAL, results_subject
 from gasline_alerts.desk import Desk
+from gasline_alerts.notifiers import alertmanager
 from gasline_alerts.service import serve
 from tests.support.alarms import batch, publish, run_table, site_text
 from tests.support.servers import Gasline
@@ -157,6 +158,37 @@ async def test_a_dead_notifier_delays_nobody_and_is_an_alarm_itself(make_site, h
             await eventually(lambda: len(refusing.received) == 2)
             assert sorted(heard(refusing)) == [("city-gate", "active"), ("second", "active")]
             hanging.answering.set()
+
+
+async def test_alertmanager_hears_again_of_what_stands_and_not_of_what_has_cleared(make_site, monkeypatch):
+    monkeypatch.setattr(alertmanager, "_REPEAT", 0.1)
+    with Webhook() as manager:
+        site = make_site(f'\n[notify.manager]\ntype = "alertmanager"\nurl = "{manager.url}"\n')
+
+        def latest():
+            return [[alert["labels"]["run"] for alert in body] for body in manager.received[-3:]]
+
+        async with running(serve, site, "alerts") as service:
+            await error_of(service.bus, "city-gate", 0.4)
+            await error_of(service.bus, "second", 0.4)
+            await eventually(lambda: latest() == [["city-gate", "second"]] * 3)
+            await error_of(service.bus, "city-gate", 0.1)
+            await eventually(lambda: latest() == [["second"]] * 3)
+
+
+async def test_the_journal_is_read_backwards_across_pages_and_without_repeats(make_site):
+    def entry(number):
+        run = f"run {number % 2}"
+        alarm = Alarm(id=run, rule="x", run=run, priority="low", level="alarm", state="active", raised=0, message="")
+        return JournalEntry(str(number), number, "raised", alarm)
+
+    async with connect(make_site()) as bus:
+        assert await read_journal(bus) == [] and await read_alarms(bus) == []
+        for number in range(1, 211):
+            await bus.publish(ALARM_JOURNAL, encode([entry(number - 1), entry(number)]))
+        assert [found.time for found in await read_journal(bus)] == list(range(210, -1, -1))
+        assert [found.time for found in await read_journal(bus, run="run 1", limit=2)] == [209, 207]
+        assert [found.time for found in await read_journal(bus, alarm="run 0", since=207)] == [210, 208]
 
 
 async def test_the_loss_of_the_bus_is_announced_without_the_bus(make_site, hook, nats):
