@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 _STEADY_AFTER = 10.0
 _LONGEST_PAUSE = 10.0
+# A soft limit. Without it, the garbage of large messages grows to several times what the server holds.
+_SERVER_MEMORY = {"GOMEMLIMIT": "128MiB"}
 
 
 class Supervised:
@@ -76,7 +78,8 @@ async def supervise(path: Path, reloads: asyncio.Event, **options: Any) -> None:
         data_dir = site.settings.data_dir
         stack.enter_context(sole_use(data_dir))
         if not site.bus.servers:
-            await stack.enter_async_context(Supervised("nats-server", prepare_server(data_dir), **options).running())
+            server = Supervised("nats-server", prepare_server(data_dir), env=_SERVER_MEMORY | os.environ, **options)
+            await stack.enter_async_context(server.running())
         # What would stop every service is reported once, here.
         async with connect(site, patience=None if site.bus.servers else 120):
             pass

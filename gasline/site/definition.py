@@ -31,6 +31,12 @@ def read_definition(definition: bytes) -> dict[str, Any]:
     return msgspec.json.decode(zlib.decompress(definition), type=dict[str, Any])
 
 
+def unread_tables(definition: bytes) -> tuple[dict[str, msgspec.Raw], dict[str, msgspec.Raw]]:
+    """The top-level tables and the runs, each still as JSON: decoded, 10,000 runs take 80 MB."""
+    tables = msgspec.json.decode(zlib.decompress(definition), type=dict[str, msgspec.Raw])
+    return tables, msgspec.json.decode(tables["runs"], type=dict[str, msgspec.Raw])
+
+
 def site_from_definition(definition: bytes) -> Site:
     """Enough of the site to compute with, though not to connect to anything."""
     tables = read_definition(definition)

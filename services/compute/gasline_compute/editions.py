@@ -10,7 +10,7 @@ import msgspec
 from gasline import __version__
 from gasline.bus.events import Event
 from gasline.bus.streams import partition_of
-from gasline.site.definition import pack_definition, read_definition, site_from_definition
+from gasline.site.definition import pack_definition, read_definition, site_from_definition, unread_tables
 from gasline.site.mistakes import dotted
 from gasline.site.model import Place
 from gasline_compute.cycles import Cycles
@@ -29,9 +29,9 @@ class Edition(msgspec.Struct):
 @lru_cache(maxsize=1)
 def shares(definition: bytes, partitions: int) -> list[bytes]:
     """For each partition, the site file with only its own runs."""
-    tables = read_definition(definition)
+    tables, all_runs = unread_tables(definition)
     runs: list[dict[str, Any]] = [{} for _ in range(partitions)]
-    for name, run in tables["runs"].items():
+    for name, run in all_runs.items():
         runs[partition_of(name, partitions)][name] = run
     shared = {"site": tables["site"], "gases": tables["gases"]}
     return [pack_definition((shared if number else tables) | {"runs": own}) for number, own in enumerate(runs)]
