@@ -1,5 +1,7 @@
 """What every table of the site file is made of: a strict, frozen model, and quantities that carry their unit."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
@@ -42,6 +44,11 @@ def url_with(*schemes: str) -> AfterValidator:
         return url
 
     return AfterValidator(check)
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The known name most like a mistaken one, however unlike; empty when none is known."""
+    return next(iter(get_close_matches(name, list(known), n=1, cutoff=0)), "")
 
 
 def public_url(url: str) -> str:
