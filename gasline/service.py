@@ -20,6 +20,7 @@ class Service:
 
     def __init__(self, name: str, instance: str, site: Site, bus: Bus) -> None:
         self.name, self.instance, self.site, self.bus = name, instance, site, bus
+        self.site_since = clock.now()
         self.listen = ""
         self.metrics = CollectorRegistry()
         ProcessCollector(registry=self.metrics)
@@ -30,7 +31,7 @@ class Service:
         self._replaced = asyncio.Event()
 
     def replace_site(self, site: Site) -> None:
-        self.site = site
+        self.site, self.site_since = site, clock.now()
         self._replaced.set()
         self._replaced = asyncio.Event()
 

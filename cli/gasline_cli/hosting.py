@@ -82,7 +82,8 @@ async def _reload(service: Service, path: Path, snapshot: Snapshot | None, reloa
         reloads.clear()
         site, refusal = await asyncio.to_thread(read)
         _report_refusal(service, refusal)
-        if refusal is None:
+        # A refusal may follow an accepted file so closely that we see both at once.
+        if refusal is None or site.definition != service.site.definition:
             service.replace_site(site)
             log.info("took up %s", path)
         del site

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from gasline.bus.embedded import visit
 from gasline.bus.events import Event, read_events
-from gasline.bus.records import Record, latest_revisions, read_open_records, read_records, station_records
+from gasline.bus.records import Record, latest_revisions, periods_of, read_open_records, read_records, station_records
 from gasline.clock import iso
 from gasline.errors import InputError
 from gasline.periods import Calendar, Period
@@ -58,15 +58,13 @@ class GasDay:
 
 
 async def fetch_day(site: Site, calendar: Calendar, day: date, selection: Selection) -> GasDay:
-    period = calendar.gas_day(day)
-    hours = [calendar.hour_of(period.start)]
-    while hours[-1].end < period.end:
-        hours.append(calendar.hour_of(hours[-1].end))
     async with visit(site) as bus:
+        hours, days = await periods_of(bus, calendar, day)
+        period = Period("daily", days[0].start, days[-1].end)
         # The open ones first: a period that closes meanwhile is then seen twice, and not missed.
         running = [*await read_open_records(bus, "hourly"), *await read_open_records(bus, "daily")]
         records = _chosen((record for record in running if period.start <= record.start < period.end), selection)
-        for each in (*hours, period):
+        for each in (*hours, *days):
             records += _chosen(await read_records(bus, each), selection)
         events = await read_events(bus, period.start, period.end)
     _check_names(site, selection, records)

@@ -3,11 +3,11 @@
 import asyncio
 import logging
 import shutil
-import ssl
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import msgspec
@@ -22,6 +22,7 @@ from gasline.bus.encoding import MAX_MESSAGE, decode, encode
 from gasline.bus.streams import state_subject, stream_configs, stream_of
 from gasline.errors import GaslineError, InputError
 from gasline.site import Site
+from gasline.tls import tls_context
 
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
@@ -35,6 +36,10 @@ _DISK_RESERVE = 200_000_000
 
 class Conflict(Exception):
     """Another process wrote first: what we know of that subject is out of date."""
+
+
+class NotSetUp(GaslineError):
+    """The server answers, but no service has made the streams on it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +112,11 @@ class Bus:
         info = await self._patiently(lambda: self.jetstream.stream_info(stream_of(subject)))
         return max(0.0, info.state.bytes / (info.config.max_bytes or -1))
 
+    async def subjects(self, pattern: str) -> list[str]:
+        """The subjects that match and hold a message."""
+        info = await self._patiently(lambda: self.jetstream.stream_info(stream_of(pattern), subjects_filter=pattern))
+        return list(info.state.subjects or ())
+
     async def _fetch(self, subject: str, sequence: int | None) -> Stored | None:
         wanted = None if sequence else subject
         try:
@@ -142,7 +152,7 @@ class Bus:
             log.warning("stream %s takes no more (%s); waiting, nothing is dropped", stream, reason)
         self.refusals[stream] = reason
 
-    async def _prepare(self, site: Site, configure: bool) -> None:
+    async def _prepare(self, site: Site) -> None:
         state, *others = stream_configs(site.bus)
         await self._ensure(state, update=False)
         subject = state_subject("layout")
@@ -150,11 +160,29 @@ class Bus:
             with suppress(Conflict):
                 await self.publish(subject, encode(_Layout(self.partitions)), after=0)
         # Read before anything else is touched: this is where data from a newer version is refused.
+        self._check_layout(stored)
+        for config in (state, *others):
+            await self._ensure(config, update=True)
+
+    async def _look(self, site: Site) -> None:
+        async def exists(config: StreamConfig) -> bool:
+            try:
+                await self.jetstream.stream_info(str(config.name))
+            except NotFoundError:
+                return False
+            return True
+
+        state, *others = stream_configs(site.bus)
+        if await self._patiently(partial(exists, state)) and (stored := await self.last(state_subject("layout"))):
+            self._check_layout(stored)
+            if all([await self._patiently(partial(exists, config)) for config in others]):
+                return
+        raise NotSetUp("the bus holds no data yet; `gasline run` collects it")
+
+    def _check_layout(self, stored: Stored) -> None:
         partitions = decode(stored.data, _Layout).partitions
         if partitions != self.partitions:
             raise InputError(f"bus.partitions: this bus was set up with {partitions}; write partitions = {partitions}")
-        for config in (state, *others):
-            await self._ensure(config, update=configure)
 
     async def _ensure(self, config: StreamConfig, update: bool) -> None:
         async def attempt() -> None:
@@ -190,19 +218,18 @@ def _login(site: Site) -> dict[str, Any]:
     login["token"] = table.token and table.token.get_secret_value()
     if table.ca_certificate or table.certificate or any(server.startswith("tls:") for server in table.servers):
         try:
-            login["tls"] = ssl.create_default_context(cafile=table.ca_certificate)
-            if table.certificate:
-                login["tls"].load_cert_chain(table.certificate, table.private_key)
-        except ssl.SSLError as error:
-            raise InputError(f"bus: a certificate or key cannot be read: {error.reason}") from None
+            login["tls"] = tls_context(table.ca_certificate, table.certificate, table.private_key)
+        except InputError as error:
+            raise InputError(f"bus: {error}") from None
     return login
 
 
 @asynccontextmanager
 async def connect(site: Site, *, patience: float | None = None, configure: bool = True) -> AsyncIterator[Bus]:
-    """Connect, and create the streams. Without `patience` (seconds) it waits for the server as long as it takes.
+    """Connect. Without `patience` (seconds) it waits for the server as long as it takes.
 
-    With `configure`, streams that exist take the sizes of the site file.
+    With `configure`, the streams are created, or take the sizes of the site file. Without it nothing is changed, and a
+    bus that lacks them raises `NotSetUp`.
     """
     client, login, last_problem, logged = Client(), _login(site), "", ""
     # A server that was started a moment ago is not worth a warning.
@@ -229,7 +256,7 @@ async def connect(site: Site, *, patience: float | None = None, configure: bool 
                         pending_size=16 * MAX_MESSAGE,
                     )
                 bus = Bus(client, site)
-                await bus._prepare(site, configure)
+                await (bus._prepare(site) if configure else bus._look(site))
         except TimeoutError:
             servers = ", ".join(login["servers"])
             raise GaslineError(f"the bus at {servers} does not answer: {last_problem or 'no JetStream'}") from None

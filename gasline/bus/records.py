@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from datetime import date, timedelta
+from itertools import pairwise
 from typing import Any, Literal
 
 import msgspec
@@ -11,9 +13,11 @@ from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
 from gasline.bus.feed import stored
 from gasline.bus.streams import ALL_TOTALS
-from gasline.periods import Period
+from gasline.clock import HOUR, SECOND, to_datetime
+from gasline.periods import Calendar, Period, PeriodKind
 
 RecordKind = Literal["hourly", "daily", "total"]
+_DAY = 24 * HOUR
 
 # These add up over the runs of a station.
 QUANTITY_FIELDS = (
@@ -75,12 +79,36 @@ class Records(msgspec.Struct):
 
 
 def records_subject(kind: RecordKind, start: int) -> str:
-    return f"gasline.records.{kind}.{start // 1_000_000}"
+    return f"gasline.records.{kind}.{start // _DAY}.{start // SECOND}"
 
 
 def totals_subject(kind: RecordKind | Literal["*"], partition: int | str = "*", piece: int | str = "*") -> str:
     """Where the open hour, the open gas day and the running total stand. Each keeps only its latest message."""
     return ALL_TOTALS.replace(">", f"{kind}.{partition}.{piece}")
+
+
+async def periods_of(bus: Bus, calendar: Calendar, day: date) -> tuple[list[Period], list[Period]]:
+    """A gas day's hours, and the day itself, as they were recorded: the zone or the day's start may have changed since.
+
+    A change can leave two daily periods that start on one date.
+    """
+    nominal = calendar.gas_day(day)
+    recorded: dict[str, set[int]] = {"hourly": set(), "daily": set()}
+    for number in range(nominal.start // _DAY - 1, nominal.end // _DAY + 2):
+        for subject in await bus.subjects(f"gasline.records.*.{number}.*"):
+            recorded[subject.split(".")[2]].add(int(subject.rpartition(".")[2]) * SECOND)
+
+    def starts_on(wanted: date) -> set[int]:
+        return {start for start in recorded["daily"] if to_datetime(start, calendar.zone).date() == wanted}
+
+    days, end = starts_on(day) or {nominal.start}, min(starts_on(day + timedelta(1)), default=nominal.end)
+    hours = {start for start in recorded["hourly"] if min(days) <= start < end}
+    hours |= {start for start in range(min(days), end, HOUR) if all(abs(start - known) >= HOUR for known in hours)}
+
+    def periods(kind: PeriodKind, starts: set[int]) -> list[Period]:
+        return [Period(kind, *ends) for ends in pairwise([*sorted(starts), end])]
+
+    return periods("hourly", hours), periods("daily", days)
 
 
 async def read_records(bus: Bus, period: Period) -> list[Record]:

@@ -1,5 +1,7 @@
 import asyncio
 import os
+from datetime import date, time
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -8,8 +10,10 @@ from gasline.bus.connection import Conflict, connect
 from gasline.bus.encoding import FORMAT_VERSION, FormatError
 from gasline.bus.feed import Feed, stored
 from gasline.bus.leases import Leases
+from gasline.bus.records import periods_of, records_subject
 from gasline.bus.streams import readings_subject, state_subject
 from gasline.errors import GaslineError, InputError
+from gasline.periods import Calendar
 from tests.support.servers import free_port
 from tests.support.waiting import eventually
 
@@ -134,3 +138,12 @@ async def test_a_cancellation_is_never_swallowed(bus):
         task.cancel()
         done, _ = await asyncio.wait([task], timeout=30)
         assert done
+
+
+async def test_records_are_found_after_the_gas_day_has_moved(bus):
+    old, new = (Calendar(ZoneInfo(zone), time(hour)) for zone, hour in (("Asia/Kolkata", 7), ("Asia/Karachi", 5)))
+    day = date(2026, 1, 15)
+    for period in (old.gas_day(day), old.gas_day(date(2026, 1, 16)), old.hour_of(old.gas_day(day).start)):
+        await bus.publish(records_subject(period.kind, period.start), b"records")
+    hours, days = await periods_of(bus, new, day)
+    assert (days, len(hours), hours[0]) == ([old.gas_day(day)], 24, old.hour_of(days[0].start))

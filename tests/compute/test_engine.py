@@ -83,14 +83,85 @@ async def test_a_gauge_pressure_needs_the_barometer(site_text, site_from):
         ([500.0, 500.2, 0.0, 0.2], 0.4, "counter_reset"),
         ([20.0, 20.2, 0.0, 20.6], 0.6, "counter_reset"),
         ([500.0, 500.2, 0.0, 0.0, 0.0, 501.0, 501.2], 0.4, "counter_reset"),
+        ([970.0, 970.1, 0.0, 970.3, 970.4], 0.4, "counter_reset"),
+        ([100.0, 100.1, 900.0, 100.3, 100.4], 0.4, "counter_reset"),
+        ([20.0, 20.2, 0.0, 20.6, 0.0, 21.0], 1.0, "counter_reset"),
     ],
-    ids=["roll-over", "reset", "one dip", "a jump that no meter makes"],
+    ids=["roll-over", "reset", "one dip", "a jump that no meter makes", "a dip near the top", "a spike", "two dips"],
 )
 async def test_a_counter_counts_only_what_flowed(site, counts, volume, flag):
     rig = await computed(site, turbine(enumerate(counts)), len(counts) - 1)
     assert rig.totals()["turbine"]["actual_volume_m3"] == pytest.approx(volume)
     assert ("counter_reset" in rig.stored["turbine", at(2)]["flags"]) == bool(flag)
-    assert rig.stored["turbine", at(1)]["quality"] == "good"
+    rows = [rig.stored["turbine", at(second)] for second in range(len(counts))]
+    flows = [row["standard_flow_m3_h"] for row in rows if row["quality"] == "good"]
+    assert flows == pytest.approx([rows[1]["standard_flow_m3_h"]] * len(flows))
+
+
+@pytest.mark.parametrize(
+    ("counts", "volume"),
+    [([900.0, 900.1, 900.2, 0.0, 0.1], 0.3), ([50.0, 50.1, 150.0, 50.3], 0.3), ([50.0, 50.1, 70.1, 90.1, 110.1], 60.1)],
+    ids=["a reset is no roll-over", "a spike", "a true leap"],
+)
+async def test_without_max_flow_a_step_is_judged_by_the_one_before(site_from, site_text, counts, volume):
+    site = site_from(site_text.replace(', max_flow = "1000 m3/h"', ""))
+    rig = await computed(site, turbine(enumerate(counts)), len(counts) - 1)
+    assert rig.totals()["turbine"]["actual_volume_m3"] == pytest.approx(volume)
+
+
+async def test_a_dip_after_an_outage_loses_nothing(site):
+    rig = await computed(site, turbine([(0, 10.0), (1, 10.1), (900, 0.0), (901, 100.1)]), 901)
+    assert rig.totals()["turbine"]["actual_volume_m3"] == pytest.approx(90.1)
+
+
+async def test_a_counter_that_was_out_of_the_site_does_not_bring_its_absence(site, site_from, site_text):
+    rig = await computed(site, turbine([(0, 10.0), (1, 10.1)]), 2)
+    rig.adopt(site_from(site_text.replace("runs.turbine", "runs.other")))
+    await rig.run_until(at(100))
+    rig.adopt(site)
+    rig.accept(turbine([(102, 20.0), (103, 20.1)]))
+    await rig.run_until(at(103))
+    assert rig.totals()["turbine"]["actual_volume_m3"] == pytest.approx(0.2)
+
+
+async def test_late_counter_readings_of_a_forgotten_minute_take_nothing_away(site):
+    rig = await computed(site, turbine([(0, 10.0), (400, 50.0)]), 400)
+    await rig.save()
+    rig.history.pages[0] = None
+    rig.accept(turbine([(second, 10 + second / 10) for second in range(1, 400)]))
+    await rig.revise()
+    assert rig.totals()["turbine"]["actual_volume_m3"] == pytest.approx(40)
+
+
+async def test_a_file_that_is_withdrawn_before_its_first_cycle_never_counts(site_text, site_from):
+    text = site_text.replace("[site]", '[site]\ncycle = "10 min"').replace('"10 s"', '"30 h"')
+    rig = await computed(site_from(text), plate(0), 5)
+    for bore in ("70 mm", "50 mm"):
+        rig.adopt(site_from(text.replace('"50 mm", taps', f'"{bore}", taps')))
+    await rig.run_until(at(1800))
+    assert len({rig.stored["plate", at(second)]["mass_flow_kg_h"] for second in (0, 600, 1200, 1800)}) == 1
+
+
+async def test_a_long_cycle_does_not_hoard_readings(site_text, site_from):
+    rig = await computed(site_from(site_text.replace("[site]", '[site]\ncycle = "1 h"')), [], 0)
+    for minute in range(30):
+        rig.accept(plate(*range(60 * minute + 1, 60 * minute + 61)))
+        await rig.run_until(at(60 * minute + 60))
+    assert len(rig.history.pages[-1]) < 1.5 * len(rig.history.pages[0])
+
+
+async def test_a_wider_late_window_does_not_reopen_what_was_forgotten(site_text, site_from):
+    site = site_from(site_text.replace("[site]", '[site]\ncycle = "10 min"'))
+    rig = Rig(site, T0, late_window=HOUR)
+    rig.accept(plate(0))
+    for hour in range(1, 30):
+        await rig.run_until(at(3600 * hour))
+        await rig.save()
+    before, rig.late_window = rig.totals()["plate"]["mass_kg"], 1000 * HOUR
+    rig.crash()
+    rig.accept(plate(0))
+    await rig.revise()
+    assert rig.totals()["plate"]["mass_kg"] == before
 
 
 async def test_a_counter_brings_what_flowed_during_an_outage(site):

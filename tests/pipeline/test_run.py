@@ -1,6 +1,8 @@
 """`gasline run` as an operator meets it: reloads, kills, a second copy, and a database that is away."""
 
+import re
 import signal
+import urllib.request
 
 import psutil
 import pytest
@@ -85,6 +87,13 @@ def test_it_outlives_kills_and_an_absent_database(tmp_path, mosquitto, influx):
         gateway.wait_until_heard(influx)
         influx.kill()
         gateway.start()
+
+        wait_for(lambda: gasline.output().count("/metrics at") == 3, "every service")
+        addresses = dict(re.findall(r"(\w+) +INFO +started; .* at (\S+)", gasline.output()))
+        for name in ("ingest", "compute", "alerts"):
+            with urllib.request.urlopen(f"{addresses[name]}/metrics") as answer:
+                assert f'gasline_info{{service="{name}"' in answer.read().decode()
+            assert get_json(f"{addresses[name]}/healthz")["service"] == name
 
         second = run_gasline("run", path)
         assert (second.returncode, "already running" in second.stderr) == (1, True)

@@ -38,7 +38,7 @@ class Rig:
     """`stored` is what a store that merges fields would hold, by run and time."""
 
     def __init__(self, site, now, late_window=35 * 86400 * SECOND):
-        self.history, self.now, self._late_window = MemoryHistory(), now, late_window
+        self.history, self.now, self.late_window = MemoryHistory(), now, late_window
         self.stored, self.records, self.events, self.published = {}, [], [], []
         cycles = Cycles(site, sorted(site.runs))
         self.engine = Engine(new_state(site.definition, cycles, now), self.history, late_window, site_wide=True)
@@ -72,7 +72,7 @@ class Rig:
 
     def crash(self):
         """Start again from the last checkpoint, and get the readings since then once more."""
-        self.engine = Engine(decode(self._saved, EngineState), self.history, self._late_window, site_wide=True)
+        self.engine = Engine(decode(self._saved, EngineState), self.history, self.late_window, site_wide=True)
         self.engine.published_before, self.engine.in_doubt = self._published_until, True
         for rows in self._since_saved:
             self.engine.accept(readings(rows))

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline.clock import SECOND
-from gasline.metrology.arrays import Array, Bits, Integers
+from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.quality import Flag, flag_where
 from gasline_compute.series import Series
 
 # A counter may advance by a whole pulse between two readings that are close together.
 _SHORTEST_STEP_TIME = 60.0
+# Where the meter states no `max_flow`: m³/s above the largest meters made, and what counts as a sudden leap.
+_TOP_RATE = 30.0
+_LEAP, _LARGEST_PULSE = 100.0, 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,7 +22,7 @@ class Counters:
 
     channel: Integers
     rollover: Array
-    # In m³/s. No true step is faster.
+    # In m³/s, or NaN. No true step is faster.
     top_rate: Array
     window: Integers
     lifetime: Integers
@@ -55,6 +58,8 @@ def counted(series: Series, counters: Counters, previous: Integers, time: Intege
 
     earliest = np.maximum(np.minimum(since, last - 1), first)
     broken = sum_after(1.0 * ~known, earliest) > 0
+    # A counter that stands at zero has more likely lost its value than its flow.
+    broken |= (last > first) & (readings.value[last] == 0) & (readings.value[last - 1] == 0)
     gap = (last > first) & (readings.time[last] - readings.time[last - 1] >= counters.lifetime)
     flags = flag_where(broken, Flag.COUNTER_RESET) | flag_where(gap, Flag.COUNTER_GAP)
     return sum_after(volume, since), rate, flags
@@ -62,16 +67,37 @@ def counted(series: Series, counters: Counters, previous: Integers, time: Intege
 
 def _steps(series: Series, counters: Counters) -> tuple[Array, Array]:
     """By row: the advance since the channel's reading before (NaN if it cannot be believed), and its seconds."""
-    rollover, top_rate = np.full((2, len(series.keys) + 1), np.nan)
-    rollover[counters.channel], top_rate[counters.channel] = counters.rollover, counters.top_rate
-    rollover, top_rate = (np.repeat(column[:-1], series.counts) for column in (rollover, top_rate))
-    value = series.readings.value
-    step, seconds = np.diff(value, prepend=np.nan), np.diff(series.readings.time, prepend=0) / SECOND
-    step[series.starts] = np.nan
-    most = top_rate * np.maximum(seconds, _SHORTEST_STEP_TIME)
-    wrapped = step + rollover
-    step = np.where((step < 0) & (wrapped >= 0) & (wrapped < np.minimum(most, rollover / 2)), wrapped, step)
-    # One reading that dips and comes back, as from a restarting PLC: only the advance over both steps is true.
-    dip = np.append(0.0, step[:-1])
-    step = np.where((dip < 0) & (step + dip >= 0), step + dip, step)
-    return np.where((step >= 0) & (step <= most), step, np.nan), seconds
+    settings = np.full((2, len(series.keys) + 1), np.nan)
+    settings[:, counters.channel] = counters.rollover, counters.top_rate
+    rollover, stated_top = np.repeat(settings[:, :-1], series.counts, axis=1)
+    top_rate = np.where(np.isnan(stated_top), _TOP_RATE, stated_top)
+
+    def before(column: Array) -> Array:
+        shifted = np.append(np.nan, column[:-1])
+        shifted[series.starts] = np.nan
+        return shifted
+
+    def possible(advance: Array, seconds: Array) -> Mask:
+        return (advance >= 0) & (advance <= top_rate * np.maximum(seconds, _SHORTEST_STEP_TIME))
+
+    raw, seconds = (
+        series.readings.value - before(series.readings.value),
+        np.diff(series.readings.time, prepend=0) / SECOND,
+    )
+    earlier_rate = before(raw) / before(seconds)
+    # A reset looks like a roll-over, so the advance through zero must also fit the meter, or the rate before it.
+    likely = np.where(np.isnan(stated_top), 10 * np.maximum(earlier_rate, 0), stated_top) * seconds
+    wrapped = raw + rollover
+    most = np.where(np.isnan(likely), rollover / 10, np.minimum(likely + rollover / 1000, rollover / 2))
+    step = np.where((raw < 0) & (wrapped >= 0) & (wrapped <= most), wrapped, raw)
+
+    # A fall, a sudden leap or an impossible one may be a single wrong reading, as from a PLC that restarts.
+    # Then the next reading settles it, and brings the advance over both steps.
+    sudden = (
+        np.isnan(stated_top) & (earlier_rate > 0) & (step > np.maximum(_LEAP * earlier_rate * seconds, _LARGEST_PULSE))
+    )
+    spike = (before(np.where(possible(step, seconds), 0.0, 1.0)) == 1) & (step < 0) & ~(before(before(step)) < 0)
+    both, both_seconds = step + before(step), seconds + before(seconds)
+    settled = ((before(step) < 0) | (before(np.where(sudden, 1.0, 0.0)) == 1) | spike) & possible(both, both_seconds)
+    step, seconds = np.where(settled, both, step), np.where(settled, both_seconds, seconds)
+    return np.where(possible(step, seconds) & ~sudden, step, np.nan), seconds

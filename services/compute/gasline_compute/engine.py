@@ -94,10 +94,13 @@ class Engine:
         if state.software != __version__ and self._site_wide:
             self.events.append(Event(now, "software", "gasline", state.software or None, __version__, __version__))
         if definition != last.definition:
+            if last.start > max(now, self.closed, state.block):
+                # It is withdrawn before its first cycle.
+                state.editions.pop()
             # On both grids, so that the old cycles end exactly where the new ones begin.
-            old_step = self._prepare(last.definition).step
-            both = math.lcm(old_step, self._prepared[definition].step)
-            start = (max(now, self.closed, state.block, last.start) // both + 1) * both
+            old_step = self._prepare(state.editions[-1].definition).step
+            both = math.lcm(old_step, cycles.step)
+            start = (max(now, self.closed, state.block) // both + 1) * both
             state.editions.append(Edition(start, start - old_step, definition))
             self.events += changes(last.definition, definition, start, site_wide=self._site_wide)
         state.software = __version__
@@ -157,11 +160,14 @@ class Engine:
     async def _next_block(self, start: int) -> None:
         await self._file_readings()
         before, self._state.block = self.cycles, start
-        self._unfiled = [self._recent]
+        self._recent = before.sampler.carried(Series(self._recent), self.closed, start - 1)
         self.ledger.turn(start, self.cycles)
         if self.cycles is not before:
+            # Or a counter that is taken out and put back would bring all that it counted meanwhile.
+            self._recent = self.cycles.sampler.own(self._recent)
             for sheet in self.ledger.current:
                 sheet.relabel(self.cycles)
+        self._unfiled = [self._recent]
 
     async def revise(self) -> AsyncIterator[Results]:
         """Take the late readings of the present block in, and those of the oldest other block."""
@@ -173,8 +179,9 @@ class Engine:
                     yield replace(results, closed=self.closed)
             except Forgotten:
                 self._give_up(late[late.time >= block])
-                # They may still hold into a block that is remembered.
-                self._pass_on(block, self.cycles.sampler.reaching(late, self._block_end(block)))
+                # They may still hold into a block that is remembered. A counter's would only move its baseline.
+                sampler = self.cycles.sampler
+                self._pass_on(block, sampler.reaching(sampler.own(late, counters=False), self._block_end(block)))
 
     async def _revise_block(self, block: int, late: Readings) -> AsyncIterator[Results]:
         edition, end, present = self._edition_at(block), self._block_end(block), block == self._state.block
@@ -210,8 +217,8 @@ class Engine:
 
     def _give_up(self, readings: Readings) -> None:
         sampler = self.cycles.sampler
-        channel = find(sampler.keys, readings.key)
-        run, time = sampler.run_of[channel[channel >= 0]], readings.time[channel >= 0]
+        readings = sampler.own(readings)
+        run, time = sampler.run_of[find(sampler.keys, readings.key)], readings.time
         for index in np.unique(run).tolist():
             times = time[run == index]
             span = f"from {clock.iso(int(times.min()))} to {clock.iso(int(times.max()))}"

@@ -25,6 +25,8 @@ class LedgerState(msgspec.Struct):
     total: Sheet
     open: dict[PeriodKind, Sheet]
     filed: dict[PeriodKind, list[Filed]]
+    # A period before this that is not filed may have been dropped, so it must not be begun anew.
+    forgotten_before: int = 0
 
 
 def _period(calendar: Calendar, kind: PeriodKind, time: int) -> Period:
@@ -66,7 +68,7 @@ class Ledger:
         at = bisect_right(filed, time, key=lambda entry: entry.start) - 1
         if at >= 0 and time < filed[at].end:
             sheet = decode(await self._history.get(filed[at].page), Sheet)
-        elif time < self.state.open[kind].start:
+        elif self.state.forgotten_before <= time < self.state.open[kind].start:
             period = _period(calendar, kind, time)
             sheet = Sheet(kind, period.start, period.end)
         else:
@@ -84,6 +86,7 @@ class Ledger:
     async def file(self, now: int, forget_before: int) -> list[Records]:
         """Issue the records that are new or changed, and put their sheets away."""
         issued = []
+        self.state.forgotten_before = max(self.state.forgotten_before, forget_before)
         for (kind, start), sheet in sorted(self.at_hand.items(), key=lambda entry: (entry[1].end, -entry[1].start)):
             issued += sheet.issue(now)
             filed = [entry for entry in self.state.filed[kind] if entry.start != start and entry.end > forget_before]

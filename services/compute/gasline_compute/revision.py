@@ -21,10 +21,10 @@ class Revision:
 
     def __init__(self, cycles: Cycles, known: Readings, late: Readings) -> None:
         self._cycles, sampler = cycles, cycles.sampler
-        channel = find(sampler.keys, late.key)
-        late, run = merged(late[channel >= 0]), sampler.run_of[channel[channel >= 0]]
+        late = merged(sampler.own(late))
+        run = sampler.run_of[find(sampler.keys, late.key)]
         self._since = np.full(len(cycles.runs), np.iinfo(np.int64).max)
-        np.minimum.at(self._since, sampler.run_of[find(sampler.keys, late.key)], late.time)
+        np.minimum.at(self._since, run, late.time)
         self._runs = np.unique(run)
         concerned = sampler.keys[np.isin(sampler.run_of, self._runs)]
         self._old = Series(merged(known[find(concerned, known.key) >= 0]))
@@ -64,7 +64,8 @@ class Revision:
     def carried_on(self, closed: int, end: int) -> Readings:
         """What the next block must be told, because it began with other readings than it would have now."""
         sampler = self._cycles.sampler
-        return sampler.reaching(differing(sampler.carried(self._new, closed), sampler.carried(self._old, closed)), end)
+        new, old = (sampler.carried(series, closed, end - 1) for series in (self._new, self._old))
+        return sampler.reaching(differing(new, old), end)
 
 
 def may_lack_fields(computed: Computed) -> Mask:

@@ -43,10 +43,16 @@ class Sampler:
         lasting = self._is_counter | self._has_fallback[self.run_of]
         self._reach = np.where(lasting, _FOR_EVER, self.lifetime + self._window)
 
-    def carried(self, series: Series, closed: int) -> Readings:
-        """The readings that cycles after `closed` can depend on."""
+    def carried(self, series: Series, closed: int, idle_until: int | None = None) -> Readings:
+        """The readings that cycles after `closed` can depend on, if none of them lies at or before `idle_until`."""
         channel = find(self.keys, series.keys)
-        return series.kept(closed - np.append(self._window, 0)[channel], np.append(self._is_counter, False)[channel])
+        is_counter = np.append(self._is_counter, False)[channel]
+        edge = np.where(is_counter, closed, closed if idle_until is None else idle_until)
+        return series.kept(edge - np.append(self._window, 0)[channel], is_counter)
+
+    def own(self, readings: Readings, *, counters: bool = True) -> Readings:
+        """Without the readings of inputs that these runs do not have."""
+        return readings[np.append(counters | ~self._is_counter, False)[find(self.keys, readings.key)]]
 
     def reaching(self, readings: Readings, time: int) -> Readings:
         """The readings that are not yet too old to change a value at `time`."""

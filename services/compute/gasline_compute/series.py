@@ -7,8 +7,8 @@ import numpy as np
 from gasline.bus.readings import Readings
 from gasline.metrology.arrays import Integers, Mask
 
-# A counter's last step is judged against the reading before it, so three usable readings outlive their window.
-_COUNTER_MEMORY = 3
+# A counter's last step is judged by the two steps before it, so four usable readings outlive their window.
+_COUNTER_MEMORY = 4
 
 
 def merged(*parts: Readings) -> Readings:

@@ -13,9 +13,6 @@ from gasline.site.inputs import Input
 from gasline.site.runs import Run
 from gasline_compute.series import Series, find
 
-# For a counter whose meter states no `max_flow`, in m³/s at line conditions: above the largest meters made.
-_TOP_RATE = 30.0
-
 
 @dataclass(frozen=True, slots=True)
 class Supply:
@@ -53,7 +50,7 @@ class InputColumns:
             if name == "volume_counter":
                 self.window[row] = microseconds((given and given.rate_window) or 0)
                 self.rollover[row] = (given and given.rollover) or math.nan
-                self.top_rate[row] = 3 * (getattr(run.meter, "max_flow", None) or _TOP_RATE / 3)
+                self.top_rate[row] = 3 * (getattr(run.meter, "max_flow", None) or math.nan)
         self.has_fallback = self.last_good | ~np.isnan(self.fallback)
         self._found = np.empty(0, np.int64), np.full(len(runs), -1)
 

@@ -94,7 +94,7 @@ class Worker:
 
     async def _adopt(self, position: int) -> None:
         site = self._adopted = self._service.site
-        self._engine.adopt(self._share(site), self._cycles(site), clock.now())
+        self._engine.adopt(self._share(site), self._cycles(site), self._service.site_since)
         # Saved before its first cycle, or a restart would compute that cycle again with the old file.
         await self._save(position)
 

@@ -18,6 +18,7 @@ from gasline.bus.records import (
     RecordKind,
     Records,
     latest_revisions,
+    periods_of,
     records_subject,
     station_records,
     totals_subject,
@@ -77,14 +78,14 @@ async def of_station(request: web.Request) -> web.Response:
 async def _day(request: web.Request, choice: _Choice, reduce: Callable[[list[Record]], list[Record]]) -> web.Response:
     picture, now = request.app[PICTURE], clock.now()
     calendar = picture.service.site.settings.calendar
-    day = _gas_day(request, calendar, now)
-    hours = [calendar.hour_of(start) for start in range(day.start, min(day.end, now + 1), clock.HOUR)]
-    body: dict[str, Any] = {"day": clock.to_datetime(day.start, calendar.zone).date()}
-    body |= {"start": clock.iso(day.start), "end": clock.iso(day.end), "hourly": [], "daily": []}
+    day = clock.to_datetime(_gas_day(request, calendar, now).start, calendar.zone).date()
     async with asking_the_bus(picture):
+        hours, days = await periods_of(choice.bus, calendar, day)
+        body: dict[str, Any] = {"day": day, "start": clock.iso(days[0].start), "end": clock.iso(days[-1].end)}
+        body |= {"hourly": [], "daily": []}
         # The open ones come first: a period that closes in between is then found among the closed.
         running = [*await choice.still_open("hourly"), *await choice.still_open("daily")]
-        for period in (*hours, day):
+        for period in (*(hour for hour in hours if hour.start <= now), *days):
             closed = await choice.read(records_subject(period.kind, period.start))
             done = {record.run for record in closed}
             unfinished = [one for one in running if _within(one, period) and one.run not in done]
