@@ -23,7 +23,7 @@ _LAYOUT = {
     "sheet": _option(str, "--sheet", "The sheet of a workbook that has several tables.", "NAME"),
     "encoding": _option(str, "--encoding", "The encoding of a file that is not Unicode, such as cp1251.", "NAME"),
     "separator": _option(str, "--separator", "The separator, if not a comma, semicolon, tab or bar.", "CHARACTER"),
-    "decimal": _option(Literal["point", "comma"], "--decimal", "The decimal mark, where 1,234 can be read two ways."),
+    "decimal_mark": _option(Literal[".", ",", "point", "comma"], "--decimal-mark", "Where 1,234 can be read two ways."),
 }
 _TIMES = {
     "date_order": _option(Literal["dmy", "mdy", "ymd"], "--date-order", "How to read a date such as 01/02/2026."),

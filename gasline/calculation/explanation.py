@@ -199,7 +199,8 @@ def _temperature_estimate(run: Run, workings: Workings, estimate: Estimate) -> t
         "wall_to_air_w_m2k": error.wall_to_air,
         "time_constant_s": error.time_constant,
     }
-    advice = Advice(_cause(parts, estimate), _remedy(remedies, float(outcome.field("flow_error_pct")[0]), limit))
+    remedy = _remedy(remedies, float(outcome.field("flow_error_pct")[0]), limit, _main_part(parts))
+    advice = Advice(_cause(parts, estimate), remedy)
     whole = TemperatureEstimate(
         parts, _numbers(factors), _profile(estimate), limit, stated is None, found.least_lagging_mm, remedies, advice
     )
@@ -225,10 +226,13 @@ def _profile(estimate: Estimate) -> list[Place]:
     return places if downstream else places[::-1]
 
 
+def _main_part(parts: Mapping[str, float]) -> str:
+    """A part that works against the total is no cause of it, however large."""
+    return max(parts, key=lambda part: parts[part] * math.copysign(1, sum(parts.values())))
+
+
 def _cause(parts: Mapping[str, float], estimate: Estimate) -> str:
-    total = sum(parts.values())
-    # A part that works against the total is no cause of it, however large.
-    name = max(parts, key=lambda part: parts[part] * math.copysign(1, total))
+    total, name = sum(parts.values()), _main_part(parts)
     reads_low = parts[name] < 0
     cold_air = estimate.exposure.ambient_temperature[0] < estimate.exposure.reading[0]
     cause = {
@@ -240,12 +244,14 @@ def _cause(parts: Mapping[str, float], estimate: Estimate) -> str:
     return f"{cause} ({parts[name]:+.2f} K of {total:+.2f} K)."
 
 
-def _remedy(remedies: list[Remedy], error_pct: float, limit_pct: float) -> str:
+def _remedy(remedies: list[Remedy], error_pct: float, limit_pct: float, main_part: str) -> str:
     """The first remedy that meets the limit, as they stand in the order of the work that they take; else the best."""
     worthwhile = _WORTHWHILE * abs(error_pct)
     if abs(error_pct) > limit_pct:
         worthwhile = max(worthwhile, limit_pct)
     better = [remedy for remedy in remedies if abs(remedy.flow_error_pct) <= worthwhile]
+    if not better and main_part == "lag":
+        return "Fit a thinner or faster thermowell and sensor, or modulate the heater instead of switching it."
     if not better:
         return "No change to the pipe or the thermowell removes much of it; use the corrected flow as a check."
     best = min(better, key=lambda remedy: abs(remedy.flow_error_pct))

@@ -37,7 +37,14 @@ SAMPLE = np.dtype(
 )
 Samples = NDArray[np.void]
 
+# How far a stated calorific value may be from what the density gives.
+STATED_CV_TOLERANCE = 0.03
+
 _INERTS = [COLUMN[name] for name in ("nitrogen", "carbon_dioxide", "hydrogen")]
+# Some components at under this part of their fixed share are a dead analyser, or fractions taken for per cent.
+_COLLAPSED = 0.1
+# A fixed share below this is a trace, which may well vanish.
+_TRACE = 0.002
 
 
 class GasSamples:
@@ -105,6 +112,9 @@ class GasSamples:
         analysed = ~has_gap & ~absent.all(axis=1) & (has_main | (self._whole[gas] & np.isnan(density)))
         merged = completed(reported, np.nan_to_num(self._written)[gas], has_main)
         off_sum = analysed & ~(np.abs(merged.sum(axis=1) - 1) <= self._tolerance[gas])
+        # Here the fixed analysis makes up the sum, which therefore proves nothing.
+        filled_up = analysed & (~has_main | ((~absent).sum(axis=1) == 1))
+        off_sum |= filled_up & (np.nansum(reported, axis=1) > 1 + 1e-9)
         samples["fractions"][analysed] = self._fractions(merged[analysed], gas[analysed])
         samples["is_live_analysis"] = analysed & ~self._constant[run]
         samples["density"] = np.where(analysed, np.nan, density)
@@ -118,6 +128,13 @@ class GasSamples:
         impossible: Mask = (analysed | partial) & ((reported < 0).any(axis=1) | (samples["density"] <= 0))
         samples["fractions"][off_sum | impossible] = np.nan
         flags = flag_where(off_sum, Flag.COMPOSITION_SUM) | flag_where(impossible, Flag.IMPOSSIBLE_INPUT)
+        doubtful = np.zeros(len(where), bool)
+        if len(at := np.flatnonzero((filled_up | partial) & ~samples["is_carbon_dioxide"] & ~off_sum)):
+            doubtful[at] = _collapsed(reported[at], np.nan_to_num(self._written[gas[at]]))
+        # SGERG-88 would explain any density by more nitrogen, so only the table's own density can show a contradiction.
+        infers_nitrogen = partial & np.isnan(samples["fractions"][:, COLUMN["nitrogen"]]) & (samples["gross_cv"] > 0)
+        doubtful |= infers_nitrogen & (np.abs(density / self.fixed["density"][gas] - 1) > STATED_CV_TOLERANCE)
+        flags |= flag_where(doubtful, Flag.COMPOSITION_RANGE)
         changed = np.flatnonzero(analysed | partial)
         return where[changed], samples.take(changed), flags[changed]
 
@@ -130,6 +147,17 @@ def _written(gas: Gas) -> list[float]:
     shares = gas.composition or ({"carbon_dioxide": 100.0} if gas.type == "carbon-dioxide" else {})
     unstated = 0.0 if gas.has_analysis or gas.type == "carbon-dioxide" else np.nan
     return [shares.get(name, unstated) / 100 for name in ANALYSIS_COMPONENTS]
+
+
+def _collapsed(reported: Array, written: Array) -> Mask:
+    """Whether the measured components, or all that methane leaves room for, have next to vanished."""
+    compared = ~np.isnan(reported)
+    # Blended hydrogen does come and go.
+    compared[:, COLUMN["hydrogen"]] = False
+    live, fixed = (np.where(compared, shares, 0).sum(axis=1) for shares in (reported, written))
+    vanished = (fixed >= _TRACE) & (live < _COLLAPSED * fixed)
+    room, fixed_room = 1 - reported[:, COLUMN["methane"]], 1 - written[:, COLUMN["methane"]]
+    return np.asarray(vanished | ((fixed_room >= _TRACE) & (room < _COLLAPSED * fixed_room)))
 
 
 def _inerts(reported: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gasline.calculation.gas_samples import Equation, Samples
+from gasline.calculation.gas_samples import STATED_CV_TOLERANCE, Equation, Samples
 from gasline.fields import CV_SOURCES
 from gasline.metrology import aga8, gost30319, iso6976, transport, virial
 from gasline.metrology.arrays import Array, Mask
@@ -170,6 +170,7 @@ def _from_density(mixtures: Mixtures, samples: Samples, base: BaseConditions) ->
     outside = much_hydrogen | _outside_virial_range(
         gas, gost, density_at_20, gross_at_20=gross * density_at_20 / density
     )
+    outside |= stated & (np.fmax(np.abs(gross_scale - 1), np.abs(net_scale - 1)) > STATED_CV_TOLERANCE)
     # These equations would take hydrogen sulfide for a hydrocarbon.
     sour = samples["fractions"][:, COLUMN["hydrogen_sulfide"]] > 0.005
     outside |= analysed & (sour | _unusual(without_neopentane(samples["fractions"])))

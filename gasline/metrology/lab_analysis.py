@@ -1,5 +1,7 @@
 """From an analysis as a laboratory reports it to the mole fractions that the methods take."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from gasline.metrology.arrays import Array, Mask
@@ -9,6 +11,14 @@ from gasline.metrology.iso6976 import summation_factors
 HEAVIES = slice(COLUMN[HEAVY_COMPONENTS[0]], COLUMN[HEAVY_COMPONENTS[-1]] + 1)
 # The customary shares of hexane, heptane and octane in C6+.
 USUAL_SPLIT = (0.6, 0.3, 0.1, 0.0, 0.0)
+
+
+def counted_twice(names: Collection[str]) -> str | None:
+    """What is wrong with an analysis that has C6+ beside one of its own parts."""
+    parts = [name for name in HEAVY_COMPONENTS if name in names]
+    if parts and "hexanes_plus" in names:
+        return f"`hexanes_plus` includes `{parts[0]}`, which would count twice; keep either C6+ or its parts"
+    return None
 
 
 def mole_fractions(reported: Array, split: Array, by_volume: Mask, metering_temperature: float) -> Array:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gasline.metrology import aga8, iso6976
 from gasline.metrology.arrays import Array
 from gasline.metrology.components import ANALYSIS_COMPONENTS
-from gasline.metrology.lab_analysis import USUAL_SPLIT, mole_fractions, without_neopentane
+from gasline.metrology.lab_analysis import USUAL_SPLIT, counted_twice, mole_fractions, without_neopentane
 from gasline.metrology.meter import Stream
 from gasline.metrology.orifice import TAPS, Orifice
 
@@ -102,6 +102,8 @@ def _columns(*values: ArrayLike) -> tuple[tuple[int, ...], list[Array]]:
 def _fractions(composition: Mapping[str, float]) -> Array:
     if unknown := composition.keys() - set(ANALYSIS_COMPONENTS):
         raise ValueError(f'"{min(unknown)}" is not a component; choose from {", ".join(ANALYSIS_COMPONENTS)}')
+    if problem := counted_twice([name for name, share in composition.items() if share]):
+        raise ValueError(problem)
     shares = np.array([[composition.get(name, 0.0) for name in ANALYSIS_COMPONENTS]], np.float64)
     if (shares < 0).any() or not abs(shares.sum() - 100) <= _SUM_TOLERANCE:
         raise ValueError(

@@ -12,6 +12,8 @@ from gasline.metrology.meter import area, pipe_reynolds
 _PASSES = 4
 # K |L|/(qm cp). Past it, the way back to the meter multiplies every flaw of the model by more than e^0.5.
 _LARGEST_EXCHANGE = 0.5
+# Of the reading's distance from the air. Past it, the estimate runs away; the audit that checks the model reaches 0.4.
+_LARGEST_CORRECTION = 0.6
 
 
 @dataclass(frozen=True)
@@ -151,14 +153,16 @@ def temperature_error(built: Installation, at: Exposure) -> TemperatureError:
     exchange_rate = conductance / (at.mass_flow * at.heat_capacity)
     exchange = exchange_rate * built.distance
     tau = time_constant(built, gas_to_well)
+    pipe = (air - gas) * np.expm1(built.side * exchange)
+    runaway = np.abs(well + pipe) > _LARGEST_CORRECTION * np.abs(reading - air)
     # Adding zero turns −0.0, which would be printed with its sign, into 0.0.
     return TemperatureError(
         well=well,
-        pipe=(air - gas) * np.expm1(built.side * exchange) + 0.0,
+        pipe=pipe + 0.0,
         throttling=np.where(built.side > 0, -at.joule_thomson * at.pressure_loss, 0.0) + 0.0,
         lag=-tau * at.temperature_rate + 0.0,
         # A well that hears more of the wall's radiation than of the gas no longer measures the gas.
-        trickle=(exchange > _LARGEST_EXCHANGE) | (radiation > 1),
+        trickle=(exchange > _LARGEST_EXCHANGE) | (radiation > 1) | runaway,
         wall_temperature=wall,
         heat_flow=conductance * (air - gas),
         exchange_rate=exchange_rate,

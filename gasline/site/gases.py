@@ -1,15 +1,14 @@
 """`[gases.ID]`: what flows, and the equation that gives its properties."""
 
 from collections.abc import Collection, Iterator
-from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import StrictFloat, field_validator, model_validator
 
 from gasline.metrology.components import ANALYSIS_COMPONENTS, HEAVY_COMPONENTS
-from gasline.metrology.lab_analysis import USUAL_SPLIT
+from gasline.metrology.lab_analysis import USUAL_SPLIT, counted_twice
 from gasline.site import units
-from gasline.site.table import Share, Table, quantity
+from gasline.site.table import Share, Table, nearest, quantity
 
 # These know a gas by its density and its inert components.
 DENSITY_EQUATIONS = ("sgerg-88", "gerg-91")
@@ -43,6 +42,8 @@ class Gas(Table):
     @field_validator("composition")
     @classmethod
     def _components(cls, shares: dict[str, float]) -> dict[str, float]:
+        if problem := counted_twice([name for name, share in shares.items() if share]):
+            raise ValueError(problem)
         return _checked(shares, ANALYSIS_COMPONENTS)
 
     @field_validator("hexanes_plus_split")
@@ -129,6 +130,8 @@ class Gas(Table):
         if humidities and ("water" in inputs or (self.composition or {}).get("water")):
             yield f"`{humidities[0]}` and `water` in the analysis would count the water twice; keep one of them"
         live = [name for name in inputs if name in ANALYSIS_COMPONENTS]
+        if problem := counted_twice(live):
+            yield problem
         main = "carbon_dioxide" if self.type == "carbon-dioxide" else "methane"
         if self.equation == "tekon-17" and live:
             yield f'"tekon-17" is for pure carbon dioxide and cannot use `{live[0]}`; choose "gerg-2008"'
@@ -150,8 +153,7 @@ class Gas(Table):
 def _checked(shares: dict[str, float], known: Collection[str]) -> dict[str, float]:
     for name, share in shares.items():
         if name not in known:
-            nearest = get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
-            raise ValueError(f'"{name}" is not a component here; the nearest is "{nearest}"')
+            raise ValueError(f'"{name}" is not a component here; the nearest is "{nearest(name.lower(), known)}"')
         if share < 0:
             raise ValueError(f"{name} must not be negative")
     return shares

@@ -102,6 +102,36 @@ _MEANING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spellin
 _REFERENCE = re.compile(r"(.+?)[(_-]?(g|gauge|изб|надл|и|a|abs|абс|а|d)\)?")
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 _EXPRESSION = re.compile(r"[\w°%/*^().·\s-]{1,40}")
+# Normal and standard volumes, in lower case. Pint would take some for cubic nanometres.
+_REFERENCE_VOLUME = re.compile(
+    r"(?<![a-zа-я])(k|m|mm|тыс|тис)?"
+    r"((n|s|st|std|norm|н|ст|норм)\(?[mм]3|[mм]3\(?(n|s|st|std|н|ст)\b|[ns]cm|scf|sft3|[ns]l(pm)?\b)"
+)
+# Thousands or millions of cubic metres in the gas trade, and cubes of other lengths to Pint.
+_PREFIXED_VOLUME = re.compile(r"(?<![a-z])(k|m|mm)m3")
+
+
+class ReferenceVolumeError(ValueError):
+    """A unit that another label would not mend, because its numbers are of another volume."""
+
+
+def _check_volume(text: str, written: str, dimension: Dimension) -> None:
+    plain = re.sub(r"[\s.^*_-]", "", written).lower()
+    if dimension in (VOLUME, VOLUME_FLOW):
+        if _REFERENCE_VOLUME.search(plain):
+            raise ReferenceVolumeError(
+                f'"{text}" is a standard volume, but this input is the volume at line conditions; '
+                "give the meter's uncorrected reading, which gasline converts itself"
+            )
+        if _PREFIXED_VOLUME.search(plain):
+            raise ReferenceVolumeError(
+                f'"{text}" can be read in several ways; convert to "{dimension.usual}" at line conditions'
+            )
+    elif dimension in (DENSITY, CALORIFIC_VALUE) and _REFERENCE_VOLUME.search(plain):
+        raise ReferenceVolumeError(
+            f'"{text}" does not say at which temperature its volume is; convert the value to the '
+            f'conditions of `site.base` (a humidity to line conditions) and write "{dimension.usual}"'
+        )
 
 
 @cache
@@ -132,6 +162,7 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     # pint evaluates powers, and a tower of them would never end.
     if not _EXPRESSION.fullmatch(written.replace("@", "")) or re.search(r"\d\)*\s*(\*\*|\^)", written):
         raise unknown
+    _check_volume(text, written, dimension)
     name, gauge = _spelled(written, dimension)
     registry = _registry()
     try:

@@ -1,7 +1,7 @@
 """Cells as text, before anything is known about their meaning."""
 
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -24,15 +24,15 @@ class Block:
 
     lines: Integers
     columns: Sequence[Sequence[str]]
-    # Rows with more cells than the header: which cell belongs to which column is not known.
-    overlong: Mask
+    # Rows with too many cells or too few: which cell belongs to which column is not known.
+    misshapen: Mask
 
     def row(self, index: int) -> list[str]:
         return [column[index] for column in self.columns]
 
     def followed_by(self, other: "Block") -> "Block":
         columns = [[*ours, *theirs] for ours, theirs in zip(self.columns, other.columns, strict=True)]
-        return Block(np.append(self.lines, other.lines), columns, np.append(self.overlong, other.overlong))
+        return Block(np.append(self.lines, other.lines), columns, np.append(self.misshapen, other.misshapen))
 
 
 class Grid(Protocol):
@@ -47,11 +47,11 @@ class Grid(Protocol):
         """A new pass over the rows, with the share of the file that has been read."""
 
 
-def block_of(rows: Sequence[Row], width: int) -> Block:
+def block_of(rows: Sequence[Row], width: int, too_short: Callable[[list[str]], bool] = lambda _: False) -> Block:
     padding = [""] * width
     fitted = [cells if len(cells) == width else (cells + padding)[:width] for _, cells in rows]
-    overlong = [len(cells) > width and bool("".join(cells[width:]).strip()) for _, cells in rows]
-    return Block(np.array([line for line, _ in rows]), list(zip(*fitted, strict=True)), np.array(overlong))
+    misshapen = [too_short(cells) if len(cells) < width else bool("".join(cells[width:]).strip()) for _, cells in rows]
+    return Block(np.array([line for line, _ in rows]), list(zip(*fitted, strict=True)), np.array(misshapen))
 
 
 def plain(cell: str) -> str:

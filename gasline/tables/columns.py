@@ -1,5 +1,6 @@
 """The columns that a command looks for."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -25,17 +26,17 @@ _ALIASES = {
     "methane": "CH4 C1",
     "ethane": "C2H6 C2",
     "propane": "C3H8 C3",
-    "isobutane": "i-butane iC4 iC4H10",
+    "isobutane": "i-butane iC4 iC4H10 isoC4 isoC4H10",
     "n_butane": "nC4 nC4H10",
-    "isopentane": "i-pentane iC5 iC5H12",
+    "isopentane": "i-pentane iC5 iC5H12 isoC5 isoC5H12",
     "n_pentane": "nC5 nC5H12",
-    "neopentane": "neoC5",
-    "hexane": "n-hexane nC6",
-    "heptane": "n-heptane nC7",
-    "octane": "n-octane nC8",
-    "nonane": "n-nonane nC9",
-    "decane": "n-decane nC10",
-    "hexanes_plus": "C6+ hexanes+ C6plus",
+    "neopentane": "neoC5 neoC5H12",
+    "hexane": "n-hexane nC6 C6H14 nC6H14",
+    "heptane": "n-heptane nC7 C7H16 nC7H16",
+    "octane": "n-octane nC8 C8H18 nC8H18",
+    "nonane": "n-nonane nC9 C9H20 nC9H20",
+    "decane": "n-decane nC10 C10H22 nC10H22",
+    "hexanes_plus": "C6+ hexanes+ hexane+ C6plus hexane_plus C6H14+",
     "nitrogen": "N2",
     "carbon_dioxide": "CO2",
     "hydrogen": "H2",
@@ -46,6 +47,14 @@ _ALIASES = {
     "helium": "He",
     "argon": "Ar",
 }
+
+# Headers, without their punctuation, that name a part of an analysis, be it one that has no column here.
+COMPONENT_LIKE = re.compile(
+    r"[xy]?(n|i|iso|neo|cyclo|normal|total|н|и|изо|нео)?"
+    r"((meth|eth|prop|but|pent|hex|hept|oct|non|dec|undec|dodec)(ane|ene|ylene)|benzene|toluene|xylene"
+    r"|c\d\d?(h\d\d?)?|(мет|[эе]т|проп|бут|пент|гекс|гепт|окт)ан[ыи]?|азот|(диоксид|двуокись)углерода)"
+    r"s?(\+|plus)?(mole?|vol)?(pct|percent|ppm|frac|fraction)?"
+)
 
 
 def input_columns(names: Iterable[str] = INPUT_KINDS) -> dict[str, Column]:

@@ -15,7 +15,7 @@ class DecimalMark:
         self, given: str | None, separator: str, indexes: Collection[int], rescan: Callable[[], Iterator[Block]]
     ) -> None:
         self._separator, self._indexes, self._rescan = separator, indexes, rescan
-        self._marks = dict.fromkeys(indexes, {"point": ".", "comma": ","}[given]) if given else {}
+        self._marks = dict.fromkeys(indexes, {"point": ".", "comma": ","}.get(given, given)) if given else {}
         self._shown: dict[int, set[str]] | None = None
 
     def of(self, block: Block, index: int) -> str:
@@ -48,5 +48,5 @@ class DecimalMark:
             return mark
         raise CellError(
             row,
-            f"{quoted(cell)} may be a fraction or have its thousands marked; give --decimal point or --decimal comma",
+            f'{quoted(cell)} may be a fraction or have its thousands marked; give --decimal-mark "." or ","',
         )

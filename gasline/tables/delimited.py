@@ -4,8 +4,10 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain, islice, repeat
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import numpy as np
 
 from gasline.tables.cells import HEAD_ROWS, Block, Row, block_of
 from gasline.tables.options import TableOptions
+from gasline.tables.row_widths import has_numbers, sound_widths
 
 _BLOCK_CHARACTERS = 1 << 20
 _SAMPLE_BYTES = 1 << 18
@@ -44,12 +47,24 @@ class DelimitedText:
 
     def blocks(self, after_line: int, width: int) -> Iterator[tuple[Block, float]]:
         size = self.path.stat().st_size
+        # This takes a pass of its own, which a file without short rows is spared.
+        sound = cache(lambda: sound_widths(self._ended_rows(after_line), width))
+
+        def too_short(cells: list[str]) -> bool:
+            return has_numbers(cells) and len(cells) not in sound()
+
         with self.path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, "replace") as file:
             line = len(list(islice(iter(file.readline, ""), after_line)))
             while lines := file.readlines(_BLOCK_CHARACTERS):
-                block = self._split(lines, line, width) or self._parse(lines, file, line, width)
+                block = self._split(lines, line, width) or self._parse(lines, file, line, width, too_short)
                 line = int(block.lines[-1])
                 yield block, raw.tell() / size
+
+    def _ended_rows(self, after_line: int) -> Iterator[list[str]]:
+        """All but a last line without its end, which may be cut off."""
+        with self.path.open(encoding=self.encoding, errors="replace") as file, suppress(csv.Error):
+            lines = (line for line in islice(file, after_line, None) if line.endswith("\n"))
+            yield from csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
 
     def _split(self, lines: list[str], before: int, width: int) -> Block | None:
         """The quick way, for rows without quotes that all have the header's width."""
@@ -60,7 +75,9 @@ class DelimitedText:
         columns = [cells[index::width] for index in range(width)]
         return Block(np.arange(len(lines)) + before + 1, columns, np.zeros(len(lines), bool))
 
-    def _parse(self, lines: list[str], rest: Iterable[str], before: int, width: int) -> Block:
+    def _parse(
+        self, lines: list[str], rest: Iterable[str], before: int, width: int, too_short: Callable[[list[str]], bool]
+    ) -> Block:
         reader = csv.reader(chain(lines, rest), delimiter=self.separator, skipinitialspace=True)
         rows: list[Row] = []
         while (done := reader.line_num) < len(lines):
@@ -74,7 +91,7 @@ class DelimitedText:
             ):
                 raise ValueError(f"line {before + done + 1}: a quote is not closed")
             rows.append((before + reader.line_num, cells))
-        return block_of(rows, width)
+        return block_of(rows, width, too_short)
 
 
 def readings_of(path: Path, options: TableOptions) -> list[DelimitedText]:

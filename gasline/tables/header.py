@@ -3,11 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
-from gasline.site.units import Dimension, Unit, parse_unit
+from gasline.metrology.components import ANALYSIS_COMPONENTS
+from gasline.site.table import nearest
+from gasline.site.units import Dimension, ReferenceVolumeError, Unit, parse_unit
 from gasline.tables.cells import Row, plain, quoted
-from gasline.tables.columns import Column
+from gasline.tables.columns import COMPONENT_LIKE, Column
 
 TIME_COLUMNS = {
     "time": Column(
@@ -82,8 +83,8 @@ class Vocabulary:
         """One column for each name. A mapping goes before a column that bears the name itself."""
         for written, _, _ in self._mappings:
             if not self._cells_called(written, header.cells):
-                nearest = get_close_matches(written, header.cells, n=1, cutoff=0)[0]
-                raise ValueError(f"--column: there is no column {quoted(written)}; the nearest is {quoted(nearest)}")
+                meant = nearest(written, header.cells)
+                raise ValueError(f"--column: there is no column {quoted(written)}; the nearest is {quoted(meant)}")
         settled: dict[str, Match] = {}
         for match in sorted(header.matches, key=lambda match: not match.mapped):
             first = settled.setdefault(match.name, match)
@@ -92,7 +93,22 @@ class Vocabulary:
                     f"columns {first.index + 1} {quoted(first.header)} and {match.index + 1} {quoted(match.header)} "
                     f'are both `{match.name}`; rename one, or leave it out with --column "HEADER="'
                 )
+        if not settled.keys().isdisjoint(ANALYSIS_COMPONENTS):
+            self._check_no_component_is_lost(header)
         return settled
+
+    def _check_no_component_is_lost(self, header: Header) -> None:
+        """The rest of the analysis would be normalised without it, and look sound."""
+        placed = {match.index for match in header.matches}
+        placed.update(*(self._cells_called(written, header.cells) for written, _, _ in self._mappings))
+        for index, cell in enumerate(header.cells):
+            if index not in placed and COMPONENT_LIKE.fullmatch(key(split_unit(plain(cell))[0])):
+                option = f"--column {quoted(cell)[:-1]}="
+                raise ValueError(
+                    f"column {quoted(cell)} seems to be part of the analysis, but names no one known component; "
+                    f'say which it is with {option}NAME" (such as n_butane, heptane or hexanes_plus), '
+                    f'or leave it out with {option}"'
+                )
 
     def unit_of(self, match: Match) -> Unit | None:
         """None for a column of text."""
@@ -106,6 +122,8 @@ class Vocabulary:
             return column.default_unit
         try:
             unit = parse_unit(match.unit, column.dimension)
+        except ReferenceVolumeError as error:
+            raise ValueError(f"column {quoted(match.header)}: {error}") from None
         except ValueError:
             encoding = "" if match.unit.isascii() else ", or --encoding if its letters are garbled"
             raise ValueError(
@@ -122,8 +140,8 @@ class Vocabulary:
             raise ValueError(f'--column {quoted(text)} is not a mapping; write "HEADER=name [unit]"')
         name, unit = split_unit(plain(target))
         if name and key(name) not in self._names:
-            nearest = get_close_matches(name.lower(), self.columns, n=1, cutoff=0)[0]
-            raise ValueError(f'--column {quoted(text)}: {quoted(name)} is not known; the nearest is "{nearest}"')
+            meant = nearest(name.lower(), self.columns)
+            raise ValueError(f'--column {quoted(text)}: {quoted(name)} is not known; the nearest is "{meant}"')
         return plain(header), self._names.get(key(name), ""), unit
 
     @staticmethod

@@ -12,8 +12,8 @@ class TableOptions:
     columns: Sequence[str] | None = None
     encoding: str | None = None
     separator: str | None = None
-    # "point" or "comma".
-    decimal: str | None = None
+    # "." or ",", or the words "point" and "comma".
+    decimal_mark: str | None = None
     sheet: str | None = None
     # "dmy", "mdy" or "ymd".
     date_order: str | None = None

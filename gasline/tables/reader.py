@@ -59,7 +59,7 @@ class TableFile:
         has_time = zone is not None and not matches.keys().isdisjoint(TIME_COLUMNS)
         self._time = TimeColumn(matches, zone, options, self._rescan) if zone and has_time else None
         indexes = [matches[name].index for name in self._units]
-        self._mark = DecimalMark(options.decimal, grid.separator, indexes, self._rescan)
+        self._mark = DecimalMark(options.decimal_mark, grid.separator, indexes, self._rescan)
         self._header_names = {key(split_unit(plain(match.header))[0]) for match in matches.values()}
         self._first_seen: dict[str, str] = {}
         self._counts: Counter[str] = Counter()
@@ -69,6 +69,7 @@ class TableFile:
         self.has_time = has_time
         self.gauge = frozenset(name for name, unit in self._units.items() if unit.gauge)
         self.without_unit = tuple(name for name in self._units if not matches[name].unit)
+        self.written_units = {name: matches[name].unit for name in self._units}
         self.ignored = tuple(cell for index, cell in enumerate(header.cells) if index not in used and plain(cell))
         # The share of the file that `chunks` has read.
         self.progress = 0.0
@@ -127,8 +128,10 @@ class TableFile:
             for name in self._units:
                 numbers, junk = self._numbers(name, block, data, lenient)
                 values[name], unreadable[name] = numbers[data], junk[data]
-            text = "the row has more cells than the header, so none of its numbers can be placed"
-            self._fault("overlong", block, block.overlong & data, text, lenient)
+            text = (
+                "the row has more cells than the header or fewer than other rows, so none of its numbers can be placed"
+            )
+            self._fault("misshapen", block, block.misshapen & data, text, lenient)
             if self._time and (untimed := data & (times == NO_TIME)).any():
                 text = f"{quoted(self._time.cells(block)[untimed.argmax()])} is not a time such as 2026-01-15 06:00:00"
                 self._fault("time", block, untimed, text, lenient)
@@ -149,12 +152,12 @@ class TableFile:
         other = "," if mark == "." else "."
         if "grouped" not in self._counts and other in "".join(cells) and (grouped := first_ambiguous(cells, other)):
             reading = f"{quoted(cells[grouped[0]])} is read as {numbers[grouped[0]]:.0f}, as are others like it"
-            self._note("grouped", f"line {block.lines[grouped[0]]}: {reading}; --decimal changes that", 1)
+            self._note("grouped", f"line {block.lines[grouped[0]]}: {reading}; --decimal-mark changes that", 1)
         with np.errstate(over="ignore"):
             numbers = unit.to_si(numbers)
-        junk = (junk | np.isinf(numbers)) & data & ~block.overlong
+        junk = (junk | np.isinf(numbers)) & data & ~block.misshapen
         self._fault(name, block, junk, f"{quoted(cells[int(junk.argmax())])} is not a number for `{name}`", lenient)
-        junk |= block.overlong
+        junk |= block.misshapen
         return np.where(junk, np.nan, numbers), junk
 
     def _data_rows(self, block: Block, times: Integers) -> Mask:

@@ -49,7 +49,7 @@ class TimeColumn:
 
     def ends_in_repeated_hour(self, block: Block) -> bool:
         """Such a block needs the rows after it, which show whether the hour comes a second time."""
-        last = Block(block.lines[-20:], [column[-20:] for column in block.columns], block.overlong[-20:])
+        last = Block(block.lines[-20:], [column[-20:] for column in block.columns], block.misshapen[-20:])
         try:
             times, local = self._parse(self.cells(last))
         except CellError:

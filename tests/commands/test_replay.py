@@ -170,3 +170,16 @@ def test_standard_input_a_progress_bar_and_a_reader_that_leaves(tmp_path):
     assert process.returncode == 0
     assert b"Computing" in shown
     assert b"Error" not in shown
+
+
+def test_the_basis_in_a_header_must_be_that_of_the_gas(replay, monkeypatch):
+    text = f"{HEADER},N2 [UNIT]\n2026-01-15 08:00,4,20,5,1\n"
+    assert 'basis = "volume"' in replay(text.replace("UNIT", "vol %"), status=2)[1]
+    monkeypatch.setitem(globals(), "SITE", SITE.replace("composition =", 'basis = "volume"\ncomposition ='))
+    assert 'basis = "mole"' in replay(text.replace("UNIT", "mol %"), status=2)[1]
+    assert replay(text.replace("UNIT", "vol %"))[0] == replay(text.replace("UNIT", "%"))[0]
+
+
+def test_the_decimal_mark_is_an_option(replay):
+    text = archive('08:00,"4,012",20,5')
+    assert replay(text, "--decimal-mark", ",")[0] == replay(archive("08:00,4.012,20,5"))[0]

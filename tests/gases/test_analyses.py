@@ -125,6 +125,32 @@ def test_an_empty_component_is_never_zero(told_by):
     assert state.density[0] > 0 and np.isnan(state.density[1]) and analysis.cv_source[1] == 0
 
 
+@pytest.mark.parametrize(
+    ("live", "flag"),
+    [
+        ({"nitrogen": 0.01, "carbon_dioxide": 0.004}, Flag.COMPOSITION_RANGE),
+        ({"nitrogen": 0, "carbon_dioxide": 0}, Flag.COMPOSITION_RANGE),
+        ({"methane": 101}, Flag.COMPOSITION_SUM),
+        ({"methane": 100}, Flag.COMPOSITION_RANGE),
+        ({"nitrogen": 0.4, "carbon_dioxide": 0}, 0),
+        ({"nitrogen": 3, "carbon_dioxide": 1}, 0),
+        ({"methane": 98.5}, 0),
+        ({"hydrogen": 0}, 0),
+    ],
+)
+def test_a_partial_analysis_may_drift_but_not_collapse(live, flag):
+    assert solve(site_of(natural_gas()), **{name: share / 100 for name, share in live.items()})[2] == flag
+
+
+@pytest.mark.parametrize(
+    ("equation", "inerts"), [("gerg-91", {"nitrogen": 1.0}), ("sgerg-88", {"nitrogen": 1.0}), ("sgerg-88", {})]
+)
+def test_a_density_that_contradicts_the_stated_calorific_value(equation, inerts):
+    gas = natural_gas(inerts | {"carbon_dioxide": 0.5}, equation, standard_density="0.7 kg/m3", gross_cv="37.5 MJ/m3")
+    _, _, flags = solve(site_of(gas), standard_density=[np.nan, 0.69, 0.71, 0.8])
+    assert flags.tolist() == [0, 0, 0, Flag.COMPOSITION_RANGE]
+
+
 def test_a_component_on_its_fallback_still_counts():
     held = (InputState.STALE + ON_FALLBACK) << input_shift("composition")
     assert same(figures(natural_gas(), inputs=held, **LIVE), figures(natural_gas(in_percent(LIVE))))
@@ -155,6 +181,7 @@ GAS = '[gases.g]\ntype = "natural-gas"\n'
         (GAS + "composition = { metane = 100 }", 'the nearest is "methane"'),
         (GAS + "composition = { methane = 101, ethane = -1 }", "ethane must not be negative"),
         (GAS + "composition = { methane = true }", "composition.methane: must be a valid number"),
+        (GAS + "composition = { methane = 99, hexanes_plus = 0.5, octane = 0.5 }", "count twice"),
         (GAS + 'equation = "tekon-17"', "not an equation for natural-gas"),
         (GAS + 'standard_density = "0.7 kg/m3"', "computes `standard_density` itself"),
         (GAS + "hexanes_plus_split = { hexane = 0.6, heptane = 0.4 }", "sum to 1, not 100"),
@@ -179,6 +206,7 @@ def test_sixty_fahrenheit(written):
         (natural_gas(None, "gerg-91"), ["standard_density", "nitrogen"], "needs `carbon_dioxide`"),
         (natural_gas(), ["relative_humidity", "absolute_humidity"], "not both"),
         (natural_gas(), ["relative_humidity", "water"], "twice"),
+        (natural_gas(), ["hexanes_plus", "hexane"], "count twice"),
         (CARBON_DIOXIDE, ["carbon_dioxide"], "what the rest of the gas is"),
         (CARBON_DIOXIDE | {"equation": "tekon-17"}, ["nitrogen"], "pure carbon dioxide"),
     ],

@@ -95,9 +95,10 @@ def test_advice_names_the_cause_and_a_remedy_for_it(run, values, cause, remedy):
     assert cause in advice.cause and remedy in advice.remedy and "that leaves" in advice.remedy
 
 
-def test_advice_admits_that_nothing_helps():
+def test_advice_for_a_lag_that_no_listed_change_removes():
     run = run_of(well={"time_constant": "60 s"})
-    assert advise(site_of(run=run), "run", point_of(temperature_rate=0.2)).remedy.startswith("No change")
+    remedy = advise(site_of(run=run), "run", point_of(temperature_rate=0.2)).remedy
+    assert "faster thermowell" in remedy and "modulate the heater" in remedy
 
 
 @pytest.mark.parametrize("values", [{"differential_pressure": 0.0}, {"wind_speed": np.nan}, {"pressure": -1.0}])

@@ -32,6 +32,32 @@ def test_the_published_audit_in_both_seasons(bore, values, flow, kelvin, percent
     assert result["flow_error_pct"] == pytest.approx(percent, rel=0.06)
 
 
+# These bounds record how far the model misses the audit's steps. The totals agree better, as the misses partly cancel.
+@pytest.mark.parametrize(
+    ("bore", "values", "well", "pipe", "throttling", "wall", "heat"),
+    [
+        ("22.9 mm", {"differential_pressure": 21580.0}, -1.2137, -0.3456, -0.0948, 3.05, -164.19),
+        ("21.65 mm", SUMMER, 2.8809, 1.0752, -0.0022, 13.31, 65.90),
+    ],
+)
+def test_the_steps_of_the_published_audit(bore, values, well, pipe, throttling, wall, heat):
+    site = site_of(run=run_of(meter={"bore": bore, "taps": "corner"}))
+    estimate = explain(site, "run", point_of(**values)).temperature_error
+    print(bore, estimate.factors)
+    assert estimate.parts_k["well"] == pytest.approx(well, rel=0.085)
+    assert estimate.parts_k["pipe"] == pytest.approx(pipe, rel=0.165)
+    assert estimate.parts_k["throttling"] == pytest.approx(throttling, rel=0.045)
+    assert estimate.factors["wall_temperature_c"] == pytest.approx(wall, abs=0.65)
+    assert estimate.factors["heat_flow_w_m"] == pytest.approx(heat, rel=0.19)
+
+
+def test_an_estimate_that_runs_away_is_a_trickle():
+    run = run_of(meter={"bore": "22.9 mm"})
+    result = result_of(run, differential_pressure=20.0, ambient_temperature=238.15, wind_speed=20.0)
+    assert (result["quality"], result["flags"]) == ("uncertain", {"trickle_flow"})
+    assert "corrected_temperature_c" not in result and result["standard_flow_m3_h"] > 0
+
+
 @pytest.mark.parametrize("kind", METERS)
 def test_the_corrected_flow_is_the_flow_at_the_corrected_temperature(kind):
     run = run_of(kind, meter={"pipe_expansion": "carbon-steel"} if kind != "volume" else {})

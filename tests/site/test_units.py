@@ -62,3 +62,19 @@ def test_any_text_is_a_quantity_or_a_plain_mistake(text):
         assert str(error).startswith('"')
     else:
         assert isinstance(value, float)
+
+
+@pytest.mark.parametrize("unit", ["Nm3", "nm3", "NM³", "Sm3", "scm", "SCF", "MMscf", "нм3", "ст. м3", "m3(n)", "mm3"])
+def test_a_standard_volume_is_no_volume_at_line_conditions(unit):
+    for name, text in (("volume_counter", f"1 {unit}"), ("actual_flow", f"1 {unit}/h")):
+        with pytest.raises(ValueError, match="at line conditions"):
+            input_value(name, text)
+
+
+def test_other_volumes_stand_and_values_per_normal_volume_are_explained():
+    assert [input_value("actual_flow", f"1 {unit}")[0] for unit in ("m3/s", "dm3/s", "l/s")] == pytest.approx(
+        [1, 1e-3, 1e-3]
+    )
+    for text, dimension in (("40 MJ/Nm3", units.CALORIFIC_VALUE), ("0.7 kg/nm3", units.DENSITY)):
+        with pytest.raises(ValueError, match=r"site\.base"):
+            units.parse_quantity(text, dimension)

@@ -74,13 +74,39 @@ VARIANTS = {
     "date and time": CLEAN.replace("time", "date,time").replace("2026-01-15 ", "15.01.2026,"),
     "date beside a full time": CLEAN.replace("time", "date,time").replace("2026-", "15.01.2026,2026-"),
     "zone in the header": CLEAN.replace("time", "time [UTC]").replace(" 08:", " 06:"),
-    "remark with a line break": f'{HEADER},remark\n{FIRST},"one\ntwo"\n{SECOND}\n',
+    "remark with a line break": f'{HEADER},remark\n{FIRST},"one\ntwo"\n{SECOND},\n',
 }
 
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_variants_give_the_clean_result(read, name):
     assert_clean(read(VARIANTS[name])[0])
+
+
+@pytest.mark.parametrize(
+    ("ends", "unplaced"),
+    [
+        (["4,5,97\n", "4,97\n", "4,5,97\n", "4,5"], [1, 3]),
+        (["4,5,\n", "4,97\n", "4,97\n", "4,5,97\n"], [1, 2]),
+        (["4,5\n", "4,5,97\n", "4,5\n", "4,5,97\n", "4,5,97\n"], []),
+        (["4,5\n", "4,5\n", "4,5"], []),
+        (["4,5\n", "4,5\n", "5\n"], [2]),
+    ],
+)
+def test_a_short_row_is_unreadable_unless_its_writer_drops_empty_cells(tmp_path, ends, unplaced):
+    (tmp_path / "t.csv").write_text(f"{HEADER}\n" + "".join(f"2026-01-15 08:00,{end}" for end in ends), "utf-8")
+    with open_table(tmp_path / "t.csv", input_columns(), zone=KYIV) as table:
+        assert np.flatnonzero(table.read(lenient=True).unreadable["pressure"]).tolist() == unplaced
+
+
+@pytest.mark.parametrize("header", ["butane", "Pentanes [mol %]", "C4H10", "C5H12", "C7+", "бутан", "butane_pct"])
+def test_no_component_is_dropped_from_an_analysis(read, header):
+    text = f"time,CH4,n-C6H14,methane number,{header}\n2026-01-15,98,1,80,1\n"
+    with pytest.raises(InputError, match=r"part of the analysis.*--column"):
+        read(text)
+    assert list(read(text, columns=[f"{header}="])[0].values) == ["methane", "hexane"]
+    assert read(text, columns=[f"{header}=n_butane"])[0].values["n_butane"] == [0.01]
+    assert not read(f"time,{header}\n2026-01-15,1\n")[0].values
 
 
 def test_mappings_go_before_names_and_what_is_left_out_is_named(read):
@@ -101,6 +127,7 @@ def test_mappings_go_before_names_and_what_is_left_out_is_named(read):
         (CLEAN + CLEAN.replace("MPa", "bar"), {}, "line 4: a second header differs"),
         (CLEAN.replace("time", "when"), {}, "no column for `time`"),
         (CLEAN.replace(" [MPa]", ""), {}, 'line 1: column "pressure" has no unit'),
+        ("time,actual_flow [Nm3/h]\n2026-01-15,1", {}, "at line conditions; give the meter"),
         (CLEAN.replace("MPa", "mm"), {}, '"mm" is not a unit of a pressure'),
         (CLEAN.replace("pressure [MPa]", "dp [barg]"), {}, "cannot have a gauge unit"),
         (CLEAN.replace("methane", "Pressure [bar]"), {}, "are both `pressure`"),
@@ -111,7 +138,7 @@ def test_mappings_go_before_names_and_what_is_left_out_is_named(read):
         (CLEAN.replace("01-15 08:00:30", "02-30 08:00:30"), {}, 'line 3: "2026-02-30 08:00:30" is not a time'),
         ("date,time,methane\n2026-01-15,,97", {}, "is not a time"),
         (CLEAN.replace("time", "time [CET]"), {}, "--timezone"),
-        ("time\tpressure [kPa]\n2026-01-15\t4,012", {}, 'line 2: "4,012" may be .* --decimal'),
+        ("time\tpressure [kPa]\n2026-01-15\t4,012", {}, 'line 2: "4,012" may be .* --decimal-mark'),
         ("time;pressure [kPa]\n2026-01-15;4.012", {}, "--decimal"),
         (CLEAN, {"columns": ["presure=pressure"]}, 'no column "presure"; the nearest is "pressure'),
         (CLEAN, {"columns": ["methane=etane"]}, 'the nearest is "ethane"'),
@@ -126,9 +153,9 @@ def test_mistakes_name_the_place_and_the_cause(read, content, options, message):
         read(content, **options)
 
 
-@pytest.mark.parametrize(("decimal", "pascals"), [("comma", 4.012), ("point", 4012.0)])
+@pytest.mark.parametrize(("decimal", "pascals"), [(",", 4.012), (".", 4012.0), ("comma", 4.012), ("point", 4012.0)])
 def test_the_option_settles_the_decimal_mark(read, decimal, pascals):
-    assert read("time\tpressure [Pa]\n2026-01-15\t4,012", decimal=decimal)[0].values["pressure"][0] == pascals
+    assert read("time\tpressure [Pa]\n2026-01-15\t4,012", decimal_mark=decimal)[0].values["pressure"][0] == pascals
 
 
 def test_thousands_that_could_be_a_fraction_are_named(read):

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator
-from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
@@ -11,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from gasline.metrology.expansion import STEELS
 from gasline.metrology.meter import Device
 from gasline.site import units
-from gasline.site.table import Length, Share, Table, quantity
+from gasline.site.table import Length, Share, Table, nearest, quantity
 
 # Numbers by the name of the device's field that takes them. NaN stands for one that is not given.
 Parameters = dict[str, float | tuple[float, ...]]
@@ -25,8 +24,8 @@ def _expansion(written: Any) -> tuple[float, float, float]:
     if isinstance(written, str) and written in STEELS:
         return STEELS[written]
     if isinstance(written, str) and not written.lstrip(" +-.")[:1].isdigit():
-        nearest = get_close_matches(written.lower(), STEELS, n=1, cutoff=0)[0]
-        raise ValueError(f'"{written}" is not known; write "{nearest}" or a coefficient, such as "16e-6 1/K"')
+        steel = nearest(written.lower(), STEELS)
+        raise ValueError(f'"{written}" is not known; write "{steel}" or a coefficient, such as "16e-6 1/K"')
     coefficient = units.parse_quantity(written, _PER_KELVIN)
     if not 0 <= coefficient <= _LARGEST_EXPANSION:
         raise ValueError(f'"{written}" is not the expansion of a solid; that of steel is about "12e-6 1/K"')
