@@ -7,12 +7,13 @@ import os
 from collections.abc import Awaitable, Sequence
 
 from gasline import clock
-from gasline.bus.connection import connect
+from gasline.bus.connection import NotSetUp, connect
 from gasline.bus.embedded import nats_server
 from gasline.errors import GaslineError
 from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.inputs import INPUT_KINDS, Input
+from gasline.site.mqtt import MqttSource
 from gasline.site.units import parse_unit
 from gasline_cli.check import counted
 from gasline_ingest.probe import Findings, probe_source
@@ -44,7 +45,7 @@ async def _try_all(site: Site, wait: float) -> list[str]:
     sources, bus, database = await asyncio.gather(
         asyncio.gather(*probes), _outcome(_bus(site)), _outcome(_influx(site))
     )
-    failures = [failure for findings in sources if (failure := _report(findings, wait))]
+    failures = [failure for findings in sources if (failure := _report(site, findings, wait))]
     print()
     for name, (works, text) in (("Bus", bus), ("InfluxDB", database)):
         print(f"{name}: {'' if works else 'FAILED: '}{printable(text, 1000)}")
@@ -62,8 +63,12 @@ async def _outcome(attempt: Awaitable[str]) -> tuple[bool, str]:
 
 async def _bus(site: Site) -> str:
     if site.bus.servers:
-        async with connect(site, patience=_BUS_PATIENCE, configure=False) as bus:
-            return f"JetStream answers at {', '.join(site.bus.servers)} ({counted(bus.partitions, 'partition')})"
+        answers = f"JetStream answers at {', '.join(site.bus.servers)}"
+        try:
+            async with connect(site, patience=_BUS_PATIENCE, configure=False) as bus:
+                return f"{answers} ({counted(bus.partitions, 'partition')})"
+        except NotSetUp:
+            return f"{answers}; the first service to start sets it up"
     nats_server()
     folder = site.settings.data_dir
     nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
@@ -80,11 +85,12 @@ async def _influx(site: Site) -> str:
     return await probe(site.influxdb)
 
 
-def _report(findings: Findings, wait: float) -> str | None:
+def _report(site: Site, findings: Findings, wait: float) -> str | None:
     """Print one source, and return what is wrong with it in a few words."""
     health, channels = findings.health, findings.channels
     print(f"\nSource {health.name} ({health.address}): {'connected' if health.connected else f'DOWN: {health.reason}'}")
-    rows = [_row(channel, findings, wait) for channel in channels]
+    remarks = _remarks(site.sources[health.name])
+    rows = [_row(channel, findings, wait, remarks) for channel in channels]
     faulty = [cells for works, cells in rows if not works]
     if health.connected or findings.sightings:
         _print_columns([cells for _, cells in rows] if len(rows) <= _MOST_ROWS else faulty[:_MOST_ROWS])
@@ -101,7 +107,17 @@ def _report(findings: Findings, wait: float) -> str | None:
     return f"{counted(len(faulty), 'input')} of {health.name}" if faulty else None
 
 
-def _row(channel: Channel, findings: Findings, wait: float) -> tuple[bool, list[str]]:
+def _remarks(table: object) -> dict[InputState, str]:
+    remarks = dict(_REMARKS)
+    if isinstance(table, MqttSource):
+        if table.time_path:
+            remarks[InputState.TIME_REPLACED] = f'UNCERTAIN: `time_path` "{table.time_path}" finds no believable time'
+        if table.quality_path:
+            remarks[InputState.UNCERTAIN] = f'UNCERTAIN: `quality_path` "{table.quality_path}" finds no good mark'
+    return remarks
+
+
+def _row(channel: Channel, findings: Findings, wait: float, remarks: dict[InputState, str]) -> tuple[bool, list[str]]:
     """Whether the input has a value that compute would use, and its cells: run, input, value, age, remark."""
     wanted, seen = channel.input, findings.sightings.get(channel.index)
     names, absence = [channel.run, wanted.name], findings.absences.get(channel.index)
@@ -117,7 +133,7 @@ def _row(channel: Channel, findings: Findings, wait: float) -> tuple[bool, list[
         return False, [*cells, f"OUT OF RANGE ({low} to {high}); is the unit right?"]
     if age >= channel.lifetime:
         return False, [*cells, f"STALE after {channel.lifetime:g} s; is the device's clock right?"]
-    return True, [*cells, _REMARKS.get(seen.state, "")]
+    return True, [*cells, remarks.get(seen.state, "")]
 
 
 def _in_usual_unit(wanted: Input, value: float) -> str:

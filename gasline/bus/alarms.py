@@ -56,7 +56,7 @@ class JournalEntry(msgspec.Struct, frozen=True):
 
     id: str
     time: int
-    what: Happening
+    event: Happening
     # As it stood afterwards.
     alarm: Alarm
     # None where the service itself did it.

@@ -11,10 +11,12 @@ from typing import Any, Literal, Self
 import aiohttp
 
 from gasline import __version__, clock
+from gasline.errors import InputError
 from gasline.influx.answers import Answer, InfluxError, parse_retry_after
 from gasline.influx.influxql import identifier
 from gasline.site.influxdb import InfluxDb
 from gasline.site.table import public_url
+from gasline.tls import tls_context
 
 _TIMEOUT = aiohttp.ClientTimeout(total=120, sock_connect=5, sock_read=60)
 _LOGIN = "check `token`, or `username` and `password`"
@@ -180,9 +182,6 @@ def _tls_context(table: InfluxDb) -> ssl.SSLContext:
         # It is never used, and spares every client the reading of the system's certificates.
         return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
-        context = ssl.create_default_context(cafile=table.ca_certificate)
-        if table.certificate:
-            context.load_cert_chain(table.certificate, table.private_key, password="")
-    except OSError as error:
-        raise InfluxError(f"influxdb: a certificate or key cannot be read as PEM: {error.strerror}") from None
-    return context
+        return tls_context(table.ca_certificate, table.certificate, table.private_key)
+    except InputError as error:
+        raise InfluxError(f"influxdb: {error}") from None

@@ -1,11 +1,10 @@
 """`[alarms]`: the settings that hold for the whole site."""
 
-from difflib import get_close_matches
 from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator
 
-from gasline.site.table import Delay, Duration, Table
+from gasline.site.table import Delay, Duration, Table, nearest
 
 Priority = Literal["low", "medium", "high", "critical"]
 PRIORITIES: tuple[Priority, ...] = get_args(Priority)
@@ -39,7 +38,7 @@ RULES: dict[str, Priority] = {
 
 def _known_rule(name: str) -> str:
     if name not in RULES:
-        raise ValueError(f'there is no rule "{name}"; the nearest is "{get_close_matches(name, RULES, 1, 0)[0]}"')
+        raise ValueError(f'there is no rule "{name}"; the nearest is "{nearest(name, RULES)}"')
     return name
 
 
@@ -53,7 +52,7 @@ class Alarms(Table):
     source_delay: Delay = 60.0
     # For what the services report of themselves, and for every pipeline alarm to clear.
     pipeline_delay: Delay = 20.0
-    longest_shelve: Duration = 7 * 86400.0
+    max_shelve: Duration = 7 * 86400.0
 
     def priority(self, rule: str) -> Priority | None:
         """None for a rule that is off."""

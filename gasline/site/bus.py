@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, SecretStr, model_validator
 
 from gasline.site.paths import ExistingFile
-from gasline.site.table import Duration, Size, Table, url_with
+from gasline.site.table import Duration, Size, Table, check_together, url_with
 
 
 class BusTable(Table):
@@ -29,10 +29,8 @@ class BusTable(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.username is None) != (self.password is None):
-            raise ValueError("`username` and `password` go together")
-        if (self.certificate is None) != (self.private_key is None):
-            raise ValueError("`certificate` and `private_key` go together")
+        check_together(self, "username", "password")
+        check_together(self, "certificate", "private_key")
         if any("@" in urlsplit(server).netloc for server in self.servers):
             raise ValueError("give the login as `username` and `password`, not in a server's address")
         return self

@@ -8,7 +8,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 
 from gasline.passwords import SHORTEST_PASSWORD, is_hash
 from gasline.site.paths import ExistingFile
-from gasline.site.table import Duration, Listen, Name, Table, split_listen
+from gasline.site.table import Duration, Listen, Name, Table, check_together, split_listen
 
 Role = Literal["viewer", "operator"]
 
@@ -47,7 +47,7 @@ class Console(Table):
     private_key: ExistingFile | None = None
     users: dict[Name, User] = {}
     # A login ends this long after the browser's last request.
-    session: Duration = Field(default=12 * 3600.0, ge=60.0)
+    session_expiry: Duration = Field(default=12 * 3600.0, ge=60.0)
 
     @field_validator("hosts")
     @classmethod
@@ -61,8 +61,7 @@ class Console(Table):
 
     @model_validator(mode="after")
     def _safe(self) -> Self:
-        if (self.certificate is None) != (self.private_key is None):
-            raise ValueError("`certificate` and `private_key` go together")
+        check_together(self, "certificate", "private_key")
         if not self.users and (self.hosts or not self.on_loopback):
             place = "under other `hosts`" if self.on_loopback else f"on {self.listen}"
             raise ValueError(

@@ -39,7 +39,9 @@ def read_document(path: Path) -> Document:
         if not names:
             document.problems.append((("include",), f'no file matches "{pattern}"'))
         for name in names:
-            if not (path.parent / name).samefile(path):
+            if not os.path.isfile(path.parent / name):
+                document.problems.append((("include",), f'"{name}" is not a file, or is a link that leads to none'))
+            elif not (path.parent / name).samefile(path):
                 _include(document, path.parent / name)
     document.tables = _substitute(document.tables, (), lambda text, place: _from_environment(document, text, place))
     _apply_templates(document)

@@ -1,6 +1,5 @@
 """`[influxdb]`: where the history is kept, and how much of it."""
 
-from difflib import get_close_matches
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
@@ -8,14 +7,14 @@ from pydantic import AfterValidator, SecretStr, field_validator, model_validator
 
 from gasline.fields import NUMERIC_FIELDS, TEXT_FIELDS
 from gasline.site.paths import ExistingFile
-from gasline.site.table import Duration, Name, Table, url_with
+from gasline.site.table import Duration, Name, Table, check_together, nearest, url_with
 
 _FIELDS = (*NUMERIC_FIELDS, *TEXT_FIELDS)
 
 
 def _known_field(name: str) -> str:
     if name not in _FIELDS:
-        raise ValueError(f'"{name}" is no result field; the nearest is "{get_close_matches(name, _FIELDS, 1, 0)[0]}"')
+        raise ValueError(f'"{name}" is no result field; the nearest is "{nearest(name, _FIELDS)}"')
     return name
 
 
@@ -65,14 +64,12 @@ class InfluxDb(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.username is None) != (self.password is None):
-            raise ValueError("`username` and `password` go together")
+        check_together(self, "username", "password")
         if self.username and self.token:
             raise ValueError("give either `token`, or `username` and `password`")
         if self.username and ":" in self.username:
             raise ValueError("`username` cannot hold a colon")
-        if (self.certificate is None) != (self.private_key is None):
-            raise ValueError("`certificate` and `private_key` go together")
+        check_together(self, "certificate", "private_key")
         if (self.ca_certificate or self.certificate) and urlsplit(self.url).scheme != "https":
             raise ValueError("certificates need a `url` that starts with https://")
         for name, interval in self.field_every.items():

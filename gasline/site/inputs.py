@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site import units
-from gasline.site.table import Duration, Table
+from gasline.site.table import Duration, Table, nearest
 from gasline.site.units import Dimension, Unit, parse_unit, split_quantity
 
 
@@ -51,8 +50,7 @@ NAME_KEY = "\0name"
 
 def input_kind(name: str) -> InputKind:
     if name not in INPUT_KINDS:
-        nearest = get_close_matches(name.lower(), INPUT_KINDS, n=1, cutoff=0)[0]
-        raise ValueError(f'"{name}" is not an input; the nearest is "{nearest}"')
+        raise ValueError(f'"{name}" is not an input; the nearest is "{nearest(name.lower(), INPUT_KINDS)}"')
     return INPUT_KINDS[name]
 
 

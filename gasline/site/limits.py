@@ -1,7 +1,6 @@
 """`limits`: when a run raises an alarm."""
 
 import math
-from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -9,7 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from gasline.fields import NUMERIC_FIELDS
 from gasline.site import units
 from gasline.site.alarms import Priority
-from gasline.site.table import Delay, Share, Table, quantity
+from gasline.site.table import Delay, Share, Table, nearest, quantity
 from gasline.site.units import Dimension
 
 # By the ending of a result field's name: its dimension, its unit as it is parsed, and its unit as it is shown.
@@ -73,8 +72,7 @@ class ResultLimit(Table):
         table = dict(table)
         field = table.pop(_FIELD_KEY)
         if field not in NUMERIC_FIELDS:
-            nearest = get_close_matches(field, NUMERIC_FIELDS, n=1, cutoff=0)[0]
-            raise ValueError(f'"{field}" is not a result field; the nearest is "{nearest}"')
+            raise ValueError(f'"{field}" is not a result field; the nearest is "{nearest(field, NUMERIC_FIELDS)}"')
         table.update({key: _in_unit_of(field, table[key]) for key in _BOUNDS if key in table})
         if "hysteresis" in table:
             table["hysteresis"] = _in_unit_of("_k" if field.endswith("_c") else field, table["hysteresis"])

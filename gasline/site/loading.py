@@ -11,6 +11,8 @@ from gasline.site.definition import define
 from gasline.site.document import Document, read_document
 from gasline.site.mistakes import describe, dotted
 from gasline.site.model import Place, Site, no_such
+from gasline.site.mqtt import MqttSource
+from gasline.site.opcua import OpcUaSource
 
 _MOST_LINES = 50
 
@@ -24,7 +26,7 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
     site = _validated(document)
     problems = document.problems + list(_unknown_references(document.tables))
     if site is not None:
-        problems += _unusable_inputs(site, live)
+        problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_hosts(site), *_unknown_stations(site)]
     if problems or site is None:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
         more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
@@ -80,3 +82,36 @@ def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
         if live:
             gauge = "pressure" in run.inputs and run.inputs["pressure"].is_gauge
             yield from ((("runs", name, "inputs"), text) for text in site.problems_with(run, run.inputs, gauge=gauge))
+
+
+def _slow_sources(site: Site) -> Iterator[tuple[Place, str]]:
+    for name, run in site.runs.items():
+        for key, wanted in run.inputs.items():
+            source, lifetime = site.sources.get(wanted.source or ""), wanted.lifetime(site.settings.cycle)
+            if isinstance(source, OpcUaSource) and lifetime <= 2 * source.interval:
+                yield (
+                    ("runs", name, "inputs", key),
+                    f"it goes stale after {lifetime:g} s, and its source's `interval` is {source.interval:g} s; "
+                    "`stale_after` must be more than twice the interval",
+                )
+
+
+def _rival_hosts(site: Site) -> Iterator[tuple[Place, str]]:
+    """Two Sparkplug hosts of one id would each announce the other's death."""
+    first: dict[tuple[str, int, str], str] = {}
+    for name, source in site.sources.items():
+        if isinstance(source, MqttSource) and source.format == "sparkplug":
+            other = first.setdefault((*source.broker, source.host_id), name)
+            if other != name:
+                yield (
+                    ("sources", name, "host_id"),
+                    f'the source "{other}" is already "{source.host_id}" on this broker; use one source, or two ids',
+                )
+
+
+def _unknown_stations(site: Site) -> Iterator[tuple[Place, str]]:
+    stations = {run.station for run in site.runs.values()}
+    for name, route in site.notify.items():
+        for station in route.stations or ():
+            if station not in stations:
+                yield ("notify", name, "stations"), no_such("station", station, stations)

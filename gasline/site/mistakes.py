@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from difflib import get_close_matches
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -12,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from gasline.site.inputs import NAME_KEY
 from gasline.site.model import Place, Site
+from gasline.site.table import nearest
 
 
 def describe(error: ValidationError) -> Iterator[tuple[Place, str]]:
@@ -30,7 +30,7 @@ def dotted(place: Place) -> str:
 
 
 def _nearest(key: object, keys: list[str]) -> str:
-    return next(iter(get_close_matches(str(key).lower(), keys, n=1, cutoff=0)), "")
+    return nearest(str(key).lower(), keys)
 
 
 def _in_words(detail: ErrorDetails, place: Place, keys: list[str]) -> str:

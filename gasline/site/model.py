@@ -1,7 +1,6 @@
 """The site file as a whole."""
 
 from collections.abc import Collection, Iterator
-from difflib import get_close_matches
 
 from pydantic import Field, PrivateAttr
 
@@ -15,7 +14,7 @@ from gasline.site.notify import NotifyTable
 from gasline.site.runs import Run
 from gasline.site.settings import Settings
 from gasline.site.sources import SourceTable
-from gasline.site.table import Name, Table
+from gasline.site.table import Name, Table, nearest
 
 Place = tuple[str | int, ...]
 
@@ -53,5 +52,5 @@ class Site(Table):
 
 
 def no_such(noun: str, name: str, known: Collection[str]) -> str:
-    nearest = get_close_matches(name, known, n=1, cutoff=0)
-    return f'there is no {noun} "{name}"; ' + (f'the nearest is "{nearest[0]}"' if nearest else "none is defined")
+    hint = f'the nearest is "{nearest(name, known)}"' if known else "none is defined"
+    return f'there is no {noun} "{name}"; {hint}'

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from gasline.site.inputs import Input
 from gasline.site.json_path import steps_of
 from gasline.site.paths import ExistingFile
-from gasline.site.table import Duration, Name, Size, Table, url_with
+from gasline.site.table import Duration, Name, Size, Table, TimeZone, check_together, url_with
 from gasline.site.topics import check_filter, covers, is_wild, sparkplug_address
 
 _PATH_EXAMPLES = {
@@ -26,7 +25,8 @@ class MqttSource(Table):
     type: Literal["mqtt"]
     url: Annotated[str, url_with("mqtt", "mqtts")]
     version: Literal["auto", "5", "3.1.1"] = "auto"
-    username: str | None = None
+    # Some brokers take an access token as the user name.
+    username: SecretStr | None = None
     password: SecretStr | None = None
     ca_certificate: ExistingFile | None = None
     certificate: ExistingFile | None = None
@@ -41,7 +41,7 @@ class MqttSource(Table):
     format: Literal["json", "plain", "kepware", "telegraf", "thingsboard", "opcua-json", "sparkplug"] = "json"
     time_path: str | None = None
     quality_path: str | None = None
-    timezone: str | None = None
+    timezone: TimeZone | None = None
     decimal_mark: Literal[".", ","] | None = None
 
     host_id: Name = "gasline"
@@ -78,21 +78,11 @@ class MqttSource(Table):
             raise ValueError(f'"{name}" becomes one level of a topic, so it cannot hold /, + or #')
         return name
 
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone; write for example "Europe/Kyiv" or "UTC"') from None
-        return name
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.password is not None and self.username is None:
             raise ValueError("a `password` needs a `username`")
-        if (self.certificate is None) != (self.private_key is None):
-            raise ValueError("`certificate` and `private_key` go together")
+        check_together(self, "certificate", "private_key")
         if (self.ca_certificate or self.certificate) and not self.encrypted:
             raise ValueError("certificates need an address that begins with mqtts://")
         if self.format == "sparkplug":
@@ -108,6 +98,11 @@ class MqttSource(Table):
     @property
     def encrypted(self) -> bool:
         return urlsplit(self.url).scheme == "mqtts"
+
+    @property
+    def broker(self) -> tuple[str, int]:
+        address = urlsplit(self.url)
+        return address.hostname or "", address.port or (8883 if self.encrypted else 1883)
 
     def problems_with(self, wanted: Input) -> Iterator[str]:
         """Why this source cannot deliver that input."""

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from gasline.site.alarms import Priority, RuleName
 from gasline.site.paths import ExistingFile
-from gasline.site.table import Duration, Name, Table, url_with
+from gasline.site.table import Duration, Name, Table, check_together, url_with
 
 _OWN_HEADERS = ("content-type", "content-length", "transfer-encoding", "host", "idempotency-key")
 
@@ -73,7 +73,8 @@ class MqttTable(Route):
     type: Literal["mqtt"]
     url: Annotated[str, url_with("mqtt", "mqtts")]
     topic: str = "gasline/alarms"
-    username: str | None = None
+    # Some brokers take an access token as the user name.
+    username: SecretStr | None = None
     password: SecretStr | None = None
     ca_certificate: ExistingFile | None = None
     certificate: ExistingFile | None = None
@@ -93,8 +94,7 @@ class MqttTable(Route):
             raise ValueError("give the login as `username` and `password`, not in the address")
         if self.password is not None and self.username is None:
             raise ValueError("a `password` needs a `username`")
-        if (self.certificate is None) != (self.private_key is None):
-            raise ValueError("`certificate` and `private_key` go together")
+        check_together(self, "certificate", "private_key")
         if (self.ca_certificate or self.certificate) and urlsplit(self.url).scheme != "mqtts":
             raise ValueError("certificates need an address that begins with mqtts://")
         return self

@@ -12,7 +12,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 
 from gasline.site.inputs import Input
 from gasline.site.paths import ExistingFile
-from gasline.site.table import Delay, Duration, Table, url_with
+from gasline.site.table import Delay, Duration, Table, check_together, url_with
 
 _NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>[0-9]{1,5});)?(?P<kind>[isgb])=(?P<name>.+)", re.DOTALL)
 _EXAMPLE = '"nsu=urn:north:plc;s=Run1.P"'
@@ -104,13 +104,9 @@ class OpcUaSource(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for first, second in (
-            ("certificate", "private_key"),
-            ("username", "password"),
-            ("user_certificate", "user_private_key"),
-        ):
-            if (getattr(self, first) is None) != (getattr(self, second) is None):
-                raise ValueError(f"`{first}` and `{second}` go together")
+        check_together(self, "certificate", "private_key")
+        check_together(self, "username", "password")
+        check_together(self, "user_certificate", "user_private_key")
         if self.username and self.user_certificate:
             raise ValueError("log in with either `username` or `user_certificate`")
         if sum(map(bool, (self.server_fingerprint, self.server_certificate, self.ca_certificate))) > 1:

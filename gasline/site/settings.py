@@ -4,14 +4,14 @@ import re
 from datetime import time
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
 from gasline.periods import Calendar
 from gasline.site.base import BaseConditions
 from gasline.site.paths import SitePath
-from gasline.site.table import Delay, Duration, Table
+from gasline.site.table import Delay, Duration, Table, TimeZone
 
 
 def check_cycle(seconds: float) -> float:
@@ -23,7 +23,7 @@ def check_cycle(seconds: float) -> float:
 
 class Settings(Table):
     name: str = "gasline"
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     gas_day_start: time = time(0)
     cycle: Duration = 1.0
     max_wait: Delay = Field(default=1.0, le=60.0)
@@ -31,15 +31,6 @@ class Settings(Table):
     base: BaseConditions = BaseConditions()
 
     _whole_cycles = field_validator("cycle")(check_cycle)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone; write for example "Europe/Kyiv"') from None
-        return name
 
     @field_validator("gas_day_start", mode="before")
     @classmethod

@@ -4,10 +4,14 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Annotated, Any
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 from gasline.site import units
+
+# Room for a plate's time in service, and far from where a date or a count of microseconds overflows.
+_LONGEST_TIME = 100 * 365.25 * 86400
 
 
 class Table(BaseModel):
@@ -25,6 +29,8 @@ def quantity(dimension: units.Dimension, *, positive: bool = False, non_negative
             raise ValueError(f'"{text}" must be above {"absolute " * (dimension is units.TEMPERATURE)}zero')
         if non_negative and value < 0:
             raise ValueError(f'"{text}" must not be negative')
+        if dimension is units.DURATION and value > _LONGEST_TIME:
+            raise ValueError(f'"{text}" must not be longer than 100 years')
         return value
 
     return BeforeValidator(parse)
@@ -44,6 +50,11 @@ def url_with(*schemes: str) -> AfterValidator:
         return url
 
     return AfterValidator(check)
+
+
+def check_together(table: Table, first: str, second: str) -> None:
+    if (getattr(table, first) is None) != (getattr(table, second) is None):
+        raise ValueError(f"`{first}` and `{second}` go together")
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
@@ -76,6 +87,15 @@ def _check_name(name: str) -> str:
     return name
 
 
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone; write for example "Europe/Kyiv"') from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_check_zone)]
 Name = Annotated[str, AfterValidator(_check_name)]
 Listen = Annotated[str, AfterValidator(_check_listen)]
 Length = Annotated[float, quantity(units.LENGTH, positive=True)]

@@ -70,11 +70,11 @@ def test_a_shelved_alarm_is_silent_until_its_time_and_then_pages_again(bench_of)
 
 
 def test_shelving_is_bounded_can_be_undone_and_needs_a_reason(bench_of):
-    bench = bench_of(TWO_LEVELS, top='alarms = { longest_shelve = "8 h" }').run(1, flow_error_pct=0.5)
+    bench = bench_of(TWO_LEVELS, top='alarms = { max_shelve = "8 h" }').run(1, flow_error_pct=0.5)
     act(bench, "shelve", 10**7)
     assert bench.alarms[0].shelved_until == bench.now + 8 * clock.HOUR
     act(bench, "unshelve")
-    assert [(entry.what, entry.who) for entry in bench.desk.book.journal[1:]] == [
+    assert [(entry.event, entry.who) for entry in bench.desk.book.journal[1:]] == [
         ("shelved", "operator"),
         ("unshelved", "operator"),
     ]
@@ -90,7 +90,7 @@ def test_a_backlog_is_journalled_but_pages_only_for_what_still_stands(bench_of):
         bench.restart()
     assert bench.pages == [] and bench.steps == [("raised", 61), ("raised", 61), ("cleared", 2061)]
     bench.run(300, names, flow_error_pct=[0, 0.4])
-    assert [(case.alarm.run, case.what) for case in bench.pages] == [("lasting", "raised")]
+    assert [(case.alarm.run, case.event) for case in bench.pages] == [("lasting", "raised")]
 
 
 def test_a_page_that_waited_through_a_stop_is_not_sent_if_its_alarm_has_cleared(bench_of):
@@ -118,7 +118,7 @@ def test_notifiers_are_routed_and_a_dead_one_keeps_only_the_latest_news(bench_of
 
     def waiting():
         outboxes = bench.desk.outboxes
-        return [[(case.alarm.run, case.what) for case in outboxes[name].waiting.values()] for name in routes]
+        return [[(case.alarm.run, case.event) for case in outboxes[name].waiting.values()] for name in routes]
 
     bench.run(1, ["city-gate", "b"], flow_error_pct=[0.5, 0.3])
     assert waiting() == [[("b", "raised")], [("city-gate", "raised")], []]

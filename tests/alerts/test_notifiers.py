@@ -23,8 +23,8 @@ from gasline.errors import InputError
 from gasline_alerts.book import Case
 from gasline_alerts.notifiers import open_notifier
 from gasline_alerts.notifiers.notifier import Undelivered
-from tests.mqtt.test_security import self_signed
 from tests.support.alarms import run_table, site_text
+from tests.support.certificates import self_signed
 from tests.support.servers import ROOT, Mosquitto, Server, free_port, program
 from tests.support.webhook import Webhook
 

@@ -44,12 +44,20 @@ def test_what_stays_away_when_the_gateway_returns_keeps_the_alarm(bench):
     assert (alarm.run, alarm.subject, len(bench.pages)) == ("n2", "pressure", 1)
 
 
+def test_an_input_that_fails_again_does_not_hide_in_the_old_alarm(bench):
+    left = failed(InputState.STALE, "pressure")
+    [old] = bench.run(200, RUNS, inputs=SILENT).run(4000, RUNS, inputs=[0, left, 0, 0]).alarms
+    bench.run(200, RUNS, inputs=[SILENT, left, SILENT, SILENT]).restart()
+    assert bench.paged == [("input", "raised")] * 2
+    assert {alarm.id == old.id: alarm.value for alarm in bench.alarms} == {True: 1, False: 9}
+
+
 def test_an_alarm_clears_in_the_words_it_had_though_its_inputs_return_one_by_one(bench):
     bench.run(200, RUNS, inputs=SILENT).run(3, RUNS, inputs=[0, 0, 0, SILENT])
     for _ in range(15):
         bench.run(1, RUNS)
     raised, cleared = bench.pages
-    assert (cleared.what, cleared.alarm.message) == ("cleared", raised.alarm.message)
+    assert (cleared.event, cleared.alarm.message) == ("cleared", raised.alarm.message)
 
 
 def test_two_outages_within_one_batch_are_both_journalled(bench):

@@ -89,7 +89,7 @@ def test_limits_on_a_result_have_two_levels_on_each_side(bench_of):
     bench = bench_of(run_table(limits=f'{{ on_delay = "0 s", results = {{ {results} }} }}'))
     for pressure in (4000, 4300, 4600, 4470, 4400, 2900):
         bench.run(1, pressure_kpa=pressure)
-    assert [(entry.what, entry.alarm.subject, entry.alarm.priority) for entry in bench.desk.book.journal] == [
+    assert [(entry.event, entry.alarm.subject, entry.alarm.priority) for entry in bench.desk.book.journal] == [
         ("raised", "pressure_kpa high", "high"),
         ("escalated", "pressure_kpa high", "critical"),
         ("eased", "pressure_kpa high", "high"),

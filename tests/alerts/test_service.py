@@ -95,7 +95,7 @@ async def test_an_alarm_is_raised_acknowledged_shelved_and_cleared(make_site, ho
         async def whole_journal():
             return len(entries := await read_journal(bus)) == 4 and entries
 
-        steps = [(entry.what, entry.who) for entry in await eventually(whole_journal)]
+        steps = [(entry.event, entry.who) for entry in await eventually(whole_journal)]
         assert steps == [("cleared", None), ("shelved", "Олена"), ("acknowledged", "Олена"), ("raised", None)]
         assert await read_journal(bus, run="second") == []
 

@@ -4,9 +4,11 @@ from datetime import date, time
 from zoneinfo import ZoneInfo
 
 import pytest
+from nats.aio.client import Client
 
 from gasline.bus.checkpoints import Checkpoint, read_checkpoint
 from gasline.bus.connection import Conflict, connect
+from gasline.bus.embedded import visit
 from gasline.bus.encoding import FORMAT_VERSION, FormatError
 from gasline.bus.feed import Feed, stored
 from gasline.bus.leases import Leases
@@ -147,3 +149,19 @@ async def test_records_are_found_after_the_gas_day_has_moved(bus):
         await bus.publish(records_subject(period.kind, period.start), b"records")
     hours, days = await periods_of(bus, new, day)
     assert (days, len(hours), hours[0]) == ([old.gas_day(day)], 24, old.hour_of(days[0].start))
+
+
+async def test_looking_at_a_fresh_bus_leaves_it_fresh(site, nats, site_from):
+    with pytest.raises(GaslineError, match="holds no data yet"):
+        async with visit(site):
+            pass
+    client = Client()
+    await client.connect(nats.url)
+    assert await client.jetstream().streams_info() == []
+    await client.close()
+    other = site_from(f'[bus]\nservers = ["{nats.url}"]\npartitions = 7')
+    async with connect(other), visit(other) as bus:
+        assert bus.partitions == 7
+    with pytest.raises(InputError, match="set up with 7"):
+        async with visit(site):
+            pass

@@ -79,7 +79,7 @@ async def test_roles_and_the_life_of_a_session(start, monkeypatch, caplog):
 
 
 def test_a_session_ends_when_idle_and_when_its_user_changes():
-    table = Console(users={"anna": {"password": "first password"}}, session="1 h")
+    table = Console(users={"anna": {"password": "first password"}}, session_expiry="1 h")
     logins = Logins()
     token = logins.begin(table, "anna", 0)
     assert logins.resume(table, token, 3000) and logins.resume(table, token, 6000)

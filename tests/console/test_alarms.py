@@ -54,5 +54,5 @@ async def test_the_journal_is_newest_first(console):
     entries = [JournalEntry("1", now, "raised", alarm()), JournalEntry("2", now + 1, "acknowledged", alarm(), "anna")]
     await console.bus.publish(ALARM_JOURNAL, encode(entries))
     found = (await console.get("/api/alarms/journal"))["entries"]
-    assert [(entry["what"], entry["who"]) for entry in found] == [("acknowledged", "anna"), ("raised", None)]
+    assert [(entry["event"], entry["who"]) for entry in found] == [("acknowledged", "anna"), ("raised", None)]
     assert await console.get("/api/alarms/journal", run="other") == {"entries": []}

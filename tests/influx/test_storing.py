@@ -262,7 +262,7 @@ async def test_totals_alarms_events_and_health_are_stored(site_with, database):
         async with running(store_records, site):
             alarms, (event,), (total,) = await rows("alarm"), await rows("event"), await rows("total")
             service, source = (await rows("service_health"))[0], (await rows("source_health"))[0]
-    assert {(row["what"], row.get("who")) for row in alarms} == {("raised", None), ("acknowledged", "night shift")}
+    assert {(row["event"], row.get("who")) for row in alarms} == {("raised", None), ("acknowledged", "night shift")}
     assert len(alarms) == 2
     assert alarms[0]["message"] == event["new"] == text.replace("\n", " ")
     assert event["place"] == "runs.a b.gas" and "old" not in event

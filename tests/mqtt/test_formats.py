@@ -49,8 +49,27 @@ def test_json_paths():
 
 
 def test_three_inputs_without_a_time_share_one():
-    rows, _ = read({"p": 1, "dp": 2, "t": 3}, "p", "dp", "t", time_path="ts")
+    rows, _ = read({"p": 1, "dp": 2, "t": 3}, "p", "dp", "t")
     assert [(row[1], row[3]) for row in rows] == [(ARRIVAL, GOOD)] * 3
+
+
+@pytest.mark.parametrize(("payload", "path"), [({"p": 1}, "p"), ({"p": 1, "ts": None, "q": None}, "p"), (1, None)])
+def test_a_time_or_a_quality_that_is_expected_and_absent_is_not_good(payload, path):
+    assert read(payload, path, time_path="ts") == ([(0, ARRIVAL, 1, REPLACED)], [])
+    assert read(payload, path, quality_path="q") == ([(0, ARRIVAL, 1, UNCERTAIN)], [])
+
+
+@pytest.mark.parametrize(
+    ("status", "state"),
+    [(2**31, BAD), (2**30, UNCERTAIN), ({"Code": 2**31}, BAD), ("BadNoData", BAD), (0, GOOD), ("Running", GOOD)],
+)
+def test_the_status_of_an_opc_ua_message_without_a_payload_counts(status, state):
+    assert read({"Status": status, "P": 1.0}, "P", format="opcua-json")[0][0][3] == state
+
+
+@pytest.mark.parametrize("quality", [2**31, 0, False, None])
+def test_a_telegraf_quality_that_is_not_text_is_uncertain(quality):
+    assert read({"fields": {"p": 1, "Quality": quality}}, "p", format="telegraf")[0][0][2:] == (1, UNCERTAIN)
 
 
 def test_text_junk_and_null_in_one_message():
@@ -62,7 +81,7 @@ def test_text_junk_and_null_in_one_message():
 def test_the_innermost_time_and_the_worst_quality_count():
     document = {"ts": T, "a": {"v": 1}, "b": {"v": 2, "ts": T + 1, "q": "uncertain"}, "c": {"v": 3, "q": False}}
     rows, _ = read(document, "a.v", "b.v", "c.v", time_path="ts", quality_path="q")
-    assert rows == [(0, AT, 1, GOOD), (1, AT + SECOND, 2, UNCERTAIN), (2, AT, None, BAD)]
+    assert rows == [(0, AT, 1, UNCERTAIN), (1, AT + SECOND, 2, UNCERTAIN), (2, AT, None, BAD)]
     assert values({"q": 0, "a": {"v": 1, "q": 192}}, "a.v", quality_path="q") == [None]
 
 

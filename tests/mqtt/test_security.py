@@ -3,14 +3,10 @@
 import base64
 import hashlib
 import os
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
+from tests.support.certificates import self_signed
 from tests.support.mqtt import assignment, gateway, ingesting
 from tests.support.servers import ROOT, Mosquitto, Nats, free_port
 
@@ -22,22 +18,6 @@ def password_file(path):
     parts = (base64.b64encode(part).decode() for part in (salt, hashlib.sha512(SECRET.encode() + salt).digest()))
     path.write_text(f"gasline:$6${'$'.join(parts)}\n")
     path.chmod(0o600)
-
-
-def self_signed(folder, name, address="127.0.0.1"):
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-    certificate = (
-        x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
-        .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address(address))]), critical=False)
-        .sign(key, hashes.SHA256())
-    )
-    pem = serialization.Encoding.PEM
-    (folder / f"{name}.pem").write_bytes(certificate.public_bytes(pem))
-    (folder / f"{name}.key").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
-    return folder / f"{name}.pem", folder / f"{name}.key"
 
 
 async def refused(words, url, **table):

@@ -90,12 +90,13 @@ def test_the_offered_lines_read_the_value_that_was_heard(site_from, format, payl
     assert store.confirm() == [(0, arrival if format == "plain" else T * clock.SECOND, 61.2, 0)]
 
 
-def test_one_source_is_offered_where_one_will_do():
+def test_values_without_a_time_are_offered_a_source_without_a_time_path():
     listing = Listing()
     for topic, payload in enumerate([{"ts": T, "p": 1}, {"p": 2}, 3, {"values": [{"id": "P", "v": 4}]}]):
         listing.hear(Message(str(topic).encode(), json.dumps(payload).encode(), 0, False), T * clock.SECOND)
     text = "\n".join(site_lines(listing, "mqtt://127.0.0.1"))
-    assert [text.count(words) for words in ("[sources.", 'source = "field"', 'source = "field-2"')] == [2, 3, 1]
+    sources = [(part.count("time_path"), part.count("# INPUT")) for part in text.split("[sources.")[1:]]
+    assert sources == [(0, 2), (1, 1), (0, 1)]
 
 
 async def test_browsing_a_broker(mosquitto):

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from gasline.clock import HOUR, SECOND, from_datetime
 from gasline.quality import InputState
-from gasline_ingest.mqtt.formats.numbers import read_number, read_quality
+from gasline_ingest.mqtt.formats.marks import read_quality
 from gasline_ingest.mqtt.formats.times import read_time
+from gasline_ingest.numbers import read_number
 
 KYIV = ZoneInfo("Europe/Kyiv")
 MOMENT = 1_767_592_800 * SECOND  # 2026-01-05T06:00:00Z

@@ -9,6 +9,7 @@ from asyncua import ua
 from gasline import clock
 from gasline.clock import HOUR, SECOND
 from gasline.quality import InputState
+from gasline_ingest.opcua.values import interpret
 from tests.support.ingest import collecting, run_table, value_at
 from tests.support.opcua import Plc, node_input, plc_site
 from tests.support.waiting import eventually
@@ -161,3 +162,8 @@ async def test_what_is_not_a_number_spoils_only_its_own_input(site_from):
     assert (got["text"][0].state, got["switch"][0].state) == (InputState.BAD, InputState.BAD)
     assert math.isnan(got["nan"][0].value)
     assert sorted(rejection.excerpt for rejection in got.health.rejections) == ["True", "�[2Jopen"]
+
+
+def test_text_is_read_as_it_is_over_mqtt():
+    assert interpret("61,2", 0, None)[:2] == (61.2, InputState.GOOD)
+    assert [interpret(text, 0, None)[1] for text in ("1_0", "61,234", "inf")] == [InputState.BAD] * 3

@@ -2,7 +2,7 @@ import pytest
 
 from gasline.errors import InputError
 from gasline.site import load_site
-from gasline.site.definition import site_from_definition
+from gasline.site.definition import read_definition, site_from_definition
 from gasline.site.reloading import reload_site
 from tests.support.reference import reference_file
 
@@ -114,3 +114,39 @@ def test_a_reload_cannot_move_the_bus(tmp_path, site_from, example):
     site_from(example + "\n[bus]\npartitions = 2")
     with pytest.raises(InputError, match="bus: a change here needs a restart"):
         reload_site(tmp_path / "site.toml", running)
+
+
+SPARKPLUG = '\n[sources.{}]\ntype = "mqtt"\nformat = "sparkplug"\nurl = "mqtt://{}"\n'
+HOOK = '\n[notify.other]\ntype = "webhook"\nurl = "http://127.0.0.1"\n'
+
+
+@pytest.mark.parametrize(
+    ("added", "words"),
+    [
+        (SPARKPLUG.format("a", "localhost") + SPARKPLUG.format("b", "LOCALHOST:1883"), "sources.b.host_id: the source"),
+        (HOOK + 'stations = ["nort"]', 'notify.other.stations: there is no station "nort"; the nearest is "north"'),
+        (HOOK + 'timeout = "999999 year"', 'notify.other.timeout: "999999 year" must not be longer than 100 years'),
+    ],
+)
+def test_what_could_never_work_is_refused(site_from, example, added, words):
+    [line] = mistakes(site_from, example + added)
+    assert line.startswith(words)
+
+
+def test_an_interval_too_long_for_an_input_is_refused(site_from, example):
+    site_from(example.replace('type = "opcua"', 'type = "opcua"\ninterval = "14 s"'))
+    lines = mistakes(site_from, example.replace('type = "opcua"', 'type = "opcua"\ninterval = "15 s"'))
+    assert lines[0].startswith("runs.city-gate.inputs.pressure: it goes stale after 30 s")
+
+
+def test_including_a_folder_or_a_broken_link_is_a_mistake(site_from, example, tmp_path):
+    (tmp_path / "more-a.toml").mkdir()
+    (tmp_path / "more-b.toml").symlink_to("gone")
+    lines = mistakes(site_from, 'include = ["more-*.toml"]\n' + example)
+    assert [line.partition(" is not a file")[0] for line in lines] == [f'include: "more-{n}.toml"' for n in "ab"]
+
+
+def test_an_mqtt_user_name_is_not_stored(site_from):
+    table = 'type = "mqtt"\nurl = "mqtt://127.0.0.1"\nusername = "t0ken"\n'
+    stored = str(read_definition(site_from(f"[sources.a]\n{table}[notify.b]\n{table}").definition))
+    assert stored.count("username") == 2 and "t0ken" not in stored

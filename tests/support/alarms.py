@@ -143,8 +143,8 @@ class Bench:
     @property
     def steps(self):
         """The journal, as what happened and in which second."""
-        return [(entry.what, (entry.time - START) // clock.SECOND) for entry in self.desk.book.journal]
+        return [(entry.event, (entry.time - START) // clock.SECOND) for entry in self.desk.book.journal]
 
     @property
     def paged(self):
-        return [(case.alarm.rule, case.what) for case in self.pages]
+        return [(case.alarm.rule, case.event) for case in self.pages]

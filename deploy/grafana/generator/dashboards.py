@@ -14,7 +14,7 @@ from deploy.grafana.generator.panels import bars, count, listing, trend
 # The whole last row. `last()` of each field would put an old flow beside a new, bad quality.
 _LATEST = "ORDER BY time DESC LIMIT 1"
 _NEWEST = "ORDER BY time DESC LIMIT 500"
-_RAISED = "\"what\" = 'raised'"
+_RAISED = "\"event\" = 'raised'"
 _RESULT = {
     "Quality": '"quality"',
     "Flow, m³/h": '"standard_flow_m3_h"',
@@ -35,7 +35,7 @@ _RECORD = {
     "Missing (s)": '"missing_s"',
     "Revision": '"revision"',
 }
-_JOURNAL = {"What": '"what"', "Run": '"run"', "Rule": '"rule"', "Priority": '"priority"', "Message": '"message"'}
+_JOURNAL = {"Event": '"event"', "Run": '"run"', "Rule": '"rule"', "Priority": '"priority"', "Message": '"message"'}
 
 
 def _means(**fields: str) -> dict[str, str]:
@@ -78,7 +78,7 @@ def fleet() -> dashboard.Dashboard:
         count("Runs with a result", runs),
         count("Bad", f"{runs} WHERE \"quality\" = 'bad'", colour="red"),
         count("Uncertain", f"{runs} WHERE \"quality\" = 'uncertain'", colour="orange"),
-        count("Alarms raised", select({"count": 'count("id")'}, "alarm", STATION, _RAISED), colour="red"),
+        count("Alarms raised", select({"count": 'count("alarm")'}, "alarm", STATION, _RAISED), colour="red"),
         listing(
             "Each run's last result, worst flow error first",
             {"Size of error, %": 'abs("flow_error_pct")', **_RESULT},

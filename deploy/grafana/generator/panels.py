@@ -106,7 +106,7 @@ def listing(
         .span(24)
         .height(height)
     )
-    for heading in sorted({"Quality", "What"} & columns.keys()):
+    for heading in sorted({"Quality", "Event"} & columns.keys()):
         colours = {word: model.ValueMappingResult(color=colour) for word, colour in _ABNORMAL.items()}
         _coloured(panel, heading, colours)
     if "Connected" in columns:

@@ -20,7 +20,7 @@ class Case(msgspec.Struct, frozen=True, array_like=True):
     """An alarm, and the last thing about it that notifiers should hear. `id` is that journal entry's."""
 
     id: str
-    what: Happening
+    event: Happening
     time: int
     alarm: Alarm
     stations: tuple[str, ...]
@@ -50,20 +50,20 @@ class Book(msgspec.Struct):
         alarm = _alarm(change, change.level, priority)
         if case:
             alarm = replace(alarm, **{key: getattr(case.alarm, key) for key in _UNSHELVED})
-        what: Happening = "raised"
+        event: Happening = "raised"
         if standing:
             old = standing.alarm
-            what = "escalated" if (old.level, alarm.level) == ("warning", "alarm") else "eased"
+            event = "escalated" if (old.level, alarm.level) == ("warning", "alarm") else "eased"
             alarm = replace(alarm, raised=old.raised)
-            if what == "eased":
+            if event == "eased":
                 alarm = replace(alarm, acknowledged_by=old.acknowledged_by, acknowledged_at=old.acknowledged_at)
             if old.level == alarm.level:
                 # Only its words or its extent have changed. That is news to a station that it did not concern before.
                 if alarm != old:
                     self._publish(replace(standing, alarm=alarm, stations=change.stations, witness=change.witness))
                 return
-        entry = self._write(what, change.time, alarm)
-        self._publish(Case(entry, what, change.time, alarm, change.stations, change.witness))
+        entry = self._write(event, change.time, alarm)
+        self._publish(Case(entry, event, change.time, alarm, change.stations, change.witness))
 
     def act(self, action: Action, time: int, settings: Alarms) -> None:
         """An action that no longer fits, or that came twice, changes nothing."""
@@ -75,7 +75,7 @@ class Book(msgspec.Struct):
             self._write("acknowledged", time, alarm, action.who, action.reason)
             self._keep(replace(case, alarm=alarm))
         elif action.kind == "shelve" and action.until is not None and action.until > time:
-            until = min(action.until, time + clock.microseconds(settings.longest_shelve))
+            until = min(action.until, time + clock.microseconds(settings.max_shelve))
             alarm = replace(alarm, shelved_until=until, shelved_by=action.who, shelved_reason=action.reason)
             if alarm != case.alarm:
                 self._write("shelved", time, alarm, action.who, action.reason)
@@ -106,20 +106,20 @@ class Book(msgspec.Struct):
     def _clear(self, case: Case, time: int, note: str = "") -> None:
         alarm = replace(case.alarm, state="cleared", cleared=time)
         entry = self._write("cleared", time, alarm, None, note)
-        self._publish(replace(case, id=entry, what="cleared", time=time, alarm=alarm))
+        self._publish(replace(case, id=entry, event="cleared", time=time, alarm=alarm))
 
     def _unshelve(self, case: Case, time: int, who: str | None, note: str) -> None:
         alarm = replace(case.alarm, **_UNSHELVED)
         if alarm.state == "active":
             alarm = replace(alarm, acknowledged_by=None, acknowledged_at=None)
             entry = self._write("unshelved", time, alarm, who, note)
-            self._publish(replace(case, id=entry, what="unshelved", time=time, alarm=alarm))
+            self._publish(replace(case, id=entry, event="unshelved", time=time, alarm=alarm))
         else:
             self._write("unshelved", time, alarm, who, note)
             del self.cases[alarm.id]
 
-    def _write(self, what: Happening, time: int, alarm: Alarm, who: str | None = None, note: str = "") -> str:
-        entry = JournalEntry(identifier(alarm.id, what, time), time, what, alarm, who, note)
+    def _write(self, event: Happening, time: int, alarm: Alarm, who: str | None = None, note: str = "") -> str:
+        entry = JournalEntry(identifier(alarm.id, event, time), time, event, alarm, who, note)
         self.journal.append(entry)
         self.edition += 1
         return entry.id

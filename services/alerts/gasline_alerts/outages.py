@@ -5,6 +5,7 @@ input that went stale failed between its last reading and then; inputs whose spa
 """
 
 from collections.abc import Callable, Collection, Iterator
+from itertools import count
 
 import msgspec
 
@@ -94,9 +95,11 @@ class Outages:
             near = abs(latest - outage.latest) <= 3 * slack or table.station in outage.stations
             return outage.source == wanted.source and overlaps and near and bool(outage.members)
 
-        alarm = identifier("input", run, group)
-        outage = self._open.get(alarm) or next(filter(explains, reversed(self._open.values())), None)
+        outage = self._homes.get((run, group)) or next(filter(explains, reversed(self._open.values())), None)
         if outage is None:
+            # An outage that this input once began may still stand for others. This failure is not that one.
+            names = (identifier("input", run, group, number) for number in count())
+            alarm = next(name for name in names if name not in self._open)
             outage = self._open[alarm] = Outage(alarm, str(wanted.source), earliest, latest, run, None, change.time)
         outage.members.setdefault(run, {})[group] = state
         outage.stations.add(table.station)

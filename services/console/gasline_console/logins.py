@@ -92,7 +92,11 @@ class Logins:
 
     def resume(self, table: Console, token: str, now: float) -> Identity | None:
         session = self._sessions.get(token)
-        if session is None or now - session.used > table.session or table.users.get(session.name) != session.user:
+        if (
+            session is None
+            or now - session.used > table.session_expiry
+            or table.users.get(session.name) != session.user
+        ):
             self.end(token)
             return None
         session.used = now

@@ -12,8 +12,10 @@ import msgspec
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
+from gasline.errors import InputError
 from gasline.site.notify import MqttTable
 from gasline.site.settings import Settings
+from gasline.tls import tls_context
 from gasline_alerts.book import Case
 from gasline_alerts.notifiers.notifier import Notifier, Undelivered, in_own_thread, notification
 
@@ -51,16 +53,17 @@ def _publish(table: MqttTable, messages: list[tuple[str, bytes]]) -> None:
                 raise Undelivered("the broker did not answer in time")
 
     if table.username is not None:
-        client.username_pw_set(table.username, table.password.get_secret_value() if table.password else None)
+        password = table.password.get_secret_value() if table.password else None
+        client.username_pw_set(table.username.get_secret_value(), password)
     try:
         if address.scheme == "mqtts":
-            files = (table.ca_certificate, table.certificate, table.private_key)
-            authority, certificate, key = (str(path) if path else None for path in files)
-            client.tls_set(authority, certificate, key)
+            client.tls_set_context(tls_context(table.ca_certificate, table.certificate, table.private_key))
         client.connect(str(address.hostname), address.port or (8883 if address.scheme == "mqtts" else 1883))
         wait_until(client.is_connected)
         sent = [client.publish(topic, payload, qos=1) for topic, payload in messages]
         wait_until(lambda: all(message.is_published() for message in sent))
+    except InputError as error:
+        raise Undelivered(str(error)) from None
     except OSError as error:
         raise Undelivered(f"no connection to {address.netloc} ({error.strerror or error})") from None
     finally:

@@ -36,7 +36,7 @@ def notification(case: Case, site: str) -> dict[str, Any]:
         "rule": alarm.rule,
         "subject": alarm.subject,
         "state": alarm.state,
-        "event": case.what,
+        "event": case.event,
         "priority": alarm.priority,
         "level": alarm.level,
         "time": clock.iso(case.time),

@@ -1,7 +1,6 @@
 """JSON over HTTP, for the webhook and for Alertmanager."""
 
 import os
-import ssl
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
@@ -9,7 +8,9 @@ import aiohttp
 import msgspec
 
 from gasline import __version__
+from gasline.errors import InputError
 from gasline.site.notify import HttpRoute
+from gasline.tls import tls_context
 from gasline_alerts.notifiers.notifier import Undelivered
 
 
@@ -20,9 +21,9 @@ async def open_session(table: HttpRoute) -> AsyncIterator[aiohttp.ClientSession]
     if table.token:
         headers["Authorization"] = f"Bearer {table.token.get_secret_value()}"
     try:
-        trust = ssl.create_default_context(cafile=table.ca_certificate) if table.ca_certificate else True
-    except OSError:
-        raise Undelivered(f"{table.ca_certificate} cannot be read as a certificate") from None
+        trust = tls_context(table.ca_certificate) if table.ca_certificate else True
+    except InputError as error:
+        raise Undelivered(str(error)) from None
     connector, timeout = aiohttp.TCPConnector(ssl=trust), aiohttp.ClientTimeout(total=table.timeout)
     async with aiohttp.ClientSession(connector=connector, headers=headers, timeout=timeout) as session:
         yield session

@@ -16,10 +16,10 @@ def alarm_line(entry: JournalEntry) -> bytes:
         "run": alarm.run,
         "rule": alarm.rule,
         "subject": alarm.subject,
-        "what": entry.what,
+        "event": entry.event,
     }
     fields = {
-        "id": alarm.id,
+        "alarm": alarm.id,
         "state": alarm.state,
         "priority": alarm.priority,
         "level": alarm.level,

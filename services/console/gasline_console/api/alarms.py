@@ -84,7 +84,7 @@ async def act(request: web.Request) -> web.Response:
     if raised not in (None, alarm.raised):
         raise Refusal(409, "this alarm has been raised again since; look at it first")
     until = None if order.until is None else moment("until", order.until)
-    longest = picture.service.site.alarms.longest_shelve
+    longest = picture.service.site.alarms.max_shelve
     if until is not None and not 0 < until - clock.now() <= clock.microseconds(longest):
         raise Refusal(400, f"until: give a time in the future, at most {longest / 3600:g} h from now")
     kind: Any = request.match_info["kind"]

@@ -42,7 +42,7 @@ async def status(request: web.Request) -> web.Response:
             "bus_connected": picture.connected,
             "runs": picture.fleet.survey(now).counts(),
             "alarms": alarms.counts(picture.alarms) | {"current": picture.alarms_current},
-            "longest_shelve_s": site.alarms.longest_shelve,
+            "max_shelve_s": site.alarms.max_shelve,
             "silent_services": _silent(services),
             "sources_down": sum(source is not None and not source.connected for source in sources.values()),
             "problems": sum(len(health.problems) for health in services),

@@ -36,7 +36,7 @@ export function unshelve(alarm, page) {
 }
 
 export function shelve(alarm, page) {
-  const longest = page.status.longest_shelve_s;
+  const longest = page.status.max_shelve_s;
   const choices = [...SHELVE_SECONDS.filter((seconds) => seconds < longest), longest];
   async function onsubmit(event) {
     event.preventDefault();

@@ -10,11 +10,11 @@ const LENGTH = 200;
 export const needs = () => ({ journal: [`api/alarms/journal?limit=${LENGTH}`, 5] });
 
 export function view({ status, data: { journal }, errors }) {
-  const rows = journal?.entries.map(({ id, time, what, alarm, who, note }) => ({
+  const rows = journal?.entries.map(({ id, time, event, alarm, who, note }) => ({
     key: id,
-    cells: [h("time", moment(time, status.now)), words(what), alarmPlace(alarm), words(alarm.rule), who ?? "", note || (who ? "" : alarm.message)],
+    cells: [h("time", moment(time, status.now)), words(event), alarmPlace(alarm), words(alarm.rule), who ?? "", note || (who ? "" : alarm.message)],
   }));
-  const content = rows?.length ? table(["Time", "What", "Where", "Rule", "Who", "Note"], rows) : h("p.empty", "Nothing has happened in the last 30 days.");
+  const content = rows?.length ? table(["Time", "Event", "Where", "Rule", "Who", "Note"], rows) : h("p.empty", "Nothing has happened in the last 30 days.");
   return [
     h("p.crumbs", h("a", { href: "#/alarms" }, "Alarms"), " / Journal"),
     card("journal", "Alarm journal", h("span.hint", `the latest ${LENGTH} entries`), journal ? content : absent(errors.journal)),

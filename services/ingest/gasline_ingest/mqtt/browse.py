@@ -1,8 +1,6 @@
 """Listening to a broker for a while, for `gasline browse`."""
 
 import asyncio
-import json
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,12 +11,13 @@ from gasline.site.topics import SparkplugAddress
 from gasline_ingest.mqtt.connection import Connection
 from gasline_ingest.mqtt.dialling import connect, visitor
 from gasline_ingest.mqtt.formats.item import GOOD, Refused
-from gasline_ingest.mqtt.formats.numbers import read_number
 from gasline_ingest.mqtt.formats.recognise import recognise
 from gasline_ingest.mqtt.framing import Message
 from gasline_ingest.mqtt.sparkplug.catalogue import Catalogue
 from gasline_ingest.mqtt.sparkplug.host import command_topic, split_topic
 from gasline_ingest.mqtt.sparkplug.payload import parse, rebirth_request, unit_of, value_of
+from gasline_ingest.numbers import read_number
+from gasline_ingest.quoting import quoted, table_key
 from gasline_ingest.source import SourceError, printable
 
 SourceKeys = tuple[tuple[str, str], ...]
@@ -137,8 +136,8 @@ def site_lines(listing: Listing, url: str, source: str = "field") -> Iterator[st
         name = source if number == 1 else f"{source}-{number}"
         if number > 1:
             yield ""
-        yield f"[sources.{name if name.replace('-', '').isalnum() and name.isascii() else _quoted(name)}]"
-        yield from (f"{key} = {_quoted(value)}" for key, value in (("type", "mqtt"), ("url", url), *keys))
+        yield f"[sources.{table_key(name)}]"
+        yield from (f"{key} = {quoted(value)}" for key, value in (("type", "mqtt"), ("url", url), *keys))
         yield ""
         yield "# Under [runs.ID.inputs], with the input's name in place of INPUT, and its unit:"
         yield from (_input_line(name, found) for found in variables)
@@ -148,28 +147,16 @@ def _by_source(variables: list[Variable]) -> dict[SourceKeys, list[Variable]]:
     groups: dict[SourceKeys, list[Variable]] = {}
     for found in variables:
         groups.setdefault(found.source_keys, []).append(found)
-    # A JSON source also reads plain values and messages without a time, so those need none of their own.
-    if able := [keys for keys in groups if keys[0] == _JSON and "quality_path" not in dict(keys)]:
-        widest = max(able, key=len)
-        for keys in ((_JSON,), (("format", "plain"),)):
-            if keys != widest:
-                groups[widest] += groups.pop(keys, [])
+    # A JSON source also reads plain values, unless it expects a time or a quality mark.
+    if (_JSON,) in groups:
+        groups[(_JSON,)] += groups.pop((("format", "plain"),), [])
     return groups
 
 
 def _input_line(source: str, found: Variable) -> str:
-    keys = [f"source = {_quoted(source)}", f"topic = {_quoted(found.topic)}"]
-    keys += [f"path = {_quoted(found.path)}"] if found.path else []
+    keys = [f"source = {quoted(source)}", f"topic = {quoted(found.topic)}"]
+    keys += [f"path = {quoted(found.path)}"] if found.path else []
     keys += ["element = 0"] if type(found.value) is list else []
-    keys.append(f"unit = {_quoted(found.unit)}")
+    keys.append(f"unit = {quoted(found.unit)}")
     shown = "empty" if found.value is None else printable(str(found.value), 40)
     return f"# INPUT = {{ {', '.join(keys)} }}  # {shown}"
-
-
-def _quoted(text: str) -> str:
-    """As a TOML string in which a terminal obeys nothing, and the site file finds no ${VARIABLE}."""
-    escaped = re.sub(r"\$(?=\{\w+(:-[^}]*)?\})", "$$", json.dumps(text, ensure_ascii=False))
-    return "".join(
-        letter if letter.isprintable() else "�" if "\ud800" <= letter <= "\udfff" else f"\\U{ord(letter):08x}"
-        for letter in escaped
-    )

@@ -8,9 +8,10 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from urllib.parse import urlsplit
 
+from gasline.errors import InputError
 from gasline.site.mqtt import MqttSource
+from gasline.tls import tls_context
 from gasline_ingest.mqtt.connection import Connection, VersionRefused
 from gasline_ingest.mqtt.protocol import Identity
 from gasline_ingest.source import SourceError
@@ -43,13 +44,11 @@ async def connect(table: MqttSource, identity: Identity) -> AsyncIterator[Connec
 
 
 async def _dial(table: MqttSource, identity: Identity, tls: ssl.SSLContext | None, *, version5: bool) -> Connection:
-    address = urlsplit(table.url)
     try:
         async with asyncio.timeout(table.keep_alive):
             _, connection = await asyncio.get_running_loop().create_connection(
                 lambda: Connection(table, identity, version5),
-                address.hostname or "",
-                address.port or (8883 if tls else 1883),
+                *table.broker,
                 ssl=tls,
             )
     except TimeoutError:
@@ -79,15 +78,6 @@ def _in_words(error: Exception, encrypted: bool) -> str:
 def _tls_context(table: MqttSource) -> ssl.SSLContext:
     """Read for each attempt, so that renewed certificates need no restart."""
     try:
-        context = ssl.create_default_context(cafile=table.ca_certificate)
-    except OSError:
-        raise SourceError(f"`ca_certificate`: {table.ca_certificate} cannot be read as PEM") from None
-    if table.certificate:
-        try:
-            # Without a password OpenSSL would ask for one on the terminal.
-            context.load_cert_chain(table.certificate, table.private_key, password="")
-        except OSError:
-            raise SourceError(
-                "`certificate` and `private_key` must be a matching PEM pair, without a password"
-            ) from None
-    return context
+        return tls_context(table.ca_certificate, table.certificate, table.private_key)
+    except InputError as error:
+        raise SourceError(str(error)) from None

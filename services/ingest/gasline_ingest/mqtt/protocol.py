@@ -62,7 +62,8 @@ class Protocol(Client):
     def log_in(self) -> None:
         table, identity = self._table, self._identity
         if table.username is not None:
-            self.username_pw_set(table.username, table.password.get_secret_value() if table.password else None)
+            password = table.password.get_secret_value() if table.password else None
+            self.username_pw_set(table.username.get_secret_value(), password)
         if identity.will:
             self.will_set(*identity.will, qos=1, retain=True)
         options: dict[str, Any] = {}

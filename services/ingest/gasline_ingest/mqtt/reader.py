@@ -58,6 +58,8 @@ class Reader:
         put, choose, retained = self._sink.put, self._rule.choose, message.retained
         last: Any = _UNREAD
         own, undated = None, False
+        # Arrival is a reading's proper time only where the source expects no other.
+        unstamped = GOOD if prompt and not self._table.time_path else TIME_REPLACED
         for path, written, stamp, verdict in items:
             if stamp is not last and path in targets:
                 last, own = stamp, None if stamp is None else read_time(stamp, self._zone, arrival)
@@ -73,7 +75,7 @@ class Reader:
                         undated = True
                         self._sink.absent(channel, f"only a retained value of unknown age has come: {value:g}")
                 elif stamp is None:
-                    put(channel, arrival, value, state or (GOOD if prompt else TIME_REPLACED))
+                    put(channel, arrival, value, state or unstamped)
                 else:
                     time, replaced = choose(channel, value, own, arrival)
                     put(channel, time, value, state or replaced)

@@ -5,7 +5,7 @@ import reprlib
 from typing import Any
 
 from gasline_ingest.mqtt.formats.item import BAD, MISSING, Unusable
-from gasline_ingest.mqtt.formats.numbers import read_number
+from gasline_ingest.numbers import read_number
 from gasline_ingest.source import Sink
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from asyncua.ua.status_codes import get_name_and_doc
 
 from gasline.quality import InputState
+from gasline_ingest.numbers import read_number
 
 GOOD, UNCERTAIN, MISSING, BAD = map(int, (InputState.GOOD, InputState.UNCERTAIN, InputState.MISSING, InputState.BAD))
 # The low half of a status holds flags, such as a Good value's 0x00C0 from OPC Classic, and never its severity.
@@ -30,9 +31,13 @@ def interpret(content: Any, status: int, element: int | None) -> tuple[float, in
         content = content[element]
     elif element is not None:
         return math.nan, BAD, "the node is not an array; leave out `element`"
-    if isinstance(content, int | float | str) and not isinstance(content, bool):
-        try:
-            return float(content), UNCERTAIN if status & _UNCERTAIN_BIT else GOOD, ""
-        except ValueError:
-            pass
+    state = UNCERTAIN if status & _UNCERTAIN_BIT else GOOD
+    if isinstance(content, int | float) and not isinstance(content, bool):
+        return float(content), state, ""
+    if isinstance(content, str):
+        value, found = read_number(content)
+        if found == GOOD:
+            return value, state, ""
+        if found == MISSING:
+            return value, MISSING, "the node has no value"
     return math.nan, BAD, "the value is not a number"

@@ -6,10 +6,12 @@ from typing import Any
 from gasline.site.json_path import Step, spell, steps_of
 from gasline_ingest.mqtt.formats import plain
 from gasline_ingest.mqtt.formats.document import parse
-from gasline_ingest.mqtt.formats.item import GOOD, LONGEST_NAME, Item
-from gasline_ingest.mqtt.formats.numbers import read_quality
+from gasline_ingest.mqtt.formats.item import GOOD, LONGEST_NAME, UNCERTAIN, Item
+from gasline_ingest.mqtt.formats.marks import read_quality
 
 _ABSENT = object()
+# Below every state, so that any mark that is found replaces it.
+_UNMARKED = -1
 _NAMING_KEYS = ("name", "id", "tag", "key")
 
 
@@ -26,19 +28,26 @@ class ByPath:
         self._from_list = any(type(steps_of(path)[0]) is not str for path in paths if path)
         self._time = steps_of(time_path or "")
         self._quality = steps_of(quality_path or "")
+        self._at_first = _UNMARKED if self._quality else GOOD
 
     def __call__(self, payload: bytes) -> list[Item]:
+        items = self._items(payload)
+        if not self._quality:
+            return items
+        return [(*item[:3], UNCERTAIN) if item[3] == _UNMARKED else item for item in items]
+
+    def _items(self, payload: bytes) -> list[Item]:
         if self._whole and not self._parents and not payload.lstrip().startswith(b"{"):
-            return plain.decode(payload)
+            return [(*item[:3], self._at_first) for item in plain.decode(payload)]
         document = parse(payload)
-        items: list[Item] = [("", document, None, GOOD)] if self._whole and type(document) is not dict else []
+        items: list[Item] = [("", document, None, self._at_first)] if self._whole and type(document) is not dict else []
         for record in document if type(document) is list and not self._from_list else (document,):
             if type(record) is dict or type(record) is list:
                 self._read(record, items)
         return items
 
     def _read(self, record: Any, items: list[Item]) -> None:
-        outermost = self._marks(record, None, GOOD)
+        outermost = self._marks(record, None, self._at_first)
         for parent, leaves in self._parents:
             node, (time, state) = record, outermost
             for index, step in enumerate(parent):
@@ -67,7 +76,7 @@ class ByPath:
     def _marks(self, node: Any, time: Any, state: int) -> tuple[Any, int]:
         if self._time and (found := _follow(node, self._time)) is not _ABSENT and found is not None:
             time = found
-        if self._quality and (found := _follow(node, self._quality)) is not _ABSENT:
+        if self._quality and (found := _follow(node, self._quality)) is not _ABSENT and found is not None:
             # A gateway that calls the whole message bad is believed, whatever the parts say.
             state = max(state, read_quality(found))
         return time, state

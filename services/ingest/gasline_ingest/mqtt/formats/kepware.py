@@ -2,7 +2,7 @@
 
 from gasline_ingest.mqtt.formats.document import parse, records
 from gasline_ingest.mqtt.formats.item import Item, Refused
-from gasline_ingest.mqtt.formats.numbers import read_quality
+from gasline_ingest.mqtt.formats.marks import read_quality
 
 
 def decode(payload: bytes) -> list[Item]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from gasline_ingest.mqtt.formats.document import parse, records
 from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Item, Refused, joined
-from gasline_ingest.mqtt.formats.numbers import read_quality
+from gasline_ingest.mqtt.formats.marks import read_quality
 from gasline_ingest.mqtt.formats.origins import Origins
 
 _DATA_VALUE_KEYS = frozenset(("Value", "Body", "Status", "StatusCode", "SourceTimestamp", "ServerTimestamp"))
@@ -49,9 +49,20 @@ def _data_sets(document: Any) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]
             if message.get("MessageType") in _WITHOUT_DATA:
                 continue
             if "Payload" not in message:
-                yield {key: message[key] for key in ("Timestamp", "DataSetWriterId") if key in message}, message
+                header = {key: message[key] for key in ("Timestamp", "DataSetWriterId") if key in message}
+                header |= {key: message[key] for key in ("Status", "StatusCode") if _is_status(message.get(key))}
+                yield header, message
             elif type(message["Payload"]) is dict:
                 yield message, message["Payload"]
+
+
+def _is_status(written: Any) -> bool:
+    """Without an envelope, "Status" may also be a field of the device's own, such as "Running"."""
+    if type(written) is dict:
+        return "Code" in written or "Symbol" in written
+    if type(written) is str:
+        return written[:1].isdecimal() or written.lower().startswith(("good", "uncertain", "bad"))
+    return type(written) is int
 
 
 def _field(field: Any) -> tuple[Any, Any, int]:

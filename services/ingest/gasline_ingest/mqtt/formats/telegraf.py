@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gasline_ingest.mqtt.formats.document import parse, records
-from gasline_ingest.mqtt.formats.item import GOOD, Item, Refused, joined
-from gasline_ingest.mqtt.formats.numbers import read_quality
+from gasline_ingest.mqtt.formats.item import GOOD, UNCERTAIN, Item, Refused, joined
+from gasline_ingest.mqtt.formats.marks import read_quality
 from gasline_ingest.mqtt.formats.origins import Origins
 
 
@@ -45,7 +45,7 @@ class Telegraf:
         items: list[Item] = []
         short: list[tuple[Item, int]] = []
         for name, tags, fields, time in metrics_of(payload):
-            state = _quality(fields.get("Quality"))
+            state = _quality(fields["Quality"]) if "Quality" in fields else GOOD
             for keys, series in self._tagged.items():
                 values = [tags[key] if type(tags.get(key)) is str else "" for key in keys]
                 wanted = series.get((name, *values), ())
@@ -63,7 +63,7 @@ class Telegraf:
 def _quality(written: Any) -> int:
     """Telegraf's OPC UA input adds a field such as "The operation succeeded. StatusGood (0x0)" or "OK (0x0)"."""
     if type(written) is not str:
-        return GOOD
+        return UNCERTAIN
     _, found, code = written.rpartition("(0x")
     if not found:
         return read_quality(written)

@@ -1,11 +1,12 @@
-"""Values and quality marks, in the spellings that gateways use."""
+"""Numbers, in the spellings that the field uses."""
 
 import math
 import re
 from typing import Any
 
-from gasline_ingest.mqtt.formats.item import BAD, GOOD, MISSING, UNCERTAIN
+from gasline.quality import InputState
 
+GOOD, MISSING, BAD = map(int, (InputState.GOOD, InputState.MISSING, InputState.BAD))
 _NUMBER = re.compile(r"[-+]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
 _TYPOGRAPHY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
@@ -40,19 +41,3 @@ def _from_text(text: str, decimal_mark: str | None) -> float:
         if not decimal_mark:
             return math.nan
     return float(text.replace(grouped[1], "").replace(",", ".")) if grouped else math.nan
-
-
-def read_quality(written: Any) -> int:
-    """A quality mark: a truth value, a word, or an OPC DA code (192 is good). What is not known is bad."""
-    if written is None or written is True:
-        return GOOD
-    if type(written) is str:
-        word = written.strip().lower()
-        if word.isascii() and word.isdecimal() and len(word) < 6:
-            return read_quality(int(word))
-        if word.startswith("good") or word in ("true", "ok", "valid"):
-            return GOOD
-        return UNCERTAIN if word.startswith("uncertain") else BAD
-    if type(written) is int and 0 < written < 256:
-        return GOOD if written == 1 or written >= 192 else UNCERTAIN if 64 <= written < 128 else BAD
-    return BAD
