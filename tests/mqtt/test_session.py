@@ -16,8 +16,9 @@ from tests.support.waiting import eventually
 VERSIONS = pytest.mark.parametrize("version", ["5", "3.1.1"])
 
 
-def source(broker, *inputs, **table):
-    return assignment(*(inputs or [("north/co2", "p")]), url=broker.url, time_path="ts", **table)
+def source(broker, *inputs, time_path="ts", **table):
+    paths = {"time_path": time_path} if time_path else {}
+    return assignment(*(inputs or [("north/co2", "p")]), url=broker.url, **paths, **table)
 
 
 def series(count):
@@ -127,10 +128,10 @@ async def test_a_retained_value_counts_only_at_its_own_time(mosquitto, field, ve
 
 @VERSIONS
 async def test_a_backlog_without_times_is_flagged_and_live_values_are_not(mosquitto, field, version):
-    async with ingesting(source(mosquitto, version=version)):
+    async with ingesting(source(mosquitto, time_path=None, version=version)):
         pass
     field.send("north/co2", *({"p": number} for number in range(100)))
-    async with ingesting(source(mosquitto, version=version)) as store:
+    async with ingesting(source(mosquitto, time_path=None, version=version)) as store:
         await store.has(100)
         assert {row.state for row in store.rows} == {InputState.TIME_REPLACED}
         await eventually(lambda: field.send("north/co2", {"p": -1}) or store.rows[-1].state == InputState.GOOD)
