@@ -1,20 +1,23 @@
-"""The editions of the site file that a partition has computed with, and what changed between them."""
+"""The editions of the site file that a partition has computed with, and the time for which each holds."""
 
-import json
-from collections.abc import Iterator
+import math
+from bisect import bisect_right
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from gasline import __version__
-from gasline.bus.events import Event
 from gasline.bus.streams import partition_of
-from gasline.site.definition import pack_definition, read_definition, site_from_definition, unread_tables
-from gasline.site.mistakes import dotted
-from gasline.site.model import Place
+from gasline.clock import SECOND
+from gasline.metrology.arrays import Integers
+from gasline.site.definition import pack_definition, site_from_definition, unread_tables
 from gasline_compute.cycles import Cycles
+from gasline_compute.history import History
 from gasline_compute.sheets import Page
+
+BLOCK = 60 * SECOND
 
 
 class Edition(msgspec.Struct):
@@ -37,31 +40,59 @@ def shares(definition: bytes, partitions: int) -> list[bytes]:
     return [pack_definition((shared if number else tables) | {"runs": own}) for number, own in enumerate(runs)]
 
 
-def cycles_of(definition: bytes) -> Cycles:
-    site = site_from_definition(definition)
-    return Cycles(site, sorted(site.runs))
+class Editions:
+    """They cut source time into blocks: a minute each, and shorter where an edition begins."""
 
+    def __init__(self, editions: list[Edition], history: History) -> None:
+        self._editions, self._history = editions, history
+        self._prepared: dict[bytes, Cycles] = {}
 
-def changes(old: bytes, new: bytes, time: int, *, site_wide: bool) -> Iterator[Event]:
-    """One event for each key that differs. Only one partition logs what is `site_wide`."""
-    before, after = read_definition(old) if old else {}, read_definition(new)
-    if not site_wide:
-        before, after = {"runs": before.get("runs", {})}, {"runs": after["runs"]}
-    for place, was, now in _differences((), before, after):
-        yield Event(time, "configuration", dotted(place), _text(was), _text(now), __version__)
+    @property
+    def newest(self) -> Edition:
+        return self._editions[-1]
 
+    def at(self, time: int) -> Edition:
+        return self._editions[max(bisect_right(self._editions, time, key=lambda edition: edition.start) - 1, 0)]
 
-def _differences(place: Place, old: Any, new: Any) -> Iterator[tuple[Place, Any, Any]]:
-    # A run, a gas or a source that comes or goes is one event, with all its keys.
-    if len(place) < 2 and (isinstance(old, dict) or isinstance(new, dict)):
-        old, new = old or {}, new or {}
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in sorted(old.keys() | new.keys()):
-            if old.get(key) != new.get(key):
-                yield from _differences((*place, key), old.get(key), new.get(key))
-    elif old != new:
-        yield place, old, new
+    def cycles(self, definition: bytes) -> Cycles:
+        if definition not in self._prepared:
+            site = site_from_definition(definition)
+            self._prepared[definition] = Cycles(site, sorted(site.runs))
+        return self._prepared[definition]
 
+    async def past_cycles(self, edition: Edition) -> Cycles:
+        """Raises `Forgotten`."""
+        return self.cycles(edition.definition or await self._history.get(edition.page))
 
-def _text(value: Any) -> str | None:
-    return value if value is None or isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    def add(self, definition: bytes, cycles: Cycles, after: int) -> bool:
+        """Begin an edition at the first cycle after a time. Returns False if it is the newest one already."""
+        self._prepared.setdefault(definition, cycles)
+        if definition == self.newest.definition:
+            return False
+        if self.newest.start > after:
+            # It is withdrawn before its first cycle.
+            self._editions.pop()
+        # On both grids, so that the old cycles end exactly where the new ones begin.
+        old_step = self.cycles(self.newest.definition).step
+        both = math.lcm(old_step, cycles.step)
+        start = (after // both + 1) * both
+        self._editions.append(Edition(start, start - old_step, definition))
+        return True
+
+    async def put_away(self, present: int, forget_before: int) -> None:
+        editions = self._editions
+        while len(editions) > 1 and editions[1].start < forget_before:
+            del editions[0]
+        for edition, following in pairwise(editions):
+            if edition.definition and following.start <= present:
+                edition.page, edition.definition = await self._history.put(edition.definition), b""
+        in_use = {edition.definition for edition in editions}
+        self._prepared = {definition: cycles for definition, cycles in self._prepared.items() if definition in in_use}
+
+    def blocks_of(self, times: Integers) -> Integers:
+        starts = np.array([edition.start for edition in self._editions])
+        return np.maximum(times // BLOCK * BLOCK, starts[np.searchsorted(starts, times, side="right") - 1])
+
+    def block_end(self, block: int) -> int:
+        starts = [edition.start for edition in self._editions if edition.start > block]
+        return min([(block // BLOCK + 1) * BLOCK, *starts])

@@ -6,8 +6,6 @@ the sums of the ledger are those of the cycles computed from each block's readin
 in `late` until it is taken into its block together with the difference that it makes.
 """
 
-import math
-from bisect import bisect_right
 from collections.abc import AsyncIterator
 from dataclasses import replace
 
@@ -21,14 +19,14 @@ from gasline.bus.records import Records
 from gasline.bus.results import Results
 from gasline.metrology.arrays import Integers
 from gasline_compute.cycles import BATCH, Cycles, grid
-from gasline_compute.editions import Edition, changes, cycles_of
+from gasline_compute.editions import BLOCK, Edition, Editions
 from gasline_compute.history import Forgotten, History
 from gasline_compute.ledger import KINDS, Ledger, LedgerState, new_ledger
 from gasline_compute.revision import Revision, may_lack_fields
 from gasline_compute.series import Series, find, merged
 from gasline_compute.sheets import Page
+from gasline_compute.site_changes import changes
 
-BLOCK = 60 * clock.SECOND
 # Further behind than this, runs without any reading are passed over: days of empty cycles would tell nobody anything.
 _LONG_AGO = 5 * BLOCK
 
@@ -58,7 +56,7 @@ class Engine:
         self.events: list[Event] = []
         # Cycles up to this one, and all revisions while `in_doubt`, may have been published before a crash.
         self.published_before, self.in_doubt = 0, False
-        self._prepared: dict[bytes, Cycles] = {}
+        self._editions = Editions(state.editions, history)
         # What the next cycles need, what has come since, and what the block has that is not yet in the history.
         self._recent = Readings.decode(state.recent)
         self._arrived: list[Readings] = []
@@ -75,7 +73,7 @@ class Engine:
     @property
     def cycles(self) -> Cycles:
         """For the next cycle."""
-        return self._prepare(self._edition_at(self._state.block).definition)
+        return self._editions.cycles(self._editions.at(self._state.block).definition)
 
     @property
     def next_cycle(self) -> int:
@@ -87,22 +85,13 @@ class Engine:
 
     def adopt(self, definition: bytes, cycles: Cycles, now: int) -> None:
         """Use this site file from now on, but not for the backlog."""
-        state, last = self._state, self._state.editions[-1]
-        self._prepared.setdefault(definition, cycles)
+        state, last = self._state, self._editions.newest
         if not state.software:
             self.events += changes(b"", definition, now, site_wide=self._site_wide)
         if state.software != __version__ and self._site_wide:
             self.events.append(Event(now, "software", "gasline", state.software or None, __version__, __version__))
-        if definition != last.definition:
-            if last.start > max(now, self.closed, state.block):
-                # It is withdrawn before its first cycle.
-                state.editions.pop()
-            # On both grids, so that the old cycles end exactly where the new ones begin.
-            old_step = self._prepare(state.editions[-1].definition).step
-            both = math.lcm(old_step, cycles.step)
-            start = (max(now, self.closed, state.block) // both + 1) * both
-            state.editions.append(Edition(start, start - old_step, definition))
-            self.events += changes(last.definition, definition, start, site_wide=self._site_wide)
+        if self._editions.add(definition, cycles, after=max(now, self.closed, state.block)):
+            self.events += changes(last.definition, definition, self._editions.newest.start, site_wide=self._site_wide)
         state.software = __version__
         for sheet in self.ledger.current:
             sheet.rows_of(self.cycles)
@@ -129,7 +118,7 @@ class Engine:
 
     async def advance(self, limit: int, now: int) -> Results | None:
         """Compute the next cycles, as far as `limit` and one batch allow. None means that none is due."""
-        cycles, first, end = self.cycles, self.next_cycle, self._block_end(self._state.block)
+        cycles, first, end = self.cycles, self.next_cycle, self._editions.block_end(self._state.block)
         if min(first, end) > limit:
             return None
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
@@ -181,11 +170,13 @@ class Engine:
                 self._give_up(late[late.time >= block])
                 # They may still hold into a block that is remembered. A counter's would only move its baseline.
                 sampler = self.cycles.sampler
-                self._pass_on(block, sampler.reaching(sampler.own(late, counters=False), self._block_end(block)))
+                self._pass_on(
+                    block, sampler.reaching(sampler.own(late, counters=False), self._editions.block_end(block))
+                )
 
     async def _revise_block(self, block: int, late: Readings) -> AsyncIterator[Results]:
-        edition, end, present = self._edition_at(block), self._block_end(block), block == self._state.block
-        cycles = self._prepare(edition.definition or await self._history.get(edition.page))
+        edition, end, present = self._editions.at(block), self._editions.block_end(block), block == self._state.block
+        cycles = await self._editions.past_cycles(edition)
         sheets = [await self.ledger.sheet_at(kind, block, cycles.calendar) for kind in KINDS]
         known = await self._read_pages(sheets[0].blocks.get(block, []))
         revision = Revision(cycles, Readings.joined(known + self._unfiled * present), late)
@@ -204,14 +195,13 @@ class Engine:
 
     def _pass_on(self, block: int, readings: Readings) -> None:
         if len(readings) and block < self._state.block:
-            self._late.setdefault(self._block_end(block), []).insert(0, readings)
+            self._late.setdefault(self._editions.block_end(block), []).insert(0, readings)
 
     def _defer(self, late: Readings) -> None:
         too_old = late.time < self.closed - self._late_window
         self._give_up(late[too_old])
         late = late[~too_old]
-        starts = np.array([edition.start for edition in self._state.editions])
-        blocks = np.maximum(late.time // BLOCK * BLOCK, starts[np.searchsorted(starts, late.time, side="right") - 1])
+        blocks = self._editions.blocks_of(late.time)
         for block in np.unique(blocks).tolist():
             self._late.setdefault(block, []).append(late[blocks == block])
 
@@ -230,13 +220,7 @@ class Engine:
         state, forget_before = self._state, self.closed - self._late_window - 24 * clock.HOUR
         await self._file_readings()
         records = await self.ledger.file(now, forget_before)
-        while len(state.editions) > 1 and state.editions[1].start < forget_before:
-            del state.editions[0]
-        for edition, following in zip(state.editions, state.editions[1:], strict=False):
-            if edition.definition and following.start <= state.block:
-                edition.page, edition.definition = await self._history.put(edition.definition), b""
-        in_use = {edition.definition for edition in state.editions}
-        self._prepared = {definition: cycles for definition, cycles in self._prepared.items() if definition in in_use}
+        await self._editions.put_away(state.block, forget_before)
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
         late = {block: Readings.joined(parts).encode() for block, parts in self._late.items()}
         events, self.events = self.events, []
@@ -259,19 +243,6 @@ class Engine:
             for page in pages
         }
         return list(self._pages.values())
-
-    def _prepare(self, definition: bytes) -> Cycles:
-        if definition not in self._prepared:
-            self._prepared[definition] = cycles_of(definition)
-        return self._prepared[definition]
-
-    def _edition_at(self, time: int) -> Edition:
-        editions = self._state.editions
-        return editions[max(bisect_right(editions, time, key=lambda edition: edition.start) - 1, 0)]
-
-    def _block_end(self, block: int) -> int:
-        starts = (edition.start for edition in self._state.editions if edition.start > block)
-        return min((block // BLOCK + 1) * BLOCK, next(starts, 2**62))
 
 
 def _note_times(cycles: Cycles, newest: Integers, readings: Readings) -> None:
