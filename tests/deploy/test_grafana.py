@@ -175,7 +175,7 @@ def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, influx, mosqu
             measure(time.time() - 600, pressure=-1)
             path.write_text(text.replace('"5 m/s"', '"6 m/s"'))
             pipeline.send(signal.SIGHUP)
-            raised = "SELECT id FROM alarm WHERE rule = 'flow_error' AND run =~ /^Вузол/"
+            raised = "SELECT alarm FROM alarm WHERE rule = 'flow_error' AND run =~ /^Вузол/"
             wait_for(lambda: found(raised), "the alarm")
             settled(lambda: on_bus(path, shelve), "the alarm to be listed")
             settled(all_have_data, "every query to find data")

@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 from gasline.bus.alarms import Alarm, JournalEntry
+from gasline.bus.cancellation import cancellable
 from gasline.bus.checkpoints import Checkpoint
 from gasline.bus.connection import Conflict, connect
 from gasline.bus.encoding import encode
@@ -169,10 +170,10 @@ async def test_a_writer_that_wakes_late_leaves_no_older_version_on_top(site_with
             await until_stored(bus, last)
 
 
-async def test_the_writer_ends_even_if_the_bus_swallows_its_cancellation(site_with, database, monkeypatch):
+async def test_the_writer_ends_even_if_the_nats_client_swallows_its_cancellation(site_with, database, monkeypatch):
     async def swallowing(*_):
-        asyncio.current_task().cancel()
-        with suppress(asyncio.CancelledError):
+        with cancellable(), suppress(asyncio.CancelledError):
+            asyncio.current_task().cancel()
             await asyncio.sleep(0)
         return False
 
