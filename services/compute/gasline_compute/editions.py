@@ -91,7 +91,8 @@ class Editions:
 
     def blocks_of(self, times: Integers) -> Integers:
         starts = np.array([edition.start for edition in self._editions])
-        return np.maximum(times // BLOCK * BLOCK, starts[np.searchsorted(starts, times, side="right") - 1])
+        since = starts[np.searchsorted(starts, times, side="right") - 1]
+        return np.asarray(np.maximum(times // BLOCK * BLOCK, since))
 
     def block_end(self, block: int) -> int:
         starts = [edition.start for edition in self._editions if edition.start > block]

@@ -37,7 +37,7 @@ _MOST_LATE = 250_000
 _MOST_SHEETS = 8
 
 
-class _Saved(msgspec.Struct):
+class Saved(msgspec.Struct):
     position: int
     engine: EngineState
     outbox: list[tuple[str, bytes]]
@@ -73,7 +73,7 @@ class Worker:
         site = self._adopted = self._service.site
         cycles = self._cycles(site)
         definition = self._share(site)
-        saved = decode(stored, _Saved) if stored else _Saved(0, new_state(definition, cycles, clock.now()), [])
+        saved = decode(stored, Saved) if stored else Saved(0, new_state(definition, cycles, clock.now()), [])
         history, late_window = BusHistory(self._bus, self._partition), clock.microseconds(site.bus.late_window)
         self._engine = Engine(saved.engine, history, late_window, site_wide=self._partition == 0)
         self._engine.adopt(definition, cycles, clock.now())
@@ -141,7 +141,7 @@ class Worker:
         state, records, events = await self._engine.settle(now)
         outbox = [(records_subject(batch.kind, batch.start), encode(batch)) for batch in records]
         outbox += [(EVENTS, message) for message in _event_messages(events)]
-        await self._checkpoint.save(encode(_Saved(position, state, outbox)))
+        await self._checkpoint.save(encode(Saved(position, state, outbox)))
         self._saved_at, self._progress.consumed = time.monotonic(), position
         await self._send(outbox)
         await self._publish_totals(now)
