@@ -58,7 +58,7 @@ def _node_red(runs, per_message, seconds):
     return cores["node-red"] * runs * seconds / stored
 
 
-def compare(runs, per_message, seconds=60):
+def compare(runs, per_message, seconds=30):
     cores = steady(runs, per_message, seconds, influxdb=f"fields = {json.dumps(FIELDS)}")
     theirs, ours = _node_red(runs, per_message, seconds), sum(cores[name] for name in OURS)
     print(

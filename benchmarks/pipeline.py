@@ -34,7 +34,7 @@ def _latencies(bench, start, end, memory):
     return np.array(latencies + [math.inf] * (len(runs) * (end - start) - len(latencies)))
 
 
-def steady(runs, per_message, seconds=120, site="", influxdb=""):
+def steady(runs, per_message, seconds=60, site="", influxdb=""):
     with rig(runs, per_message) as bench:
         began = time.monotonic()
         bench.start_gasline(site, influxdb)
@@ -74,7 +74,7 @@ def catch_up(victim, runs=1000, outage=120):
     with rig(runs, 1) as bench:
         bench.start_gasline()
         bench.start_load(outage + 600)
-        time.sleep(WARM_UP)
+        time.sleep(15)
         start, process = math.floor(time.time()) - 5, bench.processes()[victim]
         process.send_signal(signal.SIGSTOP)
         time.sleep(outage)

@@ -12,8 +12,10 @@ from gasline_compute.progress import Progress
 # Results stay this long, room permitting, for an alerts service or a console that restarts.
 _KEEP = 600.0
 _LOOK_EVERY = 2.0
-_TRIM_EVERY = 60.0
+_TRIM_EVERY = 20.0
 _CROWDED = 0.5
+# The stream takes nothing while it is trimmed, so a crowded one gives up only this many looks' results at a time.
+_CROWDED_STEP = 10
 
 
 async def keep_trimmed(service: Service, partition: int, progress: Progress) -> None:
@@ -31,9 +33,11 @@ async def keep_trimmed(service: Service, partition: int, progress: Progress) -> 
         crowded = {name: service.figures.get(f"{name}_fill_ratio", 0) > _CROWDED for name in ("readings", "results")}
         if routine or crowded["readings"]:
             await bus.trim(readings, before=progress.consumed + 1)
+        for _ in range(min(_CROWDED_STEP, len(marks)) if crowded["results"] else 0):
+            old_enough = marks.popleft()[1]
         if routine or crowded["results"]:
             # The last message always stays: the next one is written against its sequence number.
-            before = progress.published if crowded["results"] else old_enough
+            before = old_enough
             if service.site.influxdb:
                 before = min(before, await stored_position(bus, partition) + 1)
             await bus.trim(results, before=before)
