@@ -61,6 +61,4 @@ def _node_red(runs, per_message, seconds):
 def compare(runs, per_message, seconds=30):
     cores = steady(runs, per_message, seconds, influxdb=f"fields = {json.dumps(FIELDS)}")
     theirs, ours = _node_red(runs, per_message, seconds), sum(cores[name] for name in OURS)
-    print(
-        f"  runs for each CPU-second: gasline {runs / ours:.0f}, Node-RED {runs / theirs:.0f}, ratio {theirs / ours:.2f}"
-    )
+    print(f"  runs a core: gasline {runs / ours:.0f}, Node-RED {runs / theirs:.0f}, ratio {theirs / ours:.2f}")
