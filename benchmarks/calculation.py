@@ -1,13 +1,12 @@
 """The cost of one cycle without any I/O, beside a plain pvtlib loop; and a month through `gasline replay`."""
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pvtlib
 from pvtlib.metering.differential_pressure_flowmeters import calculate_flow_orifice
 
@@ -83,10 +82,12 @@ def replay(days=31):
         for options in ([], ["--cycle", "1s"], ["--records"]):
             with (folder / "out.csv").open("w+b") as output:
                 began = time.monotonic()
-                process = subprocess.Popen([*command, "--run", "run-00000", *options], stdout=output)
-                _, status, usage = os.wait4(process.pid, 0)
+                process, peak = psutil.Popen([*command, "--run", "run-00000", *options], stdout=output), 0
+                while process.poll() is None:
+                    peak = max(peak, process.memory_info().rss)
+                    time.sleep(0.05)
                 took = time.monotonic() - began
-                assert status == 0
+                assert process.returncode == 0
                 output.seek(0)
                 count = sum(1 for _ in output) - 1
-            print(f"  {' '.join(options) or 'each row':<12}{took:5.1f} s, {usage.ru_maxrss / 1e3:.0f} MB, {count} rows")
+            print(f"  {' '.join(options) or 'each row':<12}{took:5.1f} s, {peak / 1e6:.0f} MB, {count} rows")
