@@ -86,6 +86,8 @@ def test_lean_real_gases_agree_with_their_full_analysis(equation, base):
     # Coefficients that are parabolas in temperature give Z well and its derivatives only roughly.
     assert miss(state.joule_thomson, exact_state.joule_thomson) < 0.11
     assert miss(state.heat_capacity, exact_state.heat_capacity) < 0.065
+    if (joule_thomson := miss(state.joule_thomson, exact_state.joule_thomson)) > 0.05:
+        pytest.xfail(f"the Joule-Thomson coefficient is {joule_thomson:.0%} off, and misses the aim of 5 %")
 
 
 def test_each_value_falls_back_on_the_table_and_never_on_zero():

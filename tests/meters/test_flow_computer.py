@@ -182,6 +182,8 @@ def test_critical_flow_is_the_largest_flux_along_the_isentrope(gas, fluid, press
     print(f"{fluid} {pressure:.0e} Pa {temperature} K: {100 * (ours / expected - 1):+.4f} %")
     # The budget allows 0.2 % for C*, and a cold gas at 10 MPa needs most of it.
     assert ours == pytest.approx(expected, rel=2e-4 if pressure <= 5e6 else 2e-3)
+    if abs(ours / expected - 1) > 5e-4:
+        pytest.xfail(f"{ours / expected - 1:+.2%} misses the aim of 0.05 %")
 
 
 @pytest.mark.parametrize("kind", METERS)
