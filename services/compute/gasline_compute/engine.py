@@ -160,8 +160,8 @@ class Engine:
 
     async def revise(self) -> AsyncIterator[Results]:
         """Take the late readings of the present block in, and those of the oldest other block."""
-        waiting = [block for block in (min(self._late, default=None), self._state.block) if block in self._late]
-        for block in dict.fromkeys(filter(None, waiting)):
+        present = self._state.block
+        for block in sorted(self._late.keys() & {min(self._late, default=present), present}):
             late = Readings.joined(self._late.pop(block))
             try:
                 async for results in self._revise_block(block, late):
@@ -179,7 +179,7 @@ class Engine:
         cycles = await self._editions.past_cycles(edition)
         sheets = [await self.ledger.sheet_at(kind, block, cycles.calendar) for kind in KINDS]
         known = await self._read_pages(sheets[0].blocks.get(block, []))
-        revision = Revision(cycles, Readings.joined(known + self._unfiled * present), late)
+        revision = Revision(cycles, Readings.joined(known + self._unfiled if present else known), late)
         times = np.arange(cycles.next_cycle(block), min(end, self.closed + 1), cycles.step)
         previous = np.where(times == edition.start, edition.previous_cycle, times - cycles.step)
         for change in revision.changes(times, previous, in_doubt=self.in_doubt):
