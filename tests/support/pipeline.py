@@ -199,7 +199,7 @@ def settled(check, what):
 
     try:
         wait_for(holds, what)
-    finally:
+    except AssertionError:
         check()
 
 
@@ -240,7 +240,8 @@ def _compare_cycles(run, replayed, stored):
         if found is None and index < live and row["quality"] == "bad":
             continue
         assert found, f"{run} at {row['time']} is not in InfluxDB"
-        assert found["quality"] == row["quality"], (run, row, found)
+        # A point that is being written can be read without some of its fields.
+        assert found.get("quality") == row["quality"], (run, row, found)
         numbers = {name: float(text) for name, text in row.items() if text and name not in _WORDS}
         found = {name: value for name, value in found.items() if name not in _WORDS}
         assert found == pytest.approx(numbers, rel=1e-9), (run, row["time"])
