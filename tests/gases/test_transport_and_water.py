@@ -1,5 +1,6 @@
-"""Viscosity, conductivity and water vapour against CoolProp."""
+"""Viscosity, conductivity and water vapour against CoolProp, and dilute mixtures against Cantera."""
 
+import cantera
 import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
@@ -76,6 +77,17 @@ def test_dilute_mixtures_follow_the_mixing_rules(name):
     _, state, _ = solve(site_of(natural_gas(GASES[name])), 1e3, 285)
     assert state.viscosity[0] == pytest.approx(mixed(viscosity, -0.25), rel=0.002)
     assert state.conductivity[0] == pytest.approx(mixed(conductivity, 0.25), rel=0.005)
+
+
+@pytest.mark.parametrize("name", ["nitrogen", "carbon dioxide", "hydrogen"])
+@pytest.mark.parametrize("temperature", [270, 300, 340])
+def test_dilute_mixtures_follow_kinetic_theory(name, temperature):
+    formulas = {"methane": "CH4", "ethane": "C2H6", "nitrogen": "N2", "carbon_dioxide": "CO2", "hydrogen": "H2"}
+    oracle = cantera.Solution("gri30.yaml", transport_model="multicomponent")
+    oracle.TPX = temperature, 1e5, {formulas[key]: share for key, share in GASES[name].items()}
+    _, state, _ = solve(site_of(natural_gas(GASES[name])), 1e5, temperature)
+    assert state.viscosity[0] == pytest.approx(oracle.viscosity, rel=0.03)
+    assert state.conductivity[0] == pytest.approx(oracle.thermal_conductivity, rel=0.05)
 
 
 def test_saturated_and_superheated_vapour():
