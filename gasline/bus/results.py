@@ -29,7 +29,7 @@ class _Wire(msgspec.Struct):
 
 @dataclass(frozen=True, slots=True)
 class Results:
-    """Rows are in order of time. The same row may come again after a restart; the last one is right.
+    """Rows are in order of time. The same row may come again, and the last one is right.
 
     A batch without rows marks that a worker has taken the partition over.
     """
@@ -48,7 +48,7 @@ class Results:
     inputs: Bits
     # An earlier version of this row may have had a field that this one lacks, so a store that merges must delete first.
     supersedes: Mask
-    # The last cycle of the partition that has been computed.
+    # No later cycle of the partition has been published, so a new owner knows which ones it may be writing again.
     closed: int = 0
     # Late readings changed these cycles: they are the past, not the present.
     revised: bool = False

@@ -184,6 +184,46 @@ async def test_cycles_wait_for_live_inputs_but_not_for_stale_ones(site):
     assert rig.engine.passed() == at(3)
 
 
+def rows_of(results):
+    return [(results.runs[run], (time - T0) // SECOND) for run, time in zip(results.run, results.time, strict=True)]
+
+
+async def test_a_run_does_not_wait_for_a_slower_one_and_is_counted_once(site):
+    rig = await computed(site, plate(0, 1, 2, 3) + turbine([(0, 1.0)]), 0)
+    assert rows_of(rig.early(at(2.5))) == [("plate", 1), ("plate", 2)]
+    assert rig.early(at(2.5)) is None
+    assert rig.totals()["plate"]["flow_time_s"] == 1
+
+    await rig.run_until(at(2))
+    assert rows_of(rig.published[-1]) == [("turbine", 1), ("turbine", 2)]
+    assert rig.totals()["plate"]["flow_time_s"] == 3
+
+
+async def test_an_early_result_is_replaced_when_a_reading_changes_it(site):
+    rig = await computed(site, plate(0, 3), 0)
+    rig.early(at(2))
+    assert "standard_flow_m3_h" in rig.stored["plate", at(2)]
+
+    rig.accept([("plate", "differential_pressure", at(1.5), np.nan, InputState.BAD)])
+    await rig.run_until(at(2))
+    assert [row for row in rows_of(rig.published[-1]) if row[0] == "plate"] == [("plate", 2)]
+    assert "standard_flow_m3_h" not in rig.stored["plate", at(2)]
+    assert rig.totals()["plate"]["flow_time_s"] == 2
+
+
+async def test_a_new_site_file_begins_after_the_early_results_and_ends_them(site, site_text, site_from):
+    rig = await computed(site, plate(*range(10)), 0)
+    rig.early(at(4))
+    rig.now = at(2)
+    rig.adopt(site_from(site_text.replace('"50 mm", taps', '"60 mm", taps')))
+    assert rig.early(at(9)) is None
+
+    await rig.run_until(at(9))
+    flows = [rig.stored["plate", at(second)]["mass_flow_kg_h"] for second in range(10)]
+    assert flows == [flows[0]] * 5 + [flows[9]] * 5 != [flows[0]] * 10
+    assert rig.totals()["plate"]["mass_kg"] == pytest.approx(sum(flows) / 3600, rel=1e-12)
+
+
 async def test_late_data_makes_a_revision_and_a_duplicate_does_not(site):
     rig = await computed(site, plate(*range(100)), 3700)
     await rig.save()

@@ -48,7 +48,7 @@ def pop_words(row):
     return row.pop("quality"), row.pop("flags").replace("missing", "stale"), row.pop("cv_source", None)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(18))
 async def test_late_shuffled_and_repeated_readings_through_crashes(site, seed):
     chance = random.Random(seed)
     rows = field_readings(chance)
@@ -60,11 +60,13 @@ async def test_late_shuffled_and_repeated_readings_through_crashes(site, seed):
     # Some rigs start after the first readings were taken, as on a first start with a broker's backlog.
     rig = Rig(site, START + (seed % 2) * 150 * SECOND)
     await rig.save()
-    end = START + LENGTH * SECOND
+    end, max_wait = START + LENGTH * SECOND, [1, 8, 30][seed // 6] * SECOND
     for second in range(0, LENGTH + 320, 2):
         now = START + second * SECOND
         rig.accept([row for time, row in arrivals if now - 2 * SECOND < time <= now])
-        await rig.run_until(min(now - SECOND, end))
+        await rig.run_until(min(now - max_wait, end))
+        if chance.random() < 0.7:
+            rig.early(min(now, end))
         if chance.random() < 0.4:
             await rig.revise(once=True)
         if chance.random() < 0.15:

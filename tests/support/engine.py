@@ -57,6 +57,12 @@ class Rig:
         while (results := await self.engine.advance(time, self.now)) is not None:
             self._store(results)
 
+    def early(self, now):
+        self.now = max(self.now, now)
+        if results := self.engine.early(now):
+            self._store(results)
+        return results
+
     async def revise(self, once=False):
         while self.engine.late_count:
             async for results in self.engine.revise():

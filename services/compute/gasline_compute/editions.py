@@ -94,6 +94,9 @@ class Editions:
         since = starts[np.searchsorted(starts, times, side="right") - 1]
         return np.asarray(np.maximum(times // BLOCK * BLOCK, since))
 
+    def end(self, time: int, latest: int) -> int:
+        """When the edition of that time ends, or `latest` if that comes first."""
+        return min([latest, *(edition.start for edition in self._editions if edition.start > time)])
+
     def block_end(self, block: int) -> int:
-        starts = [edition.start for edition in self._editions if edition.start > block]
-        return min([(block // BLOCK + 1) * BLOCK, *starts])
+        return self.end(block, latest=(block // BLOCK + 1) * BLOCK)

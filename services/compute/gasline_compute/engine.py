@@ -4,6 +4,9 @@ Source time is cut into blocks of a minute, and at each change of the site file.
 few earlier ones that its cycles depend on, so it can be computed again alone. One rule holds between any two calls:
 the sums of the ledger are those of the cycles computed from each block's readings as they stand. A late reading waits
 in `late` until it is taken into its block together with the difference that it makes.
+
+A cycle closes for the whole partition at once. The results of runs that need not wait can go out before that; they
+enter the sums only when it closes.
 """
 
 from collections.abc import AsyncIterator
@@ -18,6 +21,7 @@ from gasline.bus.readings import NO_READINGS, Readings
 from gasline.bus.records import Records
 from gasline.bus.results import Results
 from gasline.metrology.arrays import Integers
+from gasline_compute.arrivals import Arrivals
 from gasline_compute.cycles import BATCH, Cycles, grid
 from gasline_compute.editions import BLOCK, Edition, Editions
 from gasline_compute.history import Forgotten, History
@@ -64,7 +68,8 @@ class Engine:
         self._late = {block: [Readings.decode(data)] for block, data in state.late.items()}
         self._pages: dict[int, Readings] = {}
         self._last_filed: tuple[bytes, Page] = b"", []
-        self._newest: tuple[Cycles, Integers] | None = None
+        self._watched: Arrivals | None = None
+        self._early_until = 0
 
     @property
     def closed(self) -> int:
@@ -83,6 +88,18 @@ class Engine:
     def late_count(self) -> int:
         return sum(len(part) for parts in self._late.values() for part in parts)
 
+    @property
+    def published_until(self) -> int:
+        """No later cycle has been published, by this engine or by one before it."""
+        return max(self.closed, self._early_until, self.published_before)
+
+    @property
+    def _arrivals(self) -> Arrivals:
+        if self._watched is None or self._watched.cycles is not self.cycles:
+            self._watched = Arrivals(self.cycles)
+            self._watched.note(Readings.joined([self._recent, *self._arrived]))
+        return self._watched
+
     def adopt(self, definition: bytes, cycles: Cycles, now: int) -> None:
         """Use this site file from now on, but not for the backlog."""
         state, last = self._state, self._editions.newest
@@ -90,7 +107,7 @@ class Engine:
             self.events += changes(b"", definition, now, site_wide=self._site_wide)
         if state.software != __version__ and self._site_wide:
             self.events.append(Event(now, "software", "gasline", state.software or None, __version__, __version__))
-        if self._editions.add(definition, cycles, after=max(now, self.closed, state.block)):
+        if self._editions.add(definition, cycles, after=max(now, self.published_until, state.block)):
             self.events += changes(last.definition, definition, self._editions.newest.start, site_wide=self._site_wide)
         state.software = __version__
         for sheet in self.ledger.current:
@@ -101,20 +118,32 @@ class Engine:
         if late.any():
             self._defer(readings[late])
             readings = readings[~late]
+        self._take_in(readings)
+
+    def _take_in(self, readings: Readings) -> None:
+        self._arrivals.note(readings)
         self._arrived.append(readings)
         self._unfiled.append(readings)
-        if self._newest:
-            _note_times(*self._newest, readings)
 
     def passed(self) -> int:
         """The time that every live input has reached. An input that is stale is not waited for."""
-        cycles = self.cycles
-        if self._newest is None or self._newest[0] is not cycles:
-            self._newest = cycles, np.zeros(len(cycles.sampler.keys), np.int64)
-            _note_times(*self._newest, Readings.joined([self._recent, *self._arrived]))
-        newest = self._newest[1]
-        live = newest[newest + cycles.sampler.lifetime > self.next_cycle]
-        return int(live.min()) if len(live) else 0
+        return self._arrivals.passed(self.next_cycle)
+
+    def early(self, now: int) -> Results | None:
+        """The open cycles of the runs whose own inputs have passed them. A reading that changes one brings it again."""
+        cycles, limit = self.cycles, self._editions.end(self._state.block, latest=now + 1) - 1
+        run, time = self._arrivals.ready(self.next_cycle, limit)
+        if not len(run):
+            return None
+        self._recent, self._arrived = merged(self._recent, *self._arrived), []
+        previous = np.where(time == self.next_cycle, self.closed, time - cycles.step)
+        results = self._replacing(
+            cycles.results(cycles.sampler.sample(Series(self._recent), run, time, previous), time)
+        )
+        self._arrivals.mark_published(run, time)
+        self._early_until = max(self._early_until, int(time[-1]))
+        # The slice keeps only the names of its own runs.
+        return replace(results[:], closed=self.published_until)
 
     async def advance(self, limit: int, now: int) -> Results | None:
         """Compute the next cycles, as far as `limit` and one batch allow. None means that none is due."""
@@ -136,7 +165,7 @@ class Engine:
         # A block is left once its end has come, so that a new site file can still begin within it until then.
         if self.next_cycle >= end and limit >= end:
             await self._next_block(end)
-        return replace(results, closed=self.closed)
+        return replace(results, closed=self.published_until)
 
     def _compute(self, cycles: Cycles, series: Series, runs: Integers, times: Integers) -> Results:
         run, time = grid(runs, times)
@@ -144,7 +173,12 @@ class Engine:
         computed = cycles.compute(cycles.sampler.sample(series, run, time, previous), time)
         for sheet in self.ledger.current:
             sheet.add(cycles, computed.sums)
-        return replace(computed.results, supersedes=(time <= self.published_before) & may_lack_fields(computed))
+        results, new = self._replacing(computed.results), time > self._arrivals.standing[run]
+        return results if new.all() else results[new]
+
+    def _replacing(self, results: Results) -> Results:
+        again = results.time <= np.maximum(self._arrivals.published[results.run], self.published_before)
+        return replace(results, supersedes=again & may_lack_fields(results))
 
     async def _next_block(self, start: int) -> None:
         await self._file_readings()
@@ -165,7 +199,7 @@ class Engine:
             late = Readings.joined(self._late.pop(block))
             try:
                 async for results in self._revise_block(block, late):
-                    yield replace(results, closed=self.closed)
+                    yield replace(results, closed=self.published_until)
             except Forgotten:
                 self._give_up(late[late.time >= block])
                 # They may still hold into a block that is remembered. A counter's would only move its baseline.
@@ -186,8 +220,7 @@ class Engine:
             self.ledger.revise(sheets, cycles, change.sums, int(change.results.time[0]))
             yield change.results
         if present:
-            self._arrived.append(revision.news)
-            self._unfiled.append(revision.news)
+            self._take_in(revision.news)
             return
         if len(revision.news):
             sheets[0].blocks.setdefault(block, []).append(await self._history.put(revision.news.encode()))
@@ -243,8 +276,3 @@ class Engine:
             for page in pages
         }
         return list(self._pages.values())
-
-
-def _note_times(cycles: Cycles, newest: Integers, readings: Readings) -> None:
-    channel = find(cycles.sampler.keys, readings.key)
-    np.maximum.at(newest, channel[channel >= 0], readings.time[channel >= 0])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasline.bus.readings import Readings
+from gasline.bus.results import Results
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Integers, Mask
 from gasline.quality import Quality
@@ -57,7 +58,7 @@ class Revision:
         for name, column in old.results.fields.items():
             lost |= ~np.isnan(column) & np.isnan(new.results.field(name))
         if in_doubt:
-            lost |= may_lack_fields(new)
+            lost |= may_lack_fields(new.results)
         difference = {name: new.sums.get(name, 0.0) - old.sums.get(name, 0.0) for name in new.sums | old.sums}
         return Computed(replace(new.results, supersedes=lost, revised=True), difference)  # type: ignore[arg-type]
 
@@ -68,8 +69,8 @@ class Revision:
         return sampler.reaching(differing(new, old), end)
 
 
-def may_lack_fields(computed: Computed) -> Mask:
-    return np.asarray((computed.results.quality != Quality.GOOD) | (computed.results.flags != 0))
+def may_lack_fields(results: Results) -> Mask:
+    return np.asarray((results.quality != Quality.GOOD) | (results.flags != 0))
 
 
 def _differ(old: Points, new: Points) -> Mask:

@@ -7,7 +7,6 @@ published after it, from an outbox inside it, because a revision number must nev
 import asyncio
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 
 import msgspec
 
@@ -32,6 +31,8 @@ _CHECKPOINT_EVERY = 10.0
 # Readings gather for this long between looks, so that many small messages cost one set of array operations.
 _PACE = 0.04
 _REVISE_EVERY = 0.5
+# While a cycle waits, the runs that are ready go out this often. Each time costs about as much as a small cycle.
+_EARLY_EVERY = 350_000
 # With more late readings than this waiting, the rest stay in the stream.
 _MOST_LATE = 250_000
 _MOST_SHEETS = 8
@@ -48,7 +49,7 @@ class Worker:
         self._service, self._bus, self._partition, self._progress = service, service.bus, partition, progress
         self._checkpoint = Checkpoint(self._bus, f"compute.{partition}")
         self._saved_at = self._revised_at = 0.0
-        self._totals_pieces = 0
+        self._early_at = self._totals_pieces = 0
 
     async def run(self) -> None:
         """Raises `Conflict` as soon as another worker has taken the partition over."""
@@ -80,7 +81,7 @@ class Worker:
         self._progress.published = last.sequence if last else 0
         if last:
             self._engine.published_before, self._engine.in_doubt = Results.decode(last.data).closed, True
-        await self._publish(Results.none(self._engine.closed))
+        await self._publish(Results.none(self._engine.published_until))
         await self._send(saved.outbox)
         await self._save(saved.position)
         return saved.position
@@ -124,14 +125,15 @@ class Worker:
         engine, now = self._engine, clock.now()
         limit = max(feed.complete_until - engine.cycles.max_wait, min(engine.passed(), now))
         results = await engine.advance(limit, now)
+        busy = results is not None and engine.next_cycle <= limit
+        if results is None and feed.pending == 0 and now > max(engine.next_cycle, self._early_at) + _EARLY_EVERY:
+            results, self._early_at = engine.early(now), now
         if results:
             await self._publish(results)
             self._progress.computed += len(results)
-        return results is not None and engine.next_cycle <= limit
+        return busy
 
     async def _publish(self, results: Results) -> None:
-        # What an earlier owner published must stay known, should we fail before we have passed it.
-        results = replace(results, closed=max(results.closed, self._engine.published_before))
         subject, progress = results_subject(self._partition), self._progress
         for message in results.messages():
             progress.published = await self._bus.publish(subject, message, after=progress.published)
