@@ -211,7 +211,7 @@ async def test_mail_keeps_names_as_text_and_a_storm_is_one_mail(notifier):
 
 async def test_a_chat_message_rings_nobody_by_name(notifier):
     with Webhook() as chat:
-        async with notifier("apprise", f"mmost://127.0.0.1:{chat.port}/token") as mattermost:
+        async with notifier("apprise", f"mmost://127.0.0.1:{chat.port}/token?cto=60&rto=60") as mattermost:
             await mattermost.send([case()])
     [body] = chat.received
     assert "Лінія 1" in body["text"] and "@everyone" not in body["text"]

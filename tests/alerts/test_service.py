@@ -1,6 +1,7 @@
 """The service on a real bus, with a real webhook."""
 
 import asyncio
+import math
 import signal
 
 import numpy as np
@@ -8,12 +9,13 @@ import pytest
 
 from gasline import clock
 from gasline.bus.alarms import Action, Alarm, JournalEntry, follow_alarms, read_alarms, read_journal, request
-from gasline.bus.checkpoints import read_checkpoint
+from gasline.bus.checkpoints import Checkpoint, read_checkpoint
 from gasline.bus.connection import connect
 from gasline.bus.encoding import encode
 from gasline.bus.health import announce
 from gasline.bus.records import Records, totals_subject
 from gasline.bus.streams import ALARM_JOURNAL, results_subject
+from gasline_alerts import keeper
 from gasline_alerts.desk import Desk
 from gasline_alerts.notifiers import alertmanager
 from gasline_alerts.service import serve
@@ -44,6 +46,7 @@ def make_site(site_from, nats, hook):
             [notify.dispatch]
             type = "webhook"
             url = "{hook.url}"
+            timeout = "1 h"
         """
         return site_from(site_text(*runs, top=head + top))
 
@@ -100,7 +103,8 @@ async def test_an_alarm_is_raised_acknowledged_shelved_and_cleared(make_site, ho
         assert await read_journal(bus, run="second") == []
 
 
-async def test_a_restart_repeats_nothing_and_loses_nothing(make_site, hook):
+async def test_a_restart_repeats_nothing_and_loses_nothing(make_site, hook, monkeypatch):
+    monkeypatch.setattr("gasline_alerts.service._LAST_SAVE", 60)
     site = make_site()
     async with running(serve, site, "alerts") as service:
         await error_of(service.bus, "city-gate", 0.4)
@@ -129,6 +133,7 @@ async def test_a_standby_takes_over_from_a_killed_and_from_a_frozen_instance(mak
                 await error_of(bus, "second", 0.4)
                 await eventually(lambda: len(hook.received) == 2)
                 await eventually(lambda: standby.figures["on_duty"])
+                await eventually(lambda: saved_as_sent(bus, site))
                 first.send(signal.SIGCONT)
             await eventually(lambda: first.output().count("on duty") >= 2)
 
@@ -243,3 +248,39 @@ async def test_a_changed_site_file_tells_a_new_notifier_and_clears_a_removed_run
             await eventually(lambda: new.received and len(hook.received) == 3)
             assert heard(new) == [("city-gate", "active")]
     assert heard(hook)[2] == ("third", "cleared")
+
+
+async def test_an_instance_that_was_frozen_in_a_storm_sends_no_more_of_it(make_site, hook, monkeypatch):
+    """Its successor has sent the rest meanwhile. It finds that out at its next save, and must wait for that."""
+    site, names = make_site(), ["city-gate", "second", "third"]
+    hook.answering.clear()
+    async with running(serve, site, "alerts") as service:
+        await publish(service.bus, batch(clock.now(), names, flow_error_pct=0.4))
+        await eventually(lambda: hook.received)
+
+        # As it finds things on waking: its last save is long ago, and the next has not been answered yet.
+        async def unanswered(*_):
+            await asyncio.Event().wait()
+
+        monkeypatch.setattr(keeper, "_PROOF_LASTS", 0)
+        monkeypatch.setattr(keeper, "_STUCK", math.inf)
+        monkeypatch.setattr(keeper.Keeper, "_save", unanswered)
+        monkeypatch.setattr("gasline_alerts.service._LAST_SAVE", 0)
+        hook.answering.set()
+        await eventually(lambda: service.figures["notifications_total"])
+    assert len(hook.received) == 1
+
+
+async def test_a_bus_that_is_slow_but_not_away_holds_no_notification_back_for_ever(make_site, hook, monkeypatch):
+    save = Checkpoint.save
+
+    async def slow_save(checkpoint, state):
+        await asyncio.sleep(0.4)
+        await save(checkpoint, state)
+
+    monkeypatch.setattr(Checkpoint, "save", slow_save)
+    monkeypatch.setattr(keeper, "_PROOF_LASTS", 0.3)
+    monkeypatch.setattr("gasline_alerts.service._LAST_SAVE", 0)
+    async with running(serve, make_site(), "alerts") as service:
+        await error_of(service.bus, "city-gate", 0.4)
+        await eventually(lambda: hook.received)

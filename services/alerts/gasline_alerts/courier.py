@@ -1,7 +1,6 @@
 """Empties one notifier's outbox, on a task of its own, so that a dead receiver holds up nobody else."""
 
 import asyncio
-import logging
 import time
 from collections import Counter
 from contextlib import suppress
@@ -14,8 +13,6 @@ from gasline_alerts.desk import Desk
 from gasline_alerts.keeper import Keeper
 from gasline_alerts.notifiers import open_notifier
 from gasline_alerts.notifiers.notifier import Notifier, Undelivered
-
-log = logging.getLogger(__name__)
 
 _TURN = 0.1
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
@@ -60,7 +57,7 @@ class Courier:
             self._repeated_at = time.monotonic()
             due += self._standing()
         for start in range(0, len(due), notifier.at_once):
-            cases = [case for case in due[start : start + notifier.at_once] if self._is_latest(case)]
+            cases = self._still_due(due[start : start + notifier.at_once])
             if cases and not await self._deliver(notifier, cases):
                 return False
         return bool(due)
@@ -70,9 +67,12 @@ class Courier:
         cases = [case for alarm, case in self._desk.book.cases.items() if alarm in told and alarm not in waiting]
         return [case for case in cases if case.alarm.state == "active" and case.alarm.shelved_until is None]
 
-    def _is_latest(self, case: Case) -> bool:
-        latest = self._outbox.waiting.get(case.alarm.id)
-        return latest.id == case.id if latest else case.alarm.id in self._outbox.told
+    def _still_due(self, cases: list[Case]) -> list[Case]:
+        """Since the round began, later news may have come, or we may have been frozen and replaced."""
+        told, waiting = self._outbox.told, self._outbox.waiting
+        news = [case for case in cases if (latest := waiting.get(case.alarm.id)) and latest.id == case.id]
+        repeats = [case for case in cases if case.alarm.id in told and case.alarm.id not in waiting]
+        return self._keeper.sendable(news) + repeats
 
     async def _deliver(self, notifier: Notifier, cases: list[Case]) -> bool:
         attempt = asyncio.create_task(self._attempt(notifier, cases))

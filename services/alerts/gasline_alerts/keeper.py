@@ -85,7 +85,9 @@ class Keeper:
         cpu = time.process_time() - cpu
 
         await self._stores.desk.save(state)
-        self._edition, self._saved_at, self._saved_news, self._proof_wanted = edition, began, news, False
+        self._edition, self._saved_news, self._proof_wanted = edition, news, False
+        # Time spent awake and waiting does not age the proof, or on a slow bus every proof would come too late.
+        self._saved_at = began + self._waited
         if alarms:
             await self._stores.listed.save(alarms)
             self._listed = listed
