@@ -5,10 +5,11 @@ from typing import Literal
 
 import msgspec
 
+from gasline.bus.backwards import newest_first
 from gasline.bus.checkpoints import read_checkpoint
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
-from gasline.bus.feed import Feed, stored
+from gasline.bus.feed import Feed
 from gasline.bus.streams import ACTIONS, ALARM_JOURNAL, state_subject
 from gasline.site.alarms import PRIORITIES, Priority
 
@@ -18,7 +19,6 @@ Happening = Literal["raised", "escalated", "eased", "cleared", "acknowledged", "
 # The checkpoint in which the alerts service shows its list.
 LIST_KEY = "alarm-list"
 LONGEST_TEXT = 500
-_JOURNAL_PAGE = 200
 
 
 class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -113,21 +113,12 @@ async def read_journal(
 ) -> list[JournalEntry]:
     """The latest entries, newest first, of all alarms or of one run or one alarm. `since` also bounds the search."""
     found: dict[str, JournalEntry] = {}
-    last = await bus.last(ALARM_JOURNAL)
-    end = last.sequence if last else 0
-    while end > 0 and len(found) < limit:
-        start, page = max(0, end - _JOURNAL_PAGE), []
-        async for delivery in stored(bus, ALARM_JOURNAL, start):
-            if delivery.sequence > end:
-                break
-            page.append(delivery)
-        for delivery in reversed(page):
-            for entry in reversed(decode_journal(delivery.data)):
-                if entry.time >= since and run in (None, entry.alarm.run) and alarm in (None, entry.alarm.id):
-                    found.setdefault(entry.id, entry)
-            if len(found) >= limit:
-                break
-        end = start if page and page[0].stored_at >= since else 0
+    async for delivery in newest_first(bus, ALARM_JOURNAL):
+        for entry in reversed(decode_journal(delivery.data)):
+            if entry.time >= since and run in (None, entry.alarm.run) and alarm in (None, entry.alarm.id):
+                found.setdefault(entry.id, entry)
+        if len(found) >= limit or delivery.stored_at < since:
+            break
     return list(found.values())[:limit]
 
 

@@ -4,10 +4,15 @@ from typing import Literal
 
 import msgspec
 
+from gasline import clock
+from gasline.bus.backwards import newest_first
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
 from gasline.bus.feed import stored
 from gasline.bus.streams import EVENTS
+
+# A change is logged for the first cycle that it holds for, which may still lie ahead.
+FURTHEST_AHEAD = clock.HOUR
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -24,6 +29,22 @@ class Event(msgspec.Struct, frozen=True):
 
 
 async def read_events(bus: Bus, start: int, end: int) -> list[Event]:
-    events = [event async for found in stored(bus, EVENTS) for event in decode(found.data, list[Event])]
+    """Oldest first."""
+    events = [event async for found in stored(bus, EVENTS) for event in _within(found.data, start, end)]
     # A worker that restarts publishes its last events again.
-    return sorted(dict.fromkeys(event for event in events if start <= event.time < end), key=lambda event: event.time)
+    return sorted(dict.fromkeys(events), key=lambda event: event.time)
+
+
+async def latest_events(bus: Bus, start: int, end: int, limit: int) -> list[Event]:
+    """Newest first. It reads no more of the log than it must, and keeps no more than it returns."""
+    events: list[Event] = []
+    async for found in newest_first(bus, EVENTS):
+        if found.stored_at + FURTHEST_AHEAD < (events[-1].time if len(events) == limit else start):
+            break
+        events += reversed(_within(found.data, start, end))
+        events = sorted(dict.fromkeys(events), key=lambda event: -event.time)[:limit]
+    return events
+
+
+def _within(message: bytes, start: int, end: int) -> list[Event]:
+    return [event for event in decode(message, list[Event]) if start <= event.time < end]

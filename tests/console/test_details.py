@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from gasline import clock
+from gasline.bus import backwards
 from gasline.bus.encoding import encode
-from gasline.bus.events import Event
+from gasline.bus.events import Event, latest_events
 from gasline.bus.health import Problem, Rejection, SourceHealth
 from gasline.bus.records import Records, records_subject, totals_subject
 from gasline.bus.streams import EVENTS, partition_of
@@ -101,3 +102,29 @@ async def test_sources_rejections_services_and_events(start):
         assert [(one["old"], one["new"]) for one in (await console.get("/api/events"))["events"]] == [
             ("22.9 mm", "23 mm")
         ]
+
+
+async def test_the_latest_events_are_found_without_reading_the_whole_log(console, monkeypatch):
+    monkeypatch.setattr(backwards, "_PAGE", 2)
+    now = clock.now()
+
+    async def log(*minutes):
+        events = [Event(now + n * 60 * SECOND, "configuration", str(n), None, "x", "1.0.0") for n in minutes]
+        await console.bus.publish(EVENTS, encode(events))
+
+    async def found(**query):
+        body = await console.get("/api/events", **query)
+        return [int(event["place"]) for event in body["events"]], body["more"]
+
+    # A change that holds from a later cycle, one that is logged twice, and late data from a backlog.
+    for minutes in ((-3, 30), (-2, -1), (-2, -1), (-500,), (-400,)):
+        await log(*minutes)
+    assert await found() == ([30, -1, -2, -3, -400, -500], False)
+    assert await found(limit=2) == ([30, -1], True)
+    assert await found(start=clock.iso(now - 7 * HOUR), end=clock.iso(now - 90 * SECOND)) == ([-2, -3, -400], False)
+
+    # What was stored hours before the oldest event of the answer is not looked at.
+    await console.bus.publish(EVENTS, b"reading this would fail")
+    await log(180, 181, 182)
+    latest = await latest_events(console.bus, 0, now + 4 * HOUR, 2)
+    assert [event.place for event in latest] == ["182", "181"]

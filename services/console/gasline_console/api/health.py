@@ -6,7 +6,7 @@ import msgspec
 from aiohttp import web
 
 from gasline import __version__, clock
-from gasline.bus.events import read_events
+from gasline.bus.events import FURTHEST_AHEAD, latest_events
 from gasline.bus.health import Health, SourceHealth
 from gasline_console.api import alarms
 from gasline_console.api.exchange import (
@@ -67,12 +67,12 @@ async def health(request: web.Request) -> web.Response:
 async def events(request: web.Request) -> web.Response:
     parameters(request, "start", "end", "limit")
     picture, limit = request.app[PICTURE], whole_number(request, "limit", 100, 1, 10_000)
-    # A change is logged for the first cycle that it holds for, which may still lie ahead.
     start, end = time_range(request, _YEAR)
+    end += 0 if "end" in request.query else FURTHEST_AHEAD
     async with asking_the_bus(picture):
-        found = await read_events(picture.service.bus, start, end if "end" in request.query else end + clock.HOUR)
-    shown = [msgspec.structs.asdict(event) | {"time": clock.iso(event.time)} for event in found[::-1][:limit]]
-    return answer({"total": len(found), "events": shown})
+        found = await latest_events(picture.service.bus, start, end, limit + 1)
+    shown = [msgspec.structs.asdict(event) | {"time": clock.iso(event.time)} for event in found[:limit]]
+    return answer({"events": shown, "more": len(found) > limit})
 
 
 def _silent(services: list[Health]) -> list[str]:
