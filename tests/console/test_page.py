@@ -47,8 +47,9 @@ async def test_a_dispatcher_finds_the_wrong_meter_and_sees_when_the_figures_stop
         await expect(rows.first).to_contain_text(re.compile(shown))
         await expect(rows.first.locator("a.run")).to_have_text(MARKUP)
         await expect(rows).to_have_count(50)
-        await page.get_by_role("button", name="Next").first.click()
+        await page.get_by_role("button", name="Next").last.click()
         await expect(rows.first).to_contain_text("run-049")
+        await expect(rows.first).to_be_in_viewport()
 
         # By keyboard alone.
         await page.keyboard.press("/")
@@ -63,6 +64,9 @@ async def test_a_dispatcher_finds_the_wrong_meter_and_sees_when_the_figures_stop
         await expect(page.locator(".budget")).to_contain_text("Discharge coefficient")
         await expect(page.locator(".trends")).to_contain_text("names no InfluxDB")
         await expect(page.locator(".plot path")).to_have_count(8)
+
+        await page.keyboard.press("Escape")
+        await expect(page.get_by_label("Search runs and stations")).to_have_value("грс")
 
         source = SourceHealth(
             "field", "mqtt", "", True, rejected=3, rejections=[Rejection(now, "t", "no JSON", MARKUP)]
@@ -89,6 +93,24 @@ async def test_a_dispatcher_finds_the_wrong_meter_and_sees_when_the_figures_stop
         await page.context.set_offline(False)
         await expect(rows.last).to_contain_text("Good")
 
+        # The ranking stands for a while, though a run whose condition has changed moves at once.
+        script = """async lists => {
+            const { view } = await import('./page/fleet.js');
+            const rows = node => node.tag === 'tbody' ? node.children : (node.children ?? []).flatMap(rows);
+            const clock = performance.now;
+            const found = lists.map(([time, over, good]) => {
+                performance.now = () => 1e9 + 1000 * time;
+                const run = condition => name => ({ run: name, condition, flags: '' });
+                const fleet = { runs: [...[...over].map(run('over_limit')), ...[...good].map(run('good'))] };
+                const page = { route: { query: {} }, status: { runs: {} }, data: { fleet }, sources: { fleet: 'x' } };
+                return view(page).filter(Boolean).flatMap(rows).map(row => row.key).join('');
+            });
+            performance.now = clock;
+            return found;
+        }"""
+        lists = [[0, "ab", "cd"], [1, "ba", "dc"], [2, "dba", "c"], [11, "dba", "c"]]
+        assert await page.evaluate(script, lists) == ["abcd", "abcd", "dabc", "dbac"]
+
         # Every flag has words of its own, and not only its name.
         flags = [*reasons(sum(Flag), 0), *(reasons(0, state)[0] for state in (*list(InputState)[1:], 8))]
         script = "async flags => { const m = await import('./page/reasons.js'); return flags.map(m.doubts) }"
@@ -107,19 +129,23 @@ async def test_a_viewer_looks_and_an_operator_acts(start):
             await page.get_by_label("Password").fill(password)
             await page.keyboard.press("Enter")
 
-        await console.show_alarms(alarm(message=MARKUP))
+        await console.show_alarms(alarm(message=f"{MARKUP}. Remedy: lag it.", remedy="lag it"))
         await log_in("wall", "mistyped")
         await expect(page.get_by_role("alert")).to_have_text("Wrong name or password.")
         await log_in("wall", "wall's password")
         await page.get_by_role("link", name="Alarms").click()
-        await expect(page.locator(".alarms li")).to_contain_text(MARKUP)
+        await expect(page.locator(".alarms .message span")).to_have_text([f"{MARKUP}.", "lag it"])
         await expect(page.locator(".alarms button")).to_have_count(0)
         await expect(page.locator(".banner")).to_contain_text("the alarm list is not kept up")
 
         await page.get_by_role("button", name="Log out").click()
         await log_in("anna", "anna's password")
+        # The message goes away by itself, so the page takes note of it.
+        note = """toast => { window.told = new Promise(
+            done => new MutationObserver(() => done(toast.textContent)).observe(toast, {childList: true})) }"""
+        await page.get_by_role("status").evaluate(note)
         await page.get_by_role("button", name="Acknowledge", exact=True).click()
-        await expect(page.get_by_role("status")).to_contain_text("takes effect when an alerts service runs")
+        assert "takes effect when an alerts service runs" in await page.evaluate("told")
         await page.get_by_role("button", name="Shelve…").click()
         await page.get_by_label("For").select_option(label="4 h")
         await page.get_by_label("Reason").fill("lagging ordered")

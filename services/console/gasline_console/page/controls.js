@@ -34,7 +34,7 @@ export function choice(label, key, chosen, options) {
 export function pager({ offset, total }) {
   if (!offset && total <= PAGE_SIZE) return null;
   const last = Math.max(0, Math.floor((total - 1) / PAGE_SIZE) * PAGE_SIZE);
-  const turn = (label, to, disabled) => h("button", { disabled, onclick: () => adjust({ offset: to }) }, label);
+  const turn = (label, to, disabled) => h("button", { disabled, onclick: () => (adjust({ offset: to }), scrollTo(0, 0)) }, label);
   return h("div.pager",
     h("span", `${count(Math.min(offset + 1, total))}–${count(Math.min(offset + PAGE_SIZE, total))} of ${count(total)}`),
     turn("Previous", Math.max(0, Math.min(offset - PAGE_SIZE, last)), !offset),

@@ -17,15 +17,18 @@ const COLUMNS = [
   ["finding", "Why", "and what to do"],
 ];
 const BAR_REACH = 3;
-const HOLD = 2500;
-let held = { until: 0, order: [], view: "" };
+const POINTER_HOLD = 2500;
+const RANKING_LASTS = 10_000;
+// The list as it was last drawn: where it came from, when it was ranked, and each run's place and condition.
+let shown = { source: null, ranked: 0, rows: new Map() };
+let pointerUntil = 0;
 
 export function needs({ route: { query } }) {
   const { search, station, condition, sort, offset } = query;
   return { fleet: [withQuery("api/runs", { search, station, condition, sort, offset, limit: PAGE_SIZE, advice: true }), 1] };
 }
 
-export function view({ route: { query }, status, data: { fleet }, errors, lost }) {
+export function view({ route: { query }, status, data: { fleet }, sources, errors, lost }) {
   return [
     h("h1.unseen", "Fleet"),
     tiles(status.runs, query.condition),
@@ -33,7 +36,7 @@ export function view({ route: { query }, status, data: { fleet }, errors, lost }
       searchBox(query, "Search runs and stations"),
       query.station && h("button", { onclick: () => adjust({ station: null }) }, `Station ${query.station} ✕`),
       fleet && pager(fleet)),
-    h("section.card.flush", fleet ? runTable(fleet, query, lost) : absent(errors.fleet)),
+    h("section.card.flush", fleet ? runTable(steady(fleet.runs, sources.fleet), query, lost) : absent(errors.fleet)),
     fleet && pager(fleet),
     h("p.note", "The temperature error, and the flow error that follows from it, are estimates: measured minus true. The measured flow is the fiscal figure. Flows are at base conditions."),
   ];
@@ -50,20 +53,28 @@ function tiles(counts, chosen) {
   return h("div.tiles", tile(undefined, all, total), Object.entries(CONDITIONS).map(([name, look]) => tile(name, look, counts[name])));
 }
 
-function runTable({ runs }, query, lost) {
+function runTable(runs, query, lost) {
   if (!runs.length) return h("p.empty", "No run matches.");
-  const onpointermove = () => (held.until = performance.now() + HOLD);
+  const onpointermove = () => (pointerUntil = performance.now() + POINTER_HOLD);
   return h("table.fleet",
     h("thead", h("tr", COLUMNS.map((column) => heading(column, query.sort ?? "worst")))),
-    h("tbody", { onpointermove }, steady(runs).map((run) => row(run, lost))));
+    h("tbody", { onpointermove }, runs.map((run) => row(run, lost))));
 }
 
-/** Rows keep their places under a moving pointer, so that a click lands on the run that it was aimed at. */
-function steady(runs) {
-  const place = (run) => held.order.indexOf(run.run) + 1 || Infinity;
-  const holding = performance.now() < held.until && held.view === location.hash;
-  const ordered = holding ? runs.toSorted((one, other) => place(one) - place(other) || 0) : runs;
-  held = { until: holding ? held.until : 0, order: ordered.map((run) => run.run), view: location.hash };
+/**
+ * In a large fleet the ranking changes with every result, faster than anyone can read it. So it is taken up only now
+ * and then, but for a run that is new to the page or whose condition has changed. Under a moving pointer no row moves,
+ * so that a click lands on the run that it was aimed at.
+ */
+function steady(runs, source) {
+  const now = performance.now();
+  const aiming = now < pointerUntil;
+  if (source !== shown.source || (!aiming && now - shown.ranked > RANKING_LASTS)) shown = { source, ranked: now, rows: new Map() };
+  const stays = (run) => aiming || shown.rows.get(run.run)?.condition === run.condition;
+  const place = (run) => shown.rows.get(run.run)?.place ?? Infinity;
+  const staying = runs.filter(stays).sort((one, other) => place(one) - place(other) || 0);
+  const ordered = runs.map((run) => (stays(run) ? staying.shift() : run));
+  shown.rows = new Map(ordered.map(({ run, condition }, place) => [run, { place, condition }]));
   return ordered;
 }
 

@@ -1,5 +1,7 @@
 // Shortcuts. Everything is also a link or a button that Tab reaches.
 
+import { fleetLink } from "./route.js";
+
 const SECTIONS = { 1: "#/", 2: "#/alarms", 3: "#/health" };
 const STEPS = { j: 1, k: -1, ArrowDown: 1, ArrowUp: -1 };
 
@@ -17,7 +19,7 @@ function onKey(event) {
     step(1);
   } else if (key === "/") document.querySelector("input[type=search]")?.focus();
   else if (key in SECTIONS) location.hash = SECTIONS[key];
-  else if (key === "Escape" && location.hash.startsWith("#/runs/")) location.hash = "#/";
+  else if (key === "Escape" && location.hash.startsWith("#/runs/")) location.hash = fleetLink();
   // Away from a list, the arrows scroll as ever.
   else if (key in STEPS && (key.length === 1 || target.closest("[data-row]"))) step(STEPS[key]);
   else return;

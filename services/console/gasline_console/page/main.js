@@ -32,7 +32,7 @@ function currentPage() {
   const frozen = [status, ...Object.values(polls)].filter((poll) => poll.frozen);
   // By the server's clock, which the browser's may differ from.
   const lostAt = Date.parse(status.data?.now) + Math.min(status.answered, ...frozen.map((poll) => poll.answered)) - status.answered;
-  return { route, status: status.data, data: each("data"), errors: each("error"), lost: frozen.length > 0, lostAt, redraw, refresh };
+  return { route, status: status.data, data: each("data"), sources: each("source"), errors: each("error"), lost: frozen.length > 0, lostAt, redraw, refresh };
 }
 
 const viewOf = (page) => VIEWS.get(page.route.view) ?? fleet;

@@ -71,5 +71,5 @@ export function finding(run) {
 
 /** An alarm's message may end in its remedy, which gets a line of its own here. */
 export function ofAlarm({ message, remedy }) {
-  return { cause: prose(message.replace(` Remedy: ${remedy}`, "")), remedy: prose(remedy ?? "") };
+  return { cause: prose(message.replace(` Remedy: ${remedy?.replace(/\.$/, "")}.`, "")), remedy: prose(remedy ?? "") };
 }

@@ -19,6 +19,18 @@ export function withQuery(path, query) {
 export const runLink = (name) => `#/runs/${encodeURIComponent(name)}`;
 export const stationLink = (station) => withQuery("#/", { station });
 
+let fleetAddress = "#/";
+
+/** The fleet as it was last looked at: with its search, its filter and its page. */
+export const fleetLink = () => fleetAddress;
+
+function noteFleet() {
+  if (currentRoute().view === "fleet") fleetAddress = location.hash || "#/";
+}
+
+addEventListener("hashchange", noteFleet);
+noteFleet();
+
 /** Change the view's settings, without an entry in the browser's history. */
 export function adjust(changes) {
   const { path, query } = currentRoute();

@@ -8,7 +8,7 @@ import { flow, moment, number, prose, signed, words } from "./format.js";
 import { doubts, finding } from "./reasons.js";
 import { recordsCard, recordsNeed } from "./records.js";
 import { resultsCard } from "./results.js";
-import { stationLink, withQuery } from "./route.js";
+import { fleetLink, stationLink, withQuery } from "./route.js";
 import { trendCard, trendNeed } from "./trends.js";
 
 export function needs({ route: { name, query }, data: { run } }) {
@@ -25,11 +25,11 @@ export function needs({ route: { name, query }, data: { run } }) {
 
 export function view(page) {
   const { run, alarms } = page.data;
-  if (!run) return [absent(page.errors.run), h("p.empty", h("a", { href: "#/" }, "Back to the fleet"))];
+  if (!run) return [absent(page.errors.run), h("p.empty", h("a", { href: fleetLink() }, "Back to the fleet"))];
   const facts = [words(run.meter), run.gas, run.description].filter(Boolean).join(" · ");
   return [
     h("div.run-head",
-      h("p.crumbs", h("a", { href: "#/" }, "Fleet"), " / ", h("a", { href: stationLink(run.station) }, run.station)),
+      h("p.crumbs", h("a", { href: fleetLink() }, "Fleet"), " / ", h("a", { href: stationLink(run.station) }, run.station)),
       h("h1", run.run), conditionChip(run, page.lost), h("span.facts", facts),
       run.time && h("span.as-of", `Result of ${moment(run.time, page.status.now)}`)),
     h("div.run-grid", { class: run.quality === "bad" && "unusable" },

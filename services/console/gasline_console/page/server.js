@@ -21,6 +21,8 @@ export async function call(method, url, body, patience = SLOW_PATIENCE) {
 /** One thing that a view needs. It keeps its last answer while the next one is on its way. */
 export class Poll {
   data = null;
+  // The address that `data` came from.
+  source = null;
   error = null;
   answered = Date.now();
   #url;
@@ -49,7 +51,7 @@ export class Poll {
     [this.#waiting, this.error] = [null, error];
     if (!error || error.status) this.answered = Date.now();
     // Only live figures outlast a failure, because the whole page then shows that they are frozen.
-    if (!error || error.status || !this.#live) this.data = data;
+    if (!error || error.status || !this.#live) [this.data, this.source] = [data, url];
     if (error) this.#due = Math.min(this.#due, performance.now() + 3000);
     return true;
   }
