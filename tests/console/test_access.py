@@ -1,13 +1,8 @@
 import base64
 import io
 import ssl
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -20,6 +15,7 @@ from gasline_console.api import alarms, health, records, runs, trends
 from gasline_console.logins import Logins
 from gasline_console.origins import known_host
 from gasline_console.throttle import Throttle
+from tests.support.certificates import self_signed
 from tests.support.console import USERS, alarm, site_text
 
 
@@ -149,17 +145,9 @@ def test_the_command_prints_a_hash_that_the_site_file_takes(monkeypatch, capsys,
 
 
 async def test_tls(start, tmp_path):
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=console")
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
-    builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False)
-    pem = serialization.Encoding.PEM
-    (tmp_path / "cert.pem").write_bytes(builder.sign(key, hashes.SHA256()).public_bytes(pem))
-    (tmp_path / "key.pem").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
-    async with start(console=f'certificate = "cert.pem"\nprivate_key = "key.pem"\n{USERS}') as console:
-        trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")
+    certificate, _ = self_signed(tmp_path, "console")
+    async with start(console=f'certificate = "console.pem"\nprivate_key = "console.key"\n{USERS}') as console:
+        trust = ssl.create_default_context(cafile=certificate)
         assert "Secure" in (await log_in(console, "anna", "anna's password", ssl=trust)).headers["Set-Cookie"]
     with pytest.raises(InputError, match="belong together"):
-        service._tls(Console(certificate=tmp_path / "cert.pem", private_key=tmp_path / "cert.pem"))
+        service._tls(Console(certificate=certificate, private_key=certificate))

@@ -12,7 +12,7 @@ from gasline.errors import GaslineError
 from gasline.service import Service
 from gasline_console import picture
 from gasline_console.service import serve
-from tests.support.console import batch, console_of, site_text
+from tests.support.console import batch, console_of, publish_once, site_text
 
 
 async def test_a_result_is_served_under_its_own_field_names(console):
@@ -62,7 +62,7 @@ async def test_it_starts_from_the_tail_of_the_results(nats, site_from, monkeypat
     async with connect(site) as bus:
         for number in range(60):
             await bus.publish(results_subject(0), next(batch(["city-gate"], flow=number).messages()))
-        await bus.publish(results_subject(0), next(Results.none(0).messages()))
+        await publish_once(bus, results_subject(0), next(Results.none(0).messages()))
     async with console_of(site) as console:
         await console.until("/api/runs/city-gate", lambda run: run.get("standard_flow_m3_h") == 59)
         assert console.service.figures["results_seen_total"] == 19

@@ -8,9 +8,10 @@ import shlex
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import nats.errors
 import pytest
 import typer
 import yaml
@@ -23,7 +24,7 @@ from gasline.site import load_site
 from gasline_cli.main import app
 from tests.support.commands import invoke
 from tests.support.servers import ROOT, Gasline, Process, free_port, listens, program
-from tests.support.waiting import wait_for
+from tests.support.waiting import eventually, wait_for
 
 DEPLOY = ROOT / "deploy"
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text().replace("\\\n", "")
@@ -35,6 +36,12 @@ def run(*command, **options):
 
 def read_env(path):
     return dict(line.split("=", 1) for line in path.read_text().splitlines() if not line.startswith("#"))
+
+
+def with_small_streams(text):
+    """The server reserves room on the disk for each stream's whole size, which a test machine may not have."""
+    sizes = "".join(f'\n{name}_size = "10 MB"' for name in ("readings", "results", "history"))
+    return text.replace("[bus]", f"[bus]{sizes}")
 
 
 def parsed(arguments):
@@ -134,7 +141,7 @@ def test_the_bus_of_compose_serves_a_service_that_passes_the_images_health_check
         return re.sub(r"(?<=[ \"])(/data|/var/lib/gasline)", str(tmp_path / "data"), text)
 
     (tmp_path / "nats.conf").write_text(moved(DEPLOY / "nats/nats.conf"))
-    (tmp_path / "site.toml").write_text(moved(DEPLOY / "site/site.toml"))
+    (tmp_path / "site.toml").write_text(with_small_streams(moved(DEPLOY / "site/site.toml")))
     listen = f"127.0.0.1:{free_port()}"
     _, *check = json.loads(re.search(r"HEALTHCHECK .* CMD (\[.*\])", DOCKERFILE)[1])
 
@@ -173,9 +180,13 @@ async def test_three_nodes_form_a_cluster_that_wants_tls_and_the_password(cluste
     ports, routes = [free_port() for _ in range(3)], [f"127.0.0.1:{free_port()}" for _ in range(3)]
     path = cluster_folder / "site.toml"
     text = re.sub(r"node-(\d):4222", lambda node: f"127.0.0.1:{ports[int(node[1]) - 1]}", path.read_text())
-    # The server reserves room on the disk for each stream's whole size.
-    small = "".join(f'\n{name}_size = "10 MB"' for name in ("readings", "results", "history"))
-    path.write_text(text.replace("[bus]", f"[bus]{small}"))
+    path.write_text(with_small_streams(text))
+
+    async def has_two_more_copies():
+        # Nobody answers while the nodes elect a leader, as they do again whenever one of them is slow.
+        with suppress(nats.errors.Error, TimeoutError):
+            return len((await bus.jetstream.stream_info("GASLINE_EVENTS")).cluster.replicas or ()) == 2
+
     with ExitStack() as stack:
         for number, port in enumerate(ports):
             environment = {f"ROUTE_{at}": f"nats://{route}" for at, route in enumerate(routes, 1)}
@@ -185,7 +196,7 @@ async def test_three_nodes_form_a_cluster_that_wants_tls_and_the_password(cluste
             stack.enter_context(Process(command, cluster_folder / f"node-{number}.log", environment))
         async with connect(load_site(path), patience=120) as bus:
             await bus.publish(EVENTS, b"")
-            assert len((await bus.jetstream.stream_info("GASLINE_EVENTS")).cluster.replicas) == 2
+            await eventually(has_two_more_copies, "the stream's three copies")
             assert bus.client._server_info["tls_required"] and bus.client._server_info["auth_required"]
 
 

@@ -159,9 +159,10 @@ def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, influx, mosqu
         every, bad, uncertain, _, table, *_ = (
             influx.query(as_grafana_sends(q, fleet, None)) for _, q in queries(fleet)
         )
-        assert [row["count"] for row in (*every, *bad, *uncertain)] == [3, 1, 1]
+        # InfluxDB shows a point while it is being written, so any field of a row may be missing.
+        assert [row.get("count") for row in (*every, *bad, *uncertain)] == [3, 1, 1]
         qualities = {RUN: "good", "out-of-range": "uncertain", "silent": "bad"}
-        assert sorted((row["run"], row["Quality"]) for row in table) == sorted(qualities.items())
+        assert sorted((row["run"], row.get("Quality", "")) for row in table) == sorted(qualities.items())
 
     path = tmp_path / "site.toml"
     places = {"influx": influx.url, "broker": mosquitto.url, "console": free_port(), "closed": free_port()}

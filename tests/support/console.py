@@ -118,6 +118,12 @@ def alarm(id="a1", **changes):
     return Alarm(id=id, **facts | changes)
 
 
+async def publish_once(bus, subject, message):
+    """A plain `publish` stores a message twice when the server's answer is late, which would upset a count."""
+    last = await bus.last(subject)
+    await bus.publish(subject, message, after=last.sequence if last else 0)
+
+
 class Console:
     def __init__(self, service, http):
         self.service, self.bus, self.http = service, service.bus, http
@@ -144,7 +150,7 @@ class Console:
         """Returns once the console has taken them."""
         seen = self.service.figures.get("results_seen_total", 0) + len(results)
         for message in results.messages():
-            await self.bus.publish(results_subject(0), message)
+            await publish_once(self.bus, results_subject(0), message)
         await eventually(lambda: self.service.figures.get("results_seen_total", 0) >= seen)
 
     async def show_alarms(self, *alarms):
@@ -153,7 +159,8 @@ class Console:
         await checkpoint.save(encode(sorted(alarms, key=urgency)))
 
     async def actions(self):
-        return [decode(delivery.data, Action) async for delivery in stored(self.bus, ACTIONS)]
+        """Without the second copy that the bus stores when its answer to the first is late."""
+        return list(dict.fromkeys([decode(delivery.data, Action) async for delivery in stored(self.bus, ACTIONS)]))
 
     async def announce(self, service, **facts):
         # Dated ahead, so that it counts for as long as the health board keeps it.
