@@ -51,10 +51,10 @@ class GasDay:
 
     @property
     def is_open(self) -> bool:
-        """Whether any run lacks its closed daily record."""
+        """Whether any run lacks its closed daily record, or has an open one beside it."""
         records = [entry.record for entry in self.entries if entry.record.run]
         closed = {record.run for record in records if record.kind == "daily" and record.revision}
-        return any(record.run not in closed for record in records)
+        return any(record.run not in closed or not record.revision for record in records)
 
 
 async def fetch_day(site: Site, calendar: Calendar, day: date, selection: Selection) -> GasDay:

@@ -35,11 +35,12 @@ _GAPS = {"no_energy_s": ("energy_mj", "s without energy"), "uncorrected_s": ("mi
 _STATUS = {"open": "open", "partial": "a run has no record", "superseded": "superseded"}
 
 Figure = tuple[str, str, str, int, int]
+_DayParts = list[tuple[int, str]]
 
 
 def day_as_page(day: GasDay, site_name: str) -> str:
     title = escape(f"{site_name}: gas day {day.date}")
-    sheets = _sheets(day)
+    sheets, day_parts = _sheets(day), _day_parts(day)
     style = files(__package__).joinpath("report_page.css").read_text("utf-8")
     hours = (day.period.end - day.period.start) / HOUR
     parts = [
@@ -51,13 +52,13 @@ def day_as_page(day: GasDay, site_name: str) -> str:
         f"{escape(day.zone.key)}. Printed {_moment(day, now())} by gasline {__version__}.</p>",
         '<p class="banner">This gas day is still open. Its figures are not final.</p>' * day.is_open,
         "<h2>The day</h2>",
-        _summary(day, sheets),
+        _summary(day, sheets, day_parts),
         '<p class="note">Volumes are at base conditions, as measured; U is their expanded uncertainty. '
         "* An estimate of what the temperature error does. It never replaces the measured figure. "
         "Averages are over flow time. The CSV form has every field, unrounded.</p>",
         "<h2>Changes and events</h2>",
         _events(day),
-        *(_sheet(day, name, entries) for name, entries in sheets),
+        *(_sheet(day, name, entries, day_parts) for name, entries in sheets),
         "</html>\n",
     ]
     return "\n".join(filter(None, parts))
@@ -77,28 +78,38 @@ def _sheets(day: GasDay) -> list[tuple[str, list[Entry]]]:
     ]
 
 
-def _summary(day: GasDay, sheets: Sequence[tuple[str, list[Entry]]]) -> str:
+def _summary(day: GasDay, sheets: Sequence[tuple[str, list[Entry]]], parts: _DayParts) -> str:
     figures = _used(_SUMMARY_FIGURES, day.entries)
     rows = []
     for name, entries in sheets:
-        daily = entries[-1] if entries[-1].record.kind == "daily" else None
-        rows.append(_row(day, name, daily, figures, "" if entries[0].record.run else "sum"))
+        current, style = _current(entries), "" if entries[0].record.run else "sum"
+        rows += [_row(day, name + since, current.get(("daily", start)), figures, style) for start, since in parts]
     return _table("Station / run", figures, rows)
 
 
-def _sheet(day: GasDay, name: str, entries: Sequence[Entry]) -> str:
+def _day_parts(day: GasDay) -> _DayParts:
+    """The start of each daily record, with words that tell them apart: a change of the day's start can leave two."""
+    starts = sorted({day.period.start, *(one.record.start for one in day.entries if one.record.kind == "daily")})
+    return [(start, f", from {_hour(day, start)}" * (len(starts) > 1)) for start in starts]
+
+
+def _current(entries: Sequence[Entry]) -> dict[tuple[str, int], Entry]:
+    return {(one.record.kind, one.record.start): one for one in entries if one.status != "superseded"}
+
+
+def _sheet(day: GasDay, name: str, entries: Sequence[Entry], parts: _DayParts) -> str:
     figures = _used(_FIGURES, entries)
-    current = {(one.record.kind, one.record.start): one for one in entries if one.status != "superseded"}
+    current = _current(entries)
     last = max(entry.record.end for entry in entries)
     hours = [hour for hour in day.hours if hour.start < last or ("hourly", hour.start) in current]
     rows = [_row(day, _hour(day, hour.start), current.get(("hourly", hour.start)), figures) for hour in hours]
-    rows.append(_row(day, "Day", current.get(("daily", day.period.start)), figures, "sum"))
-    parts = [f"<section>\n<h2>{escape(name)} <small>gas day {day.date}</small></h2>", _table("From", figures, rows)]
+    rows += [_row(day, f"Day{since}", current.get(("daily", start)), figures, "sum") for start, since in parts]
+    pieces = [f"<section>\n<h2>{escape(name)} <small>gas day {day.date}</small></h2>", _table("From", figures, rows)]
     if earlier := [entry for entry in entries if entry.status == "superseded"]:
         labels = ("Day" if one.record.kind == "daily" else _hour(day, one.record.start) for one in earlier)
         rows = [_row(day, label, entry, figures) for label, entry in zip(labels, earlier, strict=True)]
-        parts += ["<h3>Earlier revisions</h3>", _table("From", figures, rows)]
-    return "\n".join([*parts, "</section>"])
+        pieces += ["<h3>Earlier revisions</h3>", _table("From", figures, rows)]
+    return "\n".join([*pieces, "</section>"])
 
 
 def _used(figures: Sequence[Figure], entries: Sequence[Entry]) -> list[Figure]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from gasline.bus.connection import connect
-from gasline.bus.embedded import prepare_server, sole_use
+from gasline.bus.embedded import prepare_server, reserve_server, sole_use
 from gasline.errors import InputError
 from gasline.processes import child
 from gasline.site import Site, load_site
@@ -78,7 +78,9 @@ async def supervise(path: Path, reloads: asyncio.Event, **options: Any) -> None:
         data_dir = site.settings.data_dir
         stack.enter_context(sole_use(data_dir))
         if not site.bus.servers:
-            server = Supervised("nats-server", prepare_server(data_dir), env=_SERVER_MEMORY | os.environ, **options)
+            lock = await stack.enter_async_context(reserve_server(data_dir))
+            inherited = {"pass_fds": [lock], "env": _SERVER_MEMORY | os.environ}
+            server = Supervised("nats-server", prepare_server(data_dir), **inherited, **options)
             await stack.enter_async_context(server.running())
         # What would stop every service is reported once, here.
         async with connect(site, patience=None if site.bus.servers else 120):

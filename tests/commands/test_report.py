@@ -2,23 +2,32 @@ import asyncio
 import csv
 import io
 import shutil
+from contextlib import AsyncExitStack, asynccontextmanager
 from datetime import date, time
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
+from gasline.bus import embedded
 from gasline.bus.connection import connect
-from gasline.bus.embedded import prepare_server, sole_use
-from gasline.bus.encoding import encode
+from gasline.bus.embedded import prepare_server, reserve_server, visit
+from gasline.bus.encoding import decode, encode
 from gasline.bus.events import Event
-from gasline.bus.records import Records, records_subject, totals_subject
+from gasline.bus.records import Records, read_records, records_subject, totals_subject
 from gasline.bus.streams import EVENTS
 from gasline.clock import HOUR
-from gasline.periods import Calendar
+from gasline.errors import GaslineError
+from gasline.periods import Calendar, Period
 from gasline.processes import child
 from gasline.site import load_site
+from gasline_cli.report_day import GasDay, arrange
+from gasline_cli.report_page import day_as_page
+from gasline_cli.supervisor import supervise
 from tests.support.commands import invoke
+from tests.support.ingest import GAS, run_table
+from tests.support.servers import Gasline, free_port
+from tests.support.waiting import eventually
 
 SITE = """
 [site]
@@ -50,32 +59,43 @@ def records(kind, start, end, volumes, revision=1, missing=0.0):
     return encode(Records(kind, start, end, end + revision * HOUR // 60, *names, [revision] * count, fields))
 
 
+@asynccontextmanager
+async def serving(site):
+    """The embedded server as `gasline run` keeps it, and a connection to it."""
+    data_dir = site.settings.data_dir
+    async with (
+        reserve_server(data_dir),
+        child(prepare_server(data_dir)) as server,
+        connect(site, patience=60) as bus,
+    ):
+        yield server, bus
+
+
 async def fill(site):
     """A closed day in which late data revised one hour of one run, and the start of the next day."""
-    with sole_use(site.settings.data_dir):
-        async with child(prepare_server(site.settings.data_dir)), connect(site, patience=60) as bus:
+    async with serving(site) as (_, bus):
 
-            async def close(kind, start, end, *arguments, **options):
-                await bus.publish(records_subject(kind, start), records(kind, start, end, *arguments, **options))
+        async def close(kind, start, end, *arguments, **options):
+            await bus.publish(records_subject(kind, start), records(kind, start, end, *arguments, **options))
 
-            for start in range(DAY.start, DAY.end, HOUR):
-                await close("hourly", start, start + HOUR, {ODD: 500.0})
-                late = start == DAY.start + 3 * HOUR
-                await close("hourly", start, start + HOUR, {"a.b": 750.0 if late else 1500.0}, missing=1800.0 * late)
-            await close("daily", DAY.start, DAY.end, {ODD: 12500.0})
-            await close("daily", DAY.start, DAY.end, {"a.b": 36750.0}, missing=1800.0)
-            await close("hourly", DAY.start + 3 * HOUR, DAY.start + 4 * HOUR, {"a.b": 1500.0}, revision=2)
-            await close("daily", DAY.start, DAY.end, {"a.b": 37500.0}, revision=2)
-            await close("hourly", DAY.end, DAY.end + HOUR, {"a.b": 1500.0})
-            reached = DAY.end + HOUR * 3 // 2
-            for kind, start, volume in (("hourly", DAY.end + HOUR, 750.0), ("daily", DAY.end, 2250.0)):
-                running = records(kind, start, reached, {"a.b": volume, ODD: 1.0}, revision=0)
-                await bus.publish(totals_subject(kind, 0, 0), running)
-            events = [
-                Event(DAY.start - 1, "software", "gasline", None, "1.0.0", "1.0.0"),
-                Event(DAY.start + HOUR, "configuration", 'runs."a.b".meter.bore', "22.9 mm", "-<b>23 mm", "1.0.0"),
-            ]
-            await bus.publish(EVENTS, encode(events))
+        for start in range(DAY.start, DAY.end, HOUR):
+            await close("hourly", start, start + HOUR, {ODD: 500.0})
+            late = start == DAY.start + 3 * HOUR
+            await close("hourly", start, start + HOUR, {"a.b": 750.0 if late else 1500.0}, missing=1800.0 * late)
+        await close("daily", DAY.start, DAY.end, {ODD: 12500.0})
+        await close("daily", DAY.start, DAY.end, {"a.b": 36750.0}, missing=1800.0)
+        await close("hourly", DAY.start + 3 * HOUR, DAY.start + 4 * HOUR, {"a.b": 1500.0}, revision=2)
+        await close("daily", DAY.start, DAY.end, {"a.b": 37500.0}, revision=2)
+        await close("hourly", DAY.end, DAY.end + HOUR, {"a.b": 1500.0})
+        reached = DAY.end + HOUR * 3 // 2
+        for kind, start, volume in (("hourly", DAY.end + HOUR, 750.0), ("daily", DAY.end, 2250.0)):
+            running = records(kind, start, reached, {"a.b": volume, ODD: 1.0}, revision=0)
+            await bus.publish(totals_subject(kind, 0, 0), running)
+        events = [
+            Event(DAY.start - 1, "software", "gasline", None, "1.0.0", "1.0.0"),
+            Event(DAY.start + HOUR, "configuration", 'runs."a.b".meter.bore', "22.9 mm", "-<b>23 mm", "1.0.0"),
+        ]
+        await bus.publish(EVENTS, encode(events))
 
 
 @pytest.fixture(scope="module")
@@ -130,13 +150,74 @@ def test_an_open_day_says_so_and_a_sum_without_one_run_is_not_good(site_file):
     assert "This gas day is still open" in invoke("report", site_file, "--day", "2026-10-25", "--format", "html").output
 
 
+def test_the_page_shows_both_daily_records_that_a_change_of_the_day_s_start_left():
+    early = DAY.start - 4 * HOUR
+    parts = records("daily", early, DAY.start, {"a": 111.0}), records("daily", DAY.start, DAY.end, {"a": 222.0}, 0)
+    entries = arrange([record for part in parts for record in decode(part, Records)])
+    day = GasDay(date(2026, 10, 24), ZoneInfo("Europe/Kyiv"), Period("daily", early, DAY.end), [], entries, [])
+    page = day_as_page(day, "West")
+    for label in ("north / a", "Day"):
+        assert f"{label}, from 03:00 (+0300)</th><td>111.00<" in page
+        assert f"{label}, from 07:00 (+0300)</th><td>222.00<" in page
+    assert "This gas day is still open" in page
+
+
 async def test_it_joins_a_server_that_is_running(site_file):
-    data_dir = site_file.parent / "data"
-    with sole_use(data_dir):
-        async with child(prepare_server(data_dir)) as server:
-            rows, _ = await asyncio.to_thread(rows_of, site_file, "--day", "2026-10-24", "--station", "north")
-            assert server.returncode is None
+    async with serving(load_site(site_file)) as (server, _):
+        rows, _ = await asyncio.to_thread(rows_of, site_file, "--day", "2026-10-24", "--station", "north")
+        assert server.returncode is None
     assert len(rows) == 3 * 26 + 1
+
+
+async def test_a_visit_outlasts_the_run_and_the_visit_whose_server_it_joined(site_file):
+    site, run_stops, first_leaves = load_site(site_file), asyncio.Event(), asyncio.Event()
+    joined = asyncio.Queue()
+
+    async def first_visitor():
+        async with visit(site) as bus:
+            joined.put_nowait(None)
+            await run_stops.wait()
+            joined.put_nowait(await read_records(bus, DAY))
+            await first_leaves.wait()
+
+    async with serving(site):
+        first = asyncio.create_task(first_visitor())
+        await joined.get()
+    run_stops.set()
+    assert len(await joined.get()) == 3
+    async with visit(site) as bus:
+        first_leaves.set()
+        await first
+        assert len(await read_records(bus, DAY)) == 3
+
+
+async def test_a_visit_ends_when_its_server_does_not_come_back(site_file, monkeypatch):
+    site = load_site(site_file)
+    give_up = embedded._give_up_when_away
+    monkeypatch.setattr(embedded, "_give_up_when_away", lambda bus, _: give_up(bus, 0.2))
+    async with serving(site) as (server, _):
+        with pytest.raises(GaslineError, match="has not come back"):
+            async with visit(site) as bus:
+                server.kill()
+                await server.wait()
+                await read_records(bus, DAY)
+
+
+async def test_run_waits_for_a_visit_and_a_second_run_does_not(site_file, tmp_path):
+    shutil.copytree(site_file.with_name("data"), tmp_path / "data")
+    constants = {"pressure": "4 MPa", "differential_pressure": "20 kPa", "temperature": "5 degC"}
+    run = run_table("a", **{name: f'value = "{value}"' for name, value in constants.items()})
+    (path := tmp_path / "site.toml").write_text(f'{SITE}[console]\nlisten = "127.0.0.1:{free_port()}"\n{GAS}{run}')
+    async with AsyncExitStack() as stack:
+        async with visit(load_site(path)):
+            gasline = stack.enter_context(Gasline(["run", path], tmp_path / "run.log"))
+            await eventually(lambda: "waiting until another command" in gasline.output(), "gasline run to wait")
+            with pytest.raises(GaslineError, match="already running"):
+                await supervise(path, asyncio.Event())
+        await eventually(lambda: "runs as process" in gasline.output(), "its own server")
+        async with visit(load_site(path)) as bus:
+            assert await asyncio.to_thread(gasline.stop) == 0
+            assert len(await read_records(bus, DAY)) == 3
 
 
 @pytest.mark.parametrize(
