@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from gasline.errors import InputError
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site import Site
+from gasline.site.basis import basis_problems
 from gasline.site.inputs import INPUT_KINDS, default_range, input_value
 from gasline.site.units import Dimension, split_quantity
 
@@ -20,6 +21,9 @@ def operating_point(site: Site, run: str, settings: Sequence[str]) -> dict[str, 
     for setting in settings:
         try:
             name, value = _parse(setting)
+            written = {name: setting.partition("=")[2].strip()}
+            for problem in basis_problems(written, table.gas, site.gases[table.gas].basis):
+                raise ValueError(problem)
             if typed.setdefault(name, value) != value:
                 raise ValueError(f"`{name}` is set twice")
         except ValueError as error:
@@ -54,7 +58,7 @@ def _parse(setting: str) -> tuple[str, tuple[float, bool]]:
         return name, (unit.to_si(number), False)
     if name == "volume_counter":
         raise ValueError('one reading of a counter is no flow; give its rate, such as "actual_flow=100 m3/h"')
-    # As in the site file's compositions, a bare number is in mol %.
+    # As in the site file's compositions, a bare number is in per cent.
     value, gauge = input_value(name, f"{text} %" if name in ANALYSIS_COMPONENTS and text[-1:].isdigit() else text)
     low, high = default_range(name, gauge)
     if not low <= value <= high:

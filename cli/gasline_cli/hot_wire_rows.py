@@ -1,6 +1,6 @@
 """The run, the wire and the rows that `gasline calibrate hot-wire` works on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -12,6 +12,7 @@ from gasline.errors import InputError
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site import Site, load_site, units
+from gasline.site.basis import basis_problems, stated_as
 from gasline.site.gases import DENSITY_EQUATIONS
 from gasline.site.hot_wire import HEAT_TRANSFER, HotWire
 from gasline.site.inputs import default_range, input_value
@@ -101,6 +102,7 @@ class Bench:
     def read(self, path: Path) -> tuple[Rows, set[str]]:
         """The complete rows, with absolute pressure, and the conditions that they took from outside the file."""
         with open_table(path, _COLUMNS, self.options) as table:
+            self._settle_basis(path, table.written_units)
             chunk = table.read()
             self.notes += table.header_notes() + table.row_notes()
         rows = Rows(path, chunk.lines, dict(chunk.values), self.notes)
@@ -133,6 +135,18 @@ class Bench:
             elif gas.equation not in DENSITY_EQUATIONS or "standard_density" not in rows.values:
                 raise InputError(f"{path}: there are components but no column for `methane`; an analysis must be whole")
         return rows, added
+
+    def _settle_basis(self, path: Path, written_units: Mapping[str, str]) -> None:
+        """The run's gas says how shares are read. Without a site there is only the file to say it."""
+        name = self.site.run(self.run).gas
+        gas = self.site.gases[name]
+        if not self.has_site and stated_as("volume", written_units):
+            if stated_as("mole", written_units):
+                raise InputError(f"{path}: some components are by mole and some by volume; give all in one way")
+            gas = gas.model_copy(update={"basis": "volume"})
+            self.site = self.site.model_copy(update={"gases": {name: gas}})
+        for problem in basis_problems(written_units, name, gas.basis):
+            raise InputError(f"{path}: {problem}")
 
     def missing_conditions(self, rows: Rows) -> list[str]:
         signal = "actual_flow" if self.site.run(self.run).meter.type == "volume" else "differential_pressure"

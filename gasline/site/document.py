@@ -100,7 +100,7 @@ def _from_environment(document: Document, text: str, place: Place) -> str:
             return found[0][1:]
         if name not in os.environ and default is None:
             document.problems.append((place, f"the environment variable {name} is not set"))
-        return os.environ.get(name, default or "")
+        return os.environ.get(name) or default or ""
 
     return _ENVIRONMENT.sub(look_up, text)
 

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gasline.errors import InputError
+from gasline.site.basis import basis_problems
 from gasline.site.definition import define
 from gasline.site.document import Document, read_document
 from gasline.site.mistakes import describe, dotted
@@ -27,6 +28,7 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
     problems = document.problems + list(_unknown_references(document.tables))
     if site is not None:
         problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_hosts(site), *_unknown_stations(site)]
+        problems += _other_bases(document.tables, site)
     if problems or site is None:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
         more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
@@ -82,6 +84,17 @@ def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
         if live:
             gauge = "pressure" in run.inputs and run.inputs["pressure"].is_gauge
             yield from ((("runs", name, "inputs"), text) for text in site.problems_with(run, run.inputs, gauge=gauge))
+
+
+def _other_bases(tables: dict[str, Any], site: Site) -> Iterator[tuple[Place, str]]:
+    """From the tables as they are written, because a parsed unit is only a scale."""
+    for name, run in _entries(tables, "runs").items():
+        if gas := site.gases.get(run["gas"]):
+            written = {
+                key: str(wanted.get("unit") or wanted.get("value") or wanted.get("span", [""])[-1])
+                for key, wanted in _entries(run, "inputs").items()
+            }
+            yield from ((("runs", name, "inputs"), text) for text in basis_problems(written, run["gas"], gas.basis))
 
 
 def _slow_sources(site: Site) -> Iterator[tuple[Place, str]]:

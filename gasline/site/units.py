@@ -109,29 +109,39 @@ _REFERENCE_VOLUME = re.compile(
 )
 # Thousands or millions of cubic metres in the gas trade, and cubes of other lengths to Pint.
 _PREFIXED_VOLUME = re.compile(r"(?<![a-z])(k|m|mm)m3")
+# To Pint any ratio or angle is a share, and "mass" is thousandths of a second of arc.
+_SHARE = re.compile(r"(%|percent|permille|ppm)?([cmuμ]?mol/k?mol|v/v|[cdm]?(m3|l)/(m3|l))?")
+_MASS_SHARE = re.compile(r"mass|wt|weight|мас|вес|w/w|m/m(?![o3])|g/k?g")
 
 
-class ReferenceVolumeError(ValueError):
-    """A unit that another label would not mend, because its numbers are of another volume."""
+class OtherQuantityError(ValueError):
+    """A unit that another label would not mend, because its numbers are of another quantity."""
 
 
 def _check_volume(text: str, written: str, dimension: Dimension) -> None:
     plain = re.sub(r"[\s.^*_-]", "", written).lower()
     if dimension in (VOLUME, VOLUME_FLOW):
         if _REFERENCE_VOLUME.search(plain):
-            raise ReferenceVolumeError(
+            raise OtherQuantityError(
                 f'"{text}" is a standard volume, but this input is the volume at line conditions; '
                 "give the meter's uncorrected reading, which gasline converts itself"
             )
         if _PREFIXED_VOLUME.search(plain):
-            raise ReferenceVolumeError(
+            raise OtherQuantityError(
                 f'"{text}" can be read in several ways; convert to "{dimension.usual}" at line conditions'
             )
     elif dimension in (DENSITY, CALORIFIC_VALUE) and _REFERENCE_VOLUME.search(plain):
-        raise ReferenceVolumeError(
+        raise OtherQuantityError(
             f'"{text}" does not say at which temperature its volume is; convert the value to the '
             f'conditions of `site.base` (a humidity to line conditions) and write "{dimension.usual}"'
         )
+
+
+def _is_share(text: str, written: str) -> bool:
+    plain = re.sub(r"[\s.^*()]", "", written).lower()
+    if _MASS_SHARE.search(plain):
+        raise OtherQuantityError(f'"{text}" is a share by mass; convert it to "mol %"')
+    return plain in _MEANING or bool(_SHARE.fullmatch(plain))
 
 
 @cache
@@ -163,6 +173,8 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     if not _EXPRESSION.fullmatch(written.replace("@", "")) or re.search(r"\d\)*\s*(\*\*|\^)", written):
         raise unknown
     _check_volume(text, written, dimension)
+    if dimension is SHARE and not _is_share(text, written):
+        raise unknown
     name, gauge = _spelled(written, dimension)
     registry = _registry()
     try:

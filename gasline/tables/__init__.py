@@ -1,14 +1,14 @@
 """Tables as people save them (CSV, TSV, xlsx), read into columns of SI values.
 
-    rows, notes = read_table(path, input_columns(["ambient_temperature", "wind_speed"]), options, zone=zone,
-                             required=["time", "ambient_temperature"])
+    with open_table(path, input_columns(["wind_speed"]), options, zone=zone, required=["time"]) as table:
+        rows = table.read()
 
-`open_table` streams a long file instead. `gasline_cli.table_options.reads_table` gives a command the options.
+`table.chunks()` streams a long file instead. `gasline_cli.table_options.reads_table` gives a command the options.
 """
 
 from gasline.tables.columns import Column, input_columns
 from gasline.tables.options import TableOptions
-from gasline.tables.reader import Chunk, TableFile, open_table, read_table
+from gasline.tables.reader import Chunk, TableFile, open_table
 from gasline.tables.times import NO_TIME
 
-__all__ = ["NO_TIME", "Chunk", "Column", "TableFile", "TableOptions", "input_columns", "open_table", "read_table"]
+__all__ = ["NO_TIME", "Chunk", "Column", "TableFile", "TableOptions", "input_columns", "open_table"]

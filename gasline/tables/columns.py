@@ -58,7 +58,7 @@ COMPONENT_LIKE = re.compile(
 
 
 def input_columns(names: Iterable[str] = INPUT_KINDS) -> dict[str, Column]:
-    """A column for each of a run's inputs. Components are in mol % unless their header says otherwise."""
+    """A column for each of a run's inputs. Components are in per cent unless their header says otherwise."""
     return {
         name: Column(
             INPUT_KINDS[name].dimension,

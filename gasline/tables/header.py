@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.table import nearest
-from gasline.site.units import Dimension, ReferenceVolumeError, Unit, parse_unit
+from gasline.site.units import Dimension, OtherQuantityError, Unit, parse_unit
 from gasline.tables.cells import Row, plain, quoted
 from gasline.tables.columns import COMPONENT_LIKE, Column
 
@@ -122,7 +122,7 @@ class Vocabulary:
             return column.default_unit
         try:
             unit = parse_unit(match.unit, column.dimension)
-        except ReferenceVolumeError as error:
+        except OtherQuantityError as error:
             raise ValueError(f"column {quoted(match.header)}: {error}") from None
         except ValueError:
             encoding = "" if match.unit.isascii() else ", or --encoding if its letters are garbled"

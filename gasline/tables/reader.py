@@ -216,19 +216,6 @@ def open_table(
         yield table
 
 
-def read_table(
-    path: Path,
-    columns: Mapping[str, Column],
-    options: TableOptions | None = None,
-    *,
-    zone: tzinfo | None = None,
-    required: Collection[str] = (),
-) -> tuple[Chunk, list[str]]:
-    """A small file at once, and the notes for standard error. A cell may be empty, but junk is an error."""
-    with open_table(path, columns, options, zone=zone, required=required) as table:
-        return table.read(), table.header_notes() + table.row_notes()
-
-
 def missing_column(name: str, column: Column) -> str:
     header = f"{name} [{column.dimension.usual}]" if column.dimension else name
     return f'there is no column for `{name}`; call one "{header}", or map one with --column "HEADER={header}"'

@@ -14,8 +14,19 @@ from gasline.tables.times import NO_TIME, date_orders, parse_times
 from gasline.tables.zones import offsets, to_utc, zone_named
 
 _STANDARD_TIME = re.compile(r"std|standard|lst", re.IGNORECASE)
+# One such as CET does not say whether the clock follows summer time.
+_ABBREVIATION = re.compile(r"(?!LST|STD|ISO|UTC|GMT)[A-Z]{3,4}")
+_ZONE_LIKE = re.compile(r"utc|gmt|мск|(africa|america|asia|australia|europe)/", re.IGNORECASE)
 _HAS_DATE = re.compile(r"\d[-/.]\w+[-/.]\d+[T ,]|\d{4}")
+_GIVE = "give --date-order dmy"
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00)?\s*$")
+
+
+def _says_zone(unit: str) -> bool:
+    """Whether the brackets of a header are about the zone, and not for example a format."""
+    return bool(
+        zone_named(unit) or _STANDARD_TIME.search(unit) or _ABBREVIATION.fullmatch(unit) or _ZONE_LIKE.search(unit)
+    )
 
 
 class TimeColumn:
@@ -25,15 +36,15 @@ class TimeColumn:
         self._indexes = [matches[name].index for name in ("date", "time") if name in matches]
         self._options, self._rescan = options, rescan
         self._orders_shown: set[str] | None = None
-        stated = (matches.get("time") or matches["date"]).unit
+        units = [matches[name].unit for name in ("time", "date") if name in matches]
+        stated = next((unit for unit in units if _says_zone(unit)), "")
         self._standard = not options.timezone and bool(_STANDARD_TIME.search(stated))
         named = zone_named(options.timezone or stated)
         if options.timezone and named is None:
             raise ValueError(
                 f'--timezone {quoted(options.timezone)} is not a zone such as "Europe/Kyiv" or "UTC+02:00"'
             )
-        # An abbreviation such as CET does not say whether the clock follows summer time.
-        if not options.timezone and re.fullmatch(r"(?!LST|STD|ISO|UTC|GMT)[A-Z]{3,4}", stated):
+        if not options.timezone and (_ABBREVIATION.fullmatch(stated) or (named is None and _ZONE_LIKE.search(stated))):
             raise ValueError(f'the times are in {quoted(stated)}; name that zone, as in --timezone "UTC+02:00"')
         self._zone = named or zone
 
@@ -88,6 +99,3 @@ class TimeColumn:
             return "dmy"
         reason = "the file has dates of both kinds" if shown else "no date in the file shows which"
         raise CellError(row, f"{quoted(cell)} may have the day or the month first, and {reason}; {_GIVE} or mdy")
-
-
-_GIVE = "give --date-order dmy"

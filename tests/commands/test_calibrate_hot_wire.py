@@ -156,6 +156,24 @@ def test_faulty_rows_are_named_and_left_out(tmp_path):
     assert "line 43: left out: the analysis does not sum to 100 %" in done.errors
 
 
+def test_the_basis_in_a_header_must_be_that_of_the_gas_and_without_a_site_it_decides(tmp_path):
+    def in_unit(unit, *options):
+        (tmp_path / "gases.csv").write_text(ANALYSES.read_text().replace("methane", f"methane [{unit}]"))
+        return calibrate(tmp_path / "gases.csv", *options)
+
+    by_volume = tmp_path / "site.toml"
+    by_volume.write_text(SITE.read_text().replace("composition =", 'basis = "volume"\ncomposition ='))
+    for unit, site, advice in (("vol %", SITE, "volume"), ("mol %", by_volume, "mole")):
+        done = in_unit(unit, "--site", site, *USUAL)
+        assert (done.status, f'basis = "{advice}"' in done.errors) == (2, True)
+
+    def mean(done):
+        (run,) = tomllib.loads(done.output)["runs"].values()
+        return run["hot_wire"]["correlation"]["mean_net_cv"]
+
+    assert mean(in_unit("vol %")) == mean(in_unit("vol %", "--site", by_volume, *USUAL)) != mean(in_unit("mol %"))
+
+
 def test_a_column_that_may_be_missing_is_noted(tmp_path):
     (tmp_path / "gases.csv").write_text("\n".join(line.rpartition(",")[0] for line in ANALYSES.read_text().split()))
     assert "is a component's column missing?" in calibrate(tmp_path / "gases.csv").errors
@@ -168,6 +186,7 @@ def test_a_column_that_may_be_missing_is_noted(tmp_path):
         ("methane,ethane\n97,3\n96,4\n", (), "2 usable rows are too few"),
         ("methane,ethane\n0.97,0.03\n", (), "no row is left"),
         ("net_cv [MJ/m3]\n34\n", (), "give analyses"),
+        ("methane [mol %],ethane [vol %]\n97,3\n", (), "some by volume"),
         ("ethane\n3\n", (), "no column for `methane`"),
         (None, ("--site", SITE), '--set "pressure=0.5 MPa"'),
         (None, ("--site", SITE, "--set", "presure=1 bar"), 'the nearest is "pressure"'),

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 
 import numpy as np
@@ -157,16 +158,22 @@ def test_standard_input_a_progress_bar_and_a_reader_that_leaves(tmp_path):
     command = [sys.executable, "-m", "gasline_cli", "replay", "site.toml", "-", "--run", RUN, "--cycle", "1s"]
     screen, terminal = pty.openpty()
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": terminal}
+    shown = bytearray()
+
+    def watch():
+        with suppress(OSError), open(screen, "rb", buffering=0) as reader:
+            while piece := reader.read(4096):
+                shown.extend(piece)
+
+    # From the start: a terminal that nobody reads fills up, and stops the command before its first row.
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
     with subprocess.Popen(command, cwd=tmp_path, env={**os.environ, "TERM": "xterm"}, **pipes) as process:
         os.close(terminal)
         process.stdin.write(archive("08:00,4,20,5", "18:00,4,20,5").encode())
         process.stdin.close()
         assert process.stdout.readline().startswith(b"time,")
         process.stdout.close()
-        shown = b""
-        with suppress(OSError), open(screen, "rb", buffering=0) as reader:
-            while piece := reader.read(4096):
-                shown += piece
+    watcher.join()
     assert process.returncode == 0
     assert b"Computing" in shown
     assert b"Error" not in shown
@@ -178,6 +185,12 @@ def test_the_basis_in_a_header_must_be_that_of_the_gas(replay, monkeypatch):
     monkeypatch.setitem(globals(), "SITE", SITE.replace("composition =", 'basis = "volume"\ncomposition ='))
     assert 'basis = "mole"' in replay(text.replace("UNIT", "mol %"), status=2)[1]
     assert replay(text.replace("UNIT", "vol %"))[0] == replay(text.replace("UNIT", "%"))[0]
+
+
+def test_so_must_the_basis_of_a_component_that_explain_is_given(tmp_path):
+    (tmp_path / "site.toml").write_text(SITE, "utf-8")
+    done = invoke("explain", tmp_path / "site.toml", "--run", RUN, "--set", "nitrogen=1 vol %")
+    assert (done.status, 'basis = "volume"' in done.errors) == (2, True)
 
 
 def test_the_decimal_mark_is_an_option(replay):

@@ -4,6 +4,7 @@ from gasline.errors import InputError
 from gasline.site import load_site
 from gasline.site.definition import read_definition, site_from_definition
 from gasline.site.reloading import reload_site
+from tests.support.ingest import GAS, run_table
 from tests.support.reference import reference_file
 
 
@@ -86,6 +87,7 @@ def test_a_signal_is_scaled_and_a_dead_loop_is_out_of_range(site_from, example):
 
 def test_templates_includes_and_the_environment(tmp_path, site_from, example, monkeypatch):
     monkeypatch.setenv("BORE", "30 mm")
+    monkeypatch.setenv("AIR", "")
     (tmp_path / "more").mkdir()
     (tmp_path / "more/a.toml").write_text("""
         [templates.line]
@@ -117,6 +119,7 @@ def test_a_reload_cannot_move_the_bus(tmp_path, site_from, example):
 
 
 SPARKPLUG = '\n[sources.{}]\ntype = "mqtt"\nformat = "sparkplug"\nurl = "mqtt://{}"\n'
+FIELD = 'source = "field", topic = "a", '
 HOOK = '\n[notify.other]\ntype = "webhook"\nurl = "http://127.0.0.1"\n'
 
 
@@ -131,6 +134,17 @@ HOOK = '\n[notify.other]\ntype = "webhook"\nurl = "http://127.0.0.1"\n'
 def test_what_could_never_work_is_refused(site_from, example, added, words):
     [line] = mistakes(site_from, example + added)
     assert line.startswith(words)
+
+
+@pytest.mark.parametrize(
+    "written",
+    ['value = "1 vol %"', FIELD + 'unit = "% (V/V)"', FIELD + 'signal = "4-20 mA", span = ["0 об. %", "5 об. %"]'],
+)
+def test_an_input_s_unit_must_agree_with_the_basis_of_its_gas(site_from, written):
+    text = f'sources.field = {{ type = "mqtt", url = "mqtt://127.0.0.1" }}\n{GAS}{run_table("a", nitrogen=written)}'
+    with pytest.raises(InputError, match=r'runs\.a\.inputs: `nitrogen` .* give that gas `basis = "volume"`'):
+        site_from(text)
+    assert site_from(text.replace("composition =", 'basis = "volume"\ncomposition =')).runs
 
 
 def test_an_interval_too_long_for_an_input_is_refused(site_from, example):

@@ -30,6 +30,9 @@ from gasline.site.inputs import input_value
         ("actual_flow", "3600 м³/ч", 1.0, False),
         ("wind_speed", "36 km/h", 10.0, False),
         ("methane", "97 mol %", 0.97, False),
+        ("methane", "97 % (V/V)", 0.97, False),
+        ("helium", "200 µmol/mol", 2e-4, False),
+        ("helium", "200 ppm", 2e-4, False),
         ("wire_resistance", "2 Ω", 2.0, False),
     ],
 )
@@ -46,6 +49,10 @@ def test_units_as_the_field_writes_them(name, text, value, gauge):
         ("pressure", "1e999 Pa", "too large"),
         ("pressure", "1 Pa**9**9**9", "not a unit"),
         ("differential_pressure", "4 barg", "gauge unit"),
+        ("nitrogen", "2 mass %", "by mass"),
+        ("nitrogen", "2 % (m/m)", "by mass"),
+        ("water", "50 mg/kg", "by mass"),
+        ("water", "5 deg", "not a unit of a share"),
         ("presure", "4 bar", 'the nearest is "pressure"'),
     ],
 )

@@ -13,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.errors import InputError
-from gasline.tables import NO_TIME, TableOptions, input_columns, open_table, read_table
+from gasline.tables import NO_TIME, TableOptions, input_columns, open_table
+from tests.tables.reading import read_table
 
 KYIV = ZoneInfo("Europe/Kyiv")
 HEADER = "time,pressure [MPa],temperature [°C],methane"
@@ -128,6 +129,7 @@ def test_mappings_go_before_names_and_what_is_left_out_is_named(read):
         (CLEAN.replace("time", "when"), {}, "no column for `time`"),
         (CLEAN.replace(" [MPa]", ""), {}, 'line 1: column "pressure" has no unit'),
         ("time,actual_flow [Nm3/h]\n2026-01-15,1", {}, "at line conditions; give the meter"),
+        (CLEAN.replace("methane", "methane [mass %]"), {}, "a share by mass; convert it"),
         (CLEAN.replace("MPa", "mm"), {}, '"mm" is not a unit of a pressure'),
         (CLEAN.replace("pressure [MPa]", "dp [barg]"), {}, "cannot have a gauge unit"),
         (CLEAN.replace("methane", "Pressure [bar]"), {}, "are both `pressure`"),

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from gasline.clock import HOUR, SECOND, from_datetime, iso
 from gasline.errors import InputError
-from gasline.tables import NO_TIME, TableOptions, input_columns, read_table
+from gasline.tables import NO_TIME, TableOptions, input_columns
 from gasline.tables.times import parse_times
 from tests.support.reference import reference_file
+from tests.tables.reading import read_table
 
 KYIV = ZoneInfo("Europe/Kyiv")
 
@@ -92,6 +93,17 @@ def test_the_skipped_hour_points_to_a_fixed_offset(read):
         read("2026-03-29 03:30")
     assert read("2026-03-29 03:30", timezone="UTC+02:00") == ["2026-03-29T01:30:00Z"]
     assert read("2026-07-01 03:30", header="time [standard]") == ["2026-07-01T01:30:00Z"]
+
+
+@pytest.mark.parametrize("zone", ["UTC+3h", "GMT-05:00 Eastern", "Europe/Kiyv", "МСК", "EST"])
+def test_a_zone_in_the_header_is_never_passed_over(read, zone):
+    with pytest.raises(InputError, match="name that zone, as in --timezone"):
+        read("2026-01-15 12:00", header=f"time [{zone}]")
+    assert read("2026-01-15 12:00", header=f"time [{zone}]", timezone="UTC+03:00") == ["2026-01-15T09:00:00Z"]
+
+
+def test_the_date_s_header_can_name_the_zone(read):
+    assert read("2026-01-15;12:00", header="date [UTC];time [hh:mm]") == ["2026-01-15T12:00:00Z"]
 
 
 def test_a_typical_year_with_24_00_and_standard_time():

@@ -4,7 +4,6 @@ The file is read to its end into a temporary file of numbers before anything is 
 then leaves no half of a result in a pipe or a database, and its rows can be taken in order of time.
 """
 
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,8 +17,8 @@ from numpy.typing import NDArray
 from gasline.clock import HOUR, iso
 from gasline.errors import GaslineError, InputError
 from gasline.metrology.arrays import Integers
-from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site import Site
+from gasline.site.basis import basis_problems
 from gasline.site.runs import Run
 from gasline.tables import NO_TIME, Column, TableFile, TableOptions, input_columns, open_table
 from gasline_compute.cycles import BATCH
@@ -27,8 +26,6 @@ from gasline_compute.replay import Rows
 
 # A longer gap is a mistyped year, and the grid would spend hours on it.
 _LONGEST_GAP = 366 * 24 * HOUR
-
-_BASES = {"volume": re.compile("vol|об", re.IGNORECASE), "mole": re.compile("mol|мол", re.IGNORECASE)}
 
 Note = Callable[[str], None]
 
@@ -131,7 +128,8 @@ def open_archive(
     settings = site.run(run)
     with tempfile.TemporaryFile(prefix="gasline-") as spool:
         with open_table(path, _columns(settings), options, zone=site.settings.zone, required=["time"]) as table:
-            _check_basis(table, settings.gas, site.gases[settings.gas].basis)
+            for problem in basis_problems(table.written_units, settings.gas, site.gases[settings.gas].basis):
+                raise InputError(f"{path}: {problem}")
             for text in (*table.header_notes(), *_unit_notes(table, settings)):
                 note(text)
             archive = Archive(table, spool, note, progress)
@@ -145,17 +143,6 @@ def _columns(run: Run) -> dict[str, Column]:
         if given.source:
             columns[name] = replace(columns[name], default_unit=given.conversion)
     return columns
-
-
-def _check_basis(table: TableFile, gas: str, basis: str) -> None:
-    """The gas's `basis` decides how shares are read, so a header must not say otherwise."""
-    other = "mole" if basis == "volume" else "volume"
-    for name, unit in table.written_units.items():
-        if name in ANALYSIS_COMPONENTS and _BASES[other].search(unit):
-            raise InputError(
-                f'{table.path}: `{name}` is in "{unit}", but the analyses of gas "{gas}" are by {basis}; '
-                f'give that gas `basis = "{other}"`, which holds for its `composition` too'
-            )
 
 
 def _unit_notes(table: TableFile, run: Run) -> Iterator[str]:
