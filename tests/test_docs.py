@@ -74,7 +74,10 @@ async def test_the_commands(tmp_path, mosquitto, influx):
 
     async def keep_publishing():
         while True:
-            co2 = [{"p": 20, "dp": 150, "t": 15, "ts": time.time() - age} for age in (86400, 0)]
+            # One of the old two is in yesterday's gas day at any hour, also when the clocks have changed.
+            # `check --connect` gets neither: it could hear an old one alone, and rightly call it stale.
+            hours = (0,) if "--connect" in command else (25, 12, 0)
+            co2 = [{"p": 20, "dp": 150, "t": 15, "ts": time.time() - 3600 * age} for age in hours]
             messages = [("north/co2", json.dumps(body), 1) for body in co2]
             messages.append(("north/weather", json.dumps({"air": -15, "ts": time.time()}), 1))
             await asyncio.to_thread(paho.mqtt.publish.multiple, messages, "127.0.0.1", mosquitto.port)
@@ -86,9 +89,9 @@ async def test_the_commands(tmp_path, mosquitto, influx):
     [running] = {command for command in commands if command.startswith("gasline run")}
     with Gasline(shlex.split(running)[1:], tmp_path / "run.log") as gasline:
         async with await example_plc(ports["4840"]):
-            publisher = asyncio.create_task(keep_publishing())
+            command, publisher = "", asyncio.create_task(keep_publishing())
             # The demo has its own test, and a report has to wait for its records.
-            for command in sorted(set(commands) - {running, "gasline demo"}, key=lambda text: "report" in text):
+            for command in sorted(set(commands) - {running, "gasline demo"}, key=lambda text: ("report" in text, text)):
                 if command.startswith("gasline report"):
                     await eventually(lambda command=command: succeeds(command), command)
                 else:

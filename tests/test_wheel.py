@@ -23,8 +23,9 @@ def test_the_demo_runs_from_the_wheel_in_a_clean_environment(tmp_path):
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     [wheel] = tmp_path.glob("*.whl")
     folders = [ROOT / "gasline", ROOT / "cli/gasline_cli", *ROOT.glob("services/*/gasline_*")]
-    files = {path.relative_to(top.parent) for top in folders for path in top.rglob("*.*") if path.suffix != ".pyc"}
-    assert {str(path) for path in files} <= set(zipfile.ZipFile(wheel).namelist())
+    files = {path.relative_to(top.parent) for top in folders for path in top.rglob("*.*")}
+    # Other test processes write there meanwhile, under temporary names too.
+    assert {str(path) for path in files if "__pycache__" not in path.parts} <= set(zipfile.ZipFile(wheel).namelist())
 
     run(sys.executable, "-m", "venv", "--without-pip", "clean")
     locked = ("--constraint", ROOT / "requirements.txt")

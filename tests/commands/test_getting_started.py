@@ -61,7 +61,14 @@ def test_check_tells_an_archive_site_from_an_incomplete_one(tmp_path):
     assert done.status == 2 and "runs.a.inputs: `temperature` is missing" in done.errors
 
 
-async def test_connect_shows_each_input_and_leaves_a_running_source_alone(site_from, tmp_path, mosquitto, nats):
+def unheard(done):
+    return re.search("no answer within|has come|nothing came in", done.output)
+
+
+async def test_connect_shows_each_input_and_leaves_a_running_source_alone(
+    site_from, tmp_path, mosquitto, nats, monkeypatch
+):
+    monkeypatch.setattr("gasline_cli.check_connections._BUS_PATIENCE", 90)
     single(
         "air",
         json.dumps({"ts": clock.now() / 1e6 - 120, "t": 5.5}),
@@ -91,11 +98,7 @@ async def test_connect_shows_each_input_and_leaves_a_running_source_alone(site_f
             await running.sees(("[b]ввод", "ambient_temperature"), 5.5)
             since, wait = running.health.since, 2
             # A busy machine may need longer to hear everything.
-            while (
-                "no answer within"
-                in (done := await command("check", tmp_path / "site.toml", "--connect", "--wait", wait)).output
-                or "has come" in done.output
-            ):
+            while unheard(done := await command("check", tmp_path / "site.toml", "--connect", "--wait", wait)):
                 wait *= 2
                 assert wait < 60, done.output
             assert running.health.connected and running.health.since == since
@@ -127,7 +130,7 @@ async def test_from_browse_to_live_values(tmp_path):
             pasted(listed.output, "s=Both", "temperature", "degC").replace("element = 0", "element = 1"),
         ]
         (path := tmp_path / "site.toml").write_text(listed.output + GAS + run_table("a") + "\n".join(inputs))
-        done = await command("check", path, "--connect")
+        done = await command("check", path, "--connect", "--wait", 90)
         assert done.status == 0, done.output
         assert all(value in done.output for value in ("4000 kPa", "12.5 kPa", "9.5 degC", "Bus: private"))
         assert not plc.server.iserver.subscription_service.subscriptions

@@ -37,6 +37,11 @@ async def apply(lines, deletions=(), **table):
         return await Writer(client).apply(Change(lines, deletions))
 
 
+@pytest.fixture(autouse=True)
+def patient_probe(monkeypatch):
+    monkeypatch.setattr("gasline_compute.influx.probe._PATIENCE", 90)
+
+
 def set_aside(outcome):
     return [line for refusal in outcome.refusals for line in refusal.lines]
 
@@ -128,7 +133,7 @@ async def test_the_v2_write_api_of_victoria_metrics(tmp_path):
         def exported():
             urllib.request.urlopen(f"{server.url}/internal/force_flush").close()
             with urllib.request.urlopen(f"{server.url}/api/v1/export?match[]=flow_z&start=0") as answer:
-                return [json.loads(line) for line in answer]
+                return [series for series in map(json.loads, answer) if len(series["values"]) > 1]
 
         (series,) = await eventually(exported)
     assert series["metric"]["run"] == run

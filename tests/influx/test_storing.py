@@ -32,13 +32,21 @@ def site_with(nats, site_from):
     return lambda text="": site_from(f'[bus]\nservers = ["{nats.url}"]\nlease = "60 s"\n{text}')
 
 
+@pytest.fixture(autouse=True)
+def time_to_leave_a_note(monkeypatch):
+    """A writer that is held up for longer takes the bus for away."""
+    monkeypatch.setattr(position, "_TIME_TO_LEAVE", 60)
+
+
 async def publish(bus, results):
     return [await bus.publish(results_subject(0), message) for message in results.messages()][-1]
 
 
-async def until_stored(bus, sequence):
+async def until_stored(bus, sequence, stream="results.0"):
+    """Only then are the points whole: InfluxDB shows some fields of a point while it is still storing the others."""
+
     async def stored():
-        return await stored_position(bus, 0) == sequence
+        return await position.read_position(bus, f"influxdb.{stream}") == sequence
 
     await eventually(stored, "the position to advance")
 
@@ -103,7 +111,7 @@ async def test_the_writer_follows_the_site_file(site_with, database):
     async with running(partition_zero, site_with()) as service:
         last = await publish(service.bus, results_of(("a", 0, {"z": 1, "reynolds": 2})))
         service.replace_site(site_with(f'[influxdb]\nurl = "{database.url}/wrong"'))
-        assert "404" in (await eventually(lambda: problems(service)))[""]
+        await eventually(lambda: "answers 404" in problems(service).get("", ""), "the refusal to be reported")
         service.replace_site(site_with())
         await eventually(lambda: not problems(service))
         assert await stored_position(service.bus, 0) == 0
@@ -147,7 +155,7 @@ async def test_a_writer_that_wakes_late_leaves_no_older_version_on_top(site_with
         return outcome
 
     def stored():
-        return [(row["z"], row.get("reynolds")) for row in database.query("SELECT * FROM flow")]
+        return [(row.get("z"), row.get("reynolds")) for row in database.query("SELECT * FROM flow")]
 
     monkeypatch.setattr(Writer, "apply", freezing_once)
     monkeypatch.setattr(storing, "_IDLE_AFTER", 0.1)
@@ -168,6 +176,7 @@ async def test_a_writer_that_wakes_late_leaves_no_older_version_on_top(site_with
                 await former
             await eventually(lambda: stored() == [(2, None)], "the later version to be written again")
             await until_stored(bus, last)
+            assert stored() == [(2, None)]
 
 
 async def test_the_writer_ends_even_if_the_nats_client_swallows_its_cancellation(site_with, database, monkeypatch):
@@ -208,22 +217,21 @@ async def test_a_writer_that_has_been_silent_asks_before_it_writes(site_with, da
 
 
 async def test_records_keep_every_revision_and_sum_only_the_latest(site_with, database):
-    def station():
-        return [row for row in database.query("SELECT * FROM station_hourly") if row["runs"] == 2]
-
     subject = records_subject("hourly", T0)
     async with running(store_records, site_with(database.toml)) as service:
         for run, volume in (("a", 10), ("b", 5)):
             fields = {"standard_volume_m3": volume, "uncertainty_pct": 1}
-            await service.bus.publish(subject, encode(records_of({run: fields})))
-        assert (await eventually(station))[0]["uncertainty_pct"] == 1
+            last = await service.bus.publish(subject, encode(records_of({run: fields})))
+        await until_stored(service.bus, last, "records")
+        (total,) = database.query("SELECT * FROM station_hourly")
+        assert (total["runs"], total["uncertainty_pct"]) == (2, 1)
         await service.bus.publish(subject, encode(records_of({"a": {"standard_volume_m3": 12}}, revision=2)))
         # A worker that restarts may publish an earlier revision again.
         await service.bus.publish(subject, encode(records_of({"a": {"standard_volume_m3": 10, "uncertainty_pct": 1}})))
         day = records_of({"a": {"missing_s": 5}}, kind="daily")
-        await service.bus.publish(records_subject("daily", T0), encode(day))
-        assert (await eventually(lambda: database.query("SELECT * FROM daily")))[0]["quality"] == "bad"
+        await until_stored(service.bus, await service.bus.publish(records_subject("daily", T0), encode(day)), "records")
 
+    assert database.query("SELECT * FROM daily")[0]["quality"] == "bad"
     assert database.query("SELECT * FROM hourly WHERE run = 'a'") == [
         {
             "time": T0, "run": "a", "station": "north", "gas": "natural-gas", "quality": "good", "revision": 2,
@@ -233,7 +241,8 @@ async def test_records_keep_every_revision_and_sum_only_the_latest(site_with, da
     assert database.query("SELECT sum(standard_volume_m3) FROM hourly")[0]["sum"] == 17
     revisions = database.query("SELECT * FROM hourly_revisions WHERE run = 'a'")
     assert [(row["revision"], row["standard_volume_m3"]) for row in revisions] == [("1", 10), ("2", 12)]
-    (total,) = station()
+    (total,) = database.query("SELECT * FROM station_hourly")
+    assert total["runs"] == 2
     assert (total["standard_volume_m3"], total["revision"], total.get("uncertainty_pct")) == (17, 2, None)
 
 
@@ -249,20 +258,26 @@ async def test_totals_alarms_events_and_health_are_stored(site_with, database):
     site = site_with(database.toml)
     async with connect(site) as bus:
         await bus.publish(ALARM_JOURNAL, encode(entries))
-        await bus.publish(ALARM_JOURNAL, encode(entries))
-        await bus.publish(EVENTS, encode([Event(T0, "configuration", "runs.a b.gas", None, text, "1.0.0")]))
+        again = await bus.publish(ALARM_JOURNAL, encode(entries))
+        logged = await bus.publish(EVENTS, encode([Event(T0, "configuration", "runs.a b.gas", None, text, "1.0.0")]))
         await bus.publish(totals_subject("total", 0, 0), encode(records_of({"a": {"mass_kg": 9}}, 0, "total")))
 
-        async def rows(measurement):
+        async def samples(measurement, *fields):
+            """Samples have no position to wait for, so one that is half written is told by its fields."""
+
             async def found():
                 await announce(bus, health)
-                return database.query(f"SELECT * FROM {measurement}")
+                return [row for row in database.query(f"SELECT * FROM {measurement}") if row.keys() >= set(fields)]
 
             return await eventually(found, measurement)
 
         async with running(store_records, site):
-            alarms, (event,), (total,) = await rows("alarm"), await rows("event"), await rows("total")
-            service, source = (await rows("service_health"))[0], (await rows("source_health"))[0]
+            (total,) = await samples("total", "mass_kg")
+            service, *_ = await samples("service_health", "lag_seconds", "problem")
+            source, *_ = await samples("source_health", "connected", "readings_total", "reason")
+            await until_stored(bus, again, "alarms")
+            await until_stored(bus, logged, "events")
+    alarms, (event,) = database.query("SELECT * FROM alarm"), database.query("SELECT * FROM event")
     assert {(row["event"], row.get("who")) for row in alarms} == {("raised", None), ("acknowledged", "night shift")}
     assert len(alarms) == 2
     assert alarms[0]["message"] == event["new"] == text.replace("\n", " ")
