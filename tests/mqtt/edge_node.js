@@ -15,10 +15,11 @@ const device = [
 function beBorn() {
   node.publishNodeBirth({ timestamp: Date.now(), metrics: [{ name: "Node Control/Rebirth", type: "Boolean", value: false }] });
   node.publishDeviceBirth("meter", { timestamp: Date.now(), metrics: device });
-  console.log("born");
 }
 
 node.on("birth", beBorn);
+// The broker confirms this message only after it has dealt with the births.
+node.once("birth", () => node.client.publish("born", "", { qos: 1 }, () => console.log("born")));
 node.on("ncmd", ({ metrics }) => {
   if (metrics.some(({ name, value }) => name === "Node Control/Rebirth" && value === true)) beBorn();
 });

@@ -1,12 +1,10 @@
 """The real ingest process, between a real broker and a real bus."""
 
-import signal
 import time
 
 from gasline.bus.connection import connect
-from gasline.bus.readings import Readings
-from gasline.bus.streams import readings_subject
 from gasline.clock import SECOND
+from tests.support.ingest import freeze, stored
 from tests.support.mqtt import gateway
 from tests.support.servers import Gasline, Mosquitto
 from tests.support.waiting import eventually
@@ -43,7 +41,7 @@ async def test_what_was_received_but_not_stored_is_delivered_again(tmp_path, nat
             field.send("north/co2", *sent[:5])
             await eventually(lambda: broker.output().count("Received PUBACK from gasline") == 5)
 
-            nats.send(signal.SIGSTOP)
+            freeze(nats)
             field.send("north/co2", *sent[5:], b"junk")
             await eventually(lambda: "rejected north/co2" in ingest.output(), "the last message to be read")
             ingest.kill()
@@ -53,9 +51,5 @@ async def test_what_was_received_but_not_stored_is_delivered_again(tmp_path, nat
             nats.start()
             ingest.start()
             await eventually(lambda: broker.output().count("Received PUBACK from gasline") == 11)
-    stored = []
     async with connect(site) as bus:
-        for sequence in range(1, (await bus.last(readings_subject(0))).sequence + 1):
-            readings = Readings.decode(await bus.get(readings_subject(0), sequence))
-            stored += zip(readings.time.tolist(), readings.value.tolist(), strict=True)
-    assert stored == [(message["ts"] * SECOND, message["p"] * 1e5) for message in sent]
+        assert await stored(bus, "a") == [(message["ts"] * SECOND, message["p"] * 1e5, 0) for message in sent]

@@ -39,13 +39,14 @@ async def test_statuses_and_the_end_of_holding(plc, site_from, mode):
             time = await plc.set(name, value, status)
             assert await got.sees(name, value) == (time, value, state)
         failed = await plc.set(name, 50.0, ua.StatusCodes.BadSensorFailure)
-        await eventually(lambda: got[name][-1].state == InputState.BAD and got[witness][-1].time > failed + SECOND // 2)
+        await got.becomes(name, InputState.BAD)
+        await got.passes(witness, failed + SECOND // 2)
         assert all(value_at(got[name], one.time).state == InputState.BAD for one in got[name] if one.time >= failed)
         assert got.sink.absences[0] == "the server says BadSensorFailure"
 
         # It recovers with the source time that it had before: the bad spell stays bad.
         await plc.set(name, 50.0, time=time)
-        await eventually(lambda: got[name][-1].state == InputState.GOOD)
+        await got.becomes(name, InputState.GOOD)
         assert value_at(got[name], failed + SECOND // 4).state == InputState.BAD
 
 
@@ -150,7 +151,7 @@ async def test_a_last_usable_value_is_kept_once_and_then_goes_stale(site_from):
     async with Plc({"P": 1.0, "Q": 1.0}) as plc, collecting(site_from(plc_site(plc.url, "PQ", each=SHORT))) as got:
         await got.sees("P", 1.0)
         time = await plc.set("P", 2.0, ua.StatusCodes.UncertainNoCommunicationLastUsableValue)
-        await eventually(lambda: got["Q"][-1].time > time + SECOND // 2)
+        await got.passes("Q", time + SECOND // 2)
     assert [one for one in got["P"] if one.value == 2.0] == [(time, 2.0, InputState.UNCERTAIN)]
 
 

@@ -1,13 +1,17 @@
 """Sites for ingest's tests, and two ways to see what a source delivers: at its sink, and on a real bus."""
 
 import asyncio
+import os
+import signal
 from collections import namedtuple
 from contextlib import asynccontextmanager, suppress
+from itertools import groupby
 
 import numpy as np
 
 from gasline.bus.health import SourceHealth
 from gasline.bus.readings import Readings, channel_key
+from gasline.bus.streams import readings_subject
 from gasline_ingest.registry import assignments
 from gasline_ingest.source import ROW, Sink
 from gasline_ingest.supervision import supervise
@@ -61,14 +65,20 @@ class Collected:
         """Wait for a value, and return its first reading."""
         return await eventually(lambda: next((one for one in self[key] if one.value == value), None), f"{key}={value}")
 
+    async def becomes(self, key, state):
+        await eventually(lambda: [one.state for one in self[key][-1:]] == [state], f"{key} to be {state.name}")
+
+    async def passes(self, key, time):
+        await eventually(lambda: any(one.time > time for one in self[key]), f"a later reading of {key}")
+
     async def goes_down(self, words=""):
         def down():
             return not self.health.connected and self.health.reason != "connecting" and words in self.health.reason
 
-        await eventually(down, f"the source to be down with {words!r}", deadline=40)
+        await eventually(down, f"the source to be down with {words!r}")
         return self.health.reason
 
-    async def drain(self):
+    async def keep_confirming(self):
         while True:
             if not self.stalled:
                 rows, callbacks = self.sink.take()
@@ -79,13 +89,11 @@ class Collected:
 
 
 @asynccontextmanager
-async def collecting(site, source="plc"):
-    """One source under supervision, without a bus."""
-    assignment = assignments(site)[source]
-    collected = Collected(assignment)
-    tasks = [asyncio.create_task(supervise(assignment, collected.sink)), asyncio.create_task(collected.drain())]
+async def supervised(assignment, store):
+    """One source under supervision, with `store` in place of the bus."""
+    tasks = [asyncio.create_task(supervise(assignment, store.sink)), asyncio.create_task(store.keep_confirming())]
     try:
-        yield collected
+        yield store
     finally:
         for task in tasks:
             task.cancel()
@@ -93,10 +101,26 @@ async def collecting(site, source="plc"):
                 await task
 
 
+def collecting(site, source="plc"):
+    assignment = assignments(site)[source]
+    return supervised(assignment, Collected(assignment))
+
+
+def freeze(server):
+    """Returns once every thread has stopped, which on a busy machine is well after the signal was sent."""
+    server.send(signal.SIGSTOP)
+    os.waitpid(server.process.pid, os.WUNTRACED)
+
+
+async def stored_messages(bus):
+    """The messages of readings, each once: the bus repeats one whose confirmation is slow."""
+    last = await bus.last(subject := readings_subject(0))
+    messages = [await bus.get(subject, number + 1) for number in range(last.sequence if last else 0)]
+    return [message for message, _ in groupby(messages)]
+
+
 async def stored(bus, run, name="pressure"):
     """An input's readings on the bus, in SI units and in the stream's order."""
-    state = (await bus.jetstream.stream_info("GASLINE_READINGS")).state
-    messages = [await bus.get("gasline.readings.0", number + 1) for number in range(state.last_seq)]
-    readings = Readings.joined([Readings.decode(message) for message in messages])
+    readings = Readings.joined([Readings.decode(message) for message in await stored_messages(bus)])
     own = readings[readings.key == channel_key(run, name)]
     return list(map(Reading, own.time.tolist(), own.value.tolist(), own.status.tolist()))

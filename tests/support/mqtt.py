@@ -3,7 +3,7 @@
 import asyncio
 import json
 import queue
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from gasline.site.inputs import NAME_KEY, Input
 from gasline.site.mqtt import MqttSource
 from gasline.site.settings import Settings
 from gasline_ingest.source import ROW, Assignment, Channel, Sink
-from gasline_ingest.supervision import supervise
+from tests.support.ingest import supervised
 from tests.support.waiting import eventually
 
 
@@ -80,16 +80,10 @@ class Store:
 async def ingesting(assigned, *, connected=True, away=False):
     store = Store()
     store.away = away
-    tasks = [asyncio.create_task(supervise(assigned, store.sink)), asyncio.create_task(store.keep_confirming())]
-    try:
+    async with supervised(assigned, store):
         if connected:
             await eventually(lambda: store.health.connected, "the source to connect")
         yield store
-    finally:
-        for task in tasks:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
 
 
 class Gateway:

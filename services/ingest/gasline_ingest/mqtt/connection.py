@@ -15,6 +15,7 @@ from gasline_ingest.mqtt.protocol import Identity, Protocol
 from gasline_ingest.source import SourceError
 
 _TICK = 0.5
+_GOODBYE = 0.5
 _CONNACK = 0x20
 _MOST_UNREAD = 1_000_000
 _FILTERS_PER_PACKET = 500
@@ -29,6 +30,10 @@ _ADVICE = {
 
 class VersionRefused(SourceError):
     """The broker may not speak this version of MQTT."""
+
+
+class HungUp(SourceError):
+    """The broker ended a connection that it had accepted."""
 
 
 class Batch(NamedTuple):
@@ -110,7 +115,7 @@ class Connection(asyncio.Protocol):
                 self._paho.disconnect()
                 self._transport.resume_reading()
                 with suppress(TimeoutError, SourceError):
-                    async with asyncio.timeout(0.5):
+                    async with asyncio.timeout(_GOODBYE):
                         while True:
                             await self._change()
         finally:
@@ -125,7 +130,7 @@ class Connection(asyncio.Protocol):
     def connection_lost(self, error: Exception | None) -> None:
         cause = f": {getattr(error, 'reason', None) or getattr(error, 'strerror', None) or error}" if error else ""
         if self._accepted:
-            self._fail(SourceError(f"the broker closed the connection{cause}"))
+            self._fail(HungUp(f"the broker closed the connection{cause}"))
         else:
             advice = "check the port, mqtt:// against mqtts://, and whether it wants a client certificate"
             self._fail(VersionRefused(f"the broker hung up before the login{cause}; {advice}"))
@@ -197,7 +202,7 @@ class Connection(asyncio.Protocol):
 
     def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
         if flags.is_disconnect_packet_from_server:
-            self._fail(SourceError(f"the broker closed the connection: {_in_words(reason)}"))
+            self._fail(HungUp(f"the broker closed the connection: {_in_words(reason)}"))
 
     def _on_subscribe(self, _client: Any, _data: Any, number: int, reasons: list[Any], _properties: Any) -> None:
         self._granted[number] = [reason.value for reason in reasons]
