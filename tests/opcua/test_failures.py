@@ -1,10 +1,11 @@
 """Servers that restart, change or set limits, and links that fail."""
 
 import asyncio
-from itertools import pairwise
+import gc
+from itertools import count, pairwise
 
 import pytest
-from asyncua import ua
+from asyncua import Client, ua
 from asyncua.common.utils import ServiceError
 from asyncua.server.internal_session import InternalSession
 from asyncua.server.internal_subscription import InternalSubscription
@@ -13,13 +14,14 @@ from gasline import clock
 from gasline.clock import SECOND
 from gasline.quality import InputState
 from gasline_ingest import source
-from gasline_ingest.opcua import connection, history
+from gasline_ingest.opcua import history
 from tests.support.ingest import collecting, run_table, value_at
 from tests.support.opcua import NAMESPACE, Link, Plc, node_input, plc_site
 from tests.support.waiting import eventually
 
 NONE = 'security = "none"\n'
 SHORT = 'stale_after = "0.4 s"'
+OVERFLOW = 0x0480
 
 
 @pytest.mark.parametrize("mode", ["subscribe", "poll"])
@@ -31,7 +33,7 @@ async def test_a_node_that_is_missing_after_a_restart_resumes_unaided(site_from,
         async with Plc({"A": 2.0, "B": 2.0}, port=first.port) as second:
             await got.sees("A", 2.0)
             await got.sees("B", 2.0)
-            await eventually(lambda: got["C"][-1].state == InputState.MISSING)
+            await got.becomes("C", InputState.MISSING)
             await second.add("C", 2.0)
             assert (await got.sees("C", 2.0)).state == InputState.GOOD
     assert [(one.origin, one.reason) for one in got.health.rejections] == [
@@ -48,7 +50,7 @@ async def test_a_node_deleted_and_made_again_and_a_namespace_added_later(site_fr
             assert got.sink.absences[1] == "the server has no namespace urn:later"
             # This server tells its subscribers nothing of it.
             await plc.nodes["A"].delete()
-            await eventually(lambda: got["A"][-1].state == InputState.MISSING)
+            await got.becomes("A", InputState.MISSING)
             await plc.add("A", 2.0)
             await plc.add(("urn:later", "B"), 3.0)
             await got.sees("A", 2.0)
@@ -57,7 +59,7 @@ async def test_a_node_deleted_and_made_again_and_a_namespace_added_later(site_fr
             await plc.add("A", 4.0)
             await got.sees("A", 4.0)
             await plc.set("A", None, ua.StatusCodes.BadNodeIdUnknown)
-            await eventually(lambda: got["A"][-1].state == InputState.MISSING)
+            await got.becomes("A", InputState.MISSING)
             await plc.set("A", 5.0)
             await got.sees("A", 5.0)
 
@@ -162,7 +164,7 @@ async def test_what_a_small_server_cannot_monitor_still_arrives(site_from, monke
 async def test_a_dead_subscription_in_a_live_session_is_noticed(site_from):
     async with Plc({"P": 1.0}) as plc, collecting(site_from(plc_site(plc.url, "P", NONE + 'timeout = "1 s"'))) as got:
         await got.sees("P", 1.0)
-        for subscription in plc.server.iserver.subscription_service.subscriptions.values():
+        for subscription in list(plc.server.iserver.subscription_service.subscriptions.values()):
             await subscription.stop()
         await plc.set("P", 2.0)
         await got.sees("P", 2.0)
@@ -199,6 +201,9 @@ async def test_something_else_on_the_port_is_a_reason_and_no_traceback(site_from
         writer.write(b"HTTP/1.1 400 Bad Request\r\n\r\n")
         writer.close()
 
+    # asyncio logs the abandoned tasks of earlier tests whenever they are collected.
+    gc.collect()
+    caplog.clear()
     async with await asyncio.start_server(web_server, "127.0.0.1", 0) as server:
         url = f"opc.tcp://127.0.0.1:{server.sockets[0].getsockname()[1]}"
         async with collecting(site_from(plc_site(url, "P"))) as got:
@@ -231,6 +236,8 @@ async def test_an_outage_is_filled_from_history(plc, site_from, monkeypatch):
     for name in names:
         await plc.add(name, 0.0)
     for name in names[:2]:
+        # Two entries of one millisecond would have no order.
+        await plc.set(name, 0.25, time=clock.now() - SECOND)
         await plc.historize(name)
         await plc.set(name, 0.5)
     async with Link(plc) as link, collecting(site_from(plc_site(link.url, names, each=SHORT))) as got:
@@ -253,6 +260,53 @@ async def test_an_outage_is_filled_from_history(plc, site_from, monkeypatch):
     assert value_at(got["unlogged"], last_unlogged) == (last_unlogged, 20.0, InputState.GOOD)
 
 
+async def test_an_outage_is_filled_up_to_the_first_live_value_however_late_that_comes(site_from, monkeypatch):
+    real, messages = InternalSubscription._pop_triggered_datachanges, count()
+
+    def tardy(subscription, result):
+        if next(messages) > 15:
+            monkeypatch.setattr(InternalSubscription, "_pop_triggered_datachanges", real)
+
+    async with Plc({"P": 0.5}) as plc, Link(plc) as link:
+        await plc.historize("P")
+        async with collecting(site_from(plc_site(link.url, "P", each=SHORT))) as got:
+            await eventually(lambda: got.sink.bookmark and len(got["P"]) > 1)
+            link.cut()
+            await got.goes_down()
+            monkeypatch.setattr(InternalSubscription, "_pop_triggered_datachanges", tardy)
+            link.mend()
+            await eventually(lambda: InternalSubscription._pop_triggered_datachanges is real)
+            await got.passes("P", live := clock.now())
+            await eventually(lambda: got.sink.bookmark > live)
+            await got.sink.confirmed()
+    assert {one[1:] for one in got["P"]} == {(0.5, InputState.GOOD)}
+    assert max(b - a for a, b in pairwise(sorted(one.time for one in got["P"]))) <= 0.4 * SECOND
+
+
+async def test_an_overflow_costs_no_change_of_its_node_and_leaves_the_others_alone(site_from, monkeypatch):
+    """The dropped change is dated before the last message, as from a device behind the server."""
+    real, asked = history.History._page, set()
+
+    async def noting(self, node, *arguments, **options):
+        asked.add(node.Identifier)
+        return await real(self, node, *arguments, **options)
+
+    monkeypatch.setattr(history.History, "_page", noting)
+    async with Plc({"P": 0.0, "Q": 0.0}) as plc:
+        for name in "PQ":
+            await plc.historize(name)
+        dropped = await plc.set("P", 1.0) + 1000
+        async with collecting(site_from(plc_site(plc.url, "PQ", NONE + 'timeout = "60 s"'))) as got:
+            await eventually(lambda: got["P"] and (got.sink.bookmark or 0) > dropped)
+            entry = ua.DataValue(ua.Variant(2.0), SourceTimestamp=clock.to_datetime(dropped))
+            await plc.server.iserver.history_manager.storage.save_node_value(plc.nodes["P"].nodeid, entry)
+            await plc.set("P", 3.0, OVERFLOW)
+            assert await got.sees("P", 2.0) == (dropped, 2.0, InputState.GOOD)
+            later = clock.now()
+            await eventually(lambda: got.sink.bookmark > later)
+    assert asked == {"P"}
+
+
 async def test_a_queue_that_overflows_is_reported_and_filled_from_history(node_plc, site_from):
     await node_plc.add("burst", 0.0)
     await node_plc.historize("burst")
@@ -263,19 +317,21 @@ async def test_a_queue_that_overflows_is_reported_and_filled_from_history(node_p
         while not got.health.rejected:
             await node_plc.set("burst", float(value := value + 1))
             await asyncio.sleep(0.002)
-        await eventually(lambda: set(got.values("burst")) == set(range(value + 1)), deadline=20)
+        await eventually(lambda: set(got.values("burst")) == set(range(value + 1)))
     assert "raise `queue_size`" in got.health.rejections[0].reason
 
 
 async def test_the_channel_is_renewed_without_a_break(site_from, monkeypatch):
-    real, clients = connection._client, []
+    real, clients = Client.open_secure_channel, []
 
-    def short_lived(*arguments):
-        clients.append(real(*arguments))
-        clients[-1].secure_channel_timeout = 600
-        return clients[-1]
+    async def soon_due(client, renew=False):
+        """The keys themselves last, so that they cannot expire while a busy machine keeps us waiting."""
+        clients.extend([] if renew else [client])
+        client.secure_channel_timeout = 3_600_000
+        await real(client, renew)
+        client.secure_channel_timeout = 600
 
-    monkeypatch.setattr(connection, "_client", short_lived)
+    monkeypatch.setattr(Client, "open_secure_channel", soon_due)
     async with Plc({"P": 1.0}) as plc, collecting(site_from(plc_site(plc.url, "P"))) as got:
         await got.sees("P", 1.0)
         channel = clients[-1].uaclient.protocol._connection

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
 from asyncua import ua
@@ -32,16 +32,15 @@ class History:
     def __init__(self, session: Session, assignment: Assignment[Any], sink: Sink) -> None:
         self._session, self._assignment, self._sink = session, assignment, sink
 
-    async def fill(self, items: Sequence[Item], start: int, end: int) -> None:
-        """One node after another, beside the live data. A node whose history fails costs only its own."""
-        nodes = [(item, node) for item in items if (node := self._session.resolve(item.address))]
+    async def fill(self, gaps: Mapping[Item, tuple[int, int]]) -> None:
+        """Each item from a start to an end, beside the live data. A node whose history fails costs only its own."""
+        nodes = [(item, node) for item in gaps if (node := self._session.resolve(item.address))]
         access = await self._session.read_plain([node for _, node in nodes], AttributeIds.AccessLevel)
         filled = 0
         for (item, node), level in zip(nodes, access, strict=True):
             if isinstance(level, int) and level & _HISTORY_READ:
                 try:
-                    # From its first live value on, the subscription knows better.
-                    await self._fill(item, node, start, item.adopted if item.adopted and item.adopted > start else end)
+                    await self._fill(item, node, *gaps[item])
                     filled += 1
                 except (UaStatusCodeError, TimeoutError) as error:
                     cause = status_text(error.code) if isinstance(error, UaStatusCodeError) else "no answer"
@@ -49,7 +48,7 @@ class History:
                     await self._session.examine()
                     self._sink.reject(str(item.address), f"its history cannot be read ({cause})")
         if filled:
-            seconds = (end - start) / clock.SECOND
+            seconds = max(end - start for start, end in gaps.values()) / clock.SECOND
             log.info("source %s: filled %.1f s of %d nodes from history", self._assignment.name, seconds, filled)
 
     async def _fill(self, item: Item, node: ua.NodeId, start: int, end: int) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from asyncua import ua
 from asyncua.ua.status_codes import StatusCodes
@@ -127,24 +127,42 @@ class _Collection:
                 missing, retried = await self._start(missing), time.monotonic()
 
     async def _keep_complete(self) -> None:
-        """Move the bookmark along, but never past an outage that the history has not filled yet."""
-        table, sink = self._assignment.table, self._sink
-        history = History(self._session, self._assignment, sink)
-        outage = sink.bookmark
+        """Move the bookmark along, but never past a gap that the history has not filled yet."""
+        table, sink, items = self._assignment.table, self._sink, self._intake.items
+        overflowed = self._subscription.overflowed if self._subscription else {}
+        if outage := sink.bookmark:
+            await self._first_values()
+            await self._fill(dict.fromkeys(items, outage), until_live=True)
+        longest_pause, before = clock.microseconds(2 * table.interval + table.timeout), None
         while True:
-            await asyncio.sleep(min(2 * table.interval, 1.0))
-            if (proven := self._intake.proven) is None:
-                continue
-            if self._subscription:
-                outage = outage or self._subscription.overflowed_since
-                self._subscription.overflowed_since = None
-            elif sink.bookmark and proven - sink.bookmark > clock.microseconds(2 * table.interval + table.timeout):
-                outage = sink.bookmark
-            if outage and table.backfill and self._session.clock_is_right:
-                await self._session.examine()
-                end = self._session.time
-                await history.fill(self._intake.items, max(outage, end - clock.microseconds(table.backfill)), end)
-                proven = self._intake.proven or proven
-            outage = None
-            if not (self._subscription and self._subscription.overflowed_since):
-                sink.bookmark = proven
+            proven, since = await self._next_proof(), overflowed.copy()
+            overflowed.clear()
+            if not self._subscription and before and proven - before > longest_pause:
+                since = dict.fromkeys(items, before)
+            await self._fill(since)
+            # Polling went on during the fill, so that time is no pause in it.
+            sink.bookmark, before = proven, self._intake.proven
+
+    async def _next_proof(self) -> int:
+        while True:
+            await asyncio.sleep(min(2 * self._assignment.table.interval, 1.0))
+            if self._intake.proven is not None:
+                return self._intake.proven
+
+    async def _first_values(self) -> None:
+        """Only a node's live value says where its outage ends, and whether it has stood still through it."""
+        given_up = await self._next_proof() + clock.microseconds(self._assignment.table.timeout)
+        while not all(item.adopted or item.refusal for item in self._intake.items):
+            if await self._next_proof() > given_up:
+                return
+
+    async def _fill(self, since: Mapping[Item, int], *, until_live: bool = False) -> None:
+        """With `until_live`, only up to each item's first value in this session: the live data know better."""
+        session, backfill = self._session, clock.microseconds(self._assignment.table.backfill)
+        if since and backfill and session.clock_is_right:
+            await session.examine()
+            now, gaps = session.time, {}
+            for item, start in since.items():
+                end = item.adopted if until_live and item.adopted and item.adopted > start else now
+                gaps[item] = max(start, now - backfill), end
+            await History(session, self._assignment, self._sink).fill(gaps)

@@ -43,8 +43,8 @@ class Subscription:
         self._monitored: dict[int, int] = {}
         # Items whose node the server has deleted; they have to be monitored anew once it is back.
         self._deleted: list[Item] = []
-        # Since when changes may be missing because a queue on the server overflowed.
-        self.overflowed_since: int | None = None
+        # Items whose queue on the server overflowed, and since when their changes may be missing.
+        self.overflowed: dict[Item, int] = {}
 
     async def create(self) -> None:
         request, interval = ua.CreateSubscriptionRequest(), self._table.interval
@@ -151,9 +151,15 @@ class Subscription:
                     self._deleted.append(item)
                     continue
                 if status & _OVERFLOW == _OVERFLOW:
-                    self.overflowed_since = self.overflowed_since or intake.proven
+                    self.overflowed.setdefault(item, self._complete_until(item, delivery))
                     self._sink.reject(str(item.address), "the server dropped changes; raise `queue_size`")
             intake.take(item, data, delivery)
+
+    def _complete_until(self, item: Item, delivery: Delivery) -> int:
+        """A device behind the server is slow to report, so a dropped change may predate the last proof."""
+        proven = self._intake.proven or delivery.sent
+        changed = item.latest[2] if item.latest else None
+        return min(proven, max(changed or 0, proven - clock.microseconds(self._table.timeout)))
 
     def _acknowledge(self, sequence: int) -> None:
         self._acknowledgements.append(ua.SubscriptionAcknowledgement(self._id, sequence))
