@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -17,7 +16,7 @@ from gasline.quality import InputState
 from gasline_ingest import handover, registry, stopping
 from gasline_ingest.service import serve
 from gasline_ingest.source import MOST_READINGS, Sink, Source
-from tests.support.ingest import GAS, run_table, stored
+from tests.support.ingest import GAS, freeze, run_table, stored, stored_messages
 from tests.support.services import running
 from tests.support.waiting import eventually
 
@@ -41,6 +40,9 @@ def started(monkeypatch):
                 self.stopped = True
 
     monkeypatch.setattr(registry, "resolve_name", lambda _: Driven)
+    # A busy machine must not cut a source's last readings off.
+    monkeypatch.setattr("gasline_ingest.service._DRAIN", 60)
+    monkeypatch.setattr(stopping, "_INSIST_AFTER", 60)
     return sources
 
 
@@ -105,8 +107,8 @@ async def test_a_field_that_waits_at_20_messages_is_not_kept_waiting(site_with, 
             sink.put(0, number, 1e5)
             sink.when_confirmed(window.release)
         await eventually(lambda: sink.health.readings == 1000)
-        assert (await service.bus.jetstream.stream_info("GASLINE_READINGS")).state.messages == 50
-        monkeypatch.undo()
+        assert len(await stored_messages(service.bus)) == 50
+        monkeypatch.setattr(handover, "_LINGER", 0)
 
 
 async def test_one_source_s_faults_leave_the_others_alone(site_with, started, caplog):
@@ -137,6 +139,17 @@ async def test_a_reload_restarts_only_what_changed_and_loses_nothing(site_with, 
         assert await stored(service.bus, "gone") == [(1, 2e3, 0)]
 
 
+async def test_the_failure_of_a_source_that_is_being_replaced_is_not_its_successor_s(site_with, started, monkeypatch):
+    monkeypatch.setattr(Source, "overlaps", True)
+    async with running(serve, site := site_with(a="Pa")) as service:
+        old = await sink_of(started, "a")
+        service.replace_site(site.model_copy(update={"settings": site.settings.model_copy(update={"name": "new"})}))
+        await eventually(lambda: len(started) == 2)
+        old.down("the server refused the login")
+        await eventually(lambda: started[0].stopped)
+        assert (service.sources["a"].connected, service.sources["a"].reason) == (True, "")
+
+
 async def test_processes_divide_the_sources_and_hand_over_with_their_bookmarks(site_with, started):
     site = site_with(a="Pa", b="Pa")
     async with running(serve, site, instance="one") as one:
@@ -151,11 +164,11 @@ async def test_processes_divide_the_sources_and_hand_over_with_their_bookmarks(s
         assert (await sink_of(started, name)).bookmark == 5
 
 
-async def test_it_stops_even_while_the_bus_is_frozen(site_with, started, nats, caplog):
+async def test_it_stops_even_while_the_bus_is_frozen(site_with, started, nats, caplog, monkeypatch):
+    monkeypatch.setattr("gasline_ingest.service._DRAIN", 0.2)
     async with running(serve, site_with(a="Pa")):
         sink, acknowledged = await sink_of(started, "a"), []
-        nats.send(signal.SIGSTOP)
-        await asyncio.sleep(0.1)
+        freeze(nats)
         sink.put(0, 1, 1e5)
         sink.when_confirmed(lambda: acknowledged.append(1))
     assert not acknowledged

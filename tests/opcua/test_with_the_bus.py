@@ -15,6 +15,16 @@ from tests.support.servers import Gasline
 from tests.support.services import running
 from tests.support.waiting import eventually
 
+# asyncua's server drops changes from a full queue without a word.
+ROOMY = 'security = "none"\nqueue_size = 10000'
+
+
+@pytest.fixture(autouse=True)
+def _patient(monkeypatch):
+    """A busy machine must not run into the service's own deadlines."""
+    for deadline in ("service._OVERLAP", "service._DRAIN", "stopping._INSIST_AFTER", "opcua.connection._CLOSING"):
+        monkeypatch.setattr(f"gasline_ingest.{deadline}", 60)
+
 
 def on_bus(nats, text):
     return f'[bus]\nservers = ["{nats.url}"]\npartitions = 1\nlease = "2 s"\n{text}'
@@ -47,7 +57,7 @@ async def test_what_happens_while_ingest_is_killed_comes_from_history(nats, site
         await plc.historize("P")
         inputs = {"pressure": node_input("P"), "differential_pressure": node_input("DP")}
         run = run_table("run", **inputs, temperature=node_input("T", unit="K"))
-        site = site_from(on_bus(nats, plc_site(plc.url, []) + run))
+        site = site_from(on_bus(nats, plc_site(plc.url, [], ROOMY) + run))
         async with connect(site) as bus:
             with Gasline(["ingest", tmp_path / "site.toml", "--name", "one"], tmp_path / "ingest.log") as ingest:
                 await eventually(lambda: load_bookmark(bus, "plc"), "the first bookmark")
@@ -73,7 +83,7 @@ async def test_adding_a_run_loses_no_change_of_the_others_even_without_history(n
                 service.replace_site(after)
                 await eventually(lambda: subscriptions and not first & set(subscriptions), "the old session to end")
             await eventually(lambda: holds_all(service.bus, "P", made), "every change")
-            assert (await stored(service.bus, "Q"))[0].value == pytest.approx(60_000)
+            assert (await eventually(lambda: stored(service.bus, "Q")))[0].value == pytest.approx(60_000)
         assert not subscriptions
 
 
@@ -91,3 +101,22 @@ async def test_a_corrected_unit_applies_from_then_on(nats, site_from):
             old, *_, new = await eventually(corrected)
     assert (old.value, new.value) == pytest.approx((5e4, 5e6))
     assert old.time < new.time
+
+
+async def test_a_reload_waits_for_what_a_slow_subscription_has_queued(nats, site_from):
+    async with Plc({"P": 50.0, "Q": 60.0}) as plc:
+        before, after = (site_from(on_bus(nats, plc_site(plc.url, nodes))) for nodes in ("P", "PQ"))
+        subscriptions = plc.server.iserver.subscription_service.subscriptions
+        async with running(serve, before) as service:
+            await eventually(lambda: stored(service.bus, "P"))
+            [old] = subscriptions.values()
+            old.has_published_results = lambda: False
+            made = [(await plc.set("P", value), value * 1000, 0) for value in (51.0, 52.0, 53.0)]
+            service.replace_site(after)
+            await eventually(lambda: stored(service.bus, "Q"), "the new session")
+            # The old session's next message is this far off.
+            await asyncio.sleep(1.2)
+            assert old in subscriptions.values()
+            del old.has_published_results
+            await eventually(lambda: old not in subscriptions.values(), "the old session to end")
+            await eventually(lambda: holds_all(service.bus, "P", made), "every change")

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 from contextlib import suppress
-from typing import Any
+from copy import copy
+from typing import Any, NamedTuple
 
 from gasline import clock
 from gasline.bus.health import SourceHealth
@@ -13,7 +14,7 @@ from gasline.site.table import public_url
 from gasline_ingest.bookmarks import keep_bookmark, load_bookmark, save_bookmark
 from gasline_ingest.handover import Handover
 from gasline_ingest.registry import assignments, source_class
-from gasline_ingest.source import Assignment
+from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.stopping import stop, until_one_ends
 from gasline_ingest.supervision import supervise
 
@@ -23,6 +24,14 @@ log = logging.getLogger(__name__)
 _DRAIN = 2.0
 # How long a changed source that may overlap with its predecessor gets to connect before that one stops.
 _OVERLAP = 5.0
+# How long the predecessor then gets to deliver what its server has queued.
+_LAST_WORDS = 60.0
+
+
+class _Running(NamedTuple):
+    assignment: Assignment[Any]
+    sink: Sink
+    task: asyncio.Task[None]
 
 
 async def serve(service: Service) -> None:
@@ -49,31 +58,33 @@ class _Ingest:
     async def _serve_source(self, name: str) -> None:
         """Run a source for as long as it is ours, and replace it when its part of the site file changes."""
         health = self._service.sources[name] = SourceHealth(name, "", "")
-        previous: tuple[Assignment[Any], asyncio.Task[None]] | None = None
+        previous: _Running | None = None
         try:
             async with asyncio.TaskGroup() as group:
                 while assignment := self._current().get(name):
                     if previous:
                         log.info("source %s has changed", name)
-                        if not _may_overlap(previous[0], assignment):
-                            await stop(previous[1])
+                        if not _may_overlap(previous.assignment, assignment):
+                            await stop(previous.task)
+                        # From here on, its failures must not be shown as its successor's.
+                        previous.sink.health = copy(health)
                     health.type, health.address = assignment.table.type, public_url(assignment.table.url)
                     health.connected, health.since, health.reason = False, clock.now(), "connecting"
-                    task = group.create_task(self._run_source(assignment, health))
-                    if previous and not previous[1].done():
-                        await _until_settled(health)
-                        await stop(previous[1])
-                    previous = assignment, task
+                    sink = self._handover.sink(assignment.channels, health)
+                    task = group.create_task(self._run_source(assignment, sink))
+                    if previous and not previous.task.done():
+                        await _until_relieved(previous.sink, health)
+                        await stop(previous.task)
+                    previous = _Running(assignment, sink, task)
                     while self._current().get(name) == assignment:
                         await self._service.site_after(self._service.site)
                 if previous:
-                    await stop(previous[1])
+                    await stop(previous.task)
         finally:
             del self._service.sources[name]
 
-    async def _run_source(self, assignment: Assignment[Any], health: SourceHealth) -> None:
+    async def _run_source(self, assignment: Assignment[Any], sink: Sink) -> None:
         bus = self._service.bus
-        sink = self._handover.sink(assignment.channels, health)
 
         async def work() -> None:
             sink.bookmark = await load_bookmark(bus, assignment.name)
@@ -97,10 +108,15 @@ def _may_overlap(old: Assignment[Any], new: Assignment[Any]) -> bool:
     return all(before.get((one.run, one.input.name), one.input) == one.input for one in new.channels)
 
 
-async def _until_settled(health: SourceHealth) -> None:
+async def _until_relieved(old: Sink, successor: SourceHealth) -> None:
+    """Until the successor has connected, and the old source has all that happened before that."""
     with suppress(TimeoutError):
         async with asyncio.timeout(_OVERLAP):
-            while not health.connected:
+            while old.health.connected and not successor.connected:
                 await asyncio.sleep(0.05)
-            # What the old source's server has queued is still on its way.
-            await asyncio.sleep(1.0)
+        async with asyncio.timeout(_LAST_WORDS):
+            # The first move of the bookmark may still stand for an earlier message.
+            for _ in range(2):
+                bookmark = old.bookmark
+                while old.health.connected and old.bookmark == bookmark:
+                    await asyncio.sleep(0.05)
