@@ -1,6 +1,7 @@
 """`[sources.ID]` with `type = "mqtt"`."""
 
 from collections.abc import Iterator
+from datetime import tzinfo
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -9,7 +10,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 from gasline.site.inputs import Input
 from gasline.site.json_path import steps_of
 from gasline.site.paths import ExistingFile
-from gasline.site.table import Duration, Name, Size, Table, TimeZone, check_together, url_with
+from gasline.site.table import Duration, Name, Size, Table, check_together, url_with
 from gasline.site.topics import check_filter, covers, is_wild, sparkplug_address
 
 _PATH_EXAMPLES = {
@@ -41,7 +42,7 @@ class MqttSource(Table):
     format: Literal["json", "plain", "kepware", "telegraf", "thingsboard", "opcua-json", "sparkplug"] = "json"
     time_path: str | None = None
     quality_path: str | None = None
-    timezone: TimeZone | None = None
+    timezone: str | None = None
     decimal_mark: Literal[".", ","] | None = None
 
     host_id: Name = "gasline"
@@ -70,6 +71,12 @@ class MqttSource(Table):
     def _a_path(cls, path: str) -> str:
         steps_of(path)
         return path
+
+    @field_validator("timezone")
+    @classmethod
+    def _a_zone(cls, name: str) -> str:
+        _zone(name)
+        return name
 
     @field_validator("share_group", "host_id")
     @classmethod
@@ -104,6 +111,10 @@ class MqttSource(Table):
         address = urlsplit(self.url)
         return address.hostname or "", address.port or (8883 if self.encrypted else 1883)
 
+    @property
+    def zone(self) -> tzinfo | None:
+        return None if self.timezone is None else _zone(self.timezone)
+
     def problems_with(self, wanted: Input) -> Iterator[str]:
         """Why this source cannot deliver that input."""
         if wanted.node is not None or wanted.deadband is not None:
@@ -125,3 +136,12 @@ class MqttSource(Table):
             yield str(error)
         if self.subscribe and not any(covers(wide.split("/"), wanted.topic.split("/")) for wide in self.subscribe):
             yield f'no filter in the source\'s `subscribe` takes in "{wanted.topic}"'
+
+
+def _zone(name: str) -> tzinfo:
+    # Late, because the readers of tables import the site's units, and few sources name a zone.
+    from gasline.tables.zones import zone_named
+
+    if (zone := zone_named(name.strip())) is None:
+        raise ValueError(f'"{name}" is not a time zone; write for example "Europe/Kyiv" or "+03:00"')
+    return zone

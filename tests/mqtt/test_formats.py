@@ -107,7 +107,8 @@ def test_a_frozen_time_is_replaced_and_a_repeated_message_is_not():
 
 def test_a_time_without_an_offset_is_the_sites_or_the_sources():
     assert read({"ts": "2026-01-05 08:00:00", "p": 1}, "p", time_path="ts")[0][0][1] == AT
-    assert read({"ts": "2026-01-05 06:00:00", "p": 1}, "p", time_path="ts", timezone="UTC")[0][0][1] == AT
+    for zone, time in {"UTC": "06:00", "Asia/Tokyo": "15:00", "+03:00": "09:00", "UTC-03:30": "02:30"}.items():
+        assert read({"ts": f"2026-01-05 {time}:00", "p": 1}, "p", time_path="ts", timezone=zone)[0][0][1] == AT
 
 
 def test_elements_of_an_array():

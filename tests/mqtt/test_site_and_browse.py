@@ -1,7 +1,6 @@
 """The source's table, and the lines that browsing offers for it."""
 
 import json
-import time
 
 import pytest
 
@@ -40,6 +39,7 @@ URL = 'url = "mqtt://127.0.0.1"\n'
         (URL + 'subscribe = ["north/#"]', 'topic = "south/a"', "no filter"),
         (URL + 'share_group = "a/b"', 'topic = "t"', "one level"),
         (URL + 'timezone = "Kyiv time"', 'topic = "t"', "not a time zone"),
+        (URL + 'timezone = "+30:00"', 'topic = "t"', "not a time zone"),
         (URL, 'path = "p"', "needs a `topic`"),
         (URL, 'topic = "a/#/b"', "not a topic filter"),
         (URL, 'topic = "a\\u0000"', "printable"),
@@ -57,7 +57,7 @@ def test_mistakes_are_named(site_from, source, address, words):
     assert "hunter2" not in line
 
 
-T = int(time.time())
+T = 1_767_592_800
 ISO = clock.iso(T * clock.SECOND)
 
 

@@ -3,7 +3,6 @@
 from itertools import chain
 from math import isfinite
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from gasline.site.mqtt import MqttSource
 from gasline_ingest.mqtt.formats.item import GOOD, TIME_REPLACED, Item, Refused
@@ -26,7 +25,7 @@ class Reader:
         table = self._table = assignment.table
         self.router = Router(table, assignment.channels)
         self._sink, self._probe = sink, assignment.probe
-        self._zone = ZoneInfo(table.timezone) if table.timezone else assignment.settings.zone
+        self._zone = table.zone or assignment.settings.zone
         self._values = Values(sink, table.decimal_mark)
         self._rule = TimeRule(len(assignment.channels))
 
