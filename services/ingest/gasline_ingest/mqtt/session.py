@@ -10,6 +10,7 @@ from gasline_ingest.mqtt.dialling import connect
 from gasline_ingest.mqtt.pace import Pace
 from gasline_ingest.mqtt.protocol import Identity
 from gasline_ingest.mqtt.reader import Reader
+from gasline_ingest.mqtt.rivalry import Rivalry
 from gasline_ingest.mqtt.subscribing import subscribe
 from gasline_ingest.source import Assignment, Sink
 
@@ -18,8 +19,8 @@ _MOST_LEFTOVERS = 20_000
 
 
 class Session:
-    def __init__(self, assignment: Assignment[MqttSource], sink: Sink, identity: Identity) -> None:
-        self._table, self._sink, self._identity = assignment.table, sink, identity
+    def __init__(self, assignment: Assignment[MqttSource], sink: Sink, identity: Identity, rivalry: Rivalry) -> None:
+        self._table, self._sink, self._identity, self._rivalry = assignment.table, sink, identity, rivalry
         self._reader = Reader(assignment, sink)
         self._pace = Pace(assignment.name, self._table.max_rate)
         # A member of the group takes messages from the others, so a probe stays outside it.
@@ -45,7 +46,7 @@ class Session:
         """Every time: the broker may have lost the session, or the site file may have changed."""
         router = self._reader.router
         await subscribe(connection, router.filters, self._sink, router.channels_under, self._prefix)
-        self._sink.connected()
+        self._rivalry.connected()
 
     async def _receive(self, connection: Connection) -> None:
         sink, read, acknowledge = self._sink, self._reader.read, connection.acknowledge_oldest

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from gasline.site import mqtt
 from gasline_ingest.mqtt.dialling import client_id, visitor
 from gasline_ingest.mqtt.protocol import Identity
+from gasline_ingest.mqtt.rivalry import Rivalry
 from gasline_ingest.mqtt.session import Session
 from gasline_ingest.source import Assignment, Sink, Source
 
@@ -18,14 +19,16 @@ class MqttSource(Source[mqtt.MqttSource]):
             identity = visitor()
             for channel in assignment.channels:
                 sink.absent(channel.index, f"no message has come on {channel.input.topic}")
+        self._rivalry = Rivalry(sink, identity.client_id)
         self._run: Callable[[], Awaitable[None]]
         if table.format == "sparkplug":
             # protobuf is loaded only where it is used.
             from gasline_ingest.mqtt.sparkplug.session import HostSession
 
-            self._run = HostSession(assignment, sink, identity.client_id).run
+            self._run = HostSession(assignment, sink, identity.client_id, self._rivalry).run
         else:
-            self._run = Session(assignment, sink, identity).run
+            self._run = Session(assignment, sink, identity, self._rivalry).run
 
     async def run(self) -> None:
-        await self._run()
+        with self._rivalry.watching():
+            await self._run()

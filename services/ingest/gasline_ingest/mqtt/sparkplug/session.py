@@ -8,6 +8,7 @@ from gasline_ingest.mqtt.connection import Connection
 from gasline_ingest.mqtt.dialling import connect
 from gasline_ingest.mqtt.pace import Pace
 from gasline_ingest.mqtt.protocol import Identity
+from gasline_ingest.mqtt.rivalry import Rivalry
 from gasline_ingest.mqtt.sparkplug.host import Host
 from gasline_ingest.mqtt.sparkplug.payload import rebirth_request
 from gasline_ingest.mqtt.sparkplug.state import HostState, says_online
@@ -20,8 +21,8 @@ _PATIENCE = 5.0
 
 
 class HostSession:
-    def __init__(self, assignment: Assignment[MqttSource], sink: Sink, client_id: str) -> None:
-        self._table, self._sink, self._client_id = assignment.table, sink, client_id
+    def __init__(self, assignment: Assignment[MqttSource], sink: Sink, client_id: str, rivalry: Rivalry) -> None:
+        self._table, self._sink, self._client_id, self._rivalry = assignment.table, sink, client_id, rivalry
         self._primary = not assignment.probe
         self._host = Host(assignment, sink)
         self._pace = Pace(assignment.name, self._table.max_rate)
@@ -53,7 +54,7 @@ class HostSession:
             await connection.subscribe([state.topic])
             connection.publish(state.topic, state.online, qos=1, retain=True)
             self._announced = True
-        self._sink.connected()
+        self._rivalry.connected()
         while True:
             # The first pause lets nodes that waited for us be born unasked.
             await asyncio.sleep(_ROUND)
