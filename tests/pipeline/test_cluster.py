@@ -2,8 +2,9 @@
 
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
+import nats.errors
 import pytest
 
 from gasline.bus.encoding import decode
@@ -38,7 +39,9 @@ def holders(path, group):
 
 
 async def leader_of_state(bus):
-    return (await bus.jetstream.stream_info("GASLINE_STATE")).cluster.leader
+    """None during an election."""
+    with suppress(nats.errors.Error):
+        return (await bus.jetstream.stream_info("GASLINE_STATE")).cluster.leader
 
 
 @pytest.mark.timeout(400)
@@ -70,14 +73,14 @@ def test_a_node_and_a_worker_are_lost(tmp_path, influx, monkeypatch):
         wait_for(lambda: holders(path, "sources") == ["a", "b"], "the sources to be divided")
 
         gateway.cut_off = set(RUNS[:2])
-        [active] = holders(path, "alerts")
+        [active] = wait_for(lambda: holders(path, "alerts"), "one alerts service to be on duty")
         for key in (("compute", "a"), ("ingest", "b"), ("alerts", active)):
             services.pop(key).kill()
         killed = time.monotonic()
         wait_for(lambda: holders(path, "compute") == ["b"] * 4, "the other worker to take over")
         print(f"\ntaken over after {time.monotonic() - killed:.1f} s")
 
-        leader = on_bus(path, leader_of_state)
+        leader = wait_for(lambda: on_bus(path, leader_of_state), "a leader")
         next(node for node in nodes if node.folder.name == leader).kill()
         time.sleep(5)
         gateway.deliver_backlog()

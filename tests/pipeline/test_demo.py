@@ -14,7 +14,7 @@ def test_the_demo_shows_every_station_and_raises_an_alarm(tmp_path):
         wait_for(lambda: "ALARM flow_error" in demo.output(), "the alarm")
 
         def all_good():
-            runs = {run["run"]: run for run in get_json(f"{address}/api/runs")["runs"]}
+            runs = {run["run"]: run for run in (get_json(f"{address}/api/runs") or {}).get("runs", [])}
             return all(run["quality"] == "good" for run in runs.values()) and runs
 
         runs = wait_for(all_good, "every run to be good")

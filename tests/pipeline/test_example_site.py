@@ -50,13 +50,14 @@ async def test_the_example_site_with_only_its_ports_changed(tmp_path, mosquitto,
                 await asyncio.sleep(5)
                 console = f"http://127.0.0.1:{ports['8480']}"
                 runs, alarms, health = [get_json(f"{console}/{path}") for path in ("api/runs", "api/alarms", "healthz")]
+                running = time.time_ns()
                 children = psutil.Process(gasline.process.pid).children()
                 assert await asyncio.to_thread(gasline.stop, signal.SIGINT) == 0
                 publisher.cancel()
 
     # Read after the stop: a point that is being written can lack fields.
     [gas], [co2] = (
-        influx.query(f"SELECT * FROM flow WHERE run = '{run}' ORDER BY time DESC LIMIT 1")
+        influx.query(f"SELECT * FROM flow WHERE run = '{run}' AND time < {running} ORDER BY time DESC LIMIT 1")
         for run in ("city-gate", "co2-feed")
     )
     expected = standard_flow(NATURAL_GAS, 4e6, 21580, 278.15, D=0.1, D2=0.0229, taps="corner")

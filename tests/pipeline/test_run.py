@@ -22,8 +22,14 @@ def children(gasline):
             words = child.cmdline()
         except psutil.Error:
             continue
-        found[words[3] if "gasline_cli" in words else "nats-server"] = child
+        # A child that has just ended has no words, and one that is about to start still has its parent's.
+        if words and "run" not in words:
+            found[words[3] if "gasline_cli" in words else "nats-server"] = child
     return found
+
+
+def raised(console):
+    return [alarm["rule"] for alarm in (get_json(f"{console}/api/alarms") or {}).get("alarms", [])]
 
 
 def alive(process):
@@ -102,11 +108,7 @@ def test_it_outlives_kills_and_an_absent_database(tmp_path, mosquitto, influx):
         first["nats-server"].kill()
         first["ingest"].kill()
         wait_for(lambda: len(now := children(gasline)) == 5 and now["ingest"] != first["ingest"], "the restarts")
-
-        def raised():
-            return [alarm["rule"] for alarm in (get_json(f"{console}/api/alarms") or {}).get("alarms", [])]
-
-        wait_for(lambda: raised().count("flow_error") == len(RUNS), "alarms while InfluxDB is away")
+        wait_for(lambda: raised(console).count("flow_error") == len(RUNS), "alarms while InfluxDB is away")
 
         orphans = children(gasline).values()
         gasline.kill()
@@ -131,11 +133,7 @@ def test_full_streams_hold_everything_back_and_lose_nothing(tmp_path, influx):
             for run in RUNS:
                 gateway.remember(run, gateway.taken[run][0]["ts"] // 1000 - 1000, 990)
             gateway.deliver_backlog()
-
-            def rules():
-                return {alarm["rule"] for alarm in get_json(f"{console}/api/alarms")["alarms"]}
-
-            wait_for(lambda: "back_pressure" in rules(), "the alarm", deadline=150)
+            wait_for(lambda: "back_pressure" in raised(console), "the alarm", deadline=150)
             influx.start()
             gateway.finish()
             assert_equal_to_replay(path, gateway, influx)
