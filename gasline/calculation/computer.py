@@ -14,7 +14,7 @@ from gasline.calculation.screening import Needs, screened
 from gasline.calculation.thermowells import Estimate, Thermowells
 from gasline.calculation.uncertainty import Budgets, Uncertainties
 from gasline.metrology.arrays import Array, Mask
-from gasline.metrology.meter import area, pipe_reynolds
+from gasline.metrology.meter import pipe_reynolds
 from gasline.quality import BAD_FLAGS, Flag, flag_where, grade
 from gasline.site import Site
 
@@ -66,8 +66,7 @@ class FlowComputer:
 
         flow = self._meters.flow(points, analysis, state)
         metering = flow.metering
-        velocity = metering.velocity_ratio * metering.mass_flow / (state.density * area(metering.pipe_diameter))
-        calorific = self._calorimeter.evaluate(points, analysis, state, velocity)
+        calorific = self._calorimeter.evaluate(points, analysis, state, metering.probe_velocity(state.density))
         flags = points.flags | gas_flags | flow.flags | calorific.flags
         has_flow = has_gas & (flags & _BAD == 0) & (flow.standard_flow >= 0) & np.isfinite(flow.standard_flow * _HOUR)
         flowing = has_flow & ~flow.stopped

@@ -11,7 +11,6 @@ from gasline.calculation.points import Points
 from gasline.calculation.wire_probes import WireProbes, WireReading
 from gasline.metrology.arrays import Array
 from gasline.metrology.components import COLUMN
-from gasline.metrology.meter import area
 from gasline.site import Site
 from gasline.site.gases import DENSITY_EQUATIONS, Gas
 from gasline.site.hot_wire import HotWire
@@ -64,9 +63,8 @@ def try_wire(site: Site, run: str, wire: HotWire, values: Mapping[str, Array]) -
         told = {} if gas.has_analysis else truth
     seen = points(constants | conditions | told)
     workings = FlowComputer(bench, [run]).workings(seen)
-    state, metering = workings.state, workings.flow.metering
-    metered = metering.velocity_ratio * metering.mass_flow / (state.density * area(metering.pipe_diameter))
-    velocity = values.get("velocity", metered)
+    state = workings.state
+    velocity = values.get("velocity", workings.flow.metering.probe_velocity(state.density))
     velocity = np.where(velocity > 0, velocity, np.nan)
 
     probe = WireProbes([(wire, "volume" if "velocity" in values else table.meter.type)])

@@ -41,6 +41,9 @@ class Metering:
     # The velocity at a probe in the pipe over the mean velocity.
     velocity_ratio: float | Array = 1.0
 
+    def probe_velocity(self, density: Array) -> Array:
+        return self.velocity_ratio * self.mass_flow / (density * area(self.pipe_diameter))
+
 
 class Device(Protocol):
     """Meters of one kind, with one array element for each. The flow is forward: the caller applies the cutoff."""
