@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from gasline_compute.cycles import Cycles
 from gasline_compute.series import Series, merged
 
 _MEANS = {"pressure": 4e6, "differential_pressure": 2e4, "temperature": 278.15, "ambient_temperature": 263.15}
+_ANALYSIS = {"methane": 0.97, "ethane": 0.012, "propane": 0.004, "nitrogen": 0.01, "carbon_dioxide": 0.004}
 
 
 def _microseconds_each(count, work, *arguments):
@@ -41,19 +43,25 @@ def cycle(runs=10_000, cycles=60):
         engine.compute(points, np.full(runs, now))
         return engine.sampler.carried(series, now), points
 
-    held, whole, physics, loop = NO_READINGS, [], [], []
+    analyses = {name: share * chance.normal(1, 1e-3, runs) for name, share in _ANALYSIS.items()}
+    held, whole, physics, analysed, loop = NO_READINGS, [], [], [], []
     for now in range(0, cycles * SECOND, SECOND):
         values = means * chance.normal(1, 1e-3, len(keys))
         readings = Readings(keys, np.full(len(keys), now), values, np.zeros(len(keys), np.uint8))
         cost, (held, points) = _microseconds_each(runs, whole_cycle, held, readings, now)
         whole.append(cost)
         physics.append(_microseconds_each(runs, computer.compute, points)[0])
+        with_analyses = replace(points, values={**points.values, **analyses})
+        analysed.append(_microseconds_each(runs, computer.compute, with_analyses)[0])
         loop.append(_microseconds_each(1000, _pvtlib_loop, points.values, 1000)[0])
     # The second half, when the lag window is full.
-    whole, physics, loop = (np.median(costs[cycles // 2 :]) for costs in (whole, physics, loop))
+    whole, physics, analysed, loop = (np.median(costs[cycles // 2 :]) for costs in (whole, physics, analysed, loop))
     print(f"\nOne cycle of {runs} runs, in CPU time for each run; pvtlib loop: {loop:.1f} µs")
     print(f"  the calculation: {physics:.1f} µs, {loop / physics:.1f} times as fast")
     print(f"  with sampling the readings and summing the records: {whole:.1f} µs, {loop / whole:.1f} times as fast")
+    print(
+        f"  the calculation with a live analysis for each run: {analysed:.1f} µs, {loop / analysed:.1f} times as fast"
+    )
 
 
 def _pvtlib_loop(values, count):
