@@ -138,6 +138,25 @@ def test_the_heated_wire_is_held_against_the_analysis(bench_of, limits, estimate
     assert bench.paged == [("cv_difference", "raised")] * raised
 
 
+@pytest.mark.parametrize(
+    ("rule", "wrong", "right"),
+    [
+        ("condensation", {"condensation_margin_k": 1.5}, {"condensation_margin_k": 9}),
+        ("cv_difference", {"estimated_net_cv_mj_m3": 35.0}, {"estimated_net_cv_mj_m3": 34.0}),
+        ("flow_error", {"flow_error_pct": 0.4}, {"flow_error_pct": 0.0}),
+        ("result_limit", {"z": 0.99}, {"z": 0.9}),
+    ],
+)
+def test_a_fallback_can_raise_an_alarm_but_not_clear_it(bench_of, rule, wrong, right):
+    limits = '{ flow_error = "0.3 %", cv_difference = "1 %", results.z.high = 0.95, on_delay = "0 s" }'
+    bench = bench_of(run_table(limits=limits, extra='hot_wire = { diameter = "30 um", length = "10 mm" }'))
+    analysis = {"net_cv_mj_m3": 34.0, "cv_source": CV_SOURCES.index("live-composition")}
+    for values in (wrong, right):
+        bench.run(1, inputs=failed(InputState.STALE | ON_FALLBACK, "temperature"), **analysis, **values)
+    assert bench.paged == [(rule, "raised")]
+    assert bench.run(1, **analysis, **right).alarms == []
+
+
 def test_the_mismetered_volume_clears_with_the_new_gas_day(bench_of):
     bench = bench_of(run_table(limits='{ mismetered_volume = "100 m3", warning_at = "80 %" }'))
     for second, volume in ((10, 50), (20, -85), (30, -101), (25, -90), (40, np.nan)):

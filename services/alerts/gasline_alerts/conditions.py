@@ -10,7 +10,7 @@ from gasline.bus.alarms import Level
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, Moments, Rows
-from gasline_alerts.latch import Verdicts, above
+from gasline_alerts.latch import CLEARS, UNKNOWN, Verdicts, above
 
 # A rule's name, and the subject.
 Topic = tuple[str, str]
@@ -39,6 +39,13 @@ def graded(fleet: Fleet, run: Integers, size: Array, limit: Array, known: Mask) 
     limits: dict[Level, Array] = {"warning": limit * fleet.warning_at[run], "alarm": limit}
     known, hysteresis = known & ~np.isnan(size), fleet.hysteresis[run]
     return {level: above(size, bound, bound * hysteresis, known) for level, bound in limits.items()}
+
+
+def wary_of_fallbacks(rows: Rows, levels: dict[Level, Verdicts]) -> dict[Level, Verdicts]:
+    """A value that stands in for a failed input cannot show that all is well again."""
+    for verdict in levels.values():
+        verdict[rows.on_fallback & (verdict == CLEARS)] = UNKNOWN
+    return levels
 
 
 def limit_at(fleet: Fleet, run: int, limit: float, level: Level) -> float:

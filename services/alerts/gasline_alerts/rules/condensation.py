@@ -6,7 +6,7 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.quality import Flag
-from gasline_alerts.conditions import Condition, against, figure
+from gasline_alerts.conditions import Condition, against, figure, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, Rows
 from gasline_alerts.latch import Verdicts, above, verdicts
@@ -25,7 +25,7 @@ class Condensation:
         margin, least = rows.field("condensation_margin_k"), self._margin[rows.run]
         liquid = rows.flagged(Flag.NOT_GAS_PHASE)
         # A usable flow without a margin is above the critical pressure, or no carbon dioxide.
-        known = liquid | ((rows.usable | ~np.isnan(margin)) & ~rows.on_fallback)
+        known = liquid | rows.usable | ~np.isnan(margin)
 
         def describe(row: int, level: Level) -> Finding:
             value = None if np.isnan(margin[row]) else float(margin[row])
@@ -40,4 +40,4 @@ class Condensation:
             "warning": above(-margin, -least, np.full(len(least), _BAND_K), known),
             "alarm": verdicts(liquid, ~(margin < _BAND_K), known),
         }
-        yield Condition(_TOPIC, rows, levels, describe)
+        yield Condition(_TOPIC, rows, wary_of_fallbacks(rows, levels), describe)

@@ -7,7 +7,7 @@ import numpy as np
 from gasline.bus.alarms import Level
 from gasline.fields import CV_SOURCES
 from gasline.quality import Flag
-from gasline_alerts.conditions import Condition, against, figure, graded, limit_at
+from gasline_alerts.conditions import Condition, against, figure, graded, limit_at, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, Rows
 
@@ -39,4 +39,5 @@ class CvDifference:
             )
             return Finding(message, value, bound, "%", remedy=_REMEDY)
 
-        yield Condition(_TOPIC, rows, graded(self._fleet, rows.run, np.abs(difference), limit, known), describe)
+        levels = graded(self._fleet, rows.run, np.abs(difference), limit, known)
+        yield Condition(_TOPIC, rows, wary_of_fallbacks(rows, levels), describe)

@@ -8,10 +8,9 @@ import numpy as np
 from gasline import clock
 from gasline.bus.alarms import Level
 from gasline.calculation.explanation import Advice, advise
-from gasline_alerts.conditions import Condition, against, figure, graded, limit_at
+from gasline_alerts.conditions import Condition, against, figure, graded, limit_at, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, Rows
-from gasline_alerts.latch import CLEARS, UNKNOWN
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +45,6 @@ class FlowError:
         error = rows.field("flow_error_pct")
         limit = np.fmin(self._absolute[rows.run], self._share[rows.run] * rows.field("flow_uncertainty_pct"))
         levels = graded(self._fleet, rows.run, np.abs(error), limit, rows.usable & ~np.isnan(limit))
-        for verdict in levels.values():
-            # A value that stands in for a failed input cannot show that all is well again.
-            verdict[rows.on_fallback & (verdict == CLEARS)] = UNKNOWN
 
         def describe(row: int, level: Level) -> Finding:
             bound, value = limit_at(self._fleet, rows.run[row], limit[row], level), float(error[row])
@@ -62,7 +58,7 @@ class FlowError:
             )
             return Finding(message, value, bound, "%", advice.cause, advice.remedy)
 
-        yield Condition(_TOPIC, rows, levels, describe)
+        yield Condition(_TOPIC, rows, wary_of_fallbacks(rows, levels), describe)
 
     def _advice(self, rows: Rows, row: int) -> Advice:
         time, at, run = int(rows.time.max()), int(rows.order[row]), self._fleet.names[rows.run[row]]

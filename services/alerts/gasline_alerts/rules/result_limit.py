@@ -8,10 +8,10 @@ import numpy as np
 from gasline.bus.alarms import Level
 from gasline.metrology.arrays import Array
 from gasline.site.limits import ResultLimit, unit_of
-from gasline_alerts.conditions import Condition, against, figure
+from gasline_alerts.conditions import Condition, against, figure, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, Rows
-from gasline_alerts.latch import CLEARS, UNKNOWN, above
+from gasline_alerts.latch import above
 
 _SIGNS = {"low": -1.0, "high": 1.0}
 # These are the instruments' own values, which stand when the flow cannot be used.
@@ -57,6 +57,4 @@ class ResultLimits:
                 level: above(sign * values, sign * limit[rows.run], bound.bands[level][rows.run], known)
                 for level, limit in bound.limits.items()
             }
-            for verdict in levels.values():
-                verdict[rows.on_fallback & (verdict == CLEARS)] = UNKNOWN
-            yield Condition(bound.topic, rows, levels, partial(bound.describe, rows, values))
+            yield Condition(bound.topic, rows, wary_of_fallbacks(rows, levels), partial(bound.describe, rows, values))
