@@ -203,6 +203,13 @@ async def test_a_visit_ends_when_its_server_does_not_come_back(site_file, monkey
                 await read_records(bus, DAY)
 
 
+async def test_a_visit_that_ends_together_with_its_server_is_not_cancelled(site_file):
+    async with visit(load_site(site_file)) as bus:
+        # What the client's reconnection leaves behind when closing interrupts it.
+        bus.client._transport._io_writer._protocol._closed.cancel()
+    assert bus.client.is_closed
+
+
 async def test_run_waits_for_a_visit_and_a_second_run_does_not(site_file, tmp_path):
     shutil.copytree(site_file.with_name("data"), tmp_path / "data")
     constants = {"pressure": "4 MPa", "differential_pressure": "20 kPa", "temperature": "5 degC"}
