@@ -1,6 +1,7 @@
 import math
 from itertools import accumulate, pairwise
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -83,6 +84,21 @@ def test_after_the_clock_steps_back_the_new_value_wins_and_is_flagged():
     held.report(0, START - 20 * SECOND, 2.0, GOOD)
     held.report(0, START - 15 * SECOND, 3.0, GOOD)
     assert value_at(readings, START + SECOND)[1:] == (3.0, InputState.TIME_REPLACED)
+
+
+@pytest.mark.parametrize("first", ["adopt", "report"])
+@pytest.mark.parametrize("released", [False, True])
+def test_a_value_that_turns_good_with_its_old_time_leaves_the_doubtful_spell_alone(first, released):
+    held, readings = holding()
+    getattr(held, first)(0, START, 5.0, InputState.UNCERTAIN)
+    if released:
+        held.release()
+    prove(held, 0, 600)
+    held.report(0, START, 5.0, GOOD)
+    prove(held, 600, 700)
+    states = [value_at(readings, START + second * SECOND).state for second in (0, 300, 599, 600, 700)]
+    assert states == [InputState.UNCERTAIN] * 3 + [GOOD] * 2
+    assert readings[-1].time > START + 690 * SECOND
 
 
 def test_a_change_dated_months_ago_rewrites_at_most_an_hour():

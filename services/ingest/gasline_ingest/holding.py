@@ -12,7 +12,7 @@ from gasline.quality import InputState
 from gasline_ingest.source import Channel
 
 Put = Callable[[int, int, float, int], None]
-_UNUSABLE = int(InputState.MISSING)
+_UNCERTAIN, _UNUSABLE = int(InputState.UNCERTAIN), int(InputState.MISSING)
 # A change dated further back than this rewrites no more of the past: a wrong clock is likelier than such a delay.
 _LONGEST_CORRECTION = HOUR
 
@@ -62,6 +62,9 @@ class HeldValues:
     def report(self, channel: int, time: int, value: float, state: int) -> None:
         """Put a change, which is the current value from now on, whatever its time. An unusable one ends the holding."""
         held = self._held.get(channel) or self._add(channel)
+        if held.state >= _UNCERTAIN > state and value == held.value and time <= (held.changed or held.first_repeat):
+            # Only the verdict is new. At the value's old time it would turn the whole doubtful spell good.
+            time = max((held.changed or held.first_repeat) + 1, self._proven)
         self._put(channel, time, value, state)
         if time < held.changed:
             # The clock stepped back. The previous value must not outlast this one, nor a spell of bad quality vanish.
