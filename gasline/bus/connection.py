@@ -262,5 +262,5 @@ async def connect(site: Site, *, patience: float | None = None, configure: bool 
             raise GaslineError(f"the bus at {servers} does not answer: {last_problem or 'no JetStream'}") from None
         yield bus
     finally:
-        with suppress(Exception):
-            await asyncio.wait_for(client.close(), 2)
+        # nats-py raises a cancellation that nobody asked for when it is closed just as its server stops.
+        await asyncio.gather(asyncio.wait_for(client.close(), 2), return_exceptions=True)

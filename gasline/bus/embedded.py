@@ -114,11 +114,7 @@ async def visit(site: Site) -> AsyncIterator[Bus]:
             await asyncio.sleep(0)
             async with connect(site, patience=patience, configure=False) as bus:
                 tasks.append(group.create_task(_give_up_when_away(bus, patience)))
-                try:
-                    yield bus
-                finally:
-                    # nats-py raises a cancellation that nobody asked for when it is closed just as its server stops.
-                    await asyncio.gather(asyncio.wait_for(bus.client.close(), 2), return_exceptions=True)
+                yield bus
             for task in tasks:
                 task.cancel()
     except ExceptionGroup as errors:
