@@ -27,7 +27,7 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
     site = _validated(document)
     problems = document.problems + list(_unknown_references(document.tables))
     if site is not None:
-        problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_hosts(site), *_unknown_stations(site)]
+        problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_ids(site), *_unknown_stations(site)]
         problems += _other_bases(document.tables, site)
     if problems or site is None:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
@@ -109,16 +109,18 @@ def _slow_sources(site: Site) -> Iterator[tuple[Place, str]]:
                 )
 
 
-def _rival_hosts(site: Site) -> Iterator[tuple[Place, str]]:
-    """Two Sparkplug hosts of one id would each announce the other's death."""
-    first: dict[tuple[str, int, str], str] = {}
+def _rival_ids(site: Site) -> Iterator[tuple[Place, str]]:
+    """Two clients of one id would throw each other out, and two Sparkplug hosts announce each other's death."""
+    first: dict[tuple[str, int, str, str], str] = {}
     for name, source in site.sources.items():
-        if isinstance(source, MqttSource) and source.format == "sparkplug":
-            other = first.setdefault((*source.broker, source.host_id), name)
-            if other != name:
+        if not isinstance(source, MqttSource):
+            continue
+        ids = {"client_id": source.client_id, "host_id": source.host_id if source.format == "sparkplug" else None}
+        for key, value in ids.items():
+            if value and (other := first.setdefault((*source.broker, key, value), name)) != name:
                 yield (
-                    ("sources", name, "host_id"),
-                    f'the source "{other}" is already "{source.host_id}" on this broker; use one source, or two ids',
+                    ("sources", name, key),
+                    f'the source "{other}" is already "{value}" on this broker; use one source, or two ids',
                 )
 
 

@@ -118,6 +118,7 @@ def test_a_reload_cannot_move_the_bus(tmp_path, site_from, example):
         reload_site(tmp_path / "site.toml", running)
 
 
+SAME_CLIENT = '\n[sources.{}]\ntype = "mqtt"\nurl = "mqtt://localhost"\nclient_id = "one"\n'
 SPARKPLUG = '\n[sources.{}]\ntype = "mqtt"\nformat = "sparkplug"\nurl = "mqtt://{}"\n'
 FIELD = 'source = "field", topic = "a", '
 HOOK = '\n[notify.other]\ntype = "webhook"\nurl = "http://127.0.0.1"\n'
@@ -127,6 +128,7 @@ HOOK = '\n[notify.other]\ntype = "webhook"\nurl = "http://127.0.0.1"\n'
     ("added", "words"),
     [
         (SPARKPLUG.format("a", "localhost") + SPARKPLUG.format("b", "LOCALHOST:1883"), "sources.b.host_id: the source"),
+        (SAME_CLIENT.format("a") + SAME_CLIENT.format("b"), 'sources.b.client_id: the source "a" is already "one"'),
         (HOOK + 'stations = ["nort"]', 'notify.other.stations: there is no station "nort"; the nearest is "north"'),
         (HOOK + 'timeout = "999999 year"', 'notify.other.timeout: "999999 year" must not be longer than 100 years'),
     ],
