@@ -1,11 +1,14 @@
 """Time inside gasline: whole microseconds since 1970 in UTC."""
 
+import re
 import time
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 SECOND = 1_000_000
 HOUR = 3600 * SECOND
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_OFFSET = re.compile(r"(?:utc|gmt|z)?\s*(?:([-+])(0?\d|1[0-4])(?::?([0-5]\d))?)?", re.IGNORECASE)
 
 
 def now() -> int:
@@ -27,3 +30,14 @@ def to_datetime(moment: int, zone: tzinfo = UTC) -> datetime:
 def iso(moment: int, zone: tzinfo = UTC) -> str:
     """RFC 3339, such as 2026-01-15T06:00:00Z."""
     return to_datetime(moment, zone).isoformat().replace("+00:00", "Z")
+
+
+def zone_named(name: str) -> tzinfo | None:
+    """A zone such as "Europe/Kyiv", "UTC" or "UTC+02:00"."""
+    if name and (found := _OFFSET.fullmatch(name)):
+        offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None

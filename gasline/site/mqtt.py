@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
+from gasline.clock import zone_named
 from gasline.site.inputs import Input
 from gasline.site.json_path import steps_of
 from gasline.site.paths import ExistingFile
@@ -139,9 +140,6 @@ class MqttSource(Table):
 
 
 def _zone(name: str) -> tzinfo:
-    # Late, because the readers of tables import the site's units, and few sources name a zone.
-    from gasline.tables.zones import zone_named
-
     if (zone := zone_named(name.strip())) is None:
         raise ValueError(f'"{name}" is not a time zone; write for example "Europe/Kyiv" or "+03:00"')
     return zone

@@ -6,12 +6,13 @@ from datetime import tzinfo
 
 import numpy as np
 
+from gasline.clock import zone_named
 from gasline.metrology.arrays import Integers, Mask
 from gasline.tables.cells import Block, CellError, quoted
 from gasline.tables.header import Match
 from gasline.tables.options import TableOptions
 from gasline.tables.times import NO_TIME, date_orders, parse_times
-from gasline.tables.zones import offsets, to_utc, zone_named
+from gasline.tables.zones import offsets, to_utc
 
 _STANDARD_TIME = re.compile(r"std|standard|lst", re.IGNORECASE)
 # One such as CET does not say whether the clock follows summer time.

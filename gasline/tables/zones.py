@@ -1,9 +1,7 @@
 """From a local clock to UTC, across the clock changes."""
 
-import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -14,18 +12,6 @@ from gasline.tables.cells import CellError, quoted
 # Clocks change on a quarter of an hour, so one look-up serves all times within it.
 _QUARTER = 900 * SECOND
 _MICROSECOND = timedelta(microseconds=1)
-_OFFSET = re.compile(r"(?:utc|gmt|z)?\s*(?:([-+])(0?\d|1[0-4])(?::?([0-5]\d))?)?", re.IGNORECASE)
-
-
-def zone_named(name: str) -> tzinfo | None:
-    """A zone such as "Europe/Kyiv", "UTC" or "UTC+02:00"."""
-    if name and (found := _OFFSET.fullmatch(name)):
-        offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
-        return timezone(-offset if found[1] == "-" else offset)
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return None
 
 
 def offsets(local: Integers, zone: tzinfo, *, standard: bool) -> tuple[Integers, Integers]:
