@@ -101,14 +101,14 @@ async def test_a_field_that_waits_at_20_messages_is_not_kept_waiting(site_with, 
     """With a linger of an hour, only the noticing of a full window can let these through, in groups."""
     async with running(serve, site_with(a="Pa")) as service:
         sink, window = await sink_of(started, "a"), asyncio.Semaphore(20)
-        monkeypatch.setattr(handover, "_LINGER", 3600)
+        monkeypatch.setattr(handover, "gathering_time", lambda _: 3600)
         for number in range(1000):
             await window.acquire()
             sink.put(0, number, 1e5)
             sink.when_confirmed(window.release)
         await eventually(lambda: sink.health.readings == 1000)
         assert len(await stored_messages(service.bus)) == 50
-        monkeypatch.setattr(handover, "_LINGER", 0)
+        monkeypatch.setattr(handover, "gathering_time", lambda _: 0)
 
 
 async def test_one_source_s_faults_leave_the_others_alone(site_with, started, caplog):

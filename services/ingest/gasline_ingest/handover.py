@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +19,12 @@ from gasline_ingest.source import Callback, Channel, Sink
 
 log = logging.getLogger(__name__)
 
-# A round costs a disk sync for each partition here and a step in compute, so readings gather for this long.
-_LINGER = 0.05
 _PAUSE = 0.001
+
+
+def gathering_time(max_wait: float) -> float:
+    """A round costs a disk sync for each partition, so readings gather, but for only a part of what a cycle waits."""
+    return min(max(max_wait / 5, 0.05), 0.1)
 
 
 @dataclass(slots=True)
@@ -35,8 +38,8 @@ class _Lane:
 
 
 class Handover:
-    def __init__(self, bus: Bus) -> None:
-        self._bus = bus
+    def __init__(self, bus: Bus, max_wait: Callable[[], float]) -> None:
+        self._bus, self._max_wait = bus, max_wait
         # The sinks that hold something, in the order in which they got it.
         self._busy: dict[Sink, _Lane] = {}
         self._work = asyncio.Event()
@@ -58,7 +61,7 @@ class Handover:
         """One round at a time, which is what keeps each partition in order."""
         began = 0.0
         while await self._work.wait():
-            await self._linger(began + _LINGER)
+            await self._linger(began + gathering_time(self._max_wait()))
             began = time.monotonic()
             await self._commit()
 
