@@ -5,21 +5,19 @@ import sys
 
 from benchmarks import calculation, node_red, pipeline
 
-# The load is spread over each second, so with the default a cycle waits a whole second for readings after its time.
-PROMPT = 'max_wait = "0.25 s"'
 EIGHT_FIELDS = """fields = ["pressure_kpa", "differential_pressure_kpa", "temperature_c", "standard_flow_m3_h", \
 "energy_flow_mj_h", "flow_uncertainty_pct", "temperature_error_k", "flow_error_pct"]"""
 
 CASES = {
     "calculation": calculation.cycle,
     "replay": calculation.replay,
-    "mqtt": lambda: [pipeline.steady(5000, 1, site=site) for site in ("", PROMPT)],
-    "gateways": lambda: [pipeline.steady(10_000, 10, site=PROMPT, influxdb=fields) for fields in ("", EIGHT_FIELDS)],
-    "scaling": lambda: [pipeline.steady(runs, 10, 30, PROMPT, EIGHT_FIELDS) for runs in (100, 1000)],
+    "mqtt": lambda: pipeline.steady(5000, 1),
+    "gateways": lambda: [pipeline.steady(10_000, 10, influxdb=fields) for fields in ("", EIGHT_FIELDS)],
+    "scaling": lambda: [pipeline.steady(runs, 10, 30, EIGHT_FIELDS) for runs in (100, 1000)],
     "catch-up": lambda: [pipeline.catch_up(victim) for victim in ("compute", "ingest", "influxd")],
     "opcua": lambda: subprocess.run([sys.executable, "-m", "benchmarks.opcua"], check=True),
     "node-red": lambda: [node_red.compare(5000, 1), node_red.compare(10_000, 10)],
-    "soak": lambda: pipeline.steady(10_000, 10, 1800, PROMPT, EIGHT_FIELDS),
+    "soak": lambda: pipeline.steady(10_000, 10, 1800, EIGHT_FIELDS),
 }
 
 if unknown := set(sys.argv[1:]) - CASES.keys():

@@ -34,10 +34,10 @@ def _latencies(bench, start, end, memory):
     return np.array(latencies + [math.inf] * (len(runs) * (end - start) - len(latencies)))
 
 
-def steady(runs, per_message, seconds=60, site="", influxdb=""):
+def steady(runs, per_message, seconds=60, influxdb=""):
     with rig(runs, per_message) as bench:
         began = time.monotonic()
-        bench.start_gasline(site, influxdb)
+        bench.start_gasline(influxdb)
         bench.start_load(WARM_UP + seconds + 300)
         wait_for(lambda: len(bench.newest(_watched(runs))) == _WATCHED_RUNS, "the first flows")
         started = time.monotonic() - began
@@ -51,8 +51,7 @@ def steady(runs, per_message, seconds=60, site="", influxdb=""):
         stored = bench.stored(start, start + seconds)
         trouble = [line for line in bench.gasline.output().splitlines() if " INFO " not in line]
 
-    settings = "; ".join(filter(None, [site, influxdb])).replace("\n", "; ") or "default settings"
-    print(f"\n{runs} runs, {per_message} to a message, {seconds} s, {settings}")
+    print(f"\n{runs} runs, {per_message} to a message, {seconds} s, {influxdb or 'all fields'}")
     print(f"  started, up to the first flows in InfluxDB: {started:.1f} s")
     print(f"  cycles in InfluxDB: {stored} of {runs * seconds}")
     median, late = np.percentile(latencies, [50, 99], method="higher")

@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -34,14 +33,11 @@ class Rig:
         command = [sys.executable, "-m", "benchmarks.load", self.broker.port, self.runs, self._per_message, seconds]
         self.start("load", Process(command, self.folder / "load.log", {"PYTHONPATH": str(ROOT)}))
 
-    def start_gasline(self, site="", influxdb=""):
-        """Returns the seconds until ingest has subscribed."""
-        tables = f'[site]\n{site}\n[influxdb]\nurl = "{self.influx.url}"\n{influxdb}'
+    def start_gasline(self, influxdb=""):
+        tables = f'[influxdb]\nurl = "{self.influx.url}"\n{influxdb}'
         path = write_fleet(self.folder, self.runs, self._per_message, self.broker.url, tables)
-        began = time.monotonic()
         self.gasline = self.start("run", Gasline(["run", path], self.folder / "gasline.log"))
         wait_for(lambda: "source field: connected" in self.gasline.output(), "ingest to subscribe")
-        return time.monotonic() - began
 
     def processes(self):
         found = {name: psutil.Process(process.process.pid) for name, process in self._watched.items()}
