@@ -24,8 +24,8 @@ log = logging.getLogger(__name__)
 
 _STEADY_AFTER = 10.0
 _LONGEST_PAUSE = 10.0
-# A soft limit. Without it, the garbage of large messages grows to several times what the server holds.
-_SERVER_MEMORY = {"GOMEMLIMIT": "128MiB"}
+# Keeps the garbage of large messages down. A fixed GOMEMLIMIT would triple the server's CPU time in a backlog.
+_SERVER_MEMORY = {"GOGC": "25"}
 
 
 class Supervised:
