@@ -40,9 +40,9 @@ def hot_wire(
     svg: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw the fit in this file.")] = None,
 ) -> None:
     """Fit calorific value to a heated wire's heat loss, calibrate the probe, and print lines for the site file."""
+    from gasline.calibration.hot_wire_fit import calibrate_probe, fit_supply
+    from gasline.calibration.hot_wire_samples import Bench
     from gasline_cli import hot_wire_drawing, hot_wire_text
-    from gasline_cli.hot_wire_fit import calibrate_probe, fit_supply
-    from gasline_cli.hot_wire_rows import Bench
 
     if not file and not known:
         raise InputError("give a FILE of analyses or logged pairs, or --known with the probe's readings, or both")

@@ -34,7 +34,7 @@ def nozzle(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
 ) -> None:
     """Find critical nozzles' coefficients from prover passes, and compare the provers."""
-    from gasline_cli.nozzle_passes import read_passes
+    from gasline.calibration.nozzle_passes import read_passes
     from gasline_cli.nozzle_summary import as_text, summarise
 
     series, notes = read_passes(file, table, constants or [], uncertainties or [], critical_ratio)

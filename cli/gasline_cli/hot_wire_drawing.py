@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasline.calibration.hot_wire_fit import SupplyFit
 from gasline.metrology.arrays import Array
 from gasline.metrology.regression import prediction_interval
-from gasline_cli.hot_wire_fit import SupplyFit
 
 _COLUMNS, _ROWS = 64, 15
 _X_TITLE = "heat transfer at 20 degC, 0.1 MPa and 1 m/s, W/(m2*K)"

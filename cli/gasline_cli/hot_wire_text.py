@@ -4,11 +4,11 @@ import json
 import re
 from typing import Any
 
+from gasline.calibration.hot_wire_fit import SupplyFit
+from gasline.calibration.hot_wire_samples import Bench
 from gasline.metrology.arrays import Array
 from gasline.site.hot_wire import Correlation, DensityPredictor, HeatTransferPredictor, HotWire, Predictor
 from gasline_cli.hot_wire_drawing import as_characters
-from gasline_cli.hot_wire_fit import SupplyFit
-from gasline_cli.hot_wire_rows import Bench
 
 # Pressure and velocity are never quite those of the samples, even in a laboratory.
 _LEEWAY = 0.03

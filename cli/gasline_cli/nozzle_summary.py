@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
+from gasline.calibration.nozzle_passes import Series
 from gasline.metrology.provers import SHARED_QUANTITIES, Calibration, calibrate, compare
 from gasline.tables.cells import quoted
-from gasline_cli.nozzle_passes import Series
 
 
 def summarise(series: Sequence[Series]) -> dict[str, Any]:

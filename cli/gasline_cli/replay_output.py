@@ -16,10 +16,10 @@ from gasline.bus.results import Results
 from gasline.errors import GaslineError
 from gasline.metrology.arrays import Integers
 from gasline.quality import QUALITY_NAMES
+from gasline.reports.record_rows import RECORD_COLUMNS, record_row
+from gasline.reports.result_rows import results_as_csv
 from gasline.site import Site
 from gasline_cli.progress import ProgressBar
-from gasline_cli.record_rows import RECORD_COLUMNS, record_row
-from gasline_cli.result_rows import results_as_csv
 from gasline_compute.archive import Archive
 
 

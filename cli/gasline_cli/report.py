@@ -33,10 +33,10 @@ def report(
     import asyncio
 
     from gasline.clock import now, to_datetime
+    from gasline.reports.day_csv import day_as_csv
+    from gasline.reports.day_page import day_as_page
+    from gasline.reports.gas_day import Selection, fetch_day
     from gasline.site import load_site
-    from gasline_cli.report_csv import day_as_csv
-    from gasline_cli.report_day import Selection, fetch_day
-    from gasline_cli.report_page import day_as_page
 
     # A server that is started for this visit refuses the first attempts, which is no news.
     logging.getLogger("gasline.bus").addHandler(logging.NullHandler())

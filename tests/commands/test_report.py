@@ -20,9 +20,9 @@ from gasline.clock import HOUR
 from gasline.errors import GaslineError
 from gasline.periods import Calendar, Period
 from gasline.processes import child
+from gasline.reports.day_page import day_as_page
+from gasline.reports.gas_day import GasDay, arrange
 from gasline.site import load_site
-from gasline_cli.report_day import GasDay, arrange
-from gasline_cli.report_page import day_as_page
 from gasline_cli.supervisor import supervise
 from tests.support.commands import invoke
 from tests.support.ingest import GAS, run_table

@@ -4,8 +4,8 @@ import csv
 import io
 
 from gasline.clock import iso
-from gasline_cli.record_rows import RECORD_COLUMNS, as_text, record_row
-from gasline_cli.report_day import GasDay
+from gasline.reports.gas_day import GasDay
+from gasline.reports.record_rows import RECORD_COLUMNS, as_text, record_row
 
 _COLUMNS = (*RECORD_COLUMNS, "issued", "place", "old", "new", "version")
 

@@ -8,7 +8,7 @@ from itertools import groupby
 
 from gasline import __version__
 from gasline.clock import HOUR, now, to_datetime
-from gasline_cli.report_day import Entry, GasDay
+from gasline.reports.gas_day import Entry, GasDay
 
 # Field, heading, unit, decimals, and what the field is divided by.
 _FIGURES = (
@@ -41,7 +41,7 @@ _DayParts = list[tuple[int, str]]
 def day_as_page(day: GasDay, site_name: str) -> str:
     title = escape(f"{site_name}: gas day {day.date}")
     sheets, day_parts = _sheets(day), _day_parts(day)
-    style = files(__package__).joinpath("report_page.css").read_text("utf-8")
+    style = files(__package__).joinpath("day_page.css").read_text("utf-8")
     hours = (day.period.end - day.period.start) / HOUR
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from gasline.calculation.wire_bench import Trial, try_wire
+from gasline.calibration.hot_wire_samples import Bench, Rows
 from gasline.errors import InputError
 from gasline.metrology.arrays import Array
 from gasline.metrology.hot_wire import REDUCED_PRESSURE, REDUCED_TEMPERATURE, REDUCED_VELOCITY
 from gasline.metrology.regression import USEFUL_ERROR, LineFit, fit_line
 from gasline.site.gases import DENSITY_EQUATIONS
-from gasline_cli.hot_wire_rows import Bench, Rows
 
 _FEWEST = 8
 _EXAMPLES = {
