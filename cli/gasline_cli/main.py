@@ -8,40 +8,38 @@ import typer
 
 from gasline import __version__
 from gasline.errors import GaslineError
-from gasline_cli import (
-    browse,
-    calibrate_hot_wire,
-    calibrate_nozzle,
-    check,
-    demo,
-    explain,
-    hash_password,
-    init,
-    replay,
-    report,
-    run,
-)
-from gasline_cli import services as service
+from gasline_cli.commands import services
+from gasline_cli.commands.browse import browse
+from gasline_cli.commands.calibrate.hot_wire import hot_wire
+from gasline_cli.commands.calibrate.nozzle import nozzle
+from gasline_cli.commands.check.command import check
+from gasline_cli.commands.demo.command import demo
+from gasline_cli.commands.explain.command import explain
+from gasline_cli.commands.hash_password import hash_password
+from gasline_cli.commands.init import init
+from gasline_cli.commands.replay.command import replay
+from gasline_cli.commands.report import report
+from gasline_cli.commands.run import run
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 calibrate = typer.Typer(no_args_is_help=True, help="Fit a calorific correlation, or find nozzle coefficients.")
-calibrate.command("hot-wire")(calibrate_hot_wire.hot_wire)
-calibrate.command("nozzle")(calibrate_nozzle.nozzle)
+calibrate.command("hot-wire")(hot_wire)
+calibrate.command("nozzle")(nozzle)
 
 for command in (
-    demo.demo,
-    init.init,
-    browse.browse,
-    check.check,
-    run.run,
-    service.ingest,
-    service.compute,
-    service.alerts,
-    service.console,
-    replay.replay,
-    explain.explain,
-    report.report,
-    hash_password.hash_password,
+    demo,
+    init,
+    browse,
+    check,
+    run,
+    services.ingest,
+    services.compute,
+    services.alerts,
+    services.console,
+    replay,
+    explain,
+    report,
+    hash_password,
 ):
     app.command()(command)
 app.add_typer(calibrate, name="calibrate")

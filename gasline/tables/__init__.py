@@ -3,7 +3,7 @@
     with open_table(path, input_columns(["wind_speed"]), options, zone=zone, required=["time"]) as table:
         rows = table.read()
 
-`table.chunks()` streams a long file instead. `gasline_cli.table_options.reads_table` gives a command the options.
+`table.chunks()` streams a long file instead. `gasline_cli.arguments.reads_table` gives a command the options.
 """
 
 from gasline.tables.columns import Column, input_columns

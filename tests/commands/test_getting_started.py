@@ -68,7 +68,7 @@ def unheard(done):
 async def test_connect_shows_each_input_and_leaves_a_running_source_alone(
     site_from, tmp_path, mosquitto, nats, monkeypatch
 ):
-    monkeypatch.setattr("gasline_cli.check_connections._BUS_PATIENCE", 90)
+    monkeypatch.setattr("gasline_cli.commands.check.connections._BUS_PATIENCE", 90)
     single(
         "air",
         json.dumps({"ts": clock.now() / 1e6 - 120, "t": 5.5}),

@@ -23,7 +23,7 @@ from gasline.processes import child
 from gasline.reports.day_page import day_as_page
 from gasline.reports.gas_day import GasDay, arrange
 from gasline.site import load_site
-from gasline_cli.supervisor import supervise
+from gasline_cli.runtime.supervisor import supervise
 from tests.support.commands import invoke
 from tests.support.ingest import GAS, run_table
 from tests.support.servers import Gasline, free_port

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gasline.errors import InputError
 from gasline.passwords import hash_password, matches
 from gasline.site.console import Console
-from gasline_cli.hash_password import hash_password as hash_command
+from gasline_cli.commands.hash_password import hash_password as hash_command
 from gasline_console import service, throttle
 from gasline_console.api import alarms, health, records, runs, trends
 from gasline_console.logins import Logins

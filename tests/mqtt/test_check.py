@@ -23,7 +23,7 @@ inputs.differential_pressure.value = "10 kPa"
 
 @pytest.mark.parametrize("key", ["time_path", "quality_path"])
 async def test_a_path_that_finds_nothing_is_named(key, mosquitto, nats, tmp_path, monkeypatch):
-    monkeypatch.setattr("gasline_cli.check_connections._BUS_PATIENCE", 60)
+    monkeypatch.setattr("gasline_cli.commands.check.connections._BUS_PATIENCE", 60)
     (path := tmp_path / "site.toml").write_text(SITE.format(bus=nats.url, broker=mosquitto.url, key=key))
     checking = asyncio.create_task(asyncio.to_thread(invoke, "check", path, "--connect", "--wait", 60))
     with gateway(mosquitto.port) as field:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasline.errors import InputError
-from gasline_cli.table_options import reads_table
+from gasline_cli.arguments import reads_table
 
 if TYPE_CHECKING:
     from gasline.tables import TableOptions
@@ -42,7 +42,7 @@ def hot_wire(
     """Fit calorific value to a heated wire's heat loss, calibrate the probe, and print lines for the site file."""
     from gasline.calibration.hot_wire_fit import calibrate_probe, fit_supply
     from gasline.calibration.hot_wire_samples import Bench
-    from gasline_cli import hot_wire_drawing, hot_wire_text
+    from gasline_cli.commands.calibrate import hot_wire_drawing, hot_wire_text
 
     if not file and not known:
         raise InputError("give a FILE of analyses or logged pairs, or --known with the probe's readings, or both")

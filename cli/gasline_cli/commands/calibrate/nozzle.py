@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasline_cli.table_options import reads_table
+from gasline_cli.arguments import reads_table
 
 if TYPE_CHECKING:
     from gasline.tables import TableOptions
@@ -35,7 +35,7 @@ def nozzle(
 ) -> None:
     """Find critical nozzles' coefficients from prover passes, and compare the provers."""
     from gasline.calibration.nozzle_passes import read_passes
-    from gasline_cli.nozzle_summary import as_text, summarise
+    from gasline_cli.commands.calibrate.nozzle_summary import as_text, summarise
 
     series, notes = read_passes(file, table, constants or [], uncertainties or [], critical_ratio)
     for note in notes:

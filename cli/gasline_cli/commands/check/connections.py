@@ -15,7 +15,7 @@ from gasline.site import Site
 from gasline.site.inputs import INPUT_KINDS, Input
 from gasline.site.mqtt import MqttSource
 from gasline.site.units import parse_unit
-from gasline_cli.check import counted
+from gasline_cli.terminal import counted
 from gasline_ingest.probe import Findings, probe_source
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Channel, printable

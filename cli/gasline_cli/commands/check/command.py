@@ -8,6 +8,7 @@ import typer
 
 from gasline.errors import GaslineError, InputError
 from gasline_cli.arguments import SiteFile
+from gasline_cli.terminal import counted
 
 if TYPE_CHECKING:
     from gasline.site import Site
@@ -33,14 +34,10 @@ def check(
     for line in (*notes, *_corrections(loaded)):
         print(line)
     if connect:
-        from gasline_cli.check_connections import try_connections
+        from gasline_cli.commands.check.connections import try_connections
 
         if failures := try_connections(loaded, wait):
             raise GaslineError(f"Not working: {', '.join(failures)}.")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _load(path: Path) -> "Site":

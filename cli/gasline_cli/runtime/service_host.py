@@ -20,7 +20,7 @@ from gasline.service import Service
 from gasline.site import Site, load_site
 from gasline.site.reloading import reload_site
 from gasline.site.table import split_listen
-from gasline_cli.snapshot import Snapshot
+from gasline_cli.runtime.site_snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 

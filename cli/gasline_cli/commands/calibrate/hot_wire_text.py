@@ -8,7 +8,7 @@ from gasline.calibration.hot_wire_fit import SupplyFit
 from gasline.calibration.hot_wire_samples import Bench
 from gasline.metrology.arrays import Array
 from gasline.site.hot_wire import Correlation, DensityPredictor, HeatTransferPredictor, HotWire, Predictor
-from gasline_cli.hot_wire_drawing import as_characters
+from gasline_cli.commands.calibrate.hot_wire_drawing import as_characters
 
 # Pressure and velocity are never quite those of the samples, even in a laboratory.
 _LEEWAY = 0.03

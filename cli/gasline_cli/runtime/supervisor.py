@@ -18,7 +18,7 @@ from gasline.errors import InputError
 from gasline.processes import child
 from gasline.site import Site, load_site
 from gasline.site.reloading import reload_site
-from gasline_cli.snapshot import VARIABLE, Snapshot
+from gasline_cli.runtime.site_snapshot import VARIABLE, Snapshot
 
 log = logging.getLogger(__name__)
 

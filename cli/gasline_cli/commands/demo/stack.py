@@ -11,8 +11,8 @@ from gasline.bus.embedded import nats_server, sole_use
 from gasline.errors import InputError
 from gasline.processes import free_port
 from gasline.site import load_site
-from gasline_cli.demo_view import watch
-from gasline_cli.supervisor import Supervised, supervise
+from gasline_cli.commands.demo.view import watch
+from gasline_cli.runtime.supervisor import Supervised, supervise
 from gasline_simulator.gateways import simulate
 from gasline_simulator.stations import site_text
 

@@ -7,7 +7,7 @@ import typer
 
 from gasline.errors import InputError
 from gasline_cli.arguments import RunId, SiteFile
-from gasline_cli.table_options import reads_table
+from gasline_cli.arguments import reads_table
 
 if TYPE_CHECKING:
     from gasline.tables import TableOptions
@@ -32,7 +32,7 @@ def replay(
 ) -> None:
     """Compute one run from an archive, and print the results as CSV."""
     from gasline.site import load_site
-    from gasline_cli import replay_output as output
+    from gasline_cli.commands.replay import output
     from gasline_cli.progress import progress_bar
     from gasline_compute.archive import open_archive
     from gasline_compute.replay import Replay

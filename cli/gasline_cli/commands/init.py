@@ -18,7 +18,7 @@ def init(
     path = site / "site.toml" if site.is_dir() else site
     try:
         with path.open("xb") as file:
-            file.write(files("gasline_cli").joinpath("first_site.toml").read_bytes())
+            file.write(files(__package__).joinpath("first_site.toml").read_bytes())
     except FileExistsError:
         raise InputError(f"{path} exists and is left as it is; give another name: gasline init other.toml") from None
     except OSError as error:

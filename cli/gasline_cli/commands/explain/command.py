@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasline.errors import InputError
-from gasline_cli.arguments import RunId, SiteFile
-from gasline_cli.table_options import reads_table
+from gasline_cli.arguments import RunId, SiteFile, reads_table
 
 if TYPE_CHECKING:
     from gasline.tables import TableOptions
@@ -34,9 +33,9 @@ def explain(
 
     from gasline.calculation import explanation
     from gasline.site import load_site
-    from gasline_cli.explain_point import operating_point
-    from gasline_cli.explain_text import show
-    from gasline_cli.explain_weather import hardest_row, read_weather
+    from gasline_cli.commands.explain.point import operating_point
+    from gasline_cli.commands.explain.text import show
+    from gasline_cli.commands.explain.weather import hardest_row, read_weather
 
     site = load_site(site_file)
     values = operating_point(site, run, settings or [])

@@ -5,7 +5,7 @@ from gasline_cli.arguments import SiteFile
 
 def run(site: SiteFile) -> None:
     """Run all services on this machine, and restart any that dies. SIGHUP takes up a changed site file."""
-    from gasline_cli.lifetime import run_until_stopped
-    from gasline_cli.supervisor import supervise
+    from gasline_cli.runtime.signals import run_until_stopped
+    from gasline_cli.runtime.supervisor import supervise
 
     run_until_stopped("run", lambda reloads: supervise(site, reloads))

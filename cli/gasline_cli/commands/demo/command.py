@@ -18,8 +18,8 @@ def demo(
     from contextlib import nullcontext
     from tempfile import TemporaryDirectory
 
-    from gasline_cli.demo_stack import run_demo
-    from gasline_cli.lifetime import run_until_stopped
+    from gasline_cli.commands.demo.stack import run_demo
+    from gasline_cli.runtime.signals import run_until_stopped
 
     with nullcontext(folder) if folder else TemporaryDirectory(prefix="gasline-demo-") as place:
         run_until_stopped("demo", lambda reloads: run_demo(Path(place).resolve(), port, reloads))

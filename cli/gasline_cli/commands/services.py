@@ -43,7 +43,7 @@ def console(site: SiteFile, name: Instance = None) -> None:
 
 
 def _host(service: str, site: Path, instance: str | None, listen: str | None) -> None:
-    from gasline_cli.hosting import host
-    from gasline_cli.lifetime import run_until_stopped
+    from gasline_cli.runtime.service_host import host
+    from gasline_cli.runtime.signals import run_until_stopped
 
     run_until_stopped(service, lambda reloads: host(service, site, instance, listen, reloads))

@@ -1,0 +1,5 @@
+"""Text for a terminal."""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
