@@ -16,8 +16,8 @@ from gasline.bus.readings import NO_READINGS, Readings, channel_key
 from gasline.calculation.computer import FlowComputer
 from gasline.clock import SECOND
 from gasline.site import load_site
-from gasline_compute.cycles import Cycles
-from gasline_compute.series import Series, merged
+from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.sampling.series import Series, merged
 
 _MEANS = {"pressure": 4e6, "differential_pressure": 2e4, "temperature": 278.15, "ambient_temperature": 263.15}
 _ANALYSIS = {"methane": 0.97, "ethane": 0.012, "propane": 0.004, "nitrogen": 0.01, "carbon_dioxide": 0.004}

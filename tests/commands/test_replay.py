@@ -103,7 +103,7 @@ def test_the_grid_holds_a_reading_until_it_is_stale(replay):
 
 
 def test_the_order_of_the_rows_changes_no_record(replay, monkeypatch):
-    monkeypatch.setattr("gasline_compute.archive.BATCH", 7)
+    monkeypatch.setattr("gasline_compute.replay.archive.BATCH", 7)
     rows = [f"{7 + minute // 60}:{minute % 60:02},4,{10 + minute / 10},5" for minute in range(120)]
     wanted, _ = replay(archive(*rows), "--records")
     assert [(row["start"], row["run"], row["missing_s"]) for row in wanted[:1]] == [

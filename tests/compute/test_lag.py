@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.clock import SECOND
-from gasline_compute.replay import Replay, Rows
+from gasline_compute.replay.runner import Replay, Rows
 from gasline_simulator.instruments import Heater
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from gasline.bus.records import latest_revisions
 from gasline.clock import HOUR, SECOND
-from gasline_compute.replay import Replay, Rows
+from gasline_compute.replay.runner import Replay, Rows
 from tests.support.engine import Rig
 
 # Two minutes before the gas day ends.

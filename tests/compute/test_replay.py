@@ -1,7 +1,7 @@
 import numpy as np
 
 from gasline.clock import HOUR
-from gasline_compute.replay import Replay, Rows
+from gasline_compute.replay.runner import Replay, Rows
 
 
 def test_hourly_rows_each_fill_their_hour_and_an_empty_cell_fills_nothing(site_from, site_text):

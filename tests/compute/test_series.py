@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.bus.readings import Readings
-from gasline_compute.series import Series, differing, find, merged
+from gasline_compute.sampling.series import Series, differing, find, merged
 from tests.support.engine import readings
 
 rows = st.lists(

@@ -16,13 +16,12 @@ from gasline.influx.answers import InfluxError, parse_retry_after
 from gasline.influx.client import Client
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx import refused
-from gasline_compute.influx.changes import Change, Deletion
-from gasline_compute.influx.flow import flow_lines
-from gasline_compute.influx.idle_shards import IdleShards
-from gasline_compute.influx.outlet import Outlet
-from gasline_compute.influx.probe import probe
-from gasline_compute.influx.writer import Refusal, Writer
+from gasline_compute.influx_writer import refused
+from gasline_compute.influx_writer.changes import Change, Deletion
+from gasline_compute.influx_writer.flow import flow_lines
+from gasline_compute.influx_writer.probe import probe
+from gasline_compute.influx_writer.retry import Outlet
+from gasline_compute.influx_writer.writer import IdleShards, Refusal, Writer
 from tests.influx.fake import TOKEN, Fake, error
 from tests.support.influx import T0, results_of
 from tests.support.servers import ROOT, Influx, VictoriaMetrics, free_port
@@ -39,7 +38,7 @@ async def apply(lines, deletions=(), **table):
 
 @pytest.fixture(autouse=True)
 def patient_probe(monkeypatch):
-    monkeypatch.setattr("gasline_compute.influx.probe._PATIENCE", 90)
+    monkeypatch.setattr("gasline_compute.influx_writer.probe._PATIENCE", 90)
 
 
 def set_aside(outcome):

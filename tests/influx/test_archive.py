@@ -4,7 +4,7 @@ import pytest
 
 from gasline.clock import HOUR, SECOND
 from gasline.errors import GaslineError, InputError
-from gasline_compute.influx import archive, open_archive_store
+from gasline_compute.influx_writer import archive, open_archive_store
 from tests.influx.fake import Fake, error
 from tests.support.influx import T0, records_of, results_of
 

@@ -15,10 +15,10 @@ from gasline.influx.client import Client
 from gasline.influx.history import read_trend
 from gasline.quality import Flag, Quality
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx.changes import Change
-from gasline_compute.influx.flow import flow_lines, latest_rows
-from gasline_compute.influx.superseded import replacing, superseded
-from gasline_compute.influx.writer import Writer
+from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.flow import flow_lines, latest_rows
+from gasline_compute.influx_writer.superseded import replacing, superseded
+from gasline_compute.influx_writer.writer import Writer
 from tests.support.influx import T0, results_of
 
 URL = "http://127.0.0.1:1"

@@ -18,8 +18,8 @@ from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, EVENTS, results_subject
 from gasline.clock import HOUR, SECOND
 from gasline.service import Service
-from gasline_compute.influx import position, store_records, store_results, stored_position, storing
-from gasline_compute.influx.writer import Writer
+from gasline_compute.influx_writer import position, store_records, store_results, stored_position, storing
+from gasline_compute.influx_writer.writer import Writer
 from tests.support.influx import T0, records_of, results_of
 from tests.support.services import running
 from tests.support.waiting import eventually

@@ -5,9 +5,9 @@ import numpy as np
 from gasline.bus.encoding import decode, encode
 from gasline.bus.readings import Readings, channel_key
 from gasline.clock import SECOND
-from gasline_compute.cycles import Cycles
-from gasline_compute.engine import Engine, EngineState, new_state
-from gasline_compute.history import Forgotten
+from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.cycles.engine import Engine, EngineState, new_state
+from gasline_compute.reading_store import Forgotten
 
 
 class MemoryHistory:

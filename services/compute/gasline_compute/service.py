@@ -8,7 +8,7 @@ from collections import Counter
 from gasline import clock
 from gasline.bus.streams import readings_subject, results_subject
 from gasline.service import Service
-from gasline_compute.influx import store_records, store_results
+from gasline_compute.influx_writer import store_records, store_results
 from gasline_compute.progress import Progress
 from gasline_compute.trimming import keep_trimmed
 from gasline_compute.worker import Worker

@@ -6,7 +6,7 @@ from collections import deque
 
 from gasline.bus.streams import readings_subject, results_subject
 from gasline.service import Service
-from gasline_compute.influx import stored_position
+from gasline_compute.influx_writer import stored_position
 from gasline_compute.progress import Progress
 
 # Results stay this long, room permitting, for an alerts service or a console that restarts.

@@ -21,11 +21,11 @@ from gasline.bus.results import Results
 from gasline.bus.streams import EVENTS, partition_of, readings_subject, results_subject
 from gasline.service import Service
 from gasline.site import Site
-from gasline_compute.cycles import Cycles
-from gasline_compute.editions import shares
-from gasline_compute.engine import Engine, EngineState, new_state
-from gasline_compute.history import BusHistory
+from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.cycles.engine import Engine, EngineState, new_state
+from gasline_compute.cycles.site_versions import shares
 from gasline_compute.progress import Progress
+from gasline_compute.reading_store import BusHistory
 
 _CHECKPOINT_EVERY = 10.0
 # Readings gather for this long between looks, so that many small messages cost one set of array operations.

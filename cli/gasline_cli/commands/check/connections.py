@@ -80,7 +80,7 @@ async def _bus(site: Site) -> str:
 async def _influx(site: Site) -> str:
     if site.influxdb is None:
         return "none is configured, so no long history is kept"
-    from gasline_compute.influx.probe import probe
+    from gasline_compute.influx_writer.probe import probe
 
     return await probe(site.influxdb)
 

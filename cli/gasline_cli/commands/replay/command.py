@@ -34,8 +34,8 @@ def replay(
     from gasline.site import load_site
     from gasline_cli.commands.replay import output
     from gasline_cli.progress import progress_bar
-    from gasline_compute.archive import open_archive
-    from gasline_compute.replay import Replay
+    from gasline_compute.replay.archive import open_archive
+    from gasline_compute.replay.runner import Replay
 
     seconds = None if cycle is None else _seconds(cycle)
     site = load_site(site_file)

@@ -20,7 +20,7 @@ from gasline.reports.record_rows import RECORD_COLUMNS, record_row
 from gasline.reports.result_rows import results_as_csv
 from gasline.site import Site
 from gasline_cli.progress import ProgressBar
-from gasline_compute.archive import Archive
+from gasline_compute.replay.archive import Archive
 
 
 def tallied(batches: Iterable[Results], archive: Archive, bar: ProgressBar) -> Iterator[Results]:
@@ -56,7 +56,7 @@ def print_records(issued: Iterable[Records], zone: tzinfo) -> None:
 
 
 def store(site: Site, batches: Iterable[Results] | Iterable[Records], cycle: float | None, bar: ProgressBar) -> None:
-    from gasline_compute.influx import open_archive_store
+    from gasline_compute.influx_writer import open_archive_store
 
     async def write_all() -> None:
         async with open_archive_store(site) as database:

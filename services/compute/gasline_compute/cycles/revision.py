@@ -10,8 +10,8 @@ from gasline.bus.results import Results
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Integers, Mask
 from gasline.quality import Quality
-from gasline_compute.cycles import BATCH, Computed, Cycles, grid
-from gasline_compute.series import Series, differing, find, merged
+from gasline_compute.cycles.calculator import BATCH, Computed, Cycles, grid
+from gasline_compute.sampling.series import Series, differing, find, merged
 
 
 class Revision:

@@ -8,8 +8,8 @@ import numpy as np
 
 from gasline.bus.records import RecordKind, Records
 from gasline.metrology.arrays import Integers
-from gasline_compute.cycles import Cycles
-from gasline_compute.quantities import Sums, record_fields
+from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.records.quantities import Sums, record_fields
 
 # The stream sequence numbers of the pieces of something that is kept in the history.
 Page = list[int]

@@ -11,7 +11,7 @@ from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site.inputs import Input
 from gasline.site.runs import Run
-from gasline_compute.series import Series, find
+from gasline_compute.sampling.series import Series, find
 
 
 @dataclass(frozen=True, slots=True)

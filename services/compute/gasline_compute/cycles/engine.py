@@ -21,15 +21,15 @@ from gasline.bus.readings import NO_READINGS, Readings
 from gasline.bus.records import Records
 from gasline.bus.results import Results
 from gasline.metrology.arrays import Integers
-from gasline_compute.arrivals import Arrivals
-from gasline_compute.cycles import BATCH, Cycles, grid
-from gasline_compute.editions import BLOCK, Edition, Editions
-from gasline_compute.history import Forgotten, History
-from gasline_compute.ledger import KINDS, Ledger, LedgerState, new_ledger
-from gasline_compute.revision import Revision, may_lack_fields
-from gasline_compute.series import Series, find, merged
-from gasline_compute.sheets import Page
-from gasline_compute.site_changes import changes
+from gasline_compute.cycles.arrivals import Arrivals
+from gasline_compute.cycles.calculator import BATCH, Cycles, grid
+from gasline_compute.cycles.revision import Revision, may_lack_fields
+from gasline_compute.cycles.site_changes import changes
+from gasline_compute.cycles.site_versions import BLOCK, Edition, Editions
+from gasline_compute.reading_store import Forgotten, History
+from gasline_compute.records.ledger import KINDS, Ledger, LedgerState, new_ledger
+from gasline_compute.records.period_sums import Page
+from gasline_compute.sampling.series import Series, find, merged
 
 # Further behind than this, runs without any reading are passed over: days of empty cycles would tell nobody anything.
 _LONG_AGO = 5 * BLOCK

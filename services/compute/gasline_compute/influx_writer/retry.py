@@ -12,9 +12,9 @@ from gasline.influx.answers import InfluxError
 from gasline.influx.client import Client
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx.changes import Change
-from gasline_compute.influx.refused import set_aside
-from gasline_compute.influx.writer import Outcome, Writer
+from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.refused import set_aside
+from gasline_compute.influx_writer.writer import Outcome, Writer
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 # How long a loss stays a problem after it last happened, in seconds.

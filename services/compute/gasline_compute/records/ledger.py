@@ -7,10 +7,10 @@ import msgspec
 from gasline.bus.encoding import decode, encode
 from gasline.bus.records import Records
 from gasline.periods import Calendar, Period, PeriodKind
-from gasline_compute.cycles import Cycles
-from gasline_compute.history import Forgotten, History
-from gasline_compute.quantities import Sums
-from gasline_compute.sheets import Page, Sheet
+from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.reading_store import Forgotten, History
+from gasline_compute.records.period_sums import Page, Sheet
+from gasline_compute.records.quantities import Sums
 
 KINDS: tuple[PeriodKind, ...] = ("hourly", "daily")
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from gasline.bus.readings import Readings
 from gasline.metrology.arrays import Integers
-from gasline_compute.cycles import BATCH, Cycles
-from gasline_compute.series import find
+from gasline_compute.cycles.calculator import BATCH, Cycles
+from gasline_compute.sampling.series import find
 
 _NEVER = np.iinfo(np.int64).max
 

@@ -13,9 +13,9 @@ from gasline.bus.streams import partition_of
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Integers
 from gasline.site.definition import pack_definition, site_from_definition, unread_tables
-from gasline_compute.cycles import Cycles
-from gasline_compute.history import History
-from gasline_compute.sheets import Page
+from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.reading_store import History
+from gasline_compute.records.period_sums import Page
 
 BLOCK = 60 * SECOND
 

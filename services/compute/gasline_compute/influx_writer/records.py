@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from gasline import clock
 from gasline.bus.records import QUANTITY_FIELDS, TIME_FIELDS, Record, latest_revisions, station_records
-from gasline_compute.influx.changes import Change, Deletion
-from gasline_compute.influx.lines import line
+from gasline_compute.influx_writer.changes import Change, Deletion
+from gasline_compute.influx_writer.lines import line
 
 _STATION_FIELDS = {*QUANTITY_FIELDS, *TIME_FIELDS, "uncertainty_pct"}
 

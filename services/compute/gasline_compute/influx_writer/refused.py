@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gasline import __version__, clock
-from gasline_compute.influx.writer import Refusal
+from gasline_compute.influx_writer.writer import Refusal
 
 _FILE = "influxdb-refused.txt"
 _MOST_BYTES = 10_000_000

@@ -5,7 +5,7 @@ from typing import Protocol
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import MAX_MESSAGE
 from gasline.bus.streams import history_subject
-from gasline_compute.sheets import Page
+from gasline_compute.records.period_sums import Page
 
 
 class Forgotten(Exception):

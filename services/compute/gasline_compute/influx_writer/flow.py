@@ -13,7 +13,7 @@ from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import QUALITY_NAMES
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx.lines import series, text_field
+from gasline_compute.influx_writer.lines import series, text_field
 
 # {"a":1.5,"b":2.0} becomes ,a=1.5,b=2.0 and a space.
 _JSON_TO_FIELDS = bytes.maketrans(b"{:}", b",= ")

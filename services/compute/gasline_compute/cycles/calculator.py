@@ -11,9 +11,9 @@ from gasline.calculation.points import Outcome, Points
 from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
-from gasline_compute.quantities import Sums, contributions
-from gasline_compute.sampling import Sampler
-from gasline_compute.supplies import Supply, live_supplies
+from gasline_compute.records.quantities import Sums, contributions
+from gasline_compute.sampling.input_settings import Supply, live_supplies
+from gasline_compute.sampling.sampler import Sampler
 
 # The most points in one set of array operations: it bounds memory, and the time for which the event loop is held.
 BATCH = 20_000

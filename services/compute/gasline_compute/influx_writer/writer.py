@@ -1,4 +1,8 @@
-"""One attempt at a change: what each of the server's answers means for the lines."""
+"""One attempt at a change: what each of the server's answers means for the lines.
+
+InfluxDB 1 and 2 set up a shard's cache at its first write. Another write that comes at that moment is confirmed, and
+its points are lost. Partitions all write at the same moment, so a write into a new or idle shard is sent twice.
+"""
 
 import asyncio
 import re
@@ -9,14 +13,15 @@ from dataclasses import dataclass, field
 from gasline import clock
 from gasline.influx.answers import Answer, InfluxError
 from gasline.influx.client import Client
-from gasline_compute.influx.changes import Change
-from gasline_compute.influx.idle_shards import IdleShards
-from gasline_compute.influx.lines import line
+from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.lines import line
 
 _MOST_LINES = 5000
 _DELETE_ATTEMPTS = 3
 # No answer, or one that says "not now".
 _PASSING = (None, 408, 429, 502, 503, 504)
+# A shard counts as idle after ten minutes without a write.
+_TRUSTED_FOR = 120.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,3 +131,17 @@ def _dropped(answer: Answer) -> int:
     """How many lines the server says that it left out, if it does."""
     found = re.search(r"partial write.* dropped=(\d+)$", answer.text)
     return int(found[1]) if found else 0
+
+
+class IdleShards:
+    def __init__(self) -> None:
+        self._written: dict[int, float] = {}
+
+    def woken_by(self, lines: Sequence[bytes], now: float) -> bool:
+        """Take note of a write, and tell whether it went into an hour that we have not written to lately."""
+        # A shard holds whole hours. These digits of a line's time count hundreds of seconds.
+        hundreds = {line[-20:-12].rpartition(b" ")[2] for line in lines}
+        hours = {int(digits) // 36 if digits.isdigit() else -1 for digits in hundreds}
+        lately = {hour: moment for hour, moment in self._written.items() if now - moment < _TRUSTED_FOR}
+        self._written = lately | dict.fromkeys(hours, now)
+        return not hours <= lately.keys()

@@ -17,13 +17,13 @@ from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, results_subject
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx.changes import Change
-from gasline_compute.influx.flow import due, flow_lines, latest_rows
-from gasline_compute.influx.journals import alarm_line, event_line, health_lines
-from gasline_compute.influx.outlet import Outlet
-from gasline_compute.influx.position import Position, read_position
-from gasline_compute.influx.records import period_change, totals_lines
-from gasline_compute.influx.superseded import replacing, superseded
+from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.flow import due, flow_lines, latest_rows
+from gasline_compute.influx_writer.journals import alarm_line, event_line, health_lines
+from gasline_compute.influx_writer.position import Position, read_position
+from gasline_compute.influx_writer.records import period_change, totals_lines
+from gasline_compute.influx_writer.retry import Outlet
+from gasline_compute.influx_writer.superseded import replacing, superseded
 
 _Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[Change]]
 

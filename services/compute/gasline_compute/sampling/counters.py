@@ -7,7 +7,7 @@ import numpy as np
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.quality import Flag, flag_where
-from gasline_compute.series import Series
+from gasline_compute.sampling.series import Series
 
 # A counter may advance by a whole pulse between two readings that are close together.
 _SHORTEST_STEP_TIME = 60.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from gasline.bus.results import Results
 from gasline.metrology.arrays import Mask
-from gasline_compute.influx.changes import Change, Deletion
+from gasline_compute.influx_writer.changes import Change, Deletion
 
 
 def superseded(results: Results, stored: Mask, cycle: int) -> list[Deletion]:

@@ -9,10 +9,10 @@ from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import ON_FALLBACK, InputState, input_shift
 from gasline.site.runs import Run
-from gasline_compute.counters import Counters, counted
-from gasline_compute.series import Series, find
-from gasline_compute.slope import temperature_rate
-from gasline_compute.supplies import InputColumns, Supply
+from gasline_compute.sampling.counters import Counters, counted
+from gasline_compute.sampling.input_settings import InputColumns, Supply
+from gasline_compute.sampling.series import Series, find
+from gasline_compute.sampling.temperature_rate import temperature_rate
 
 _FOR_EVER = 2**61
 

@@ -16,10 +16,10 @@ from gasline.metrology.arrays import Array, Integers
 from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.inputs import default_lifetime, default_range
-from gasline_compute.cycles import BATCH, Cycles, grid
-from gasline_compute.series import Series, merged
-from gasline_compute.sheets import Sheet
-from gasline_compute.supplies import Supply, live_supplies
+from gasline_compute.cycles.calculator import BATCH, Cycles, grid
+from gasline_compute.records.period_sums import Sheet
+from gasline_compute.sampling.input_settings import Supply, live_supplies
+from gasline_compute.sampling.series import Series, merged
 
 _LONGEST_GAP = 100 * 24 * clock.HOUR
 _THE_RUN = np.zeros(1, np.int64)

@@ -16,12 +16,12 @@ from gasline.influx.client import Client
 from gasline.influx.influxql import literal
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
-from gasline_compute.influx.changes import Change, Deletion
-from gasline_compute.influx.flow import due, flow_lines
-from gasline_compute.influx.records import record_line
-from gasline_compute.influx.refused import set_aside
-from gasline_compute.influx.superseded import replacing
-from gasline_compute.influx.writer import Writer
+from gasline_compute.influx_writer.changes import Change, Deletion
+from gasline_compute.influx_writer.flow import due, flow_lines
+from gasline_compute.influx_writer.records import record_line
+from gasline_compute.influx_writer.refused import set_aside
+from gasline_compute.influx_writer.superseded import replacing
+from gasline_compute.influx_writer.writer import Writer
 
 _PAUSES = (0.2, 1.0, 3.0)
 _PAGE = 10_000

@@ -21,8 +21,8 @@ from gasline.site import Site
 from gasline.site.basis import basis_problems
 from gasline.site.runs import Run
 from gasline.tables import NO_TIME, Column, TableFile, TableOptions, input_columns, open_table
-from gasline_compute.cycles import BATCH
-from gasline_compute.replay import Rows
+from gasline_compute.cycles.calculator import BATCH
+from gasline_compute.replay.runner import Rows
 
 # A longer gap is a mistyped year, and the grid would spend hours on it.
 _LONGEST_GAP = 366 * 24 * HOUR

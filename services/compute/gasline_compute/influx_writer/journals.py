@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from gasline.bus.alarms import JournalEntry
 from gasline.bus.events import Event
 from gasline.bus.health import Health
-from gasline_compute.influx.lines import line
+from gasline_compute.influx_writer.lines import line
 
 
 def alarm_line(entry: JournalEntry) -> bytes:

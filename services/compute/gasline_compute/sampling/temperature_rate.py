@@ -4,7 +4,7 @@ import numpy as np
 
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Integers
-from gasline_compute.series import Series
+from gasline_compute.sampling.series import Series
 
 _SAMPLES = 11
 _BACK = np.arange(_SAMPLES - 1, -1, -1)

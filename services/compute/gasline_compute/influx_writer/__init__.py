@@ -1,0 +1,6 @@
+"""Storing results, records, alarms, events and health in InfluxDB."""
+
+from gasline_compute.influx_writer.archive import ArchiveStore, open_archive_store
+from gasline_compute.influx_writer.storing import store_records, store_results, stored_position
+
+__all__ = ["ArchiveStore", "open_archive_store", "store_records", "store_results", "stored_position"]

@@ -1,0 +1,1 @@
+"""From cycles to hourly and daily records and running totals."""

@@ -1,0 +1,1 @@
+"""An archive file through the same sampling and calculation as live readings."""
