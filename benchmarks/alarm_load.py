@@ -11,7 +11,7 @@ import psutil
 from gasline import clock
 from gasline.bus.results import Results
 from gasline.site import load_site
-from gasline_alerts.desk import Desk
+from gasline_alerts.state import Desk
 from tests.support.alarms import START, batch, run_table, site_text
 
 RUNS, PARTITIONS = 10_000, 4

@@ -18,8 +18,8 @@ from benchmarks.anomaly_signals import DAY, HOUR, KINDS, Fault, Station, Weather
 from gasline import clock
 from gasline.quality import Flag
 from gasline.site import Site, load_site
+from gasline_alerts.evaluator import Watch, Watched
 from gasline_alerts.findings import Change
-from gasline_alerts.watch import Watch, Watched
 from gasline_compute.replay.runner import Replay, Rows
 from tests.support.alarms import START, batch, run_table, site_text
 from tests.support.reference import FOLDER

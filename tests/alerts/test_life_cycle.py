@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gasline import clock
 from gasline.bus.alarms import Action
 from gasline.bus.encoding import FormatError
-from gasline_alerts.desk import Desk
+from gasline_alerts.state import Desk
 from tests.support.alarms import Bench, batch, run_table, site_text
 
 TWO_LEVELS = run_table(limits='{ flow_error = "0.4 %", warning_at = "50 %", on_delay = "0 s" }')

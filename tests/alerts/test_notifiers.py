@@ -20,7 +20,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from gasline import clock
 from gasline.bus.alarms import Alarm
 from gasline.errors import InputError
-from gasline_alerts.book import Case
+from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers import open_notifier
 from gasline_alerts.notifiers.notifier import Undelivered
 from tests.support.alarms import run_table, site_text

@@ -15,10 +15,10 @@ from gasline.bus.encoding import encode
 from gasline.bus.health import announce
 from gasline.bus.records import Records, totals_subject
 from gasline.bus.streams import ALARM_JOURNAL, results_subject
-from gasline_alerts import keeper
-from gasline_alerts.desk import Desk
+from gasline_alerts import persistence
 from gasline_alerts.notifiers import alertmanager
 from gasline_alerts.service import serve
+from gasline_alerts.state import Desk
 from tests.support.alarms import batch, publish, run_table, site_text
 from tests.support.servers import Gasline
 from tests.support.services import running
@@ -262,9 +262,9 @@ async def test_an_instance_that_was_frozen_in_a_storm_sends_no_more_of_it(make_s
         async def unanswered(*_):
             await asyncio.Event().wait()
 
-        monkeypatch.setattr(keeper, "_PROOF_LASTS", 0)
-        monkeypatch.setattr(keeper, "_STUCK", math.inf)
-        monkeypatch.setattr(keeper.Keeper, "_save", unanswered)
+        monkeypatch.setattr(persistence, "_PROOF_LASTS", 0)
+        monkeypatch.setattr(persistence, "_STUCK", math.inf)
+        monkeypatch.setattr(persistence.Keeper, "_save", unanswered)
         monkeypatch.setattr("gasline_alerts.service._LAST_SAVE", 0)
         hook.answering.set()
         await eventually(lambda: service.figures["notifications_total"])
@@ -279,7 +279,7 @@ async def test_a_bus_that_is_slow_but_not_away_holds_no_notification_back_for_ev
         await save(checkpoint, state)
 
     monkeypatch.setattr(Checkpoint, "save", slow_save)
-    monkeypatch.setattr(keeper, "_PROOF_LASTS", 0.3)
+    monkeypatch.setattr(persistence, "_PROOF_LASTS", 0.3)
     monkeypatch.setattr("gasline_alerts.service._LAST_SAVE", 0)
     async with running(serve, make_site(), "alerts") as service:
         await error_of(service.bus, "city-gate", 0.4)

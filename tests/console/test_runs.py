@@ -10,7 +10,7 @@ from gasline.bus.results import Results
 from gasline.bus.streams import results_subject
 from gasline.errors import GaslineError
 from gasline.service import Service
-from gasline_console import picture
+from gasline_console import live_state
 from gasline_console.service import serve
 from tests.support.console import batch, console_of, publish_once, site_text
 
@@ -57,7 +57,7 @@ async def test_pages_filters_and_mistakes(start):
 
 
 async def test_it_starts_from_the_tail_of_the_results(nats, site_from, monkeypatch):
-    monkeypatch.setattr(picture, "_TAIL_MESSAGES", 20)
+    monkeypatch.setattr(live_state, "_TAIL_MESSAGES", 20)
     site = site_from(site_text(nats.url))
     async with connect(site) as bus:
         for number in range(60):

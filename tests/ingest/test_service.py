@@ -13,7 +13,7 @@ from gasline import clock
 from gasline.bus.health import SourceHealth
 from gasline.bus.readings import GAUGE
 from gasline.quality import InputState
-from gasline_ingest import handover, registry, stopping
+from gasline_ingest import publisher, registry, stopping
 from gasline_ingest.service import serve
 from gasline_ingest.source import MOST_READINGS, Sink, Source
 from tests.support.ingest import GAS, freeze, run_table, stored, stored_messages
@@ -101,14 +101,14 @@ async def test_a_field_that_waits_at_20_messages_is_not_kept_waiting(site_with, 
     """With a linger of an hour, only the noticing of a full window can let these through, in groups."""
     async with running(serve, site_with(a="Pa")) as service:
         sink, window = await sink_of(started, "a"), asyncio.Semaphore(20)
-        monkeypatch.setattr(handover, "gathering_time", lambda _: 3600)
+        monkeypatch.setattr(publisher, "gathering_time", lambda _: 3600)
         for number in range(1000):
             await window.acquire()
             sink.put(0, number, 1e5)
             sink.when_confirmed(window.release)
         await eventually(lambda: sink.health.readings == 1000)
         assert len(await stored_messages(service.bus)) == 50
-        monkeypatch.setattr(handover, "gathering_time", lambda _: 0)
+        monkeypatch.setattr(publisher, "gathering_time", lambda _: 0)
 
 
 async def test_one_source_s_faults_leave_the_others_alone(site_with, started, caplog):

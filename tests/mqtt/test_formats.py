@@ -7,8 +7,8 @@ import pytest
 
 from gasline.clock import SECOND
 from gasline.quality import InputState
+from gasline_ingest.mqtt.connecting import Pace
 from gasline_ingest.mqtt.framing import Message
-from gasline_ingest.mqtt.pace import Pace
 from gasline_ingest.mqtt.reader import Reader
 from tests.support.mqtt import Store, assignment
 

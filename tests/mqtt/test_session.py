@@ -8,8 +8,8 @@ import pytest
 
 from gasline import clock
 from gasline.quality import InputState
-from gasline_ingest.mqtt import rivalry
-from gasline_ingest.mqtt.dialling import client_id
+from gasline_ingest.mqtt import connecting
+from gasline_ingest.mqtt.connecting import client_id
 from tests.support.mqtt import assignment, gateway, ingesting
 from tests.support.servers import Mosquitto, Nats, free_port
 from tests.support.waiting import eventually
@@ -232,7 +232,7 @@ async def test_a_probe_takes_nothing_from_a_running_ingest(mosquitto, field):
 
 @pytest.mark.parametrize("table", [{"version": "5"}, {"version": "3.1.1"}, {"format": "sparkplug"}], ids=str)
 async def test_a_rival_for_the_client_id_keeps_the_source_down_until_it_has_gone(mosquitto, table, monkeypatch):
-    monkeypatch.setattr(rivalry, "_CALM", 3600)
+    monkeypatch.setattr(connecting, "_CALM", 3600)
     copied = assignment(("north/co2", "p"), url=mosquitto.url, **table)
     async with ingesting(copied) as store:
         async with ingesting(copied, connected=False):
@@ -240,7 +240,7 @@ async def test_a_rival_for_the_client_id_keeps_the_source_down_until_it_has_gone
             since, logins = store.health.since, mosquitto.output().count("New client connected")
             await eventually(lambda: mosquitto.output().count("New client connected") > logins + 4)
             assert (store.health.connected, store.health.since) == (False, since)
-            monkeypatch.setattr(rivalry, "_CALM", 0.1)
+            monkeypatch.setattr(connecting, "_CALM", 0.1)
         # The connection of the moment may still be waiting out the hour.
         with gateway(mosquitto.port, client_id=client_id("test", "field")):
             pass

@@ -12,7 +12,7 @@ import pytest
 from gasline.quality import InputState
 from gasline.site.mqtt import MqttSource
 from gasline_ingest.mqtt.browse import browse
-from gasline_ingest.mqtt.dialling import client_id
+from gasline_ingest.mqtt.connecting import client_id
 from tests.support.mqtt import assignment, gateway, ingesting
 from tests.support.servers import ROOT, program
 from tests.support.waiting import eventually

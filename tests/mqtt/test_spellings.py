@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gasline.clock import HOUR, SECOND, from_datetime
 from gasline.quality import InputState
-from gasline_ingest.mqtt.formats.marks import read_quality
+from gasline_ingest.mqtt.formats.item import read_quality
 from gasline_ingest.mqtt.formats.times import read_time
 from gasline_ingest.numbers import read_number
 

@@ -14,7 +14,7 @@ from gasline import clock
 from gasline.clock import SECOND
 from gasline.quality import InputState
 from gasline_ingest import source
-from gasline_ingest.opcua import history
+from gasline_ingest.opcua import history_fill
 from tests.support.ingest import collecting, run_table, value_at
 from tests.support.opcua import NAMESPACE, Link, Plc, node_input, plc_site
 from tests.support.waiting import eventually
@@ -231,7 +231,7 @@ async def test_back_pressure_leaves_changes_on_the_server_and_loses_none(site_fr
 
 async def test_an_outage_is_filled_from_history(plc, site_from, monkeypatch):
     """Scaled down: the outage lasts several lifetimes, as one of 60 s does with the default of 30 s."""
-    monkeypatch.setattr(history, "_PAGE", 7)
+    monkeypatch.setattr(history_fill, "_PAGE", 7)
     names = ["moving", "resting", "unlogged"]
     for name in names:
         await plc.add(name, 0.0)
@@ -285,13 +285,13 @@ async def test_an_outage_is_filled_up_to_the_first_live_value_however_late_that_
 
 async def test_an_overflow_costs_no_change_of_its_node_and_leaves_the_others_alone(site_from, monkeypatch):
     """The dropped change is dated before the last message, as from a device behind the server."""
-    real, asked = history.History._page, set()
+    real, asked = history_fill.History._page, set()
 
     async def noting(self, node, *arguments, **options):
         asked.add(node.Identifier)
         return await real(self, node, *arguments, **options)
 
-    monkeypatch.setattr(history.History, "_page", noting)
+    monkeypatch.setattr(history_fill.History, "_page", noting)
     async with Plc({"P": 0.0, "Q": 0.0}) as plc:
         for name in "PQ":
             await plc.historize(name)

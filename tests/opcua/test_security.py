@@ -9,7 +9,7 @@ from asyncua import ua
 from asyncua.crypto.permission_rules import User, UserRole
 
 from gasline.errors import InputError
-from gasline_ingest.opcua.identity import own_identity
+from gasline_ingest.opcua.certificates import own_identity
 from tests.support.ingest import collecting
 from tests.support.opcua import Certificate, Link, Plc, plc_site
 

@@ -21,7 +21,7 @@ from gasline.bus.readings import Readings
 from gasline.bus.results import Results
 from gasline.bus.streams import readings_subject, results_subject
 from gasline.site import load_site
-from gasline_alerts.desk import Desk
+from gasline_alerts.state import Desk
 from gasline_compute.cycles.engine import Engine
 from gasline_compute.worker import Saved
 from tests.support.commands import invoke

@@ -9,7 +9,7 @@ from gasline.bus.health import Health, Problem, SourceHealth
 from gasline.bus.results import Results
 from gasline.bus.streams import results_subject
 from gasline.quality import Quality, input_shift
-from gasline_alerts.desk import Desk
+from gasline_alerts.state import Desk
 
 START = 1_767_225_600 * clock.SECOND
 LIMITS = '{ flow_error = "0.3 %", on_delay = "60 s" }'

@@ -4,7 +4,7 @@ import msgspec
 
 from gasline.site.alarms import PRIORITIES
 from gasline.site.notify import Route
-from gasline_alerts.book import Case
+from gasline_alerts.alarm_list import Case
 
 
 class Outbox(msgspec.Struct):

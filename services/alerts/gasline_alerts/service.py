@@ -18,10 +18,10 @@ from gasline.errors import GaslineError
 from gasline.service import Service
 from gasline.site import Site
 from gasline.site.notify import NotifyTable
-from gasline_alerts.courier import Courier
-from gasline_alerts.desk import Desk
+from gasline_alerts.dispatcher import Courier
 from gasline_alerts.findings import listing
-from gasline_alerts.keeper import Keeper, Stores
+from gasline_alerts.persistence import Keeper, Stores
+from gasline_alerts.state import Desk
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from gasline.site.table import split_listen
 from gasline_console.api import alarms, health, records, runs, session, trends
 from gasline_console.api.exchange import LOGINS, PICTURE
 from gasline_console.guard import add_headers, guard
+from gasline_console.live_state import Picture
 from gasline_console.logins import Logins
 from gasline_console.pages import page_routes
-from gasline_console.picture import Picture
 
 log = logging.getLogger(__name__)
 _LARGEST_BODY = 16_384

@@ -12,7 +12,7 @@ from gasline.service import Service
 from gasline.site import Site
 from gasline.site.table import public_url
 from gasline_ingest.bookmarks import keep_bookmark, load_bookmark, save_bookmark
-from gasline_ingest.handover import Handover
+from gasline_ingest.publisher import Handover
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.stopping import stop, until_one_ends

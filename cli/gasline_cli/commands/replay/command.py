@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasline.errors import InputError
-from gasline_cli.arguments import RunId, SiteFile
-from gasline_cli.arguments import reads_table
+from gasline_cli.arguments import RunId, SiteFile, reads_table
 
 if TYPE_CHECKING:
     from gasline.tables import TableOptions

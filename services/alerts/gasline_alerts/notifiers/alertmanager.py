@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from gasline import clock
 from gasline.site.notify import AlertmanagerTable
 from gasline.site.settings import Settings
-from gasline_alerts.book import Case
+from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers.notifier import Notifier
 from gasline_alerts.notifiers.posting import open_session, post
 

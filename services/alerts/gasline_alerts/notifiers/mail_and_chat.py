@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from gasline import clock
 from gasline.site.notify import AppriseTable
 from gasline.site.settings import Settings
-from gasline_alerts.book import Case
+from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers.notifier import Notifier, Undelivered, in_own_thread, message_of
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from gasline.errors import InputError
 from gasline.site.notify import MqttTable
 from gasline.site.settings import Settings
 from gasline.tls import tls_context
-from gasline_alerts.book import Case
+from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers.notifier import Notifier, Undelivered, in_own_thread, notification
 
 

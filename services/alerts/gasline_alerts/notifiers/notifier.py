@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gasline import clock
-from gasline_alerts.book import Case
+from gasline_alerts.alarm_list import Case
 
 
 class Undelivered(Exception):

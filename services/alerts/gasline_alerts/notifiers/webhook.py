@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from gasline.site.notify import WebhookTable
 from gasline.site.settings import Settings
-from gasline_alerts.book import Case
+from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers.notifier import Notifier, notification
 from gasline_alerts.notifiers.posting import open_session, post
 

@@ -11,8 +11,8 @@ import msgspec
 from aiohttp import web
 
 from gasline import clock
+from gasline_console.live_state import Picture
 from gasline_console.logins import Identity, Logins
-from gasline_console.picture import Picture
 
 PICTURE = web.AppKey("picture", Picture)
 LOGINS = web.AppKey("logins", Logins)

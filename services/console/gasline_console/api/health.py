@@ -18,7 +18,7 @@ from gasline_console.api.exchange import (
     time_range,
     whole_number,
 )
-from gasline_console.picture import Picture
+from gasline_console.live_state import Picture
 
 routes = web.RouteTableDef()
 _SERVICES = ("ingest", "compute", "alerts")

@@ -8,8 +8,8 @@ from typing import Any
 
 from gasline.site.mqtt import MqttSource
 from gasline.site.topics import SparkplugAddress
+from gasline_ingest.mqtt.connecting import connect, visitor
 from gasline_ingest.mqtt.connection import Connection
-from gasline_ingest.mqtt.dialling import connect, visitor
 from gasline_ingest.mqtt.formats.item import GOOD, Refused
 from gasline_ingest.mqtt.formats.recognise import recognise
 from gasline_ingest.mqtt.framing import Message

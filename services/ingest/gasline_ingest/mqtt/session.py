@@ -5,13 +5,10 @@ from contextlib import suppress
 
 from gasline.site.mqtt import MqttSource
 from gasline.site.topics import check_filter
+from gasline_ingest.mqtt.connecting import Pace, Rivalry, connect, subscribe
 from gasline_ingest.mqtt.connection import Connection
-from gasline_ingest.mqtt.dialling import connect
-from gasline_ingest.mqtt.pace import Pace
 from gasline_ingest.mqtt.protocol import Identity
 from gasline_ingest.mqtt.reader import Reader
-from gasline_ingest.mqtt.rivalry import Rivalry
-from gasline_ingest.mqtt.subscribing import subscribe
 from gasline_ingest.source import Assignment, Sink
 
 _DRAIN = 1.5

@@ -3,9 +3,8 @@
 from collections.abc import Awaitable, Callable
 
 from gasline.site import mqtt
-from gasline_ingest.mqtt.dialling import client_id, visitor
+from gasline_ingest.mqtt.connecting import Rivalry, client_id, visitor
 from gasline_ingest.mqtt.protocol import Identity
-from gasline_ingest.mqtt.rivalry import Rivalry
 from gasline_ingest.mqtt.session import Session
 from gasline_ingest.source import Assignment, Sink, Source
 

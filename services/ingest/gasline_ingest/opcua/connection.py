@@ -21,7 +21,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from gasline.site.opcua import OpcUaSource
 from gasline_ingest.opcua import trust
-from gasline_ingest.opcua.identity import Identity, alternative_names, own_identity, read_identity
+from gasline_ingest.opcua.certificates import Identity, alternative_names, own_identity, read_identity
 from gasline_ingest.opcua.session import Session
 from gasline_ingest.opcua.values import status_text
 from gasline_ingest.source import SourceError

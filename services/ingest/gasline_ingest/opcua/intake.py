@@ -9,10 +9,10 @@ from asyncua.ua.status_codes import StatusCodes
 
 from gasline.clock import SECOND, from_datetime
 from gasline.quality import InputState
-from gasline_ingest.holding import HeldValues
 from gasline_ingest.opcua.items import Item, items_of
 from gasline_ingest.opcua.session import CLOCK_TOLERANCE
 from gasline_ingest.opcua.values import BAD, CODE_BITS, MISSING, interpret
+from gasline_ingest.repeat_values import HeldValues
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.times import TimeRule, believable
 

@@ -13,7 +13,7 @@ from gasline import clock
 from gasline.site import opcua as site
 from gasline_ingest.opcua.audit import Audit
 from gasline_ingest.opcua.connection import open_session
-from gasline_ingest.opcua.history import History
+from gasline_ingest.opcua.history_fill import History
 from gasline_ingest.opcua.intake import Intake
 from gasline_ingest.opcua.items import Item
 from gasline_ingest.opcua.polling import Polling

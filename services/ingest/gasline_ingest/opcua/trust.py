@@ -11,7 +11,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes
 
 from gasline.site.opcua import OpcUaSource
-from gasline_ingest.opcua.identity import alternative_names, read_certificates
+from gasline_ingest.opcua.certificates import alternative_names, read_certificates
 from gasline_ingest.source import SourceError
 
 MODES = {

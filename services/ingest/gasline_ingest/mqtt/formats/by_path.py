@@ -6,8 +6,7 @@ from typing import Any
 from gasline.site.json_path import Step, spell, steps_of
 from gasline_ingest.mqtt.formats import plain
 from gasline_ingest.mqtt.formats.document import parse
-from gasline_ingest.mqtt.formats.item import GOOD, LONGEST_NAME, UNCERTAIN, Item
-from gasline_ingest.mqtt.formats.marks import read_quality
+from gasline_ingest.mqtt.formats.item import GOOD, LONGEST_NAME, UNCERTAIN, Item, read_quality
 
 _ABSENT = object()
 # Below every state, so that any mark that is found replaces it.

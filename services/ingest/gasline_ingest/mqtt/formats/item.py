@@ -1,4 +1,4 @@
-"""What every format yields, and how it says no."""
+"""What every format yields, how it reads a quality mark, and how it refuses a message."""
 
 from typing import Any, NamedTuple
 
@@ -32,3 +32,19 @@ def joined(outer: str, separator: str, inner: str) -> str:
     if len(outer) > LONGEST_NAME:
         raise Refused(f"a name is longer than {LONGEST_NAME} characters")
     return outer + separator + inner if outer else inner
+
+
+def read_quality(written: Any) -> int:
+    """A quality mark: a truth value, a word, or an OPC DA code (192 is good). What is not known is bad."""
+    if written is None or written is True:
+        return GOOD
+    if type(written) is str:
+        word = written.strip().lower()
+        if word.isascii() and word.isdecimal() and len(word) < 6:
+            return read_quality(int(word))
+        if word.startswith("good") or word in ("true", "ok", "valid"):
+            return GOOD
+        return UNCERTAIN if word.startswith("uncertain") else BAD
+    if type(written) is int and 0 < written < 256:
+        return GOOD if written == 1 or written >= 192 else UNCERTAIN if 64 <= written < 128 else BAD
+    return BAD

@@ -1,8 +1,7 @@
 """Kepware's IoT Gateway: `{"timestamp": ..., "values": [{"id": "Stn1.Run1.P", "v": 61.2, "q": true, "t": ...}]}`."""
 
 from gasline_ingest.mqtt.formats.document import parse, records
-from gasline_ingest.mqtt.formats.item import Item, Refused
-from gasline_ingest.mqtt.formats.marks import read_quality
+from gasline_ingest.mqtt.formats.item import Item, Refused, read_quality
 
 
 def decode(payload: bytes) -> list[Item]:

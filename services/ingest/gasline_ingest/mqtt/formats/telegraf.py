@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gasline_ingest.mqtt.formats.document import parse, records
-from gasline_ingest.mqtt.formats.item import GOOD, UNCERTAIN, Item, Refused, joined
-from gasline_ingest.mqtt.formats.marks import read_quality
+from gasline_ingest.mqtt.formats.item import GOOD, UNCERTAIN, Item, Refused, joined, read_quality
 from gasline_ingest.mqtt.formats.origins import Origins
 
 

@@ -8,13 +8,13 @@ from typing import Any
 from gasline.clock import SECOND
 from gasline.quality import InputState
 from gasline.site.mqtt import MqttSource
-from gasline_ingest.holding import HeldValues, repeat_period
 from gasline_ingest.mqtt.formats.item import TIME_REPLACED, UNCERTAIN, Refused
 from gasline_ingest.mqtt.routing import Targets
 from gasline_ingest.mqtt.sparkplug.catalogue import Catalogue
 from gasline_ingest.mqtt.sparkplug.payload import state_of, value_of
-from gasline_ingest.mqtt.sparkplug.unheard import Unheard
+from gasline_ingest.mqtt.sparkplug.stale_repeats import Unheard
 from gasline_ingest.mqtt.values import Values
+from gasline_ingest.repeat_values import HeldValues, repeat_period
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.times import TimeRule, believable
 

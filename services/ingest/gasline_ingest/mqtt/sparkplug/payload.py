@@ -8,8 +8,7 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
-from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Refused, Unusable, joined
-from gasline_ingest.mqtt.formats.marks import read_quality
+from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Refused, Unusable, joined, read_quality
 
 MOST_METRICS = 100_000
 DEEPEST = 32

@@ -4,15 +4,12 @@ import asyncio
 
 from gasline import clock
 from gasline.site.mqtt import MqttSource
+from gasline_ingest.mqtt.connecting import Pace, Rivalry, connect, subscribe
 from gasline_ingest.mqtt.connection import Connection
-from gasline_ingest.mqtt.dialling import connect
-from gasline_ingest.mqtt.pace import Pace
 from gasline_ingest.mqtt.protocol import Identity
-from gasline_ingest.mqtt.rivalry import Rivalry
 from gasline_ingest.mqtt.sparkplug.host import Host
 from gasline_ingest.mqtt.sparkplug.payload import rebirth_request
 from gasline_ingest.mqtt.sparkplug.state import HostState, says_online
-from gasline_ingest.mqtt.subscribing import subscribe
 from gasline_ingest.source import Assignment, Sink, SourceError
 
 _ROUND = 0.5

@@ -11,11 +11,11 @@ from gasline.bus.health import Health
 from gasline.bus.records import Records
 from gasline.bus.results import Results
 from gasline.site import Site
-from gasline_alerts.book import Book, Case
+from gasline_alerts.alarm_list import Book, Case
+from gasline_alerts.evaluator import Watch, Watched
 from gasline_alerts.findings import Change
 from gasline_alerts.outbox import Outbox
 from gasline_alerts.pipeline import Pipeline, Trouble
-from gasline_alerts.watch import Watch, Watched
 
 # Results are the present if they are no older than this, beyond the time that a cycle takes to close.
 _PRESENT = 5 * clock.SECOND

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gasline.clock import HOUR, SECOND
 from gasline.quality import InputState
-from gasline_ingest.holding import HeldValues
-from gasline_ingest.opcua.bridging import Bridge
+from gasline_ingest.opcua.history_fill import Bridge
+from gasline_ingest.repeat_values import HeldValues
 from gasline_ingest.source import Channel
 from tests.support.ingest import Reading, value_at
 

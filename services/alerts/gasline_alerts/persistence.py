@@ -10,8 +10,8 @@ from gasline.bus.checkpoints import Checkpoint
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import MAX_MESSAGE, encode
 from gasline.bus.streams import ALARM_JOURNAL
-from gasline_alerts.book import Case
-from gasline_alerts.desk import Desk
+from gasline_alerts.alarm_list import Case
+from gasline_alerts.state import Desk
 
 _TURN = 0.05
 # Seconds between saves while only positions and delays move on, and between saves of what the anomaly rules learned.

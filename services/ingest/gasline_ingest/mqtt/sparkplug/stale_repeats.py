@@ -7,7 +7,7 @@ must also replace the repeats that follow it, or those would bring the old value
 from collections import deque
 
 from gasline.clock import HOUR
-from gasline_ingest.holding import repeat_times
+from gasline_ingest.repeat_values import repeat_times
 
 _KEPT = 4
 

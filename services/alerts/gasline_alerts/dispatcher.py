@@ -8,11 +8,11 @@ from contextlib import suppress
 from gasline.bus.alarms import urgency
 from gasline.service import Service
 from gasline.site.notify import NotifyTable
-from gasline_alerts.book import Case
-from gasline_alerts.desk import Desk
-from gasline_alerts.keeper import Keeper
+from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers import open_notifier
 from gasline_alerts.notifiers.notifier import Notifier, Undelivered
+from gasline_alerts.persistence import Keeper
+from gasline_alerts.state import Desk
 
 _TURN = 0.1
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
