@@ -11,7 +11,7 @@ import psutil
 from gasline import clock
 from gasline.bus.results import Results
 from gasline.site import load_site
-from gasline_alerts.state import Desk
+from gasline_alerts.state import AlertState
 from tests.support.alarms import START, batch, run_table, site_text
 
 RUNS, PARTITIONS = 10_000, 4
@@ -38,7 +38,7 @@ def main() -> None:
         site = load_site(path)
     gc.freeze()
     process, random, names, now = psutil.Process(), np.random.default_rng(0), list(site.runs), START
-    before, desk = process.memory_info().rss, Desk(site, now=START)
+    before, state = process.memory_info().rss, AlertState(site, now=START)
     for name, seconds, error in PHASES:
         costs = []
         for _ in range(seconds):
@@ -49,9 +49,9 @@ def main() -> None:
                 values = {key: value * noise for key, value in POINT.items()}
                 [message] = batch(now, names[partition::PARTITIONS], values=values, **fields).messages()
                 began = time.process_time()
-                desk.take_results(Results.decode(message))
-                desk.book.expire(now)
-                desk.post(now)
+                state.take_results(Results.decode(message))
+                state.alarm_list.expire(now)
+                state.post(now)
                 costs.append(time.process_time() - began)
         grown = (process.memory_info().rss - before) / 1e6
         print(f"{name}: {sum(costs) / seconds:.1%} of a core, slowest batch {max(costs):.2f} s, {grown:.0f} MB more")

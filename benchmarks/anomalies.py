@@ -18,9 +18,9 @@ from benchmarks.anomaly_signals import DAY, HOUR, KINDS, Fault, Station, Weather
 from gasline import clock
 from gasline.quality import Flag
 from gasline.site import Site, load_site
-from gasline_alerts.evaluator import Watch, Watched
-from gasline_alerts.findings import Change
-from gasline_compute.replay.runner import Replay, Rows
+from gasline_alerts.evaluator import Evaluator, EvaluatorState
+from gasline_alerts.findings import AlarmChange
+from gasline_compute.replay.runner import Replay, ResultRows
 from tests.support.alarms import START, batch, run_table, site_text
 from tests.support.reference import FOLDER
 
@@ -75,8 +75,8 @@ def simulated_week(year: Path, day: Path, seed: int, stations: int, cycle: int) 
     plant = [Station((seed, number), weather, 7, faulty=number % 2 == 0) for number in range(stations)]
     names = [f"{number}/{run}" for number in range(stations) for run in (0, 1)]
     tables = [run_table(name, name.partition("/")[0], "{}") for name in names]
-    watch = Watch(_site(site_text(*tables, top=f'site = {{ cycle = "{cycle} s" }}\n')), Watched())
-    raised: list[Change] = []
+    evaluator = Evaluator(_site(site_text(*tables, top=f'site = {{ cycle = "{cycle} s" }}\n')), EvaluatorState())
+    raised: list[AlarmChange] = []
     chunk = min(HOUR * cycle, 6 * HOUR)
     for start in range(0, 7 * DAY, chunk):
         seconds = np.arange(start, min(start + chunk, 7 * DAY), cycle)
@@ -87,7 +87,7 @@ def simulated_week(year: Path, day: Path, seed: int, stations: int, cycle: int) 
         values = {"pressure": pressure, "temperature": temperature, "differential_pressure": signal}
         flags = (flow == 0) * int(Flag.NO_FLOW)
         results = batch(START + seconds * clock.SECOND, names, values=values, flags=flags, standard_flow_m3_h=flow)
-        raised += [change for change in watch.take(results) if change.level]
+        raised += [change for change in evaluator.take(results) if change.level]
 
     score = Score()
     for number, station in enumerate(plant):
@@ -99,7 +99,7 @@ def simulated_week(year: Path, day: Path, seed: int, stations: int, cycle: int) 
     return score
 
 
-def _delay(fault: Fault, raised: list[Change]) -> float | None:
+def _delay(fault: Fault, raised: list[AlarmChange]) -> float | None:
     """Only the fault's own rule counts, on its own run and signal, while it lasts; a jump within three minutes."""
     end = fault.start + 180 if fault.kind in ("spike", "step") else fault.end
     for change in raised:
@@ -111,7 +111,7 @@ def _delay(fault: Fault, raised: list[Change]) -> float | None:
     return None
 
 
-def compressor_archive(path: Path) -> list[Change]:
+def compressor_archive(path: Path) -> list[AlarmChange]:
     """What every rule raises on the Petrobras file, whose rows are 7.5 minutes apart."""
     with path.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
@@ -127,8 +127,11 @@ def compressor_archive(path: Path) -> list[Change]:
         **{ours: column(f"fluid_{theirs}") / 100 for theirs, ours in _COMPONENTS.items()},
     }
     site = _site(_COMPRESSOR)
-    watch, replay = Watch(site, Watched(), step=450.0), Replay(site, "suction", [Rows(time, values)], None, print)
-    return [change for results in replay.rows() for change in watch.take(results) if change.level]
+    evaluator, replay = (
+        Evaluator(site, EvaluatorState(), step=450.0),
+        Replay(site, "suction", [ResultRows(time, values)], None, print),
+    )
+    return [change for results in replay.rows() for change in evaluator.take(results) if change.level]
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ from gasline.bus.readings import NO_READINGS, Readings, channel_key
 from gasline.calculation.computer import FlowComputer
 from gasline.clock import SECOND
 from gasline.site import load_site
-from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.sampling.series import Series, merged
 
 _MEANS = {"pressure": 4e6, "differential_pressure": 2e4, "temperature": 278.15, "ambient_temperature": 263.15}
@@ -33,7 +33,7 @@ def cycle(runs=10_000, cycles=60):
     with tempfile.TemporaryDirectory() as folder:
         site = load_site(write_fleet(Path(folder), runs))
     names, chance = sorted(site.runs), np.random.default_rng(1)
-    engine, computer = Cycles(site, names), FlowComputer(site, names)
+    engine, computer = Calculator(site, names), FlowComputer(site, names)
     keys = np.array([channel_key(run, name) for name in _MEANS for run in names])
     means, each = np.repeat(list(_MEANS.values()), runs), np.arange(runs)
 

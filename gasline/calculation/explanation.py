@@ -8,7 +8,7 @@ import numpy as np
 
 from gasline.calculation.computer import FlowComputer, Workings
 from gasline.calculation.points import Points
-from gasline.calculation.remedies import Change, remedies_for
+from gasline.calculation.remedies import Modification, remedies_for
 from gasline.calculation.thermowells import Estimate
 from gasline.calculation.weather_year import Weather, Year, year_of
 from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
@@ -181,7 +181,9 @@ def _lines(budget: Budget, assumed: set[str]) -> list[BudgetLine]:
     ]
 
 
-def _temperature_estimate(run: Run, workings: Workings, estimate: Estimate) -> tuple[TemperatureEstimate, list[Change]]:
+def _temperature_estimate(
+    run: Run, workings: Workings, estimate: Estimate
+) -> tuple[TemperatureEstimate, list[Modification]]:
     error, outcome = estimate.error, workings.outcome
     stated = run.limits.flow_error_limit(float(outcome.field("flow_uncertainty_pct")[0]))
     limit = DEFAULT_LIMIT_PCT if stated is None else stated

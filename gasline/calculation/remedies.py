@@ -26,7 +26,7 @@ _WORTHWHILE = 0.9
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class Modification:
     """`values` replaces fields of an `Installation`; `keys` says the same in the words of the site file."""
 
     name: str
@@ -47,7 +47,7 @@ class Effect:
 class Remedies:
     """The changes that can be made, least work first, each with the errors in K and in % that it leaves."""
 
-    changes: list[tuple[Change, float, float]]
+    changes: list[tuple[Modification, float, float]]
     # The thinnest lagging that meets the limit; None if none does, or if the limit is met already.
     least_lagging_mm: int | None
 
@@ -108,8 +108,8 @@ def remedies_for(run: Run, workings: Workings, limit_pct: float) -> Remedies:
     return Remedies([remedy for remedy in found if np.isfinite(remedy[2])], enough[0] if enough else None)
 
 
-def _lagging(thickness_mm: int) -> Change:
-    return Change(
+def _lagging(thickness_mm: int) -> Modification:
+    return Modification(
         "lagging",
         f"lag the pipe {thickness_mm} mm thick from the meter to beyond the thermowell",
         {"insulation_thickness": thickness_mm / 1e3},
@@ -117,48 +117,50 @@ def _lagging(thickness_mm: int) -> Change:
     )
 
 
-def _insert(well: Thermowell) -> Change | None:
+def _insert(well: Thermowell) -> Modification | None:
     resistance = _INSERT.resistance(well.outer_diameter)
     if well.insert and well.insert.resistance(well.outer_diameter) > _WORTHWHILE * resistance:
         return None
     thickness = f"{1e3 * _INSERT.thickness:g} mm"
     action = f"mount the thermowell in a {thickness} insulating insert"
-    return Change("insert", action, {"insert_resistance": resistance}, {"thermowell.insert.thickness": thickness})
+    return Modification("insert", action, {"insert_resistance": resistance}, {"thermowell.insert.thickness": thickness})
 
 
-def _deeper(well: Thermowell, pipe_diameter: float) -> Change | None:
+def _deeper(well: Thermowell, pipe_diameter: float) -> Modification | None:
     depth_mm = round(1e3 * min(_DEEPEST_SHARE * pipe_diameter, _MOST_SLENDER * well.outer_diameter))
     if well.immersion > _WORTHWHILE * depth_mm / 1e3:
         return None
     action = f"immerse the thermowell {depth_mm} mm"
-    return Change("deeper-well", action, {"immersion": depth_mm / 1e3}, {"thermowell.immersion": f"{depth_mm} mm"})
+    return Modification(
+        "deeper-well", action, {"immersion": depth_mm / 1e3}, {"thermowell.immersion": f"{depth_mm} mm"}
+    )
 
 
-def _thinner(well: Thermowell) -> Change | None:
+def _thinner(well: Thermowell) -> Modification | None:
     outer_mm = round(1e3 * (well.inner_diameter + 2 * _THINNEST_WALL))
     if outer_mm / 1e3 > _WORTHWHILE * well.outer_diameter:
         return None
     action = f"fit a thinner thermowell, {outer_mm} mm across"
     keys = {"thermowell.outer_diameter": f"{outer_mm} mm"}
-    return Change("thinner-well", action, {"well_outer_diameter": outer_mm / 1e3}, keys)
+    return Modification("thinner-well", action, {"well_outer_diameter": outer_mm / 1e3}, keys)
 
 
-def _closer(well: Thermowell, pipe_diameter: float) -> Change | None:
+def _closer(well: Thermowell, pipe_diameter: float) -> Modification | None:
     distance = _DOWNSTREAM_CLEARANCE * pipe_diameter
     if well.position == "downstream" and distance > _WORTHWHILE * well.distance:
         return None
     return _moved("downstream", distance)
 
 
-def _upstream(well: Thermowell, distance: float) -> Change | None:
+def _upstream(well: Thermowell, distance: float) -> Modification | None:
     if well.position == "upstream" and distance > _WORTHWHILE * well.distance:
         return None
     return _moved("upstream", distance)
 
 
-def _moved(position: str, distance: float) -> Change:
+def _moved(position: str, distance: float) -> Modification:
     distance = round(distance, 2)
-    return Change(
+    return Modification(
         position,
         f"move the thermowell to {distance:g} m {position} of the meter",
         {"side": 1.0 if position == "downstream" else -1.0, "distance": distance},
@@ -166,8 +168,8 @@ def _moved(position: str, distance: float) -> Change:
     )
 
 
-def _together(changes: Sequence[Change]) -> Change:
-    return Change(
+def _together(changes: Sequence[Modification]) -> Modification:
+    return Modification(
         "combined",
         ", ".join(change.action for change in changes[:-1]) + f" and {changes[-1].action}",
         {name: value for change in changes for name, value in change.values.items()},

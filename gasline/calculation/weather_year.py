@@ -8,7 +8,7 @@ import numpy as np
 
 from gasline.calculation.computer import FlowComputer
 from gasline.calculation.points import Points
-from gasline.calculation.remedies import Change, effects
+from gasline.calculation.remedies import Modification, effects
 from gasline.metrology.arrays import Array
 from gasline.quality import Flag
 
@@ -46,7 +46,11 @@ class Year(msgspec.Struct, frozen=True):
 
 
 def year_of(
-    computer: FlowComputer, values: Mapping[str, float], weather: Weather, changes: Sequence[Change], limit_pct: float
+    computer: FlowComputer,
+    values: Mapping[str, float],
+    weather: Weather,
+    changes: Sequence[Modification],
+    limit_pct: float,
 ) -> Year | None:
     """None if no row has a temperature error."""
     blocks = []
@@ -74,7 +78,7 @@ def year_of(
 
 
 def _errors(
-    computer: FlowComputer, values: Mapping[str, float], rows: Mapping[str, Array], changes: Sequence[Change]
+    computer: FlowComputer, values: Mapping[str, float], rows: Mapping[str, Array], changes: Sequence[Modification]
 ) -> tuple[Array, Array]:
     """The true flow in m³/h, and the flow error in % before and after each change."""
     size = len(next(iter(rows.values())))

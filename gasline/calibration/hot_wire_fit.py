@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gasline.calculation.wire_bench import Trial, try_wire
-from gasline.calibration.hot_wire_samples import Bench, Rows
+from gasline.calibration.hot_wire_samples import Bench, Samples
 from gasline.errors import InputError
 from gasline.metrology.arrays import Array
 from gasline.metrology.hot_wire import REDUCED_PRESSURE, REDUCED_TEMPERATURE, REDUCED_VELOCITY
@@ -99,7 +99,7 @@ def calibrate_probe(bench: Bench, path: Path) -> Array:
     return factors
 
 
-def _computed(bench: Bench, rows: Rows, *, readings: bool) -> Trial:
+def _computed(bench: Bench, rows: Samples, *, readings: bool) -> Trial:
     """Leaves out the rows that cannot be computed."""
     missing = [f'`{name}`, or for example --set "{name}={_EXAMPLES[name]}"' for name in bench.missing_conditions(rows)]
     missing += [f"`{name}`" for name in ("wire_current", "wire_resistance") if readings and name not in rows.values]
@@ -113,7 +113,7 @@ def _computed(bench: Bench, rows: Rows, *, readings: bool) -> Trial:
     return try_wire(bench.site, bench.run, bench.wire, rows.values) if unheated.any() or unknown.any() else trial
 
 
-def _spread_conditions(rows: Rows, usual: set[str]) -> None:
+def _spread_conditions(rows: Samples, usual: set[str]) -> None:
     """Move each analysis to its own point near the usual one, so that the fit's error includes the reduction's."""
     rank = np.argsort(np.argsort(rows.values["methane"], kind="stable"))
     for name in usual & {*_SWINGS, "temperature"}:

@@ -34,7 +34,7 @@ _LABORATORY = {"station": "laboratory", "gas": "any", "meter": {"type": "volume"
 
 
 @dataclass(slots=True)
-class Rows:
+class Samples:
     path: Path
     lines: Integers
     values: dict[str, Array]
@@ -99,13 +99,13 @@ class Bench:
         wire = table.hot_wire or _new_wire(diameter or "30 um", length or "10 mm")
         return cls(site, run, wire, bool(site_file), constants | dict(map(_setting, settings)), options)
 
-    def read(self, path: Path) -> tuple[Rows, set[str]]:
+    def read(self, path: Path) -> tuple[Samples, set[str]]:
         """The complete rows, with absolute pressure, and the conditions that they took from outside the file."""
         with open_table(path, _COLUMNS, self.options) as table:
             self._settle_basis(path, table.written_units)
             chunk = table.read()
             self.notes += table.header_notes() + table.row_notes()
-        rows = Rows(path, chunk.lines, dict(chunk.values), self.notes)
+        rows = Samples(path, chunk.lines, dict(chunk.values), self.notes)
         for name in chunk.values:
             rows.leave_out(
                 np.isnan(rows.values[name]), f"`{name}` is empty" + "; write 0 for none" * (name in ANALYSIS_COMPONENTS)
@@ -148,7 +148,7 @@ class Bench:
         for problem in basis_problems(written_units, name, gas.basis):
             raise InputError(f"{path}: {problem}")
 
-    def missing_conditions(self, rows: Rows) -> list[str]:
+    def missing_conditions(self, rows: Samples) -> list[str]:
         signal = "actual_flow" if self.site.run(self.run).meter.type == "volume" else "differential_pressure"
         wanted = ["pressure", "temperature", *([] if "velocity" in rows.values else [signal])]
         return [name for name in wanted if name not in rows.values]

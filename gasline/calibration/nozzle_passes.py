@@ -50,7 +50,7 @@ _PLAUSIBLE = (0.7, 1.1)
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class PassSeries:
     nozzle: str
     prover: str
     lines: Integers
@@ -61,7 +61,7 @@ class Series:
 
 def read_passes(
     path: Path, options: TableOptions, constants: Sequence[str], uncertainties: Sequence[str], critical_ratio: float
-) -> tuple[list[Series], list[str]]:
+) -> tuple[list[PassSeries], list[str]]:
     """The series in the order of the file, and the notes for standard error."""
     with open_table(path, _COLUMNS, options) as table:
         rows = table.read()
@@ -107,7 +107,7 @@ def read_passes(
     for (nozzle, prover), chosen in groups.items():
         passes = {name: values[name][chosen] for name in _MODEL}
         stated = _uncertainties(uncertainties, prover, {name for _, name in groups}, passes)
-        series.append(Series(nozzle, prover, rows.lines[chosen], passes, stated))
+        series.append(PassSeries(nozzle, prover, rows.lines[chosen], passes, stated))
     return series, notes
 
 

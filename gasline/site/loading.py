@@ -12,8 +12,8 @@ from gasline.site.definition import define
 from gasline.site.document import Document, read_document
 from gasline.site.mistakes import describe, dotted
 from gasline.site.model import Place, Site, no_such
-from gasline.site.mqtt import MqttSource
-from gasline.site.opcua import OpcUaSource
+from gasline.site.mqtt import MqttSourceTable
+from gasline.site.opcua import OpcUaSourceTable
 
 _MOST_LINES = 50
 
@@ -101,7 +101,7 @@ def _slow_sources(site: Site) -> Iterator[tuple[Place, str]]:
     for name, run in site.runs.items():
         for key, wanted in run.inputs.items():
             source, lifetime = site.sources.get(wanted.source or ""), wanted.lifetime(site.settings.cycle)
-            if isinstance(source, OpcUaSource) and lifetime <= 2 * source.interval:
+            if isinstance(source, OpcUaSourceTable) and lifetime <= 2 * source.interval:
                 yield (
                     ("runs", name, "inputs", key),
                     f"it goes stale after {lifetime:g} s, and its source's `interval` is {source.interval:g} s; "
@@ -113,7 +113,7 @@ def _rival_ids(site: Site) -> Iterator[tuple[Place, str]]:
     """Two clients of one id would throw each other out, and two Sparkplug hosts announce each other's death."""
     first: dict[tuple[str, int, str, str], str] = {}
     for name, source in site.sources.items():
-        if not isinstance(source, MqttSource):
+        if not isinstance(source, MqttSourceTable):
             continue
         ids = {"client_id": source.client_id, "host_id": source.host_id if source.format == "sparkplug" else None}
         for key, value in ids.items():

@@ -23,7 +23,7 @@ _PATH_EXAMPLES = {
 }
 
 
-class MqttSource(Table):
+class MqttSourceTable(Table):
     type: Literal["mqtt"]
     url: Annotated[str, url_with("mqtt", "mqtts")]
     version: Literal["auto", "5", "3.1.1"] = "auto"

@@ -59,7 +59,7 @@ class NodeAddress:
         return f"{prefix}{kind}={self.identifier}"
 
 
-class OpcUaSource(Table):
+class OpcUaSourceTable(Table):
     type: Literal["opcua"]
     url: Annotated[str, url_with("opc.tcp")]
 

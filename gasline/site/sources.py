@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gasline.site.mqtt import MqttSource
-from gasline.site.opcua import OpcUaSource
+from gasline.site.mqtt import MqttSourceTable
+from gasline.site.opcua import OpcUaSourceTable
 
-SourceTable = Annotated[OpcUaSource | MqttSource, Field(discriminator="type")]
+SourceTable = Annotated[OpcUaSourceTable | MqttSourceTable, Field(discriminator="type")]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gasline import clock
 from gasline.bus.alarms import Action
 from gasline.bus.encoding import FormatError
-from gasline_alerts.state import Desk
+from gasline_alerts.state import AlertState
 from tests.support.alarms import Bench, batch, run_table, site_text
 
 TWO_LEVELS = run_table(limits='{ flow_error = "0.4 %", warning_at = "50 %", on_delay = "0 s" }')
@@ -16,20 +16,22 @@ TWO_LEVELS = run_table(limits='{ flow_error = "0.4 %", warning_at = "50 %", on_d
 
 def act(bench, kind, seconds=None, **more):
     until = seconds and bench.now + seconds * clock.SECOND
-    action = Action(kind, bench.desk.book.listed()[0].id, "operator", until, "work on the line" * bool(until), **more)
+    action = Action(
+        kind, bench.state.alarm_list.listed()[0].id, "operator", until, "work on the line" * bool(until), **more
+    )
     for _ in range(2):  # The bus may store an action twice.
-        bench.desk.take_action(action, bench.now)
+        bench.state.take_action(action, bench.now)
     bench.post()
 
 
 def test_an_alarm_leaves_the_list_once_it_is_both_cleared_and_acknowledged(bench_of):
     bench = bench_of(TWO_LEVELS).run(1, flow_error_pct=0.5).run(1, flow_error_pct=0)
-    assert [alarm.state for alarm in bench.desk.book.listed()] == ["cleared"]
+    assert [alarm.state for alarm in bench.state.alarm_list.listed()] == ["cleared"]
     act(bench, "acknowledge")
-    assert bench.desk.book.listed() == []
+    assert bench.state.alarm_list.listed() == []
     act(bench.run(1, flow_error_pct=0.5), "acknowledge")
     assert bench.alarms[0].acknowledged_by == "operator"
-    assert bench.run(1, flow_error_pct=0).desk.book.listed() == []
+    assert bench.run(1, flow_error_pct=0).state.alarm_list.listed() == []
     assert [what for what, _ in bench.steps] == [
         "raised",
         "cleared",
@@ -44,7 +46,7 @@ def test_an_alarm_leaves_the_list_once_it_is_both_cleared_and_acknowledged(bench
 def test_a_cleared_alarm_that_nobody_acknowledges_goes_after_a_day(bench_of):
     bench = bench_of(TWO_LEVELS).run(1, flow_error_pct=0.5).run(1, flow_error_pct=0)
     bench.second += 86400
-    assert bench.post().desk.book.listed() == []
+    assert bench.post().state.alarm_list.listed() == []
 
 
 def test_an_acknowledgement_covers_neither_an_escalation_nor_a_later_occurrence(bench_of):
@@ -74,7 +76,7 @@ def test_shelving_is_bounded_can_be_undone_and_needs_a_reason(bench_of):
     act(bench, "shelve", 10**7)
     assert bench.alarms[0].shelved_until == bench.now + 8 * clock.HOUR
     act(bench, "unshelve")
-    assert [(entry.event, entry.who) for entry in bench.desk.book.journal[1:]] == [
+    assert [(entry.event, entry.who) for entry in bench.state.alarm_list.journal[1:]] == [
         ("shelved", "operator"),
         ("unshelved", "operator"),
     ]
@@ -95,9 +97,9 @@ def test_a_backlog_is_journalled_but_pages_only_for_what_still_stands(bench_of):
 
 def test_a_page_that_waited_through_a_stop_is_not_sent_if_its_alarm_has_cleared(bench_of):
     bench = bench_of(TWO_LEVELS)
-    bench.desk.take_results(batch(bench.now, flow_error_pct=0.5))
-    bench.desk.post(bench.now)
-    assert bench.desk.outboxes["dispatch"].waiting
+    bench.state.take_results(batch(bench.now, flow_error_pct=0.5))
+    bench.state.post(bench.now)
+    assert bench.state.outboxes["dispatch"].waiting
     bench.restart()
     bench.post(behind=600).run(600, flow_error_pct=0)
     assert bench.paged == [("flow_error", "cleared")]
@@ -117,7 +119,7 @@ def test_notifiers_are_routed_and_a_dead_one_keeps_only_the_latest_news(bench_of
     bench = bench_of(TWO_LEVELS, TWO_LEVELS.replace("city-gate", "b").replace("north", "south"), top=top)
 
     def waiting():
-        outboxes = bench.desk.outboxes
+        outboxes = bench.state.outboxes
         return [[(case.alarm.run, case.event) for case in outboxes[name].waiting.values()] for name in routes]
 
     bench.run(1, ["city-gate", "b"], flow_error_pct=[0.5, 0.3])
@@ -129,7 +131,7 @@ def test_notifiers_are_routed_and_a_dead_one_keeps_only_the_latest_news(bench_of
 def test_a_changed_site_file_keeps_delays_running_and_clears_what_it_drops(bench_of, site_from):
     bench = bench_of(run_table("a"), run_table("b")).run(61, ["a"], flow_error_pct=0.4).run(30, ["b"], flow_error_pct=1)
     changed = site_from(site_text(run_table("new"), run_table("b"), run_table("a", limits="{}")))
-    bench.desk.change_site(changed, bench.now)
+    bench.state.change_site(changed, bench.now)
     bench.run(31, ["a", "b"], flow_error_pct=1)
     assert bench.steps == [("raised", 61), ("cleared", 91), ("raised", 122)]
 
@@ -145,11 +147,11 @@ def test_restarts_change_neither_the_journal_nor_the_notifications(bench_of, str
         if restart:
             restarted.restart()
     assert restarted.post().pages == steady.pages
-    assert restarted.desk.book.journal == steady.desk.book.journal
+    assert restarted.state.alarm_list.journal == steady.state.alarm_list.journal
 
 
 def test_state_from_a_newer_version_is_refused(bench_of):
     bench = bench_of()
-    saved = bench.desk.saved()
+    saved = bench.state.saved()
     with pytest.raises(FormatError, match="newer gasline"):
-        Desk(bench.site, saved[:2] + b"\x63" + saved[3:], now=0)
+        AlertState(bench.site, saved[:2] + b"\x63" + saved[3:], now=0)

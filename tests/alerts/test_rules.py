@@ -58,10 +58,10 @@ def test_an_input_that_keeps_dropping_out_does_not_keep_the_alarm_away(bench_of)
 def test_repeated_revised_and_unknown_rows_and_gaps_are_no_evidence(bench_of):
     bench = bench_of().run(40, flow_error_pct=0.4)
     again = batch(START + clock.SECOND * np.arange(1, 41), flow_error_pct=0.4)
-    bench.desk.take_results(again)
-    bench.desk.take_results(replace(batch(bench.now + clock.SECOND, flow_error_pct=0.0), revised=True))
-    bench.desk.take_results(again[:0])
-    bench.desk.take_results(batch(bench.now + clock.HOUR, ["no such run"], flow_error_pct=9.0))
+    bench.state.take_results(again)
+    bench.state.take_results(replace(batch(bench.now + clock.SECOND, flow_error_pct=0.0), revised=True))
+    bench.state.take_results(again[:0])
+    bench.state.take_results(batch(bench.now + clock.HOUR, ["no such run"], flow_error_pct=9.0))
     bench.second += 1000
     assert bench.run(21, flow_error_pct=0.4).steps == [("raised", 1061)]
 
@@ -89,7 +89,7 @@ def test_limits_on_a_result_have_two_levels_on_each_side(bench_of):
     bench = bench_of(run_table(limits=f'{{ on_delay = "0 s", results = {{ {results} }} }}'))
     for pressure in (4000, 4300, 4600, 4470, 4400, 2900):
         bench.run(1, pressure_kpa=pressure)
-    assert [(entry.event, entry.alarm.subject, entry.alarm.priority) for entry in bench.desk.book.journal] == [
+    assert [(entry.event, entry.alarm.subject, entry.alarm.priority) for entry in bench.state.alarm_list.journal] == [
         ("raised", "pressure_kpa high", "high"),
         ("escalated", "pressure_kpa high", "critical"),
         ("eased", "pressure_kpa high", "high"),
@@ -162,9 +162,9 @@ def test_the_mismetered_volume_clears_with_the_new_gas_day(bench_of):
     for second, volume in ((10, 50), (20, -85), (30, -101), (25, -90), (40, np.nan)):
         fields = {"mismetered_volume_m3": np.array([volume], float)}
         end = START + second * clock.SECOND
-        bench.desk.take_day(Records("daily", 0, end, 0, ["city-gate"], ["north"], ["natural-gas"], [0], fields))
+        bench.state.take_day(Records("daily", 0, end, 0, ["city-gate"], ["north"], ["natural-gas"], [0], fields))
     assert bench.steps == [("raised", 20), ("escalated", 30), ("cleared", 40)]
-    assert "101 m³ too little" in bench.desk.book.journal[1].alarm.message
+    assert "101 m³ too little" in bench.state.alarm_list.journal[1].alarm.message
 
 
 def test_a_rule_can_be_turned_off_or_given_another_priority(bench_of):

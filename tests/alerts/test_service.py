@@ -18,7 +18,7 @@ from gasline.bus.streams import ALARM_JOURNAL, results_subject
 from gasline_alerts import persistence
 from gasline_alerts.notifiers import alertmanager
 from gasline_alerts.service import serve
-from gasline_alerts.state import Desk
+from gasline_alerts.state import AlertState
 from tests.support.alarms import batch, publish, run_table, site_text
 from tests.support.servers import Gasline
 from tests.support.services import running
@@ -63,10 +63,10 @@ async def error_of(bus, run, error):
 
 async def saved_as_sent(bus, site):
     """Whether an instance that took over now would find an alarm, and nothing left to send."""
-    state = await read_checkpoint(bus, "alerts")
-    desk = Desk(site, state, now=clock.now())
-    desk.post(clock.now())
-    return desk.book.cases and not desk.outboxes["dispatch"].waiting
+    saved = await read_checkpoint(bus, "alerts")
+    state = AlertState(site, saved, now=clock.now())
+    state.post(clock.now())
+    return state.alarm_list.cases and not state.outboxes["dispatch"].waiting
 
 
 async def test_an_alarm_is_raised_acknowledged_shelved_and_cleared(make_site, hook):
@@ -264,7 +264,7 @@ async def test_an_instance_that_was_frozen_in_a_storm_sends_no_more_of_it(make_s
 
         monkeypatch.setattr(persistence, "_PROOF_LASTS", 0)
         monkeypatch.setattr(persistence, "_STUCK", math.inf)
-        monkeypatch.setattr(persistence.Keeper, "_save", unanswered)
+        monkeypatch.setattr(persistence.Persistence, "_save", unanswered)
         monkeypatch.setattr("gasline_alerts.service._LAST_SAVE", 0)
         hook.answering.set()
         await eventually(lambda: service.figures["notifications_total"])

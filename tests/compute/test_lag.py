@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.clock import SECOND
-from gasline_compute.replay.runner import Replay, Rows
+from gasline_compute.replay.runner import ArchiveRows, Replay
 from gasline_simulator.instruments import Heater
 
 
@@ -14,7 +14,7 @@ def lag_error(site_from, site_text, reading, time_constant):
     site = site_from(site_text.replace("immersion =", f'time_constant = "{time_constant} s"\nimmersion ='))
     steady = {"pressure": 4e6, "differential_pressure": 2e4, "ambient_temperature": 270.0}
     values = {name: np.full(len(reading), value) for name, value in steady.items()} | {"temperature": reading}
-    replay = Replay(site, "plate", [Rows(np.arange(len(reading)) * SECOND, values)], None, print)
+    replay = Replay(site, "plate", [ArchiveRows(np.arange(len(reading)) * SECOND, values)], None, print)
     return np.concatenate([results.field("lag_error_k") for results in replay.cycles()])
 
 

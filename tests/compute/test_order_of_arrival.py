@@ -7,7 +7,7 @@ import pytest
 
 from gasline.bus.records import latest_revisions
 from gasline.clock import HOUR, SECOND
-from gasline_compute.replay.runner import Replay, Rows
+from gasline_compute.replay.runner import ArchiveRows, Replay
 from tests.support.engine import Rig
 
 # Two minutes before the gas day ends.
@@ -40,7 +40,7 @@ def field_readings(chance):
 def replay_of(site, run, rows):
     own = [row for row in rows if row[0] == run]
     values = {name: np.array([row[3] if row[1] == name else np.nan for row in own]) for name in {row[1] for row in own}}
-    return Replay(site, run, [Rows(np.array([row[2] for row in own]), values)], 1.0, print)
+    return Replay(site, run, [ArchiveRows(np.array([row[2] for row in own]), values)], 1.0, print)
 
 
 def pop_words(row):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from gasline.clock import HOUR, SECOND
 from gasline.quality import Flag
 from gasline.site import load_site
-from gasline_console.fleet import Fleet
+from gasline_console.fleet import FleetStatus
 from gasline_console.recent import Recent
 from tests.support.console import alarm, batch, site_text
 
@@ -29,7 +29,7 @@ def listed(fleet, sort="worst", descending=False, search="", now=NOW):
 
 
 def test_the_worst_comes_first(site):
-    fleet = Fleet(site)
+    fleet = FleetStatus(site)
     fleet.take(batch(list("abcdeg"), NOW, error=[0.1, 0.1, 0.4, -0.6, 0.9, 0.1], quality=[0, 1, 0, 0, 2, 0]), NOW)
     fleet.take_alarms([alarm(run="g"), alarm(run="a", state="cleared"), alarm(run="b", shelved_until=1)])
     assert [(run, row["condition"]) for run, row in listed(fleet).items()] == [
@@ -39,7 +39,7 @@ def test_the_worst_comes_first(site):
 
 
 def test_a_limit_against_the_uncertainty_holds_where_it_is_tighter(site):
-    fleet = Fleet(site)
+    fleet = FleetStatus(site)
     fleet.take(batch(["a", "g"], NOW, error=0.2, flow_uncertainty_pct=0.7), NOW)
     rows = listed(fleet)
     assert (rows["g"]["condition"], rows["a"]["condition"]) == ("over_limit", "good")
@@ -47,7 +47,7 @@ def test_a_limit_against_the_uncertainty_holds_where_it_is_tighter(site):
 
 
 def test_errors_sort_by_size_and_runs_without_a_current_value_come_last(site):
-    fleet = Fleet(site)
+    fleet = FleetStatus(site)
     fleet.take(batch(["a"], NOW - HOUR, error=9), NOW)
     fleet.take(batch(list("bcd"), NOW, error=[0.2, -0.5, 0.1]), NOW)
     assert "".join(listed(fleet, "flow_error_pct", True)) == "cbdaefg"
@@ -55,12 +55,12 @@ def test_errors_sort_by_size_and_runs_without_a_current_value_come_last(site):
 
 
 def test_every_word_is_sought_in_name_station_and_description(site):
-    assert list(listed(Fleet(site), search="BOILER south")) == ["g"]
-    assert not listed(Fleet(site), search="boiler north")
+    assert list(listed(FleetStatus(site), search="BOILER south")) == ["g"]
+    assert not listed(FleetStatus(site), search="boiler north")
 
 
 def test_a_result_turns_stale_with_nothing_but_time(site):
-    fleet = Fleet(site)
+    fleet = FleetStatus(site)
     fleet.take(batch(["a"], NOW, flags=Flag.NO_FLOW), NOW)
     assert listed(fleet, now=NOW + 181 * SECOND)["a"]["quality"] == "good"
     row = listed(fleet, now=NOW + 182 * SECOND)["a"]
@@ -68,7 +68,7 @@ def test_a_result_turns_stale_with_nothing_but_time(site):
 
 
 def test_a_result_from_the_future_is_not_good_and_does_not_block_the_present(site):
-    fleet = Fleet(site)
+    fleet = FleetStatus(site)
     fleet.take(batch(["a"], NOW + HOUR), NOW)
     assert listed(fleet)["a"]["stale"]
     fleet.take(batch(["a"], NOW), NOW)
@@ -76,7 +76,7 @@ def test_a_result_from_the_future_is_not_good_and_does_not_block_the_present(sit
 
 
 def test_a_field_that_the_new_result_lacks_is_gone(site):
-    fleet = Fleet(site)
+    fleet = FleetStatus(site)
     fleet.take(batch(["a"], NOW - SECOND, z=0.9), NOW)
     fleet.take(batch(["a"], NOW), NOW)
     assert "z" not in listed(fleet)["a"]
@@ -87,7 +87,7 @@ ROWS = st.lists(st.tuples(st.integers(0, 5), st.sampled_from(["a", "b", "unknown
 
 @given(st.lists(st.tuples(ROWS, st.booleans()), max_size=8))
 def test_each_run_shows_the_last_word_on_its_newest_cycle(site, batches):
-    fleet, expected, serial = Fleet(site), {}, 0
+    fleet, expected, serial = FleetStatus(site), {}, 0
     for rows, revised in batches:
         times, runs = zip(*sorted(rows), strict=True)
         flows = range(serial, serial := serial + len(rows))
@@ -122,7 +122,7 @@ def test_ten_thousand_runs_get_a_coarser_trend_in_the_same_memory():
 
 
 def test_advice_follows_the_operating_point(site):
-    fleet = Fleet(site)
+    fleet = FleetStatus(site)
     fleet.take(batch(["a"], NOW, error=0.4), NOW)
     assert "cold pipe wall" in fleet.adviser.advice([0], NOW)[0].cause
     summer = batch(["a"], NOW, error=-0.4)

@@ -17,11 +17,11 @@ from gasline.influx.client import Client
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx_writer import refused
-from gasline_compute.influx_writer.changes import Change, Deletion
+from gasline_compute.influx_writer.changes import Deletion, WriteBatch
 from gasline_compute.influx_writer.flow import flow_lines
 from gasline_compute.influx_writer.probe import probe
-from gasline_compute.influx_writer.retry import Outlet
-from gasline_compute.influx_writer.writer import IdleShards, Refusal, Writer
+from gasline_compute.influx_writer.retry import RetryingWriter
+from gasline_compute.influx_writer.writer import IdleShards, RefusedLines, Writer
 from tests.influx.fake import TOKEN, Fake, error
 from tests.support.influx import T0, results_of
 from tests.support.servers import ROOT, Influx, VictoriaMetrics, free_port
@@ -33,7 +33,7 @@ DELETION = [Deletion("flow", "run", ["r1"], T0, T0)]
 
 async def apply(lines, deletions=(), **table):
     async with Client(InfluxDb(**table)) as client:
-        return await Writer(client).apply(Change(lines, deletions))
+        return await Writer(client).apply(WriteBatch(lines, deletions))
 
 
 @pytest.fixture(autouse=True)
@@ -76,7 +76,7 @@ async def test_a_database_is_created_whatever_its_name_and_again_when_it_is_drop
     name = "Захід \"1\", 'a'; x=&"
     async with Client(InfluxDb(url=shared_influx.url, database=name)) as client:
         for _ in range(2):
-            assert not (await Writer(client).apply(Change(GOOD, DELETION))).undeleted
+            assert not (await Writer(client).apply(WriteBatch(GOOD, DELETION))).undeleted
             assert (client.api, client.version[:2]) == ("v1", "1.")
             assert len(shared_influx.query("SELECT z FROM flow", name)) == len(GOOD)
             shared_influx.query('DROP DATABASE "{}"'.format(name.replace('"', '\\"')))
@@ -126,7 +126,7 @@ async def test_the_v2_write_api_of_victoria_metrics(tmp_path):
         assert "v2 write API" in await probe(table)
         results = results_of((run, 0, {"z": 0.875, "reynolds": 1e22}), (run, 1, {"z": 0}))
         async with Client(table) as client:
-            outcome = await Writer(client).apply(Change(flow_lines(results, table, SECOND), DELETION))
+            outcome = await Writer(client).apply(WriteBatch(flow_lines(results, table, SECOND), DELETION))
         assert client.api == "v2" and not outcome.refusals
 
         def exported():
@@ -188,7 +188,7 @@ class Watched(Service):
 
 
 @asynccontextmanager
-async def outlet_to(fake, site_from, monkeypatch):
+async def writer_to(fake, site_from, monkeypatch):
     """An outlet whose pauses take no time, its service, and the pauses."""
     pauses = []
 
@@ -196,9 +196,9 @@ async def outlet_to(fake, site_from, monkeypatch):
         pauses.append(seconds)
         await asyncio.sleep(0)
 
-    monkeypatch.setattr(Outlet, "_pause", pause)
+    monkeypatch.setattr(RetryingWriter, "_pause", pause)
     service = Watched(site_from(fake.toml()))
-    async with fake.serving(), Outlet(service) as outlet:
+    async with fake.serving(), RetryingWriter(service) as outlet:
         yield outlet, service, pauses
 
 
@@ -206,8 +206,8 @@ async def outlet_to(fake, site_from, monkeypatch):
 async def test_data_is_held_and_the_cause_reported_until_the_server_takes_it(status, site_from, monkeypatch):
     fake = Fake()
     fake.write_answers = [error(status, f"the cause, for {TOKEN}", Location=f"{fake.url}/ping") for _ in range(20)]
-    async with outlet_to(fake, site_from, monkeypatch) as (outlet, service, pauses):
-        await outlet.deliver(Change(GOOD), T0)
+    async with writer_to(fake, site_from, monkeypatch) as (outlet, service, pauses):
+        await outlet.deliver(WriteBatch(GOOD), T0)
         assert service.said[-1] is None
     assert fake.lines == set(GOOD)
     assert f"answers {status}: the cause, for ***" in service.said[0]
@@ -220,7 +220,7 @@ async def test_the_first_write_into_an_hour_is_sent_twice():
     async with Fake().serving() as fake, Client(InfluxDb(url=fake.url, token=TOKEN)) as client:
         writer, counts = Writer(client), []
         for lines in (GOOD, GOOD, GOOD + next_hour, next_hour):
-            await writer.apply(Change(lines))
+            await writer.apply(WriteBatch(lines))
             counts.append(fake.writes)
     assert counts == [2, 3, 5, 6]
 
@@ -233,8 +233,8 @@ def test_an_hour_that_gets_no_writes_is_idle_again():
 async def test_retry_after_is_honoured(site_from, monkeypatch):
     fake = Fake()
     fake.write_answers = [error(status, "later", **{"Retry-After": "42"}) for status in (429, 503)]
-    async with outlet_to(fake, site_from, monkeypatch) as (outlet, _, pauses):
-        await outlet.deliver(Change(GOOD), T0)
+    async with writer_to(fake, site_from, monkeypatch) as (outlet, _, pauses):
+        await outlet.deliver(WriteBatch(GOOD), T0)
     assert pauses == [42, 42]
 
 
@@ -258,8 +258,8 @@ def test_any_retry_after_gives_a_bounded_pause(header):
 async def test_a_server_that_will_not_delete_still_gets_the_corrections(answer, site_from, monkeypatch):
     fake = Fake("3.2.0")
     fake.query_answers = [answer() for _ in range(3)]
-    async with outlet_to(fake, site_from, monkeypatch) as (outlet, service, _):
-        await outlet.deliver(Change(GOOD, DELETION), T0)
+    async with writer_to(fake, site_from, monkeypatch) as (outlet, service, _):
+        await outlet.deliver(WriteBatch(GOOD, DELETION), T0)
     assert fake.lines == set(GOOD)
     assert "deleting failed" in service.said[-1]
     assert service.figures["influxdb_undeleted_total"] == 1
@@ -268,8 +268,8 @@ async def test_a_server_that_will_not_delete_still_gets_the_corrections(answer, 
 async def test_a_deletion_that_fails_for_a_moment_is_repeated(site_from, monkeypatch):
     fake = Fake()
     fake.query_answers = [error(503, "busy") for _ in range(5)] + [error(500, "timeout")]
-    async with outlet_to(fake, site_from, monkeypatch) as (outlet, service, _):
-        await outlet.deliver(Change(GOOD, DELETION), T0)
+    async with writer_to(fake, site_from, monkeypatch) as (outlet, service, _):
+        await outlet.deliver(WriteBatch(GOOD, DELETION), T0)
     assert len(fake.statements) == 1
     assert service.figures["influxdb_undeleted_total"] == 0
 
@@ -277,7 +277,7 @@ async def test_a_deletion_that_fails_for_a_moment_is_repeated(site_from, monkeyp
 def test_the_refused_lines_take_bounded_room(tmp_path, monkeypatch):
     monkeypatch.setattr(refused, "_MOST_BYTES", 5000)
     for number in range(20):
-        refused.set_aside(tmp_path, [Refusal(f"reason {number}", GOOD)])
+        refused.set_aside(tmp_path, [RefusedLines(f"reason {number}", GOOD)])
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 4 * 5000
     assert "reason 19" in (tmp_path / "influxdb-refused.txt").read_text()
-    assert "could not be kept" in refused.set_aside(tmp_path / "influxdb-refused.txt", [Refusal("", GOOD)])
+    assert "could not be kept" in refused.set_aside(tmp_path / "influxdb-refused.txt", [RefusedLines("", GOOD)])

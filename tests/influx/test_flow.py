@@ -15,7 +15,7 @@ from gasline.influx.client import Client
 from gasline.influx.history import read_trend
 from gasline.quality import Flag, Quality
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.flow import flow_lines, latest_rows
 from gasline_compute.influx_writer.superseded import replacing, superseded
 from gasline_compute.influx_writer.writer import Writer
@@ -28,7 +28,7 @@ NAMES = ["plain", "a b.c", 'say "x"', "it's", "a,b=c", "<i>", "Вузол №1",
 async def store(database, results, deletions=()):
     table = InfluxDb(url=database.url, database=database.name)
     async with Client(table) as client:
-        outcome = await Writer(client).apply(Change(flow_lines(results, table, SECOND), deletions))
+        outcome = await Writer(client).apply(WriteBatch(flow_lines(results, table, SECOND), deletions))
     assert not outcome.refusals and not outcome.undeleted
     return table
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from gasline.clock import HOUR, SECOND
 from gasline.quality import InputState
-from gasline_ingest.opcua.history_fill import Bridge
+from gasline_ingest.opcua.history_fill import ChannelFill
 from gasline_ingest.repeat_values import HeldValues
 from gasline_ingest.source import Channel
 from tests.support.ingest import Reading, value_at
@@ -112,12 +112,12 @@ def test_a_change_dated_months_ago_rewrites_at_most_an_hour():
 def bridged(entries, current, server_started=0):
     """An outage of 200 s from START."""
     readings = []
-    bridge = Bridge(
+    fill = ChannelFill(
         Channel(0, "run", None, 30.0), 1.0, START, server_started, lambda _, *row: readings.append(Reading(*row))
     )
     for second, value, state in entries:
-        bridge.add(START + second * SECOND, value, state)
-    bridge.finish(START + 200 * SECOND, current)
+        fill.add(START + second * SECOND, value, state)
+    fill.finish(START + 200 * SECOND, current)
     return lambda second: value_at(readings, START + second * SECOND)
 
 

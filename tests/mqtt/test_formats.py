@@ -7,7 +7,7 @@ import pytest
 
 from gasline.clock import SECOND
 from gasline.quality import InputState
-from gasline_ingest.mqtt.connecting import Pace
+from gasline_ingest.mqtt.connecting import RateLimit
 from gasline_ingest.mqtt.framing import Message
 from gasline_ingest.mqtt.reader import Reader
 from tests.support.mqtt import Store, assignment
@@ -252,6 +252,6 @@ def test_opcua_json_writers_never_cross():
 
 
 def test_the_rate_limit_allows_a_second_of_burst_and_then_paces():
-    pace = Pace("field", 1000)
-    assert [pace.delay(count, 100.0) for count in (1000, 500, 500)] == [0, 0.5, 1.0]
-    assert pace.delay(1000, 200.0) == 0
+    rate_limit = RateLimit("field", 1000)
+    assert [rate_limit.delay(count, 100.0) for count in (1000, 500, 500)] == [0, 0.5, 1.0]
+    assert rate_limit.delay(1000, 200.0) == 0

@@ -6,7 +6,7 @@ import pytest
 
 from gasline import clock
 from gasline.errors import InputError
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline_ingest.mqtt.browse import Listing, browse, site_lines
 from gasline_ingest.mqtt.framing import Message
 from gasline_ingest.mqtt.reader import Reader
@@ -104,7 +104,7 @@ async def test_browsing_a_broker(mosquitto):
         field.send("north/co2", {"p": 1, "dp": 2, "t": 3}, retain=True)
         field.send("north/junk", b"{", retain=True)
         field.send("south/air", b"4", retain=True)
-    table, seconds = MqttSource(type="mqtt", url=mosquitto.url), 0.2
+    table, seconds = MqttSourceTable(type="mqtt", url=mosquitto.url), 0.2
     while (listing := await browse(table, "NORTH", 2, seconds)).messages < 3:
         seconds *= 2
     assert [(found.topic, found.path, found.value) for found in listing.variables] == [

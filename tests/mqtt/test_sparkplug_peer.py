@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from gasline.quality import InputState
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline_ingest.mqtt.browse import browse
 from gasline_ingest.mqtt.connecting import client_id
 from tests.support.mqtt import assignment, gateway, ingesting
@@ -79,7 +79,7 @@ async def test_a_probe_and_browsing_announce_nothing_and_leave_the_host_alone(mo
         since = store.health.since
         async with ingesting(host(mosquitto, probe=True)) as probe:
             await probe.has(3)
-        seconds, table = 0.3, MqttSource(type="mqtt", url=mosquitto.url)
+        seconds, table = 0.3, MqttSourceTable(type="mqtt", url=mosquitto.url)
         while True:
             listening = asyncio.create_task(browse(table, seconds=(seconds := 2 * seconds)))
             while not listening.done():

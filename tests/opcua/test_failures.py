@@ -285,13 +285,13 @@ async def test_an_outage_is_filled_up_to_the_first_live_value_however_late_that_
 
 async def test_an_overflow_costs_no_change_of_its_node_and_leaves_the_others_alone(site_from, monkeypatch):
     """The dropped change is dated before the last message, as from a device behind the server."""
-    real, asked = history_fill.History._page, set()
+    real, asked = history_fill.HistoryFill._page, set()
 
     async def noting(self, node, *arguments, **options):
         asked.add(node.Identifier)
         return await real(self, node, *arguments, **options)
 
-    monkeypatch.setattr(history_fill.History, "_page", noting)
+    monkeypatch.setattr(history_fill.HistoryFill, "_page", noting)
     async with Plc({"P": 0.0, "Q": 0.0}) as plc:
         for name in "PQ":
             await plc.historize(name)

@@ -21,7 +21,7 @@ from gasline.bus.readings import Readings
 from gasline.bus.results import Results
 from gasline.bus.streams import readings_subject, results_subject
 from gasline.site import load_site
-from gasline_alerts.state import Desk
+from gasline_alerts.state import AlertState
 from gasline_compute.cycles.engine import Engine
 from gasline_compute.worker import Saved
 from tests.support.commands import invoke
@@ -57,7 +57,7 @@ async def test_the_services_state_opens(path):
     assert readings
     assert {run for batch in results for run in batch.runs} == set(RUNS)
     assert sorted(alarm.run for alarm in alarms) == sorted(entry.alarm.run for entry in journal) == RUNS
-    assert Desk(site, *alerts, now=clock.now()).book.listed() == alarms
+    assert AlertState(site, *alerts, now=clock.now()).alarm_list.listed() == alarms
 
     engine = Engine(decode(compute, Saved).engine, MemoryHistory(), clock.HOUR, site_wide=True)
     assert len(await engine.advance(engine.next_cycle, engine.next_cycle)) == len(RUNS)

@@ -9,7 +9,7 @@ from gasline.bus.health import Health, Problem, SourceHealth
 from gasline.bus.results import Results
 from gasline.bus.streams import results_subject
 from gasline.quality import Quality, input_shift
-from gasline_alerts.state import Desk
+from gasline_alerts.state import AlertState
 
 START = 1_767_225_600 * clock.SECOND
 LIMITS = '{ flow_error = "0.3 %", on_delay = "60 s" }'
@@ -102,7 +102,7 @@ class Bench:
 
     def __init__(self, site):
         self.site, self.second, self.pages = site, 0, []
-        self.desk = Desk(site, now=START)
+        self.state = AlertState(site, now=START)
 
     @property
     def now(self):
@@ -112,12 +112,12 @@ class Bench:
         """So many cycles in one batch, which arrives `behind` seconds after its last one."""
         times = self.now + clock.SECOND * np.arange(1, seconds + 1)
         self.second += seconds
-        self.desk.take_results(batch(times, runs, **columns))
+        self.state.take_results(batch(times, runs, **columns))
         return self.post(behind)
 
     def hear(self, seconds, *healths, own=None, results=None):
         for _ in range(seconds):
-            self.desk.take_health(own or health("alerts"), list(healths), self.now, 1.0)
+            self.state.take_health(own or health("alerts"), list(healths), self.now, 1.0)
             if results is None:
                 self.second += 1
                 self.post()
@@ -125,25 +125,25 @@ class Bench:
                 self.run(1, **results)
 
     def post(self, behind=0):
-        self.desk.book.expire(self.now)
-        self.desk.post(self.now + behind * clock.SECOND)
-        for name, outbox in self.desk.outboxes.items():
+        self.state.alarm_list.expire(self.now)
+        self.state.post(self.now + behind * clock.SECOND)
+        for name, outbox in self.state.outboxes.items():
             if name == "dispatch":
                 self.pages += (cases := list(outbox.waiting.values()))
-                self.desk.delivered(name, cases)
+                self.state.delivered(name, cases)
         return self
 
     def restart(self, site=None):
-        self.desk = Desk(site or self.site, self.desk.saved(), self.desk.watch.learned(), now=self.now)
+        self.state = AlertState(site or self.site, self.state.saved(), self.state.evaluator.learned(), now=self.now)
 
     @property
     def alarms(self):
-        return [alarm for alarm in self.desk.book.listed() if alarm.state == "active"]
+        return [alarm for alarm in self.state.alarm_list.listed() if alarm.state == "active"]
 
     @property
     def steps(self):
         """The journal, as what happened and in which second."""
-        return [(entry.event, (entry.time - START) // clock.SECOND) for entry in self.desk.book.journal]
+        return [(entry.event, (entry.time - START) // clock.SECOND) for entry in self.state.alarm_list.journal]
 
     @property
     def paged(self):

@@ -5,9 +5,9 @@ import numpy as np
 from gasline.bus.encoding import decode, encode
 from gasline.bus.readings import Readings, channel_key
 from gasline.clock import SECOND
-from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.cycles.engine import Engine, EngineState, new_state
-from gasline_compute.reading_store import Forgotten
+from gasline_compute.reading_store import Expired
 
 
 class MemoryHistory:
@@ -20,7 +20,7 @@ class MemoryHistory:
 
     async def get(self, page):
         if self.pages[page[0] - 1] is None:
-            raise Forgotten
+            raise Expired
         return self.pages[page[0] - 1]
 
 
@@ -40,13 +40,13 @@ class Rig:
     def __init__(self, site, now, late_window=35 * 86400 * SECOND):
         self.history, self.now, self.late_window = MemoryHistory(), now, late_window
         self.stored, self.records, self.events, self.published = {}, [], [], []
-        cycles = Cycles(site, sorted(site.runs))
+        cycles = Calculator(site, sorted(site.runs))
         self.engine = Engine(new_state(site.definition, cycles, now), self.history, late_window, site_wide=True)
         self.adopt(site)
         self._saved, self._since_saved, self._published_until = None, [], 0
 
     def adopt(self, site):
-        self.engine.adopt(site.definition, Cycles(site, sorted(site.runs)), self.now)
+        self.engine.adopt(site.definition, Calculator(site, sorted(site.runs)), self.now)
 
     def accept(self, rows):
         self._since_saved.append(rows)

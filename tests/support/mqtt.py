@@ -12,7 +12,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from gasline.bus.health import SourceHealth
 from gasline.quality import InputState
 from gasline.site.inputs import NAME_KEY, Input
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline.site.settings import Settings
 from gasline_ingest.source import ROW, Assignment, Channel, Sink
 from tests.support.ingest import supervised
@@ -36,7 +36,7 @@ def assignment(*inputs, url="mqtt://127.0.0.1:1", site="test", name="field", pro
         for index, at in enumerate(inputs)
     )
     settings = Settings(name=site, timezone="Europe/Kyiv")
-    return Assignment(name, MqttSource(type="mqtt", url=url, **table), channels, settings, probe)
+    return Assignment(name, MqttSourceTable(type="mqtt", url=url, **table), channels, settings, probe)
 
 
 class Store:

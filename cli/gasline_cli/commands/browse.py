@@ -10,8 +10,7 @@ import typer
 from gasline.errors import GaslineError, InputError
 
 if TYPE_CHECKING:
-    from gasline.site.mqtt import MqttSource
-    from gasline.site.opcua import OpcUaSource
+    pass
 
 
 def browse(
@@ -53,7 +52,7 @@ def browse(
         _tell("There is more; narrow the list with --match, or raise --limit.")
 
 
-def _from_site(wanted: str, path: Path) -> tuple[str, "OpcUaSource | MqttSource", Path]:
+def _from_site(wanted: str, path: Path) -> tuple[str, "OpcUaSourceTable | MqttSourceTable", Path]:
     from gasline.site import load_site
     from gasline.site.model import no_such
 
@@ -65,17 +64,17 @@ def _from_site(wanted: str, path: Path) -> tuple[str, "OpcUaSource | MqttSource"
     return name, site.sources[name], site.settings.data_dir
 
 
-def _from_address(url: str) -> "OpcUaSource | MqttSource":
+def _from_address(url: str) -> "OpcUaSourceTable | MqttSourceTable":
     from pydantic import ValidationError
 
-    from gasline.site.mqtt import MqttSource
-    from gasline.site.opcua import OpcUaSource
+    from gasline.site.mqtt import MqttSourceTable
+    from gasline.site.opcua import OpcUaSourceTable
 
     try:
         if url.startswith("opc.tcp:"):
-            return OpcUaSource(type="opcua", url=url)
+            return OpcUaSourceTable(type="opcua", url=url)
         if url.startswith(("mqtt:", "mqtts:")):
-            return MqttSource(type="mqtt", url=url)
+            return MqttSourceTable(type="mqtt", url=url)
     except ValidationError as error:
         problem = error.errors()[0]["msg"].removeprefix("Value error, ")
         hint = "; a source with a login is browsed as NAME --site SITE" if "@" in url else ""
@@ -83,7 +82,7 @@ def _from_address(url: str) -> "OpcUaSource | MqttSource":
     raise InputError("URL: write opc.tcp://host:4840 or mqtt://host:1883, or a source's name with --site SITE")
 
 
-async def _walk(table: "OpcUaSource", name: str | None, data_dir: Path | None, match: str, limit: int) -> bool:
+async def _walk(table: "OpcUaSourceTable", name: str | None, data_dir: Path | None, match: str, limit: int) -> bool:
     from gasline_ingest.opcua.browse import browse, suggest_table
     from gasline_ingest.opcua.site_lines import input_lines, source_lines
 
@@ -103,7 +102,7 @@ async def _walk(table: "OpcUaSource", name: str | None, data_dir: Path | None, m
 
 
 async def _listen(
-    table: "MqttSource", name: str | None, match: str, limit: int, wait: float, topics: list[str]
+    table: "MqttSourceTable", name: str | None, match: str, limit: int, wait: float, topics: list[str]
 ) -> bool:
     from gasline.site.topics import check_filter
     from gasline_ingest.mqtt.browse import browse, site_lines

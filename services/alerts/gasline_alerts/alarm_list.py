@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from gasline import clock
 from gasline.bus.alarms import Action, Alarm, Happening, JournalEntry, Level, urgency
 from gasline.site.alarms import PRIORITIES, Alarms, Priority
-from gasline_alerts.findings import Change, identifier
+from gasline_alerts.findings import AlarmChange, identifier
 
 # How long a cleared alarm waits for somebody to acknowledge it.
 _KEPT_CLEARED = 24 * clock.HOUR
@@ -27,19 +27,19 @@ class Case(msgspec.Struct, frozen=True, array_like=True):
     witness: str | None
 
 
-class Book(msgspec.Struct):
+class AlarmList(msgspec.Struct):
     cases: dict[str, Case] = {}
     # The entries that are not on the bus yet.
     journal: list[JournalEntry] = []
     # By alarm: what notifiers have not been offered yet.
     news: dict[str, Case] = {}
     # Counts every change.
-    edition: int = 0
+    version: int = msgspec.field(default=0, name="edition")
 
     def listed(self) -> list[Alarm]:
         return sorted((case.alarm for case in self.cases.values()), key=urgency)
 
-    def apply(self, change: Change, settings: Alarms) -> None:
+    def apply(self, change: AlarmChange, settings: Alarms) -> None:
         case = self.cases.get(change.alarm)
         standing = case if case and case.alarm.state == "active" else None
         priority = change.finding.priority or settings.priority(change.rule)
@@ -91,7 +91,7 @@ class Book(msgspec.Struct):
                     self._unshelve(case, alarm.shelved_until, None, "its time ran out")
             elif alarm.cleared is not None and alarm.cleared + _KEPT_CLEARED <= now:
                 del self.cases[alarm.id]
-                self.edition += 1
+                self.version += 1
 
     def retire(self, standing: Collection[str], now: int) -> None:
         """Clear the alarms that nothing watches any longer."""
@@ -121,7 +121,7 @@ class Book(msgspec.Struct):
     def _write(self, event: Happening, time: int, alarm: Alarm, who: str | None = None, note: str = "") -> str:
         entry = JournalEntry(identifier(alarm.id, event, time), time, event, alarm, who, note)
         self.journal.append(entry)
-        self.edition += 1
+        self.version += 1
         return entry.id
 
     def _publish(self, case: Case) -> None:
@@ -135,10 +135,10 @@ class Book(msgspec.Struct):
             self.news[alarm.id] = case
         if alarm.state == "cleared" and alarm.acknowledged_at is not None and alarm.shelved_until is None:
             del self.cases[alarm.id]
-        self.edition += 1
+        self.version += 1
 
 
-def _alarm(change: Change, level: Level, priority: Priority) -> Alarm:
+def _alarm(change: AlarmChange, level: Level, priority: Priority) -> Alarm:
     finding = change.finding
     return Alarm(
         id=change.alarm,

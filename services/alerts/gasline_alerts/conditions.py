@@ -9,7 +9,7 @@ import numpy as np
 from gasline.bus.alarms import Level
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline_alerts.findings import Finding
-from gasline_alerts.fleet import Fleet, Moments, Rows
+from gasline_alerts.fleet import Fleet, Moments, ResultRows
 from gasline_alerts.latch import CLEARS, UNKNOWN, Verdicts, above
 
 # A rule's name, and the subject.
@@ -31,7 +31,7 @@ class Rule(Protocol):
     # By run: whether the rule applies. An alarm outside of this is cleared when the site file changes.
     watched: dict[Topic, Mask]
 
-    def judge(self, rows: Rows) -> Iterator[Condition]: ...
+    def judge(self, rows: ResultRows) -> Iterator[Condition]: ...
 
 
 def graded(fleet: Fleet, run: Integers, size: Array, limit: Array, known: Mask) -> dict[Level, Verdicts]:
@@ -41,7 +41,7 @@ def graded(fleet: Fleet, run: Integers, size: Array, limit: Array, known: Mask) 
     return {level: above(size, bound, bound * hysteresis, known) for level, bound in limits.items()}
 
 
-def wary_of_fallbacks(rows: Rows, levels: dict[Level, Verdicts]) -> dict[Level, Verdicts]:
+def wary_of_fallbacks(rows: ResultRows, levels: dict[Level, Verdicts]) -> dict[Level, Verdicts]:
     """A value that stands in for a failed input cannot show that all is well again."""
     for verdict in levels.values():
         verdict[rows.on_fallback & (verdict == CLEARS)] = UNKNOWN

@@ -11,8 +11,8 @@ from gasline.site.notify import NotifyTable
 from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers import open_notifier
 from gasline_alerts.notifiers.notifier import Notifier, Undelivered
-from gasline_alerts.persistence import Keeper
-from gasline_alerts.state import Desk
+from gasline_alerts.persistence import Persistence
+from gasline_alerts.state import AlertState
 
 _TURN = 0.1
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
@@ -21,10 +21,18 @@ _ROUND = 200
 _LAST_ANSWER = 2.0
 
 
-class Courier:
-    def __init__(self, service: Service, desk: Desk, keeper: Keeper, name: str, table: NotifyTable) -> None:
-        self._service, self._desk, self._keeper, self._name, self._table = service, desk, keeper, name, table
-        self._outbox = desk.outboxes[name]
+class Dispatcher:
+    def __init__(
+        self, service: Service, state: AlertState, persistence: Persistence, name: str, table: NotifyTable
+    ) -> None:
+        self._service, self._state, self._persistence, self._name, self._table = (
+            service,
+            state,
+            persistence,
+            name,
+            table,
+        )
+        self._outbox = state.outboxes[name]
         # By the id of a notification. One that keeps failing goes last, in case the fault lies with it.
         self._failures: Counter[str] = Counter()
         self._pause, self._failed_at, self._repeated_at = 0.0, 0.0, time.monotonic()
@@ -51,7 +59,9 @@ class Courier:
         untried = any(case.id not in self._failures for case in waiting)
         if since < min(self._pause, _FIRST_PAUSE if untried else _LONGEST_PAUSE):
             return False
-        due = sorted(self._keeper.sendable(waiting), key=lambda case: (self._failures[case.id], urgency(case.alarm)))
+        due = sorted(
+            self._persistence.sendable(waiting), key=lambda case: (self._failures[case.id], urgency(case.alarm))
+        )
         due = due[: max(_ROUND, notifier.at_once)]
         if notifier.repeat and time.monotonic() - self._repeated_at > notifier.repeat:
             self._repeated_at = time.monotonic()
@@ -64,7 +74,7 @@ class Courier:
 
     def _standing(self) -> list[Case]:
         told, waiting = self._outbox.told, self._outbox.waiting
-        cases = [case for alarm, case in self._desk.book.cases.items() if alarm in told and alarm not in waiting]
+        cases = [case for alarm, case in self._state.alarm_list.cases.items() if alarm in told and alarm not in waiting]
         return [case for case in cases if case.alarm.state == "active" and case.alarm.shelved_until is None]
 
     def _still_due(self, cases: list[Case]) -> list[Case]:
@@ -72,7 +82,7 @@ class Courier:
         told, waiting = self._outbox.told, self._outbox.waiting
         news = [case for case in cases if (latest := waiting.get(case.alarm.id)) and latest.id == case.id]
         repeats = [case for case in cases if case.alarm.id in told and case.alarm.id not in waiting]
-        return self._keeper.sendable(news) + repeats
+        return self._persistence.sendable(news) + repeats
 
     async def _deliver(self, notifier: Notifier, cases: list[Case]) -> bool:
         attempt = asyncio.create_task(self._attempt(notifier, cases))
@@ -96,7 +106,7 @@ class Courier:
             self._pause, self._failed_at = min(2 * self._pause or _FIRST_PAUSE, _LONGEST_PAUSE), time.monotonic()
             self._service.figures["notification_failures_total"] += 1
             return False
-        self._desk.delivered(self._name, cases)
+        self._state.delivered(self._name, cases)
         self._service.figures["notifications_total"] += len(cases)
         self._pause = 0.0
         self._report(None)

@@ -14,7 +14,7 @@ from gasline.bus.results import Results
 from gasline.site import Site
 from gasline_alerts.anomalies.detection import Anomalies
 from gasline_alerts.conditions import Condition, Rule, Topic
-from gasline_alerts.findings import Change, Finding, identifier
+from gasline_alerts.findings import AlarmChange, Finding, identifier
 from gasline_alerts.fleet import Fleet, new_rows
 from gasline_alerts.latch import NOT_RUNNING, UNKNOWN, Latch
 from gasline_alerts.outages import Outage, Outages
@@ -34,8 +34,8 @@ class _SavedLatch(msgspec.Struct):
     opposed: Any
 
 
-class Watched(msgspec.Struct):
-    """What a `Watch` remembers. Runs are known by name, so it outlasts a change of the site file."""
+class EvaluatorState(msgspec.Struct):
+    """What an `Evaluator` remembers. Runs are known by name, so it outlasts a change of the site file."""
 
     runs: list[str] = []
     seen: Any = None
@@ -43,8 +43,8 @@ class Watched(msgspec.Struct):
     outages: list[Outage] = []
 
 
-class Watch:
-    def __init__(self, site: Site, saved: Watched, learned: bytes = b"", step: float | None = None) -> None:
+class Evaluator:
+    def __init__(self, site: Site, saved: EvaluatorState, learned: bytes = b"", step: float | None = None) -> None:
         """`step` is the time between two rows, where that is not the site's cycle."""
         self._fleet = fleet = Fleet(site)
         self._step = clock.microseconds(step or site.settings.cycle)
@@ -68,7 +68,7 @@ class Watch:
     def reads_records(self) -> bool:
         return bool(self._volume.watched.keys() & self._watched.keys())
 
-    def take(self, results: Results) -> list[Change]:
+    def take(self, results: Results) -> list[AlarmChange]:
         if results.revised or not len(results):
             return []
         rows = new_rows(results, self._fleet, self._seen, self._step)
@@ -83,7 +83,7 @@ class Watch:
         changes += self._outages.changes(self.seen, int(rows.time.max()))
         return sorted(changes, key=lambda change: change.time)
 
-    def take_day(self, day: Records) -> list[Change]:
+    def take_day(self, day: Records) -> list[AlarmChange]:
         return self._changes([self._volume.judge(day)])
 
     def excuse(self, sources: Collection[str]) -> None:
@@ -98,18 +98,18 @@ class Watch:
         alarms = {identifier(rule, run, subject) for (rule, subject), run in self._tripped() if rule != "input"}
         return alarms | {outage.alarm for outage in self._outages.saved() if outage.members}
 
-    def saved(self) -> Watched:
+    def saved(self) -> EvaluatorState:
         latches = [
             _SavedLatch(topic, level, run, latch.active[run], latch.opposed[run])
             for (topic, level), latch in self._latches.items()
             if len(run := np.flatnonzero(latch.active | (latch.opposed != NOT_RUNNING)))
         ]
-        return Watched(self._fleet.names, self._seen, latches, self._outages.saved())
+        return EvaluatorState(self._fleet.names, self._seen, latches, self._outages.saved())
 
     def learned(self) -> bytes:
         return self._anomalies.learned()
 
-    def _restore(self, saved: Watched) -> None:
+    def _restore(self, saved: EvaluatorState) -> None:
         if not saved.runs:
             return
         numbers = self._fleet.numbers(saved.runs)
@@ -129,11 +129,11 @@ class Watch:
             self._latches[topic, level] = Latch(len(self._fleet))
         return self._latches[topic, level]
 
-    def _changes(self, conditions: Iterable[Condition]) -> list[Change]:
+    def _changes(self, conditions: Iterable[Condition]) -> list[AlarmChange]:
         changes = [change for found in conditions if found.topic in self._watched for change in self._judge(found)]
         return sorted(changes, key=lambda change: change.time)
 
-    def _judge(self, condition: Condition) -> Iterator[Change]:
+    def _judge(self, condition: Condition) -> Iterator[AlarmChange]:
         fleet, moments, (rule, subject) = self._fleet, condition.moments, condition.topic
         on, off = condition.delays or (fleet.on_delay, fleet.off_delay)
         unwatched = ~self._watched[condition.topic][moments.run]
@@ -152,7 +152,7 @@ class Watch:
             for _, level in turned:
                 states[level][run] ^= True
             if (after := level_of(run)) != before:
-                yield Change(
+                yield AlarmChange(
                     alarm=identifier(rule, name, subject),
                     rule=rule,
                     time=int(moments.time[row]),

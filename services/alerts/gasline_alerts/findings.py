@@ -1,4 +1,4 @@
-"""What a rule tells the alarm book."""
+"""What a rule tells the alarm list."""
 
 import hashlib
 
@@ -21,7 +21,7 @@ class Finding(msgspec.Struct, frozen=True):
     priority: Priority | None = None
 
 
-class Change(msgspec.Struct, frozen=True, kw_only=True):
+class AlarmChange(msgspec.Struct, frozen=True, kw_only=True):
     """An alarm's condition stands at `level` from `time` on, or with None has ended."""
 
     alarm: str

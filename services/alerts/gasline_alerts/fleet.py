@@ -51,7 +51,7 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Rows(Moments):
+class ResultRows(Moments):
     results: Results
     # Where each of our rows lies in `results`.
     order: Integers
@@ -86,7 +86,7 @@ class Rows(Moments):
         return np.asarray((self.inputs & np.uint64(0x8888_8888_8888_8888)) != 0)
 
 
-def new_rows(results: Results, fleet: Fleet, seen: Integers, step: int) -> Rows:
+def new_rows(results: Results, fleet: Fleet, seen: Integers, step: int) -> ResultRows:
     """The rows that are later than `seen`, which holds each run's latest time and is brought up to date."""
     run = fleet.numbers(results.runs)[results.run]
     order = np.flatnonzero(run >= 0)
@@ -96,4 +96,4 @@ def new_rows(results: Results, fleet: Fleet, seen: Integers, step: int) -> Rows:
     previous = np.where(np.diff(run, prepend=-1) != 0, seen[run], np.roll(time, 1))
     np.maximum.at(seen, run, time)
     # A gap in the results is no evidence, so it counts as one cycle.
-    return Rows(run, time, np.clip(time - previous, 0, step), results, order)
+    return ResultRows(run, time, np.clip(time - previous, 0, step), results, order)

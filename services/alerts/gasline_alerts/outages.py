@@ -12,7 +12,7 @@ import msgspec
 from gasline import clock
 from gasline.site import Site
 from gasline.site.runs import WEATHER_INPUTS
-from gasline_alerts.findings import Change, Finding, identifier, listing
+from gasline_alerts.findings import AlarmChange, Finding, identifier, listing
 from gasline_alerts.rules.inputs import live_inputs
 
 # How far apart two inputs of one gateway may fail. An alarm waits as long for the rest of its inputs.
@@ -51,7 +51,7 @@ class Outages:
     def saved(self) -> list[Outage]:
         return list(self._open.values())
 
-    def take(self, change: Change) -> None:
+    def take(self, change: AlarmChange) -> None:
         """A change of one input of one run."""
         run, group = str(change.run), change.subject
         outage = self._leave(run, group) if change.level is None else self._join(run, group, change)
@@ -60,13 +60,13 @@ class Outages:
             outage.due = outage.due or change.time + self._wait
             self._touched.add(outage.alarm)
 
-    def changes(self, seen: Callable[[str], int], until: int) -> Iterator[Change]:
+    def changes(self, seen: Callable[[str], int], until: int) -> Iterator[AlarmChange]:
         """What is due up to a time. `seen` gives the time of a run's latest result."""
         touched, self._touched = self._touched, set()
         for outage in [self._open[alarm] for alarm in sorted(touched)]:
             if not outage.members:
                 del self._open[outage.alarm]
-                yield Change(alarm=outage.alarm, rule="input", time=outage.changed, level=None)
+                yield AlarmChange(alarm=outage.alarm, rule="input", time=outage.changed, level=None)
             elif outage.due is not None and min(seen(outage.witness), until) < outage.due:
                 self._touched.add(outage.alarm)
             else:
@@ -82,7 +82,7 @@ class Outages:
                 outage.witness = next(iter(outage.members), run)
         return outage
 
-    def _join(self, run: str, group: str, change: Change) -> Outage:
+    def _join(self, run: str, group: str, change: AlarmChange) -> Outage:
         table, state, delay = self._site.runs[run], change.finding.message, self._site.alarms.input_delay
         wanted, slack = live_inputs(table)[group], clock.microseconds(_TOGETHER)
         latest = change.time - clock.microseconds(delay)
@@ -106,7 +106,7 @@ class Outages:
         self._homes[run, group] = outage
         return outage
 
-    def _describe(self, outage: Outage) -> Change:
+    def _describe(self, outage: Outage) -> AlarmChange:
         members = [(run, group, state) for run, groups in outage.members.items() for group, state in groups.items()]
         runs, groups = sorted(outage.members), sorted({group for _, group, _ in members})
         stations = sorted({self._site.runs[run].station for run in runs})
@@ -115,7 +115,7 @@ class Outages:
         where = "" if len(runs) == 1 else f" on {len(runs)} runs ({listing(runs)})"
         message = f'Data from the source "{outage.source}" {words}{where}: {listing(groups, 6)}.'
         remedy = "check the instrument and its wiring" if len(groups) == 1 else "check the gateway and its link"
-        return Change(
+        return AlarmChange(
             alarm=outage.alarm,
             rule="input",
             time=outage.changed,

@@ -1,4 +1,4 @@
-"""Keeps the desk on the bus, and shows the list and the journal only once they are saved."""
+"""Keeps the state on the bus, and shows the list and the journal only once they are saved."""
 
 import asyncio
 import math
@@ -11,7 +11,7 @@ from gasline.bus.connection import Bus
 from gasline.bus.encoding import MAX_MESSAGE, encode
 from gasline.bus.streams import ALARM_JOURNAL
 from gasline_alerts.alarm_list import Case
-from gasline_alerts.state import Desk
+from gasline_alerts.state import AlertState
 
 _TURN = 0.05
 # Seconds between saves while only positions and delays move on, and between saves of what the anomaly rules learned.
@@ -29,13 +29,13 @@ class Stores:
     """The three checkpoints. What the anomaly rules learned is large, and a minute of it is no loss."""
 
     def __init__(self, bus: Bus) -> None:
-        self.desk, self.learned, self.listed = (Checkpoint(bus, key) for key in ("alerts", "anomalies", LIST_KEY))
+        self.state, self.learned, self.listed = (Checkpoint(bus, key) for key in ("alerts", "anomalies", LIST_KEY))
 
 
-class Keeper:
-    def __init__(self, bus: Bus, stores: Stores, desk: Desk) -> None:
-        self._bus, self._stores, self._desk = bus, stores, desk
-        self._edition = self._listed = -1
+class Persistence:
+    def __init__(self, bus: Bus, stores: Stores, state: AlertState) -> None:
+        self._bus, self._stores, self._state = bus, stores, state
+        self._version = self._listed = -1
         self._saved_at, self._learned_at = -math.inf, time.monotonic()
         self._saved_news: set[str] = set()
         self._proof_wanted = False
@@ -57,7 +57,7 @@ class Keeper:
             await asyncio.sleep(_TURN + rest)
             idle = time.monotonic() - self._saved_at
             rest = 0.0
-            if self._proof_wanted or self._desk.edition != self._edition or idle > _IDLE:
+            if self._proof_wanted or self._state.version != self._version or idle > _IDLE:
                 self._saving = asyncio.create_task(self._save())
                 # Counted in turns, so that time spent frozen does not look like a bus that is away.
                 while not (await asyncio.wait([self._saving], timeout=_TURN))[0]:
@@ -77,15 +77,15 @@ class Keeper:
 
     async def _save(self) -> float:
         """Returns the CPU time that the encoding took."""
-        desk, book, began, cpu = self._desk, self._desk.book, time.monotonic(), time.process_time()
-        state, edition, entries, listed = desk.saved(), desk.edition, list(book.journal), book.edition
-        news = {case.id for outbox in desk.outboxes.values() for case in outbox.waiting.values()}
-        alarms = encode(book.listed(), compress=True) if listed != self._listed else None
-        learned = desk.watch.learned() if began - self._learned_at > _LEARNING else None
+        state, alarm_list, began, cpu = self._state, self._state.alarm_list, time.monotonic(), time.process_time()
+        saved, version, entries, listed = state.saved(), state.version, list(alarm_list.journal), alarm_list.version
+        news = {case.id for outbox in state.outboxes.values() for case in outbox.waiting.values()}
+        alarms = encode(alarm_list.listed(), compress=True) if listed != self._listed else None
+        learned = state.evaluator.learned() if began - self._learned_at > _LEARNING else None
         cpu = time.process_time() - cpu
 
-        await self._stores.desk.save(state)
-        self._edition, self._saved_news, self._proof_wanted = edition, news, False
+        await self._stores.state.save(saved)
+        self._version, self._saved_news, self._proof_wanted = version, news, False
         # Time spent awake and waiting does not age the proof, or on a slow bus every proof would come too late.
         self._saved_at = began + self._waited
         if alarms:
@@ -95,9 +95,9 @@ class Keeper:
             for message in _messages(entries[start : start + _JOURNAL_BATCH]):
                 await self._bus.publish(ALARM_JOURNAL, message)
         if entries:
-            del book.journal[: len(entries)]
+            del alarm_list.journal[: len(entries)]
             # Saved again at once, or a restart would write them a second time.
-            self._edition = -1
+            self._version = -1
         if learned:
             await self._stores.learned.save(learned)
             self._learned_at = began

@@ -6,7 +6,7 @@ import msgspec
 
 from gasline.bus.health import Health
 from gasline.site import Site
-from gasline_alerts.findings import Change, Finding, identifier
+from gasline_alerts.findings import AlarmChange, Finding, identifier
 
 _SILENCES = {"ingest": "no readings are taken", "compute": "no flow is computed and no run is watched"}
 # These are reports of something that has happened, and need no time to prove themselves.
@@ -49,7 +49,7 @@ class Pipeline:
             return set(self._stations)
         return {subject for rule, subject in troubles if rule == "source_down"}
 
-    def take(self, own: Health, others: list[Health], now: int, elapsed: float) -> list[Change]:
+    def take(self, own: Health, others: list[Health], now: int, elapsed: float) -> list[AlarmChange]:
         # Without the bus we hear nobody, and that says nothing about them.
         deaf = any(problem.rule == "bus" for problem in own.problems)
         healths = [own] if deaf else [own, *others]
@@ -70,7 +70,7 @@ class Pipeline:
                 if trouble.absent >= self._settings.pipeline_delay:
                     del self._troubles[alarm]
                     if trouble.active:
-                        changes.append(Change(alarm=alarm, rule=trouble.rule, time=now, level=None))
+                        changes.append(AlarmChange(alarm=alarm, rule=trouble.rule, time=now, level=None))
         return changes
 
     def _counts(self, trouble: Trouble) -> bool:
@@ -104,8 +104,8 @@ class Pipeline:
                     message = f'The source "{name}" at {source.address} is down: {source.reason}'
                     yield Trouble("source_down", name, message, "ingest")
 
-    def _change(self, trouble: Trouble, now: int) -> Change:
-        return Change(
+    def _change(self, trouble: Trouble, now: int) -> AlarmChange:
+        return AlarmChange(
             alarm=_id(trouble),
             rule=trouble.rule,
             time=now,

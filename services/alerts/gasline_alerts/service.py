@@ -18,10 +18,10 @@ from gasline.errors import GaslineError
 from gasline.service import Service
 from gasline.site import Site
 from gasline.site.notify import NotifyTable
-from gasline_alerts.dispatcher import Courier
+from gasline_alerts.dispatcher import Dispatcher
 from gasline_alerts.findings import listing
-from gasline_alerts.persistence import Keeper, Stores
-from gasline_alerts.state import Desk
+from gasline_alerts.persistence import Persistence, Stores
+from gasline_alerts.state import AlertState
 
 log = logging.getLogger(__name__)
 
@@ -39,90 +39,93 @@ async def serve(service: Service) -> None:
 
 async def _on_duty(service: Service, board: HealthBoard) -> None:
     stores = Stores(service.bus)
-    saved, learned = await stores.desk.claim(), await stores.learned.claim()
+    saved, learned = await stores.state.claim(), await stores.learned.claim()
     await stores.listed.claim()
-    desk = Desk(service.site, saved, learned, now=clock.now())
+    state = AlertState(service.site, saved, learned, now=clock.now())
     del saved, learned
-    keeper = Keeper(service.bus, stores, desk)
+    persistence = Persistence(service.bus, stores, state)
     log.info("on duty")
     try:
         async with asyncio.TaskGroup() as group:
-            group.create_task(keeper.run())
-            group.create_task(_follow_site(service, desk, keeper, service.site))
-            group.create_task(_read_results(service, desk))
-            group.create_task(_read_days(service, desk))
-            group.create_task(_read_actions(service, desk))
-            group.create_task(_tick(service, desk, board))
+            group.create_task(persistence.run())
+            group.create_task(_follow_site(service, state, persistence, service.site))
+            group.create_task(_read_results(service, state))
+            group.create_task(_read_days(service, state))
+            group.create_task(_read_actions(service, state))
+            group.create_task(_tick(service, state, board))
     except asyncio.CancelledError:
-        # Only here: after a failure the desk may stand in the middle of a change.
+        # Only here: after a failure the state may stand in the middle of a change.
         with suppress(TimeoutError, Conflict, GaslineError):
-            await asyncio.wait_for(keeper.save_last(), _LAST_SAVE)
+            await asyncio.wait_for(persistence.save_last(), _LAST_SAVE)
         raise
     finally:
-        keeper.close()
+        persistence.close()
         service.figures.update(dict.fromkeys(_GAUGES, 0))
 
 
-async def _read_results(service: Service, desk: Desk) -> None:
-    async with Feed(service.bus, ALL_RESULTS, desk.results_position) as feed:
+async def _read_results(service: Service, state: AlertState) -> None:
+    async with Feed(service.bus, ALL_RESULTS, state.results_position) as feed:
         async for delivery in feed:
-            desk.take_results(Results.decode(delivery.data))
-            desk.results_position = delivery.sequence
+            state.take_results(Results.decode(delivery.data))
+            state.results_position = delivery.sequence
             await asyncio.sleep(0)
-            while len(desk.book.journal) > _MOST_UNWRITTEN:
+            while len(state.alarm_list.journal) > _MOST_UNWRITTEN:
                 await asyncio.sleep(_TICK)
 
 
-async def _read_days(service: Service, desk: Desk) -> None:
+async def _read_days(service: Service, state: AlertState) -> None:
     position = 0
     while True:
-        if desk.watch.reads_records:
+        if state.evaluator.reads_records:
             async for delivery in stored(service.bus, totals_subject("daily"), position):
-                desk.take_day(decode(delivery.data, Records))
+                state.take_day(decode(delivery.data, Records))
                 position = delivery.sequence
         await asyncio.sleep(_DAY_POLL)
 
 
-async def _read_actions(service: Service, desk: Desk) -> None:
-    async with Feed(service.bus, ACTIONS, desk.actions_position) as feed:
+async def _read_actions(service: Service, state: AlertState) -> None:
+    async with Feed(service.bus, ACTIONS, state.actions_position) as feed:
         async for delivery in feed:
-            desk.take_action(decode(delivery.data, Action), delivery.stored_at)
-            desk.actions_position = delivery.sequence
+            state.take_action(decode(delivery.data, Action), delivery.stored_at)
+            state.actions_position = delivery.sequence
 
 
-async def _tick(service: Service, desk: Desk, board: HealthBoard) -> None:
+async def _tick(service: Service, state: AlertState, board: HealthBoard) -> None:
     while True:
         began = time.monotonic()
         await asyncio.sleep(_TICK)
         # Time in which we did not run is not held against the others.
         now, elapsed = clock.now(), min(time.monotonic() - began, 4 * _TICK)
         others = [health for health in board.current() if health.service != service.name]
-        desk.take_health(service.health(), others, now, elapsed)
-        desk.book.expire(now)
-        desk.post(now)
+        state.take_health(service.health(), others, now, elapsed)
+        state.alarm_list.expire(now)
+        state.post(now)
         service.figures.update(
             on_duty=1,
-            alarms_active=sum(case.alarm.cleared is None for case in desk.book.cases.values()),
-            notifications_waiting=sum(len(outbox.waiting) for outbox in desk.outboxes.values()),
+            alarms_active=sum(case.alarm.cleared is None for case in state.alarm_list.cases.values()),
+            notifications_waiting=sum(len(outbox.waiting) for outbox in state.outboxes.values()),
         )
 
 
-async def _follow_site(service: Service, desk: Desk, keeper: Keeper, site: Site) -> None:
-    """Keeps one courier running for each notifier of the site file as it stands."""
-    couriers: dict[str, tuple[NotifyTable, asyncio.Task[None]]] = {}
+async def _follow_site(service: Service, state: AlertState, persistence: Persistence, site: Site) -> None:
+    """Keeps one dispatcher running for each notifier of the site file as it stands."""
+    dispatchers: dict[str, tuple[NotifyTable, asyncio.Task[None]]] = {}
     async with asyncio.TaskGroup() as group:
         while True:
             _check_routes(service, site)
             for name, table in site.notify.items():
-                if name not in couriers:
-                    couriers[name] = table, group.create_task(Courier(service, desk, keeper, name, table).run())
+                if name not in dispatchers:
+                    dispatchers[name] = (
+                        table,
+                        group.create_task(Dispatcher(service, state, persistence, name, table).run()),
+                    )
             site = await service.site_after(site)
-            changed = [name for name, (table, _) in couriers.items() if site.notify.get(name) != table]
-            if ended := [couriers.pop(name)[1] for name in changed]:
+            changed = [name for name, (table, _) in dispatchers.items() if site.notify.get(name) != table]
+            if ended := [dispatchers.pop(name)[1] for name in changed]:
                 for task in ended:
                     task.cancel()
                 await asyncio.wait(ended)
-            desk.change_site(site, clock.now())
+            state.change_site(site, clock.now())
 
 
 def _check_routes(service: Service, site: Site) -> None:

@@ -1,4 +1,4 @@
-"""All that the service decides, without any I/O: the rules, the book and the outboxes, saved as one."""
+"""All that the service decides, without any I/O: the rules, the alarm list and the outboxes, saved as one."""
 
 from collections.abc import Iterable
 
@@ -11,9 +11,9 @@ from gasline.bus.health import Health
 from gasline.bus.records import Records
 from gasline.bus.results import Results
 from gasline.site import Site
-from gasline_alerts.alarm_list import Book, Case
-from gasline_alerts.evaluator import Watch, Watched
-from gasline_alerts.findings import Change
+from gasline_alerts.alarm_list import AlarmList, Case
+from gasline_alerts.evaluator import Evaluator, EvaluatorState
+from gasline_alerts.findings import AlarmChange
 from gasline_alerts.outbox import Outbox
 from gasline_alerts.pipeline import Pipeline, Trouble
 
@@ -26,57 +26,57 @@ _STALLED = 15 * clock.SECOND
 class _Saved(msgspec.Struct):
     results_position: int = 0
     actions_position: int = 0
-    watched: Watched = msgspec.field(default_factory=Watched)
+    watched: EvaluatorState = msgspec.field(default_factory=EvaluatorState)
     troubles: list[Trouble] = []
-    book: Book = msgspec.field(default_factory=Book)
+    alarm_list: AlarmList = msgspec.field(default_factory=AlarmList, name="book")
     outboxes: dict[str, Outbox] = {}
 
 
-class Desk:
+class AlertState:
     def __init__(self, site: Site, saved: bytes = b"", learned: bytes = b"", *, now: int) -> None:
-        state = decode(saved, _Saved) if saved else _Saved()
-        self.results_position, self.actions_position = state.results_position, state.actions_position
-        self.book, self.outboxes = state.book, state.outboxes
+        stored = decode(saved, _Saved) if saved else _Saved()
+        self.results_position, self.actions_position = stored.results_position, stored.actions_position
+        self.alarm_list, self.outboxes = stored.alarm_list, stored.outboxes
         for outbox in self.outboxes.values():
             outbox.recall()
         # Counts the changes of the outboxes.
         self._posted = 0
         # By run whose news is held back: when its lag was last measured, and that lag.
         self._lags: dict[str, tuple[int, int]] = {}
-        self._set_up(site, state.watched, learned, state.troubles, now)
+        self._set_up(site, stored.watched, learned, stored.troubles, now)
 
     def change_site(self, site: Site, now: int) -> None:
-        self._set_up(site, self.watch.saved(), self.watch.learned(), self._pipeline.saved(), now)
+        self._set_up(site, self.evaluator.saved(), self.evaluator.learned(), self._pipeline.saved(), now)
 
-    def _set_up(self, site: Site, watched: Watched, learned: bytes, troubles: list[Trouble], now: int) -> None:
-        self._site, self.watch, self._pipeline = site, Watch(site, watched, learned), Pipeline(site, troubles)
+    def _set_up(self, site: Site, watched: EvaluatorState, learned: bytes, troubles: list[Trouble], now: int) -> None:
+        self._site, self.evaluator, self._pipeline = site, Evaluator(site, watched, learned), Pipeline(site, troubles)
         self.outboxes = {name: self.outboxes.get(name) or Outbox() for name in site.notify}
-        self.watch.excuse(self._pipeline.sources_in_trouble())
-        self.book.retire(self.watch.standing() | self._pipeline.standing(), now)
-        self.book.offer_again()
+        self.evaluator.excuse(self._pipeline.sources_in_trouble())
+        self.alarm_list.retire(self.evaluator.standing() | self._pipeline.standing(), now)
+        self.alarm_list.offer_again()
 
     @property
-    def edition(self) -> int:
+    def version(self) -> int:
         """Rises with every change that must not wait long to be saved."""
-        return self.book.edition + self._posted
+        return self.alarm_list.version + self._posted
 
     def saved(self) -> bytes:
         positions = self.results_position, self.actions_position
-        state = _Saved(*positions, self.watch.saved(), self._pipeline.saved(), self.book, self.outboxes)
+        state = _Saved(*positions, self.evaluator.saved(), self._pipeline.saved(), self.alarm_list, self.outboxes)
         return encode(state, compress=True)
 
     def take_results(self, results: Results) -> None:
-        self._apply(self.watch.take(results))
+        self._apply(self.evaluator.take(results))
 
     def take_day(self, day: Records) -> None:
-        self._apply(self.watch.take_day(day))
+        self._apply(self.evaluator.take_day(day))
 
     def take_health(self, own: Health, others: list[Health], now: int, elapsed: float) -> None:
         self._apply(self._pipeline.take(own, others, now, elapsed))
-        self.watch.excuse(self._pipeline.sources_in_trouble())
+        self.evaluator.excuse(self._pipeline.sources_in_trouble())
 
     def take_action(self, action: Action, time: int) -> None:
-        self.book.act(action, time, self._site.alarms)
+        self.alarm_list.act(action, time, self._site.alarms)
 
     def delivered(self, notifier: str, cases: Iterable[Case]) -> None:
         for case in cases:
@@ -86,15 +86,15 @@ class Desk:
 
     def post(self, now: int) -> None:
         """Hand the news to the outboxes, but for that of runs whose backlog is still being worked off."""
-        witnesses = {case.witness for case in self.book.news.values() if case.witness is not None}
+        witnesses = {case.witness for case in self.alarm_list.news.values() if case.witness is not None}
         self._lags = {run: lag for run in witnesses if (lag := self._catching_up(run, now))}
-        for case in [case for case in self.book.news.values() if case.witness not in self._lags]:
-            del self.book.news[case.alarm.id]
+        for case in [case for case in self.alarm_list.news.values() if case.witness not in self._lags]:
+            del self.alarm_list.news[case.alarm.id]
             for name, outbox in self.outboxes.items():
                 self._posted += outbox.offer(case, name, self._site.notify[name])
 
     def _catching_up(self, run: str, now: int) -> tuple[int, int] | None:
-        settings, lag = self._site.settings, now - self.watch.seen(run)
+        settings, lag = self._site.settings, now - self.evaluator.seen(run)
         if lag <= _PRESENT + clock.microseconds(settings.cycle + settings.max_wait):
             return None
         measured, earlier = self._lags.get(run, (now, lag))
@@ -102,6 +102,6 @@ class Desk:
             return measured, earlier
         return (now, lag) if lag < earlier - clock.SECOND else None
 
-    def _apply(self, changes: list[Change]) -> None:
+    def _apply(self, changes: list[AlarmChange]) -> None:
         for change in changes:
-            self.book.apply(change, self._site.alarms)
+            self.alarm_list.apply(change, self._site.alarms)

@@ -8,11 +8,11 @@ from gasline.bus.streams import history_subject
 from gasline_compute.records.period_sums import Page
 
 
-class Forgotten(Exception):
+class Expired(Exception):
     """The history has dropped that page, for its age or to make room."""
 
 
-class History(Protocol):
+class ReadingStore(Protocol):
     """Pages never change, and count only once a checkpoint names them, so a crash leaves nothing half done."""
 
     async def put(self, content: bytes) -> Page: ...
@@ -20,7 +20,7 @@ class History(Protocol):
     async def get(self, page: Page) -> bytes: ...
 
 
-class BusHistory:
+class BusReadingStore:
     def __init__(self, bus: Bus, partition: int) -> None:
         self._bus, self._subject = bus, history_subject(partition)
 
@@ -32,6 +32,6 @@ class BusHistory:
         pieces = []
         for sequence in page:
             if (piece := await self._bus.get(self._subject, sequence)) is None:
-                raise Forgotten
+                raise Expired
             pieces.append(piece)
         return b"".join(pieces)

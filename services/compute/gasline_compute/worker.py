@@ -21,11 +21,11 @@ from gasline.bus.results import Results
 from gasline.bus.streams import EVENTS, partition_of, readings_subject, results_subject
 from gasline.service import Service
 from gasline.site import Site
-from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.cycles.engine import Engine, EngineState, new_state
 from gasline_compute.cycles.site_versions import shares
 from gasline_compute.progress import Progress
-from gasline_compute.reading_store import BusHistory
+from gasline_compute.reading_store import BusReadingStore
 
 _CHECKPOINT_EVERY = 10.0
 # Readings gather for this long between looks, so that many small messages cost one set of array operations.
@@ -75,8 +75,8 @@ class Worker:
         cycles = self._cycles(site)
         definition = self._share(site)
         saved = decode(stored, Saved) if stored else Saved(0, new_state(definition, cycles, clock.now()), [])
-        history, late_window = BusHistory(self._bus, self._partition), clock.microseconds(site.bus.late_window)
-        self._engine = Engine(saved.engine, history, late_window, site_wide=self._partition == 0)
+        store, late_window = BusReadingStore(self._bus, self._partition), clock.microseconds(site.bus.late_window)
+        self._engine = Engine(saved.engine, store, late_window, site_wide=self._partition == 0)
         self._engine.adopt(definition, cycles, clock.now())
         self._progress.published = last.sequence if last else 0
         if last:
@@ -89,9 +89,9 @@ class Worker:
     def _share(self, site: Site) -> bytes:
         return shares(site.definition, self._bus.partitions)[self._partition]
 
-    def _cycles(self, site: Site) -> Cycles:
+    def _cycles(self, site: Site) -> Calculator:
         own = (run for run in site.runs if partition_of(run, self._bus.partitions) == self._partition)
-        return Cycles(site, sorted(own))
+        return Calculator(site, sorted(own))
 
     async def _adopt(self, position: int) -> None:
         site = self._adopted = self._service.site

@@ -41,8 +41,8 @@ class Survey:
         return dict(zip(CONDITIONS, np.bincount(self.condition, minlength=len(CONDITIONS)).tolist(), strict=True))
 
 
-class Fleet:
-    def __init__(self, site: Site, earlier: "Fleet | None" = None) -> None:
+class FleetStatus:
+    def __init__(self, site: Site, earlier: "FleetStatus | None" = None) -> None:
         self.site, self.latest = site, Latest(site)
         self.adviser = Adviser(site, self.latest.results)
         names = self.latest.results.runs

@@ -4,7 +4,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gasline_console.api import session
-from gasline_console.api.exchange import IDENTITY, PICTURE, Refusal, answer
+from gasline_console.api.exchange import IDENTITY, LIVE_STATE, Refusal, answer
 from gasline_console.origins import from_another_site, known_host
 
 _HEADERS = {
@@ -36,7 +36,7 @@ async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
 
 
 async def _admit(request: web.Request) -> None:
-    table = request.app[PICTURE].service.site.console
+    table = request.app[LIVE_STATE].service.site.console
     resource = request.match_info.route.resource
     route = resource.canonical if resource else ""
     # Monitors call a container or a service by any name, and these two routes tell nothing about the gas.

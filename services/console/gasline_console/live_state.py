@@ -13,16 +13,16 @@ from gasline.bus.health import INTERVAL, Health, HealthBoard
 from gasline.bus.results import Results
 from gasline.bus.streams import ALL_RESULTS, stream_of
 from gasline.service import Service
-from gasline_console.fleet import Fleet
+from gasline_console.fleet import FleetStatus
 
 # How far back it starts: minutes of a small site, and a few cycles of a large one.
 _TAIL_BYTES, _TAIL_MESSAGES = 32_000_000, 3000
 _SILENT_AFTER = clock.microseconds(4 * INTERVAL)
 
 
-class Picture:
+class LiveState:
     def __init__(self, service: Service, board: HealthBoard) -> None:
-        self.service, self.fleet = service, Fleet(service.site)
+        self.service, self.fleet = service, FleetStatus(service.site)
         self.alarms: list[Alarm] = []
         self._board, self._alarms_read = board, False
 
@@ -49,7 +49,7 @@ class Picture:
 
     async def _follow_site(self) -> None:
         while True:
-            self.fleet = Fleet(await self.service.site_after(self.fleet.site), self.fleet)
+            self.fleet = FleetStatus(await self.service.site_after(self.fleet.site), self.fleet)
             self.fleet.take_alarms(self.alarms)
 
     async def _follow_alarms(self) -> None:

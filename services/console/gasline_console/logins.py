@@ -16,13 +16,13 @@ _MOST_SESSIONS_EACH = 200
 
 
 @dataclass(frozen=True, slots=True)
-class Identity:
+class Login:
     name: str
     role: Role
 
 
 # Whoever can reach a console without logins sits at its machine.
-LOCAL_OPERATOR = Identity("local operator", "operator")
+LOCAL_OPERATOR = Login("local operator", "operator")
 
 
 class Throttled(Exception):
@@ -47,7 +47,7 @@ class Logins:
         self._proven: dict[str, tuple[User, bytes]] = {}
         self._key = secrets.token_bytes(32)
 
-    async def check(self, table: Console, name: str, password: str, address: str) -> Identity | None:
+    async def check(self, table: Console, name: str, password: str, address: str) -> Login | None:
         """None for a wrong name or password. Raises `Throttled` after too many of those."""
         async with self._one_at_a_time:
             if wait := self._throttle.wait(address, name, time.monotonic()):
@@ -55,7 +55,7 @@ class Logins:
             user = table.users.get(name)
             if await self._right(name, user, password) and user:
                 self._throttle.succeeded(address, name)
-                return Identity(name, user.role)
+                return Login(name, user.role)
             self._throttle.failed(address, name, time.monotonic())
             # An unknown name may be a password typed into the wrong box.
             log.warning("a login from %s as %s failed", address, repr(name) if user else "an unknown user")
@@ -90,7 +90,7 @@ class Logins:
         self._sessions[token] = _Session(name, table.users[name], now)
         return token
 
-    def resume(self, table: Console, token: str, now: float) -> Identity | None:
+    def resume(self, table: Console, token: str, now: float) -> Login | None:
         session = self._sessions.get(token)
         if (
             session is None
@@ -100,7 +100,7 @@ class Logins:
             self.end(token)
             return None
         session.used = now
-        return Identity(session.name, session.user.role)
+        return Login(session.name, session.user.role)
 
     def end(self, token: str) -> None:
         self._sessions.pop(token, None)

@@ -1,4 +1,4 @@
-"""The console service: one HTTP server over a picture of the site."""
+"""The console service: one HTTP server over the live state of the site."""
 
 import logging
 import os
@@ -13,9 +13,9 @@ from gasline.service import Service
 from gasline.site.console import Console
 from gasline.site.table import split_listen
 from gasline_console.api import alarms, health, records, runs, session, trends
-from gasline_console.api.exchange import LOGINS, PICTURE
+from gasline_console.api.exchange import LIVE_STATE, LOGINS
 from gasline_console.guard import add_headers, guard
-from gasline_console.live_state import Picture
+from gasline_console.live_state import LiveState
 from gasline_console.logins import Logins
 from gasline_console.pages import page_routes
 
@@ -25,23 +25,23 @@ _LARGEST_BODY = 16_384
 
 async def serve(service: Service) -> None:
     async with watch_health(service.bus) as board:
-        picture = Picture(service, board)
-        runner = web.AppRunner(_application(picture), access_log=None, shutdown_timeout=1)
+        live = LiveState(service, board)
+        runner = web.AppRunner(_application(live), access_log=None, shutdown_timeout=1)
         await runner.setup()
         try:
             service.listen = await _listen(runner, service.site.console)
-            await picture.follow()
+            await live.follow()
         finally:
             await runner.cleanup()
 
 
-def _application(picture: Picture) -> web.Application:
+def _application(live: LiveState) -> web.Application:
     app = web.Application(middlewares=[guard], client_max_size=_LARGEST_BODY)
-    app[PICTURE], app[LOGINS] = picture, Logins()
+    app[LIVE_STATE], app[LOGINS] = live, Logins()
     app.on_response_prepare.append(add_headers)
     for module in (runs, trends, records, alarms, health, session):
         app.add_routes(module.routes)
-    app.add_routes([*monitoring_routes(picture.service), *page_routes()])
+    app.add_routes([*monitoring_routes(live.service), *page_routes()])
     return app
 
 

@@ -28,7 +28,7 @@ def gathering_time(max_wait: float) -> float:
 
 
 @dataclass(slots=True)
-class _Lane:
+class _SourceQueue:
     convert: Conversion
     # How many messages the field seems to send before it waits for an acknowledgement: 20, from a default Mosquitto.
     window: int = 1
@@ -37,11 +37,11 @@ class _Lane:
         return sink.waiting[1] >= self.window or sink.full
 
 
-class Handover:
+class Publisher:
     def __init__(self, bus: Bus, max_wait: Callable[[], float]) -> None:
         self._bus, self._max_wait = bus, max_wait
         # The sinks that hold something, in the order in which they got it.
-        self._busy: dict[Sink, _Lane] = {}
+        self._busy: dict[Sink, _SourceQueue] = {}
         self._work = asyncio.Event()
         self._window_filled = asyncio.Event()
 
@@ -49,12 +49,12 @@ class Handover:
         """A sink for one source. What it holds is stored even if the source stops meanwhile."""
 
         def wake() -> None:
-            self._busy[sink] = lane
+            self._busy[sink] = queue
             self._work.set()
-            if lane.at_window(sink):
+            if queue.at_window(sink):
                 self._window_filled.set()
 
-        sink, lane = Sink(health, wake), _Lane(Conversion(channels, self._bus.partitions))
+        sink, queue = Sink(health, wake), _SourceQueue(Conversion(channels, self._bus.partitions))
         return sink
 
     async def run(self) -> None:
@@ -71,7 +71,7 @@ class Handover:
             async with asyncio.timeout(until - time.monotonic()):
                 await self._window_filled.wait()
                 while True:
-                    before = {sink: sink.waiting for sink, lane in self._busy.items() if lane.at_window(sink)}
+                    before = {sink: sink.waiting for sink, queue in self._busy.items() if queue.at_window(sink)}
                     await asyncio.sleep(_PAUSE)
                     if any(sink.waiting == waiting or sink.full for sink, waiting in before.items()):
                         break
@@ -79,9 +79,9 @@ class Handover:
             waited_out = True
         else:
             waited_out = False
-        for sink, lane in self._busy.items():
+        for sink, queue in self._busy.items():
             # A window that the field no longer reaches was a burst, or the broker's setting has changed.
-            lane.window = max(sink.waiting[1], lane.window * 7 // 8 if waited_out else lane.window, 1)
+            queue.window = max(sink.waiting[1], queue.window * 7 // 8 if waited_out else queue.window, 1)
 
     async def _commit(self) -> None:
         busy, self._busy = self._busy, {}
@@ -89,10 +89,10 @@ class Handover:
         self._window_filled.clear()
         parts: list[tuple[Readings, Integers]] = []
         taken: list[tuple[SourceHealth, int, list[Callback]]] = []
-        for sink, lane in busy.items():
+        for sink, queue in busy.items():
             count, (rows, callbacks) = sink.waiting[0], sink.take()
             try:
-                parts += [lane.convert(rows)] if count else []
+                parts += [queue.convert(rows)] if count else []
             except IndexError:
                 log.exception("source %s put a reading for a channel that it does not have", sink.health.name)
                 continue

@@ -1,4 +1,4 @@
-"""The ingest service: this process's share of the sources, each supervised, behind one hand-over to the bus."""
+"""The ingest service: this process's share of the sources, each supervised, behind one publisher."""
 
 import asyncio
 import logging
@@ -12,7 +12,7 @@ from gasline.service import Service
 from gasline.site import Site
 from gasline.site.table import public_url
 from gasline_ingest.bookmarks import keep_bookmark, load_bookmark, save_bookmark
-from gasline_ingest.publisher import Handover
+from gasline_ingest.publisher import Publisher
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.stopping import stop, until_one_ends
@@ -41,13 +41,13 @@ async def serve(service: Service) -> None:
 class _Ingest:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._handover = Handover(service.bus, lambda: service.site.settings.max_wait)
+        self._publisher = Publisher(service.bus, lambda: service.site.settings.max_wait)
         self._site: Site | None = None
         self._assignments: dict[str, Assignment[Any]] = {}
 
     async def run(self) -> None:
-        # The hand-over stops last: the sources drain through it.
-        await until_one_ends(self._service.share("sources", self._current, self._serve_source), self._handover.run())
+        # The publisher stops last: the sources drain through it.
+        await until_one_ends(self._service.share("sources", self._current, self._serve_source), self._publisher.run())
 
     def _current(self) -> dict[str, Assignment[Any]]:
         if self._site is not self._service.site:
@@ -70,7 +70,7 @@ class _Ingest:
                         previous.sink.health = copy(health)
                     health.type, health.address = assignment.table.type, public_url(assignment.table.url)
                     health.connected, health.since, health.reason = False, clock.now(), "connecting"
-                    sink = self._handover.sink(assignment.channels, health)
+                    sink = self._publisher.sink(assignment.channels, health)
                     task = group.create_task(self._run_source(assignment, sink))
                     if previous and not previous.task.done():
                         await _until_relieved(previous.sink, health)

@@ -89,7 +89,7 @@ class Sink:
     def when_confirmed(self, callback: Callback) -> None:
         """Call back, in the order of these calls, once JetStream has confirmed everything put so far.
 
-        Call it once for each message to acknowledge, even one without readings: that is also how the hand-over learns
+        Call it once for each message to acknowledge, even one without readings: that is also how the publisher learns
         that the field is waiting for it.
         """
         self._callbacks.append(callback)
@@ -141,11 +141,11 @@ class Sink:
 
     @property
     def waiting(self) -> tuple[int, int]:
-        """For the hand-over: how many readings and callbacks `take` would give."""
+        """For the publisher: how many readings and callbacks `take` would give."""
         return len(self._rows) // ROW.itemsize, len(self._callbacks)
 
     def take(self) -> tuple[bytearray, list[Callback]]:
-        """For the hand-over: the readings so far, as `ROW`s, and what to call once they are confirmed."""
+        """For the publisher: the readings so far, as `ROW`s, and what to call once they are confirmed."""
         taken = self._rows, self._callbacks
         self._rows, self._callbacks = bytearray(), []
         self._room.set()

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
-from gasline.calibration.nozzle_passes import Series
+from gasline.calibration.nozzle_passes import PassSeries
 from gasline.metrology.provers import SHARED_QUANTITIES, Calibration, calibrate, compare
 from gasline.tables.cells import quoted
 
 
-def summarise(series: Sequence[Series]) -> dict[str, Any]:
+def summarise(series: Sequence[PassSeries]) -> dict[str, Any]:
     calibrated = [(one, calibrate(one.passes, one.uncertainties)) for one in series]
     return {
         "calibrations": [_calibration(*pair) for pair in calibrated],
@@ -17,7 +17,7 @@ def summarise(series: Sequence[Series]) -> dict[str, Any]:
     }
 
 
-def _calibration(series: Series, found: Calibration) -> dict[str, Any]:
+def _calibration(series: PassSeries, found: Calibration) -> dict[str, Any]:
     passes = zip(series.lines.tolist(), found.coefficients.tolist(), strict=True)
     return {
         "nozzle": series.nozzle,
@@ -41,7 +41,7 @@ def _calibration(series: Series, found: Calibration) -> dict[str, Any]:
     }
 
 
-def _comparison(first: Series, of_first: Calibration, second: Series, of_second: Calibration) -> dict[str, Any]:
+def _comparison(first: PassSeries, of_first: Calibration, second: PassSeries, of_second: Calibration) -> dict[str, Any]:
     found, mean = compare(of_first, of_second), (of_first.mean + of_second.mean) / 2
     known = all(series.uncertainties.keys() - set(SHARED_QUANTITIES) for series in (first, second))
     error = found.normalised_error if known else None

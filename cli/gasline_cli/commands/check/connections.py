@@ -13,7 +13,7 @@ from gasline.errors import GaslineError
 from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.inputs import INPUT_KINDS, Input
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline.site.units import parse_unit
 from gasline_cli.terminal import counted
 from gasline_ingest.probe import Findings, probe_source
@@ -109,7 +109,7 @@ def _report(site: Site, findings: Findings, wait: float) -> str | None:
 
 def _remarks(table: object) -> dict[InputState, str]:
     remarks = dict(_REMARKS)
-    if isinstance(table, MqttSource):
+    if isinstance(table, MqttSourceTable):
         if table.time_path:
             remarks[InputState.TIME_REPLACED] = f'UNCERTAIN: `time_path` "{table.time_path}" finds no believable time'
         if table.quality_path:

@@ -9,12 +9,12 @@ import numpy as np
 from gasline.bus.encoding import decode, encode
 from gasline.metrology.arrays import Array, Mask
 from gasline_alerts.anomalies.cycling import Cycling
-from gasline_alerts.anomalies.drift import Drift
+from gasline_alerts.anomalies.drift import ParallelDrift
 from gasline_alerts.anomalies.frozen import Frozen
 from gasline_alerts.anomalies.jumps import Jumps
 from gasline_alerts.anomalies.minutes import Minutes, MinuteSums
 from gasline_alerts.conditions import Condition, Topic
-from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.fleet import Fleet, ResultRows
 
 
 class Detector(Protocol):
@@ -37,7 +37,7 @@ class Anomalies:
             "frozen": Frozen(fleet),
             "jumps": Jumps(fleet),
             "cycling": Cycling(fleet),
-            "drift": Drift(fleet),
+            "drift": ParallelDrift(fleet),
         }
         self._detectors = list(detectors.values())
         wanted = fleet.limit(lambda limits: limits.anomalies) > 0
@@ -49,7 +49,7 @@ class Anomalies:
                 held = self._memory[name]
                 held[..., run[run >= 0]] = saved.memory[name].reshape(*held.shape[:-1], -1)[..., run >= 0]
 
-    def judge(self, rows: Rows) -> Iterator[Condition]:
+    def judge(self, rows: ResultRows) -> Iterator[Condition]:
         for minutes in self._sums.take(rows):
             for detector in self._detectors:
                 yield from detector.judge(minutes)

@@ -27,7 +27,7 @@ _DELAY = 1800.0
 _REMEDY = "check both meters for a fouled or worn element, a leaking impulse line or a drifting transmitter"
 
 
-class Drift:
+class ParallelDrift:
     def __init__(self, fleet: Fleet) -> None:
         self._fleet, self._delays = fleet, (fleet.delay(_DELAY), fleet.delay(_DELAY))
         self._partner = np.full((_NEIGHBOURS, len(fleet)), -1)

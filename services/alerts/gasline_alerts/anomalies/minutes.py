@@ -8,7 +8,7 @@ import numpy as np
 from gasline import clock
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import Flag, InputState
-from gasline_alerts.fleet import Moments, Rows
+from gasline_alerts.fleet import Moments, ResultRows
 
 MINUTE = 60 * clock.SECOND
 # The third is the meter's own signal: its differential pressure, or the rate of a volume meter.
@@ -43,7 +43,7 @@ class MinuteSums:
         self._previous, self._earlier = np.zeros((2, len(SIGNALS), runs))
         self._last, self._flow = np.full((len(SIGNALS), runs), np.nan), np.zeros(runs)
 
-    def take(self, rows: Rows) -> Iterator[Minutes]:
+    def take(self, rows: ResultRows) -> Iterator[Minutes]:
         minute, flow = rows.time // self._length, rows.field("standard_flow_m3_h")
         flowing = rows.usable & ~rows.flagged(Flag.NO_FLOW) & (flow > 0)
         signals, flow = np.where(flowing, _signals(rows), np.nan), np.where(flowing & ~rows.on_fallback, flow, np.nan)
@@ -100,7 +100,7 @@ class MinuteSums:
             sums[:, run] = 0
 
 
-def _signals(rows: Rows) -> Array:
+def _signals(rows: ResultRows) -> Array:
     def own(name: str) -> Mask:
         return rows.state(name) < InputState.MISSING
 

@@ -8,7 +8,7 @@ from gasline.bus.alarms import Level
 from gasline.quality import Flag
 from gasline_alerts.conditions import Condition, against, figure, wary_of_fallbacks
 from gasline_alerts.findings import Finding
-from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.fleet import Fleet, ResultRows
 from gasline_alerts.latch import Verdicts, above, verdicts
 
 _TOPIC = ("condensation", "")
@@ -21,7 +21,7 @@ class Condensation:
         self._margin = fleet.limit(lambda limits: limits.condensation_margin)
         self.watched = {_TOPIC: np.ones(len(fleet), bool)}
 
-    def judge(self, rows: Rows) -> Iterator[Condition]:
+    def judge(self, rows: ResultRows) -> Iterator[Condition]:
         margin, least = rows.field("condensation_margin_k"), self._margin[rows.run]
         liquid = rows.flagged(Flag.NOT_GAS_PHASE)
         # A usable flow without a margin is above the critical pressure, or no carbon dioxide.

@@ -9,7 +9,7 @@ from gasline.fields import CV_SOURCES
 from gasline.quality import Flag
 from gasline_alerts.conditions import Condition, against, figure, graded, limit_at, wary_of_fallbacks
 from gasline_alerts.findings import Finding
-from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.fleet import Fleet, ResultRows
 
 _TOPIC = ("cv_difference", "")
 _REMEDY = "check that the analysis is current, then clean and calibrate the probe"
@@ -21,7 +21,7 @@ class CvDifference:
         self._limit = 100 * fleet.limit(lambda limits: limits.cv_difference)
         self.watched = {_TOPIC: np.array([run.hot_wire is not None for run in fleet.runs], bool)}
 
-    def judge(self, rows: Rows) -> Iterator[Condition]:
+    def judge(self, rows: ResultRows) -> Iterator[Condition]:
         estimate, analysis = rows.field("estimated_net_cv_mj_m3"), rows.field("net_cv_mj_m3")
         with np.errstate(divide="ignore", invalid="ignore"):
             difference = 100 * (estimate / analysis - 1)

@@ -10,7 +10,7 @@ from gasline.bus.alarms import Level
 from gasline.calculation.explanation import Advice, advise
 from gasline_alerts.conditions import Condition, against, figure, graded, limit_at, wary_of_fallbacks
 from gasline_alerts.findings import Finding
-from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.fleet import Fleet, ResultRows
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class FlowError:
         self.watched = {_TOPIC: ~np.isnan(np.fmin(self._absolute, self._share))}
         self._allowance, self._advised = _ADVICE_AT_ONCE, 0
 
-    def judge(self, rows: Rows) -> Iterator[Condition]:
+    def judge(self, rows: ResultRows) -> Iterator[Condition]:
         error = rows.field("flow_error_pct")
         limit = np.fmin(self._absolute[rows.run], self._share[rows.run] * rows.field("flow_uncertainty_pct"))
         levels = graded(self._fleet, rows.run, np.abs(error), limit, rows.usable & ~np.isnan(limit))
@@ -60,7 +60,7 @@ class FlowError:
 
         yield Condition(_TOPIC, rows, wary_of_fallbacks(rows, levels), describe)
 
-    def _advice(self, rows: Rows, row: int) -> Advice:
+    def _advice(self, rows: ResultRows, row: int) -> Advice:
         time, at, run = int(rows.time.max()), int(rows.order[row]), self._fleet.names[rows.run[row]]
         earned = _ADVICE_A_SECOND * max(0, time - self._advised) / clock.SECOND
         self._allowance, self._advised = min(_ADVICE_AT_ONCE, self._allowance + earned), max(time, self._advised)

@@ -13,7 +13,7 @@ from gasline.site.inputs import Input
 from gasline.site.runs import Run
 from gasline_alerts.conditions import Condition
 from gasline_alerts.findings import Finding
-from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.fleet import Fleet, ResultRows
 from gasline_alerts.latch import BETWEEN, TRIPS, verdicts
 
 _OFF_DELAY = 10.0
@@ -47,7 +47,7 @@ class Inputs:
         """These sources have an alarm of their own, or are about to, so their inputs raise none."""
         self._excused[:-1] = [name in sources for name in self._numbers]
 
-    def judge(self, rows: Rows) -> Iterator[Condition]:
+    def judge(self, rows: ResultRows) -> Iterator[Condition]:
         for group, source in self._source.items():
             state = rows.state(group)
             failed = state >= InputState.MISSING

@@ -9,7 +9,7 @@ from gasline.bus.alarms import Level
 from gasline.quality import BAD_FLAGS, Flag, reasons
 from gasline_alerts.conditions import Condition
 from gasline_alerts.findings import Finding
-from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.fleet import Fleet, ResultRows
 from gasline_alerts.latch import verdicts
 
 _FAILED, _RANGE = ("calculation", ""), ("method_range", "")
@@ -22,7 +22,7 @@ class Methods:
     def __init__(self, fleet: Fleet) -> None:
         self.watched = dict.fromkeys((_FAILED, _RANGE), np.ones(len(fleet), bool))
 
-    def judge(self, rows: Rows) -> Iterator[Condition]:
+    def judge(self, rows: ResultRows) -> Iterator[Condition]:
         failed = rows.flagged(_FAILURES)
         describe = partial(_describe, "The flow cannot be computed, or must not be used", _FAILURES, rows)
         yield Condition(_FAILED, rows, {"alarm": verdicts(failed, ~failed, failed | rows.usable)}, describe)
@@ -34,5 +34,5 @@ class Methods:
         yield Condition(_RANGE, rows, {"alarm": verdicts(outside, ~outside, rows.usable)}, describe)
 
 
-def _describe(words: str, flags: Flag, rows: Rows, row: int, _: Level) -> Finding:
+def _describe(words: str, flags: Flag, rows: ResultRows, row: int, _: Level) -> Finding:
     return Finding(f"{words}: {', '.join(reasons(int(rows.flags[row]) & flags, 0))}.")

@@ -10,7 +10,7 @@ from gasline.metrology.arrays import Array
 from gasline.site.limits import ResultLimit, unit_of
 from gasline_alerts.conditions import Condition, against, figure, wary_of_fallbacks
 from gasline_alerts.findings import Finding
-from gasline_alerts.fleet import Fleet, Rows
+from gasline_alerts.fleet import Fleet, ResultRows
 from gasline_alerts.latch import above
 
 _SIGNS = {"low": -1.0, "high": 1.0}
@@ -35,7 +35,7 @@ class _Bound:
     def _column(self, key: str) -> Array:
         return np.array([table and getattr(table, key) for table in self._tables], np.float64)
 
-    def describe(self, rows: Rows, values: Array, row: int, level: Level) -> Finding:
+    def describe(self, rows: ResultRows, values: Array, row: int, level: Level) -> Finding:
         run, value, unit = int(rows.run[row]), float(values[row]), unit_of(self.field)
         limit, table = float(self.limits[level][run]), self._tables[run]
         amount = f"{figure(value, 5)} {unit}".rstrip()
@@ -49,7 +49,7 @@ class ResultLimits:
         self._bounds = [_Bound(fleet, field, side) for field in fields for side in _SIGNS]
         self.watched = {bound.topic: ~np.isnan(np.fmin(*bound.limits.values())) for bound in self._bounds}
 
-    def judge(self, rows: Rows) -> Iterator[Condition]:
+    def judge(self, rows: ResultRows) -> Iterator[Condition]:
         for bound in self._bounds:
             values, sign = rows.field(bound.field), _SIGNS[bound.side]
             known = ~np.isnan(values) & (rows.usable | (bound.field in _MEASURED))

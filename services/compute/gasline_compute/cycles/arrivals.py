@@ -4,7 +4,7 @@ import numpy as np
 
 from gasline.bus.readings import Readings
 from gasline.metrology.arrays import Integers
-from gasline_compute.cycles.calculator import BATCH, Cycles
+from gasline_compute.cycles.calculator import BATCH, Calculator
 from gasline_compute.sampling.series import find
 
 _NEVER = np.iinfo(np.int64).max
@@ -13,7 +13,7 @@ _NEVER = np.iinfo(np.int64).max
 class Arrivals:
     """Nothing here is saved: after a restart, every cycle since the checkpoint is published anew."""
 
-    def __init__(self, cycles: Cycles) -> None:
+    def __init__(self, cycles: Calculator) -> None:
         self.cycles = cycles
         self._newest = np.zeros(len(cycles.sampler.keys), np.int64)
         # By run: the last cycle that went out early, and the time up to which no reading has come since.

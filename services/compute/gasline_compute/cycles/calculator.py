@@ -12,7 +12,7 @@ from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
 from gasline_compute.records.quantities import Sums, contributions
-from gasline_compute.sampling.input_settings import Supply, live_supplies
+from gasline_compute.sampling.input_settings import InputSettings, live_settings
 from gasline_compute.sampling.sampler import Sampler
 
 # The most points in one set of array operations: it bounds memory, and the time for which the event loop is held.
@@ -26,13 +26,13 @@ class Computed:
     sums: Sums
 
 
-class Cycles:
+class Calculator:
     def __init__(
         self,
         site: Site,
         runs: Sequence[str],
         cycle: float | None = None,
-        supplies: Sequence[Mapping[str, Supply]] | None = None,
+        settings_by_run: Sequence[Mapping[str, InputSettings]] | None = None,
     ) -> None:
         cycle = cycle or site.settings.cycle
         tables = {name: site.runs[name] for name in runs}
@@ -41,7 +41,7 @@ class Cycles:
         self.gases = [str(site.gases[run.gas].type) for run in tables.values()]
         self.step, self.max_wait = microseconds(cycle), microseconds(site.settings.max_wait)
         self.calendar = site.settings.calendar
-        self.sampler = Sampler(tables, supplies or [live_supplies(run, cycle) for run in tables.values()])
+        self.sampler = Sampler(tables, settings_by_run or [live_settings(run, cycle) for run in tables.values()])
         self._computer = FlowComputer(site, runs)
 
     def next_cycle(self, time: int) -> int:

@@ -22,11 +22,11 @@ from gasline.bus.records import Records
 from gasline.bus.results import Results
 from gasline.metrology.arrays import Integers
 from gasline_compute.cycles.arrivals import Arrivals
-from gasline_compute.cycles.calculator import BATCH, Cycles, grid
+from gasline_compute.cycles.calculator import BATCH, Calculator, grid
 from gasline_compute.cycles.revision import Revision, may_lack_fields
 from gasline_compute.cycles.site_changes import changes
-from gasline_compute.cycles.site_versions import BLOCK, Edition, Editions
-from gasline_compute.reading_store import Forgotten, History
+from gasline_compute.cycles.site_versions import BLOCK, SiteVersion, SiteVersions
+from gasline_compute.reading_store import Expired, ReadingStore
 from gasline_compute.records.ledger import KINDS, Ledger, LedgerState, new_ledger
 from gasline_compute.records.period_sums import Page
 from gasline_compute.sampling.series import Series, find, merged
@@ -39,28 +39,28 @@ class EngineState(msgspec.Struct):
     # The last cycle that is computed, and the start of the block that the next one lies in.
     closed: int
     block: int
-    editions: list[Edition]
+    versions: list[SiteVersion] = msgspec.field(name="editions")
     ledger: LedgerState
     recent: bytes
     late: dict[int, bytes] = {}
     software: str = ""
 
 
-def new_state(definition: bytes, cycles: Cycles, now: int) -> EngineState:
+def new_state(definition: bytes, cycles: Calculator, now: int) -> EngineState:
     origin = cycles.next_cycle(now)
     ledger = new_ledger(cycles.calendar, origin)
-    editions = [Edition(0, -cycles.step, definition)]
-    return EngineState(origin - cycles.step, origin // BLOCK * BLOCK, editions, ledger, NO_READINGS.encode())
+    versions = [SiteVersion(0, -cycles.step, definition)]
+    return EngineState(origin - cycles.step, origin // BLOCK * BLOCK, versions, ledger, NO_READINGS.encode())
 
 
 class Engine:
-    def __init__(self, state: EngineState, history: History, late_window: int, site_wide: bool) -> None:
-        self._state, self._history, self._late_window, self._site_wide = state, history, late_window, site_wide
-        self.ledger = Ledger(state.ledger, history)
+    def __init__(self, state: EngineState, store: ReadingStore, late_window: int, site_wide: bool) -> None:
+        self._state, self._store, self._late_window, self._site_wide = state, store, late_window, site_wide
+        self.ledger = Ledger(state.ledger, store)
         self.events: list[Event] = []
         # Cycles up to this one, and all revisions while `in_doubt`, may have been published before a crash.
         self.published_before, self.in_doubt = 0, False
-        self._editions = Editions(state.editions, history)
+        self._versions = SiteVersions(state.versions, store)
         # What the next cycles need, what has come since, and what the block has that is not yet in the history.
         self._recent = Readings.decode(state.recent)
         self._arrived: list[Readings] = []
@@ -76,9 +76,9 @@ class Engine:
         return self._state.closed
 
     @property
-    def cycles(self) -> Cycles:
+    def cycles(self) -> Calculator:
         """For the next cycle."""
-        return self._editions.cycles(self._editions.at(self._state.block).definition)
+        return self._versions.cycles(self._versions.at(self._state.block).definition)
 
     @property
     def next_cycle(self) -> int:
@@ -100,15 +100,15 @@ class Engine:
             self._watched.note(Readings.joined([self._recent, *self._arrived]))
         return self._watched
 
-    def adopt(self, definition: bytes, cycles: Cycles, now: int) -> None:
+    def adopt(self, definition: bytes, cycles: Calculator, now: int) -> None:
         """Use this site file from now on, but not for the backlog."""
-        state, last = self._state, self._editions.newest
+        state, last = self._state, self._versions.newest
         if not state.software:
             self.events += changes(b"", definition, now, site_wide=self._site_wide)
         if state.software != __version__ and self._site_wide:
             self.events.append(Event(now, "software", "gasline", state.software or None, __version__, __version__))
-        if self._editions.add(definition, cycles, after=max(now, self.published_until, state.block)):
-            self.events += changes(last.definition, definition, self._editions.newest.start, site_wide=self._site_wide)
+        if self._versions.add(definition, cycles, after=max(now, self.published_until, state.block)):
+            self.events += changes(last.definition, definition, self._versions.newest.start, site_wide=self._site_wide)
         state.software = __version__
         for sheet in self.ledger.current:
             sheet.rows_of(self.cycles)
@@ -131,7 +131,7 @@ class Engine:
 
     def early(self, now: int) -> Results | None:
         """The open cycles of the runs whose own inputs have passed them. A reading that changes one brings it again."""
-        cycles, limit = self.cycles, self._editions.end(self._state.block, latest=now + 1) - 1
+        cycles, limit = self.cycles, self._versions.end(self._state.block, latest=now + 1) - 1
         run, time = self._arrivals.ready(self.next_cycle, limit)
         if not len(run):
             return None
@@ -147,7 +147,7 @@ class Engine:
 
     async def advance(self, limit: int, now: int) -> Results | None:
         """Compute the next cycles, as far as `limit` and one batch allow. None means that none is due."""
-        cycles, first, end = self.cycles, self.next_cycle, self._editions.block_end(self._state.block)
+        cycles, first, end = self.cycles, self.next_cycle, self._versions.block_end(self._state.block)
         if min(first, end) > limit:
             return None
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
@@ -167,7 +167,7 @@ class Engine:
             await self._next_block(end)
         return replace(results, closed=self.published_until)
 
-    def _compute(self, cycles: Cycles, series: Series, runs: Integers, times: Integers) -> Results:
+    def _compute(self, cycles: Calculator, series: Series, runs: Integers, times: Integers) -> Results:
         run, time = grid(runs, times)
         previous = np.repeat(np.append(self.closed, times[:-1]), len(runs))
         computed = cycles.compute(cycles.sampler.sample(series, run, time, previous), time)
@@ -200,22 +200,22 @@ class Engine:
             try:
                 async for results in self._revise_block(block, late):
                     yield replace(results, closed=self.published_until)
-            except Forgotten:
+            except Expired:
                 self._give_up(late[late.time >= block])
                 # They may still hold into a block that is remembered. A counter's would only move its baseline.
                 sampler = self.cycles.sampler
                 self._pass_on(
-                    block, sampler.reaching(sampler.own(late, counters=False), self._editions.block_end(block))
+                    block, sampler.reaching(sampler.own(late, counters=False), self._versions.block_end(block))
                 )
 
     async def _revise_block(self, block: int, late: Readings) -> AsyncIterator[Results]:
-        edition, end, present = self._editions.at(block), self._editions.block_end(block), block == self._state.block
-        cycles = await self._editions.past_cycles(edition)
+        version, end, present = self._versions.at(block), self._versions.block_end(block), block == self._state.block
+        cycles = await self._versions.past_cycles(version)
         sheets = [await self.ledger.sheet_at(kind, block, cycles.calendar) for kind in KINDS]
         known = await self._read_pages(sheets[0].blocks.get(block, []))
         revision = Revision(cycles, Readings.joined(known + self._unfiled if present else known), late)
         times = np.arange(cycles.next_cycle(block), min(end, self.closed + 1), cycles.step)
-        previous = np.where(times == edition.start, edition.previous_cycle, times - cycles.step)
+        previous = np.where(times == version.start, version.previous_cycle, times - cycles.step)
         for change in revision.changes(times, previous, in_doubt=self.in_doubt):
             self.ledger.revise(sheets, cycles, change.sums, int(change.results.time[0]))
             yield change.results
@@ -223,18 +223,18 @@ class Engine:
             self._take_in(revision.news)
             return
         if len(revision.news):
-            sheets[0].blocks.setdefault(block, []).append(await self._history.put(revision.news.encode()))
+            sheets[0].blocks.setdefault(block, []).append(await self._store.put(revision.news.encode()))
         self._pass_on(block, revision.carried_on(cycles.next_cycle(end) - cycles.step, end))
 
     def _pass_on(self, block: int, readings: Readings) -> None:
         if len(readings) and block < self._state.block:
-            self._late.setdefault(self._editions.block_end(block), []).insert(0, readings)
+            self._late.setdefault(self._versions.block_end(block), []).insert(0, readings)
 
     def _defer(self, late: Readings) -> None:
         too_old = late.time < self.closed - self._late_window
         self._give_up(late[too_old])
         late = late[~too_old]
-        blocks = self._editions.blocks_of(late.time)
+        blocks = self._versions.blocks_of(late.time)
         for block in np.unique(blocks).tolist():
             self._late.setdefault(block, []).append(late[blocks == block])
 
@@ -253,7 +253,7 @@ class Engine:
         state, forget_before = self._state, self.closed - self._late_window - 24 * clock.HOUR
         await self._file_readings()
         records = await self.ledger.file(now, forget_before)
-        await self._editions.put_away(state.block, forget_before)
+        await self._versions.put_away(state.block, forget_before)
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
         late = {block: Readings.joined(parts).encode() for block, parts in self._late.items()}
         events, self.events = self.events, []
@@ -266,13 +266,13 @@ class Engine:
         if len(readings):
             # While nothing comes, every block begins with the same readings, and they share a page.
             if (content := readings.encode()) != self._last_filed[0]:
-                self._last_filed = content, await self._history.put(content)
+                self._last_filed = content, await self._store.put(content)
             self._state.ledger.open["hourly"].blocks.setdefault(self._state.block, []).append(self._last_filed[1])
 
     async def _read_pages(self, pages: list[Page]) -> list[Readings]:
         known = self._pages
         self._pages = {
-            page[0]: known[page[0]] if page[0] in known else Readings.decode(await self._history.get(page))
+            page[0]: known[page[0]] if page[0] in known else Readings.decode(await self._store.get(page))
             for page in pages
         }
         return list(self._pages.values())

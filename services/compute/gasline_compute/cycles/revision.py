@@ -10,7 +10,7 @@ from gasline.bus.results import Results
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Integers, Mask
 from gasline.quality import Quality
-from gasline_compute.cycles.calculator import BATCH, Computed, Cycles, grid
+from gasline_compute.cycles.calculator import BATCH, Calculator, Computed, grid
 from gasline_compute.sampling.series import Series, differing, find, merged
 
 
@@ -20,7 +20,7 @@ class Revision:
     The old and the new cycles are both computed, so nothing has to be remembered of a cycle but its readings.
     """
 
-    def __init__(self, cycles: Cycles, known: Readings, late: Readings) -> None:
+    def __init__(self, cycles: Calculator, known: Readings, late: Readings) -> None:
         self._cycles, sampler = cycles, cycles.sampler
         late = merged(sampler.own(late))
         run = sampler.run_of[find(sampler.keys, late.key)]

@@ -1,4 +1,4 @@
-"""What changed between two editions of the site file, for the event log."""
+"""What changed between two versions of the site file, for the event log."""
 
 import json
 from collections.abc import Iterator

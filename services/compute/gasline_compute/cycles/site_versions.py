@@ -1,4 +1,4 @@
-"""The editions of the site file that a partition has computed with, and the time for which each holds."""
+"""The versions of the site file that a partition has computed with, and the time for which each holds."""
 
 import math
 from bisect import bisect_right
@@ -13,18 +13,18 @@ from gasline.bus.streams import partition_of
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Integers
 from gasline.site.definition import pack_definition, site_from_definition, unread_tables
-from gasline_compute.cycles.calculator import Cycles
-from gasline_compute.reading_store import History
+from gasline_compute.cycles.calculator import Calculator
+from gasline_compute.reading_store import ReadingStore
 from gasline_compute.records.period_sums import Page
 
 BLOCK = 60 * SECOND
 
 
-class Edition(msgspec.Struct):
-    # Its first cycle, and the last cycle of the edition before it.
+class SiteVersion(msgspec.Struct):
+    # Its first cycle, and the last cycle of the version before it.
     start: int
     previous_cycle: int
-    # The partition's share of the site file. Once the edition is past, it moves to a page of the history.
+    # The partition's share of the site file. Once the version is past, it moves to a page of the history.
     definition: bytes
     page: Page = []
 
@@ -40,63 +40,63 @@ def shares(definition: bytes, partitions: int) -> list[bytes]:
     return [pack_definition((shared if number else tables) | {"runs": own}) for number, own in enumerate(runs)]
 
 
-class Editions:
-    """They cut source time into blocks: a minute each, and shorter where an edition begins."""
+class SiteVersions:
+    """They cut source time into blocks: a minute each, and shorter where a version begins."""
 
-    def __init__(self, editions: list[Edition], history: History) -> None:
-        self._editions, self._history = editions, history
-        self._prepared: dict[bytes, Cycles] = {}
+    def __init__(self, versions: list[SiteVersion], store: ReadingStore) -> None:
+        self._versions, self._store = versions, store
+        self._prepared: dict[bytes, Calculator] = {}
 
     @property
-    def newest(self) -> Edition:
-        return self._editions[-1]
+    def newest(self) -> SiteVersion:
+        return self._versions[-1]
 
-    def at(self, time: int) -> Edition:
-        return self._editions[max(bisect_right(self._editions, time, key=lambda edition: edition.start) - 1, 0)]
+    def at(self, time: int) -> SiteVersion:
+        return self._versions[max(bisect_right(self._versions, time, key=lambda version: version.start) - 1, 0)]
 
-    def cycles(self, definition: bytes) -> Cycles:
+    def cycles(self, definition: bytes) -> Calculator:
         if definition not in self._prepared:
             site = site_from_definition(definition)
-            self._prepared[definition] = Cycles(site, sorted(site.runs))
+            self._prepared[definition] = Calculator(site, sorted(site.runs))
         return self._prepared[definition]
 
-    async def past_cycles(self, edition: Edition) -> Cycles:
-        """Raises `Forgotten`."""
-        return self.cycles(edition.definition or await self._history.get(edition.page))
+    async def past_cycles(self, version: SiteVersion) -> Calculator:
+        """Raises `Expired`."""
+        return self.cycles(version.definition or await self._store.get(version.page))
 
-    def add(self, definition: bytes, cycles: Cycles, after: int) -> bool:
-        """Begin an edition at the first cycle after a time. Returns False if it is the newest one already."""
+    def add(self, definition: bytes, cycles: Calculator, after: int) -> bool:
+        """Begin a version at the first cycle after a time. Returns False if it is the newest one already."""
         self._prepared.setdefault(definition, cycles)
         if definition == self.newest.definition:
             return False
         if self.newest.start > after:
             # It is withdrawn before its first cycle.
-            self._editions.pop()
+            self._versions.pop()
         # On both grids, so that the old cycles end exactly where the new ones begin.
         old_step = self.cycles(self.newest.definition).step
         both = math.lcm(old_step, cycles.step)
         start = (after // both + 1) * both
-        self._editions.append(Edition(start, start - old_step, definition))
+        self._versions.append(SiteVersion(start, start - old_step, definition))
         return True
 
     async def put_away(self, present: int, forget_before: int) -> None:
-        editions = self._editions
-        while len(editions) > 1 and editions[1].start < forget_before:
-            del editions[0]
-        for edition, following in pairwise(editions):
-            if edition.definition and following.start <= present:
-                edition.page, edition.definition = await self._history.put(edition.definition), b""
-        in_use = {edition.definition for edition in editions}
+        versions = self._versions
+        while len(versions) > 1 and versions[1].start < forget_before:
+            del versions[0]
+        for version, following in pairwise(versions):
+            if version.definition and following.start <= present:
+                version.page, version.definition = await self._store.put(version.definition), b""
+        in_use = {version.definition for version in versions}
         self._prepared = {definition: cycles for definition, cycles in self._prepared.items() if definition in in_use}
 
     def blocks_of(self, times: Integers) -> Integers:
-        starts = np.array([edition.start for edition in self._editions])
+        starts = np.array([version.start for version in self._versions])
         since = starts[np.searchsorted(starts, times, side="right") - 1]
         return np.asarray(np.maximum(times // BLOCK * BLOCK, since))
 
     def end(self, time: int, latest: int) -> int:
-        """When the edition of that time ends, or `latest` if that comes first."""
-        return min([latest, *(edition.start for edition in self._editions if edition.start > time)])
+        """When the version of that time ends, or `latest` if that comes first."""
+        return min([latest, *(version.start for version in self._versions if version.start > time)])
 
     def block_end(self, block: int) -> int:
         return self.end(block, latest=(block // BLOCK + 1) * BLOCK)

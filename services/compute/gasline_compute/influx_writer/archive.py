@@ -16,7 +16,7 @@ from gasline.influx.client import Client
 from gasline.influx.influxql import literal
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
-from gasline_compute.influx_writer.changes import Change, Deletion
+from gasline_compute.influx_writer.changes import Deletion, WriteBatch
 from gasline_compute.influx_writer.flow import due, flow_lines
 from gasline_compute.influx_writer.records import record_line
 from gasline_compute.influx_writer.refused import set_aside
@@ -52,7 +52,7 @@ class ArchiveStore:
         deletions = []
         for record in closed:
             deletions += await self._overlap(record.kind, str(record.run), np.array([record.start]))
-        await self._apply(Change([record_line(record.kind, record, record.start) for record in closed], deletions))
+        await self._apply(WriteBatch([record_line(record.kind, record, record.start) for record in closed], deletions))
 
     async def _overlap(self, measurement: str, run: str, times: Integers) -> list[Deletion]:
         """The stretches of a run's stored points that lie, every one, at these times."""
@@ -75,7 +75,7 @@ class ArchiveStore:
                 self.undeleted = str(error)
         return np.array([row[0] for series in found for row in series.get("values", []) if len(row) == 2], np.int64)
 
-    async def _apply(self, change: Change) -> None:
+    async def _apply(self, change: WriteBatch) -> None:
         pauses = iter(_PAUSES)
         while True:
             try:

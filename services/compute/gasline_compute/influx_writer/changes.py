@@ -28,7 +28,7 @@ class Deletion:
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class WriteBatch:
     """The deletions come first, and the lines put back every point that they take. So a change can be repeated."""
 
     lines: Sequence[bytes]

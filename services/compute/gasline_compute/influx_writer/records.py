@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from gasline import clock
 from gasline.bus.records import QUANTITY_FIELDS, TIME_FIELDS, Record, latest_revisions, station_records
-from gasline_compute.influx_writer.changes import Change, Deletion
+from gasline_compute.influx_writer.changes import Deletion, WriteBatch
 from gasline_compute.influx_writer.lines import line
 
 _STATION_FIELDS = {*QUANTITY_FIELDS, *TIME_FIELDS, "uncertainty_pct"}
@@ -28,7 +28,7 @@ def record_line(measurement: str, record: Record, time: int, **more: float) -> b
     return line(measurement, tags, fields, time)
 
 
-def period_change(new: Sequence[Record], known: Sequence[Record]) -> Change:
+def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
     """What storing `new` records of one period takes. `known` is every revision so far, of all runs of their stations.
 
     `hourly` and `daily` get the latest revision, whichever is being stored, so the order of storing does not matter.
@@ -59,7 +59,7 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> Change:
         Deletion(kind, "run", sorted(stale_runs), start, start),
         Deletion(f"station_{kind}", "station", sorted(stale_stations), start, start),
     ]
-    return Change(lines, [deletion for deletion in deletions if deletion.names])
+    return WriteBatch(lines, [deletion for deletion in deletions if deletion.names])
 
 
 def totals_lines(totals: Iterable[Record]) -> list[bytes]:

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gasline import __version__, clock
-from gasline_compute.influx_writer.writer import Refusal
+from gasline_compute.influx_writer.writer import RefusedLines
 
 _FILE = "influxdb-refused.txt"
 _MOST_BYTES = 10_000_000
 
 
-def set_aside(data_dir: Path, refusals: Sequence[Refusal]) -> str:
+def set_aside(data_dir: Path, refusals: Sequence[RefusedLines]) -> str:
     """Append the lines, each group under a comment with the reason, and say where they are.
 
     A full file takes the place of the one before it.

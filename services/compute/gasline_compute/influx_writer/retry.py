@@ -12,9 +12,9 @@ from gasline.influx.answers import InfluxError
 from gasline.influx.client import Client
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.refused import set_aside
-from gasline_compute.influx_writer.writer import Outcome, Writer
+from gasline_compute.influx_writer.writer import WriteOutcome, Writer
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 # How long a loss stays a problem after it last happened, in seconds.
@@ -23,11 +23,11 @@ _COUNTERS = ("influxdb_points_total", "influxdb_refused_total", "influxdb_undele
 
 
 class _Shared:
-    """What the outlets of one service have in common: a database that is away is one problem, not one for each."""
+    """What the writers of one service have in common: a database that is away is one problem, not one for each."""
 
     def __init__(self) -> None:
-        self.troubles: dict[Outlet, str] = {}
-        self.lags: dict[Outlet, float] = {}
+        self.troubles: dict[RetryingWriter, str] = {}
+        self.lags: dict[RetryingWriter, float] = {}
         self.losses: dict[str, tuple[float, str]] = {}
 
     def show(self, service: Service) -> None:
@@ -42,7 +42,7 @@ class _Shared:
 _shared_by: WeakKeyDictionary[Service, _Shared] = WeakKeyDictionary()
 
 
-class Outlet:
+class RetryingWriter:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._shared = _shared_by.setdefault(service, _Shared())
@@ -69,7 +69,9 @@ class Outlet:
         self._shared.lags.pop(self, None)
         self._shared.show(self._service)
 
-    async def deliver(self, change: Change, since: int, before: Callable[[], Awaitable[None]] | None = None) -> None:
+    async def deliver(
+        self, change: WriteBatch, since: int, before: Callable[[], Awaitable[None]] | None = None
+    ) -> None:
         """Apply a change that has waited `since` a time, however long it takes. `before` precedes every attempt."""
         pause = _FIRST_PAUSE
         while change.lines:
@@ -102,7 +104,7 @@ class Outlet:
                 while self._service.site.influxdb == table:
                     await self._service.site_after(self._service.site)
 
-    def _show(self, since: int, outcome: Outcome | None = None, lines: int = 0) -> None:
+    def _show(self, since: int, outcome: WriteOutcome | None = None, lines: int = 0) -> None:
         self._shared.lags[self] = max(0.0, (clock.now() - since) / clock.SECOND)
         if outcome and outcome.refusals:
             where = set_aside(self._service.site.settings.data_dir, outcome.refusals)

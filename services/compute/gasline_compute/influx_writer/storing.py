@@ -17,15 +17,15 @@ from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, results_subject
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
-from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.flow import due, flow_lines, latest_rows
 from gasline_compute.influx_writer.journals import alarm_line, event_line, health_lines
 from gasline_compute.influx_writer.position import Position, read_position
 from gasline_compute.influx_writer.records import period_change, totals_lines
-from gasline_compute.influx_writer.retry import Outlet
+from gasline_compute.influx_writer.retry import RetryingWriter
 from gasline_compute.influx_writer.superseded import replacing, superseded
 
-_Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[Change]]
+_Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[WriteBatch]]
 
 _HEALTH_EVERY = 10.0
 _TOTALS_EVERY = 60.0
@@ -59,20 +59,20 @@ def _results_key(partition: int) -> str:
 
 
 async def _relay(service: Service, subject: str, key: str, translate: _Translation) -> None:
-    async with Outlet(service) as outlet, Position(service.bus, key, service.site.bus.lease) as position:
+    async with RetryingWriter(service) as writer, Position(service.bus, key, service.site.bus.lease) as position:
         while True:
             async with Feed(service.bus, subject, position.sequence) as feed:
                 while not await position.went_back():
-                    await outlet.table()
+                    await writer.table()
                     if deliveries := await feed.take(_IDLE_AFTER):
-                        async for change in translate(deliveries, await outlet.table()):
-                            await outlet.deliver(change, deliveries[0].stored_at, position.before_write)
+                        async for change in translate(deliveries, await writer.table()):
+                            await writer.deliver(change, deliveries[0].stored_at, position.before_write)
                         await position.advance(deliveries[-1].sequence)
                     else:
-                        outlet.rest()
+                        writer.rest()
 
 
-async def _results(service: Service, deliveries: Sequence[Delivery], table: InfluxDb) -> AsyncIterator[Change]:
+async def _results(service: Service, deliveries: Sequence[Delivery], table: InfluxDb) -> AsyncIterator[WriteBatch]:
     cycle = clock.microseconds(service.site.settings.cycle)
     results = latest_rows([Results.decode(delivery.data) for delivery in deliveries])
     deletions = superseded(results, due(results.time, table.every, cycle), cycle)
@@ -82,10 +82,10 @@ async def _results(service: Service, deliveries: Sequence[Delivery], table: Infl
         return
     # A backlog goes in pieces, which bounds both the memory and the time for which the cycles must wait.
     for start in range(0, len(results), _ROWS_AT_ONCE):
-        yield Change(flow_lines(results[start : start + _ROWS_AT_ONCE], table, cycle))
+        yield WriteBatch(flow_lines(results[start : start + _ROWS_AT_ONCE], table, cycle))
 
 
-async def _records(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[Change]:
+async def _records(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
     periods: dict[str, list[Delivery]] = {}
     for delivery in deliveries:
         periods.setdefault(delivery.subject, []).append(delivery)
@@ -106,13 +106,13 @@ async def _known_records(bus: Bus, subject: str, new: Sequence[Record]) -> list[
     return [record for batch in batches if not runs.isdisjoint(batch.runs) for record in batch if record.run in runs]
 
 
-async def _alarms(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[Change]:
-    yield Change([alarm_line(entry) for delivery in deliveries for entry in decode_journal(delivery.data)])
+async def _alarms(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
+    yield WriteBatch([alarm_line(entry) for delivery in deliveries for entry in decode_journal(delivery.data)])
 
 
-async def _events(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[Change]:
+async def _events(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
     for delivery in deliveries:
-        yield Change([event_line(event) for event in decode(delivery.data, list[Event])])
+        yield WriteBatch([event_line(event) for event in decode(delivery.data, list[Event])])
 
 
 async def _ticks(every: float) -> AsyncIterator[None]:
@@ -126,23 +126,23 @@ async def _ticks(every: float) -> AsyncIterator[None]:
 
 async def _sample_totals(service: Service) -> None:
     position = 0
-    async with Outlet(service) as outlet:
+    async with RetryingWriter(service) as writer:
         async for _ in _ticks(_TOTALS_EVERY):
-            await outlet.table()
+            await writer.table()
             for found in [found async for found in stored(service.bus, totals_subject("total"), position)]:
                 totals = iter(decode(found.data, Records))
                 # Spread out, because all at once they would make a cycle late every minute.
                 while lines := totals_lines(islice(totals, _TOTALS_AT_ONCE)):
-                    await outlet.deliver(Change(lines), clock.now())
+                    await writer.deliver(WriteBatch(lines), clock.now())
                     await asyncio.sleep(0.2 * len(lines) / _TOTALS_AT_ONCE)
                 position = found.sequence
-            outlet.rest()
+            writer.rest()
 
 
 async def _sample_health(service: Service) -> None:
-    async with Outlet(service) as outlet, watch_health(service.bus) as board:
+    async with RetryingWriter(service) as writer, watch_health(service.bus) as board:
         async for _ in _ticks(_HEALTH_EVERY):
-            await outlet.table()
+            await writer.table()
             now = clock.now()
-            await outlet.deliver(Change(list(health_lines(board.current(), now))), now)
-            outlet.rest()
+            await writer.deliver(WriteBatch(list(health_lines(board.current(), now))), now)
+            writer.rest()

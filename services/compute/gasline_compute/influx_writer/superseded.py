@@ -7,7 +7,7 @@ import numpy as np
 
 from gasline.bus.results import Results
 from gasline.metrology.arrays import Mask
-from gasline_compute.influx_writer.changes import Change, Deletion
+from gasline_compute.influx_writer.changes import Deletion, WriteBatch
 
 
 def superseded(results: Results, stored: Mask, cycle: int) -> list[Deletion]:
@@ -32,14 +32,16 @@ def superseded(results: Results, stored: Mask, cycle: int) -> list[Deletion]:
     return _grouped((results.runs[index], first, last) for index, first, last in ranges)
 
 
-def replacing(results: Results, deletions: Sequence[Deletion], lines: Callable[[Results], list[bytes]]) -> list[Change]:
+def replacing(
+    results: Results, deletions: Sequence[Deletion], lines: Callable[[Results], list[bytes]]
+) -> list[WriteBatch]:
     """The steps that put rows in the place of what `deletions` take. Each deletion ends at one of the rows.
 
     A run must keep a point at every moment: when series are emptied, InfluxDB 1.6 can lose the whole measurement from
     its index. So a stretch's last point stands while the others are replaced, and is then replaced by itself.
     """
     if not deletions:
-        return [Change(lines(results))]
+        return [WriteBatch(lines(results))]
     ranges = [(run, deletion.first, deletion.last) for deletion in deletions for run in deletion.names]
     ends = {(run, last) for run, _, last in ranges}
     rows = zip(results.run.tolist(), results.time.tolist(), strict=True)
@@ -47,9 +49,9 @@ def replacing(results: Results, deletions: Sequence[Deletion], lines: Callable[[
     end_lines = lines(results[is_end])
     before_ends = _grouped((run, first, last - 1) for run, first, last in ranges if first < last)
     return [
-        *([Change(end_lines, provisional=True)] if before_ends else []),
-        Change(lines(results[~is_end]), before_ends),
-        Change(end_lines, _grouped((run, last, last) for run, _, last in ranges)),
+        *([WriteBatch(end_lines, provisional=True)] if before_ends else []),
+        WriteBatch(lines(results[~is_end]), before_ends),
+        WriteBatch(end_lines, _grouped((run, last, last) for run, _, last in ranges)),
     ]
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from gasline import clock
 from gasline.influx.answers import Answer, InfluxError
 from gasline.influx.client import Client
-from gasline_compute.influx_writer.changes import Change
+from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.lines import line
 
 _MOST_LINES = 5000
@@ -25,14 +25,14 @@ _TRUSTED_FOR = 120.0
 
 
 @dataclass(frozen=True, slots=True)
-class Refusal:
+class RefusedLines:
     reason: str
     lines: Sequence[bytes]
 
 
 @dataclass(slots=True)
-class Outcome:
-    refusals: list[Refusal] = field(default_factory=list)
+class WriteOutcome:
+    refusals: list[RefusedLines] = field(default_factory=list)
     # Why old points could not be deleted, if so.
     undeleted: str = ""
 
@@ -47,9 +47,9 @@ class Writer:
         self._idle = IdleShards()
         self._batch = _MOST_LINES
 
-    async def apply(self, change: Change) -> Outcome:
+    async def apply(self, change: WriteBatch) -> WriteOutcome:
         """Store every line that the server will ever take. After an `InfluxError`, apply the whole change again."""
-        outcome = Outcome()
+        outcome = WriteOutcome()
         try:
             for statement in (statement for deletion in change.deletions for statement in deletion.statements()):
                 if reason := await self._delete(statement):
@@ -82,7 +82,7 @@ class Writer:
                     break
         return reason
 
-    async def _send(self, lines: Sequence[bytes], outcome: Outcome, *, lines_at_fault: bool) -> None:
+    async def _send(self, lines: Sequence[bytes], outcome: WriteOutcome, *, lines_at_fault: bool) -> None:
         try:
             answer = await self._client.write(body := b"".join(lines))
             has_shards = self._client.version.startswith(("1.", "2."))
@@ -102,7 +102,7 @@ class Writer:
         # Versions differ in whether the good lines were stored. Writing them again is harmless, so we never ask.
         if len(lines) == 1 or (dropped := _dropped(answer)) == len(lines):
             await self._blame_lines(answer, lines_at_fault)
-            outcome.refusals.append(Refusal(f"{answer.status}: {self._client.shown(answer.text)}", lines))
+            outcome.refusals.append(RefusedLines(f"{answer.status}: {self._client.shown(answer.text)}", lines))
             return
         if answer.status != 413 and not dropped:
             await self._blame_lines(answer, lines_at_fault)

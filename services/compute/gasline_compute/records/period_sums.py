@@ -8,7 +8,7 @@ import numpy as np
 
 from gasline.bus.records import RecordKind, Records
 from gasline.metrology.arrays import Integers
-from gasline_compute.cycles.calculator import Cycles
+from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.records.quantities import Sums, record_fields
 
 # The stream sequence numbers of the pieces of something that is kept in the history.
@@ -18,7 +18,7 @@ _RUNS_PER_MESSAGE = 2000
 _NAME_BYTES_PER_MESSAGE = 400_000
 
 
-class Sheet(msgspec.Struct, dict=True):
+class PeriodSums(msgspec.Struct, dict=True):
     kind: RecordKind
     start: int
     end: int
@@ -32,7 +32,7 @@ class Sheet(msgspec.Struct, dict=True):
     # On an hourly sheet: the pages that hold the readings of each block, by the block's start.
     blocks: dict[int, list[Page]] = {}
 
-    def rows_of(self, cycles: Cycles) -> Integers:
+    def rows_of(self, cycles: Calculator) -> Integers:
         """The row of each of those runs. A run that is new gets one."""
         known: tuple[list[str], Integers] | None = self.__dict__.get("rows")
         if known is None or known[0] is not cycles.runs:
@@ -47,12 +47,12 @@ class Sheet(msgspec.Struct, dict=True):
             known = self.__dict__["rows"] = cycles.runs, np.array([index[run] for run in cycles.runs], np.int64)
         return known[1]
 
-    def relabel(self, cycles: Cycles) -> None:
+    def relabel(self, cycles: Calculator) -> None:
         """A period that is still open follows a run to its new station."""
         for row, station, gas in zip(self.rows_of(cycles).tolist(), cycles.stations, cycles.gases, strict=True):
             self.stations[row], self.gases[row] = station, gas
 
-    def add(self, cycles: Cycles, sums: Sums, *, revising: bool = False) -> None:
+    def add(self, cycles: Calculator, sums: Sums, *, revising: bool = False) -> None:
         rows = self.rows_of(cycles)
         for name, column in sums.items():
             if name not in self.sums:

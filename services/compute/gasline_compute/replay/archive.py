@@ -22,7 +22,7 @@ from gasline.site.basis import basis_problems
 from gasline.site.runs import Run
 from gasline.tables import NO_TIME, Column, TableFile, TableOptions, input_columns, open_table
 from gasline_compute.cycles.calculator import BATCH
-from gasline_compute.replay.runner import Rows
+from gasline_compute.replay.runner import ArchiveRows
 
 # A longer gap is a mistyped year, and the grid would spend hours on it.
 _LONGEST_GAP = 366 * 24 * HOUR
@@ -53,7 +53,7 @@ class Archive:
         """For each row whose time cannot be read, how many results of `by_row` come before it."""
         return self.count - self._untimed[::-1] if self._newest_first else self._untimed
 
-    def by_row(self) -> Iterator[Rows]:
+    def by_row(self) -> Iterator[ArchiveRows]:
         """In the order of the file, which is turned round if it starts with the newest row."""
         if self._newest_first:
             self._note(f"{self._path}: the newest row is first; the results start with the oldest")
@@ -62,7 +62,7 @@ class Archive:
             self._note(f"{self._path}: line {self._back_at}: the time goes back; rates of change start afresh there")
         return map(self._rows, self._pieces(1))
 
-    def by_time(self) -> Iterator[Rows]:
+    def by_time(self) -> Iterator[ArchiveRows]:
         """Oldest first. Only a file in no order at all takes memory for this: 16 bytes a row."""
         if self._back_at and self._advances:
             stored = np.memmap(self._spool, self._row, "r")
@@ -116,8 +116,10 @@ class Archive:
             self._spool.seek((start if direction > 0 else self.count - start - size) * self._row.itemsize)
             yield np.frombuffer(self._spool.read(size * self._row.itemsize), self._row)
 
-    def _rows(self, stored: NDArray[Any]) -> Rows:
-        return Rows(np.array(stored["time"]), {name: np.array(stored[name]) for name in self._names}, self._gauge)
+    def _rows(self, stored: NDArray[Any]) -> ArchiveRows:
+        return ArchiveRows(
+            np.array(stored["time"]), {name: np.array(stored[name]) for name in self._names}, self._gauge
+        )
 
 
 @contextmanager

@@ -16,9 +16,9 @@ from gasline.metrology.arrays import Array, Integers
 from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.inputs import default_lifetime, default_range
-from gasline_compute.cycles.calculator import BATCH, Cycles, grid
-from gasline_compute.records.period_sums import Sheet
-from gasline_compute.sampling.input_settings import Supply, live_supplies
+from gasline_compute.cycles.calculator import BATCH, Calculator, grid
+from gasline_compute.records.period_sums import PeriodSums
+from gasline_compute.sampling.input_settings import InputSettings, live_settings
 from gasline_compute.sampling.series import Series, merged
 
 _LONGEST_GAP = 100 * 24 * clock.HOUR
@@ -26,7 +26,7 @@ _THE_RUN = np.zeros(1, np.int64)
 
 
 @dataclass(frozen=True, slots=True)
-class Rows:
+class ArchiveRows:
     """A chunk of an archive. Every chunk has the same inputs."""
 
     time: Integers
@@ -40,7 +40,7 @@ class Replay:
     """`note` is given what the user should know of how the archive is taken. Each method reads the archive once."""
 
     def __init__(
-        self, site: Site, run: str, archive: Iterable[Rows], cycle: float | None, note: Callable[[str], None]
+        self, site: Site, run: str, archive: Iterable[ArchiveRows], cycle: float | None, note: Callable[[str], None]
     ) -> None:
         self._site, self._name, self._run = site, run, site.run(run)
         chunks = (chunk for chunk in archive if len(chunk.time))
@@ -53,7 +53,7 @@ class Replay:
         self._spacing = int(np.median(steps.astype(float))) if len(steps) else 0
         # The inputs that would go stale between two rows. For them, a row stands for the time up to the next.
         self._stretched: list[str] = []
-        self._cycles = Cycles(site, [run], cycle, [self._supplies(first, cycle or site.settings.cycle)])
+        self._cycles = Calculator(site, [run], cycle, [self._input_settings(first, cycle or site.settings.cycle)])
 
     def rows(self) -> Iterator[Results]:
         """One result for each row, from that row's cells. An empty cell is a missing input."""
@@ -80,13 +80,13 @@ class Replay:
     def records(self) -> Iterator[Records]:
         """The hourly and the daily records. Time before the first row and after the last counts as missing."""
         calendar = self._cycles.calendar
-        sheets: dict[str, Sheet] = {}
+        sheets: dict[str, PeriodSums] = {}
         for points, time in self._grid():
             sums = self._cycles.compute(points, time).sums
             for period in (calendar.hour_of(int(time[0])), calendar.day_of(int(time[0]))):
                 if period.kind not in sheets or sheets[period.kind].start != period.start:
                     yield from _closed(sheets.get(period.kind))
-                    sheets[period.kind] = Sheet(period.kind, period.start, period.end)
+                    sheets[period.kind] = PeriodSums(period.kind, period.start, period.end)
                 sheets[period.kind].add(self._cycles, sums)
         for sheet in sheets.values():
             yield from _closed(sheet)
@@ -120,26 +120,26 @@ class Replay:
                 held = merged(cycles.sampler.carried(series, int(time[-1])), held[held.time > time[-1]])
                 until = int(time[-1]) + cycles.step
 
-    def _supplies(self, first: Rows, cycle: float) -> dict[str, Supply]:
+    def _input_settings(self, first: ArchiveRows, cycle: float) -> dict[str, InputSettings]:
         """A column comes before the run's own constant. A live input without a column is missing."""
         spacing = self._spacing / clock.SECOND
-        supplies = live_supplies(self._run, cycle)
+        settings_by_run = live_settings(self._run, cycle)
         for name in first.values:
             given = self._run.inputs.get(name)
             lifetime = (given and given.stale_after) or default_lifetime(name, cycle)
             if spacing >= lifetime and not (given and given.stale_after):
                 lifetime = 1.5 * spacing
                 self._stretched.append(name)
-            supplies[name] = Supply(given, lifetime)
+            settings_by_run[name] = InputSettings(given, lifetime)
         pressure = self._run.inputs.get("pressure")
         gauge = first.gauge if "pressure" in first.values else bool(pressure and pressure.is_gauge)
-        at_hand = {name for name, supply in supplies.items() if name in first.values or _stands_alone(supply)}
+        at_hand = {name for name, setting in settings_by_run.items() if name in first.values or _stands_alone(setting)}
         if problems := list(self._site.problems_with(self._run, at_hand, gauge=gauge)):
             hint = 'name a column after the input, or map one with --column "header=name [unit]"'
             raise InputError("\n".join(f"run {self._name}: {problem}; {hint}" for problem in problems))
-        return supplies
+        return settings_by_run
 
-    def _readings(self, chunk: Rows, rows: slice, time: Integers, keep_empty: bool) -> Readings:
+    def _readings(self, chunk: ArchiveRows, rows: slice, time: Integers, keep_empty: bool) -> Readings:
         parts = []
         for name, column in chunk.values.items():
             value, given, gauge = column[rows], self._run.inputs.get(name), chunk.gauge and name == "pressure"
@@ -152,11 +152,11 @@ class Replay:
         return Readings.joined(parts)
 
 
-def _stands_alone(supply: Supply) -> bool:
-    return supply.lifetime is None or (supply.settings is not None and isinstance(supply.settings.fallback, tuple))
+def _stands_alone(setting: InputSettings) -> bool:
+    return setting.lifetime is None or (setting.settings is not None and isinstance(setting.settings.fallback, tuple))
 
 
-def _closed(sheet: Sheet | None) -> list[Records]:
+def _closed(sheet: PeriodSums | None) -> list[Records]:
     if sheet is None:
         return []
     sheet.close()

@@ -15,33 +15,37 @@ from gasline_compute.sampling.series import Series, find
 
 
 @dataclass(frozen=True, slots=True)
-class Supply:
+class InputSettings:
     """One input of one run. It is read from readings if it has a `lifetime`, and is constant otherwise."""
 
     settings: Input | None
     lifetime: float | None
 
 
-def live_supplies(run: Run, cycle: float) -> dict[str, Supply]:
-    return {name: Supply(given, None if given.value else given.lifetime(cycle)) for name, given in run.inputs.items()}
+def live_settings(run: Run, cycle: float) -> dict[str, InputSettings]:
+    return {
+        name: InputSettings(given, None if given.value else given.lifetime(cycle)) for name, given in run.inputs.items()
+    }
 
 
 class InputColumns:
     """One input, by run. Times are in microseconds; NaN and -1 stand for "none"."""
 
-    def __init__(self, name: str, runs: Mapping[str, Run], supplies: Sequence[Mapping[str, Supply]]) -> None:
+    def __init__(
+        self, name: str, runs: Mapping[str, Run], settings_by_run: Sequence[Mapping[str, InputSettings]]
+    ) -> None:
         self.key = np.full(len(runs), -1)
         self.lifetime, self.window = np.zeros((2, len(runs)), np.int64)
         self.constant, self.fallback, self.rollover, self.top_rate = np.full((4, len(runs)), np.nan)
         self.gauge, self.last_good = np.zeros((2, len(runs)), bool)
         for row, (run_name, run) in enumerate(runs.items()):
-            if (supply := supplies[row].get(name)) is None:
+            if (setting := settings_by_run[row].get(name)) is None:
                 continue
-            given = supply.settings
-            if supply.lifetime is None:
+            given = setting.settings
+            if setting.lifetime is None:
                 self.constant[row], self.gauge[row] = (given and given.value) or (math.nan, False)
                 continue
-            self.key[row], self.lifetime[row] = channel_key(run_name, name), microseconds(supply.lifetime)
+            self.key[row], self.lifetime[row] = channel_key(run_name, name), microseconds(setting.lifetime)
             if given and isinstance(given.fallback, tuple):
                 self.fallback[row], self.gauge[row] = given.fallback
             self.last_good[row] = given is not None and given.fallback == "last-good"

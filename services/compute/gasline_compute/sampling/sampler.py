@@ -10,7 +10,7 @@ from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import ON_FALLBACK, InputState, input_shift
 from gasline.site.runs import Run
 from gasline_compute.sampling.counters import Counters, counted
-from gasline_compute.sampling.input_settings import InputColumns, Supply
+from gasline_compute.sampling.input_settings import InputColumns, InputSettings
 from gasline_compute.sampling.series import Series, find
 from gasline_compute.sampling.temperature_rate import temperature_rate
 
@@ -20,9 +20,9 @@ _FOR_EVER = 2**61
 class Sampler:
     """A point depends on nothing but the readings at or before its time, so there is no other state to keep."""
 
-    def __init__(self, runs: Mapping[str, Run], supplies: Sequence[Mapping[str, Supply]]) -> None:
-        names = sorted({name for supply in supplies for name in supply})
-        self._inputs = inputs = {name: InputColumns(name, runs, supplies) for name in names}
+    def __init__(self, runs: Mapping[str, Run], settings_by_run: Sequence[Mapping[str, InputSettings]]) -> None:
+        names = sorted({name for setting in settings_by_run for name in setting})
+        self._inputs = inputs = {name: InputColumns(name, runs, settings_by_run) for name in names}
         self._count = len(runs)
 
         def by_channel(columns: list[Integers]) -> Integers:

@@ -10,7 +10,7 @@ from gasline.bus import alarms as bus_alarms
 from gasline.bus.alarms import Action, Alarm, JournalEntry
 from gasline_console.api.exchange import (
     IDENTITY,
-    PICTURE,
+    LIVE_STATE,
     Refusal,
     answer,
     asking_the_bus,
@@ -46,8 +46,8 @@ def counts(alarms: list[Alarm]) -> dict[str, int]:
 @routes.get("/api/alarms")
 async def list_alarms(request: web.Request) -> web.Response:
     parameters(request, "run", "station", "only", "search", "offset", "limit")
-    picture, query = request.app[PICTURE], request.query
-    found = picture.alarms
+    live, query = request.app[LIVE_STATE], request.query
+    found = live.alarms
     for key in ("run", "station"):
         if key in query:
             found = [alarm for alarm in found if getattr(alarm, key) == query[key]]
@@ -58,33 +58,33 @@ async def list_alarms(request: web.Request) -> web.Response:
         found = [alarm for alarm in found if word in _text(alarm)]
     offset, limit = whole_number(request, "offset", 0, 0, 10**9), whole_number(request, "limit", 1000, 1, 10_000)
     page = [_shown(alarm) for alarm in found[offset : offset + limit]]
-    return answer({"current": picture.alarms_current, "total": len(found), "offset": offset, "alarms": page})
+    return answer({"current": live.alarms_current, "total": len(found), "offset": offset, "alarms": page})
 
 
 @routes.get("/api/alarms/journal")
 async def journal(request: web.Request) -> web.Response:
     parameters(request, "run", "alarm", "start", "limit")
-    picture, query = request.app[PICTURE], request.query
+    live, query = request.app[LIVE_STATE], request.query
     since = moment("start", query["start"]) if "start" in query else clock.now() - _JOURNAL_DAYS * 24 * clock.HOUR
     limit = whole_number(request, "limit", 100, 1, 1000)
-    async with asking_the_bus(picture):
+    async with asking_the_bus(live):
         entries = await bus_alarms.read_journal(
-            picture.service.bus, since=since, run=query.get("run"), alarm=query.get("alarm"), limit=limit
+            live.service.bus, since=since, run=query.get("run"), alarm=query.get("alarm"), limit=limit
         )
     return answer({"entries": [_entry(entry) for entry in entries]})
 
 
 @routes.post("/api/alarms/{id}/{kind:acknowledge|shelve|unshelve}")
 async def act(request: web.Request) -> web.Response:
-    picture, order = request.app[PICTURE], await json_body(request, _Order)
-    alarm = next((alarm for alarm in picture.alarms if alarm.id == request.match_info["id"]), None)
+    live, order = request.app[LIVE_STATE], await json_body(request, _Order)
+    alarm = next((alarm for alarm in live.alarms if alarm.id == request.match_info["id"]), None)
     if alarm is None:
         raise Refusal(404, "this alarm is not in the list")
     raised = None if order.raised is None else moment("raised", order.raised)
     if raised not in (None, alarm.raised):
         raise Refusal(409, "this alarm has been raised again since; look at it first")
     until = None if order.until is None else moment("until", order.until)
-    longest = picture.service.site.alarms.max_shelve
+    longest = live.service.site.alarms.max_shelve
     if until is not None and not 0 < until - clock.now() <= clock.microseconds(longest):
         raise Refusal(400, f"until: give a time in the future, at most {longest / 3600:g} h from now")
     kind: Any = request.match_info["kind"]
@@ -92,9 +92,9 @@ async def act(request: web.Request) -> web.Response:
         action = Action(kind, alarm.id, request[IDENTITY].name, until, order.reason.strip(), raised)
     except ValueError as error:
         raise Refusal(400, str(error)) from None
-    async with asking_the_bus(picture):
-        await bus_alarms.request(picture.service.bus, action)
-    return answer({"current": picture.alarms_current}, 202)
+    async with asking_the_bus(live):
+        await bus_alarms.request(live.service.bus, action)
+    return answer({"current": live.alarms_current}, 202)
 
 
 def _text(alarm: Alarm) -> str:

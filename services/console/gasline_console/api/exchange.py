@@ -11,12 +11,12 @@ import msgspec
 from aiohttp import web
 
 from gasline import clock
-from gasline_console.live_state import Picture
-from gasline_console.logins import Identity, Logins
+from gasline_console.live_state import LiveState
+from gasline_console.logins import Login, Logins
 
-PICTURE = web.AppKey("picture", Picture)
+LIVE_STATE = web.AppKey("picture", LiveState)
 LOGINS = web.AppKey("logins", Logins)
-IDENTITY = web.RequestKey("identity", Identity)
+IDENTITY = web.RequestKey("identity", Login)
 # Any name that a site file allows, braces included.
 NAME = "{id:[^/]+}"
 YEARS = range(1970, 2201)
@@ -92,9 +92,9 @@ async def json_body(request: web.Request, kind: type[Body]) -> Body:
 
 
 @asynccontextmanager
-async def asking_the_bus(picture: Picture) -> AsyncIterator[None]:
+async def asking_the_bus(live: LiveState) -> AsyncIterator[None]:
     """The bus's own calls wait for ever; a request must not."""
-    if not picture.connected:
+    if not live.connected:
         raise Refusal(503, "the console has lost the bus")
     try:
         async with asyncio.timeout(_BUS_PATIENCE):

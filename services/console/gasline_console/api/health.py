@@ -11,14 +11,14 @@ from gasline.bus.health import Health, SourceHealth
 from gasline_console.api import alarms
 from gasline_console.api.exchange import (
     IDENTITY,
-    PICTURE,
+    LIVE_STATE,
     answer,
     asking_the_bus,
     parameters,
     time_range,
     whole_number,
 )
-from gasline_console.live_state import Picture
+from gasline_console.live_state import LiveState
 
 routes = web.RouteTableDef()
 _SERVICES = ("ingest", "compute", "alerts")
@@ -28,9 +28,9 @@ _YEAR = 366 * 86400
 @routes.get("/api/status")
 async def status(request: web.Request) -> web.Response:
     parameters(request)
-    picture, now = request.app[PICTURE], clock.now()
-    site, services = picture.service.site, picture.services()
-    sources = _sources(picture, services)
+    live, now = request.app[LIVE_STATE], clock.now()
+    site, services = live.service.site, live.services()
+    sources = _sources(live, services)
     return answer(
         {
             "now": clock.iso(now),
@@ -39,9 +39,9 @@ async def status(request: web.Request) -> web.Response:
             "timezone": site.settings.timezone,
             "user": request[IDENTITY],
             "logins": bool(site.console.users),
-            "bus_connected": picture.connected,
-            "runs": picture.fleet.survey(now).counts(),
-            "alarms": alarms.counts(picture.alarms) | {"current": picture.alarms_current},
+            "bus_connected": live.connected,
+            "runs": live.fleet.survey(now).counts(),
+            "alarms": alarms.counts(live.alarms) | {"current": live.alarms_current},
             "max_shelve_s": site.alarms.max_shelve,
             "silent_services": _silent(services),
             "sources_down": sum(source is not None and not source.connected for source in sources.values()),
@@ -53,11 +53,11 @@ async def status(request: web.Request) -> web.Response:
 @routes.get("/api/health")
 async def health(request: web.Request) -> web.Response:
     parameters(request)
-    picture = request.app[PICTURE]
-    services, tables = picture.services(), picture.fleet.site.sources
+    live = request.app[LIVE_STATE]
+    services, tables = live.services(), live.fleet.site.sources
     sources = [
         _source(source) if source else {"name": name, "type": tables[name].type, "state": "unknown"}
-        for name, source in _sources(picture, services).items()
+        for name, source in _sources(live, services).items()
     ]
     instances = [_instance(health) for health in services]
     return answer({"sources": sources, "services": instances, "silent_services": _silent(services)})
@@ -66,11 +66,11 @@ async def health(request: web.Request) -> web.Response:
 @routes.get("/api/events")
 async def events(request: web.Request) -> web.Response:
     parameters(request, "start", "end", "limit")
-    picture, limit = request.app[PICTURE], whole_number(request, "limit", 100, 1, 10_000)
+    live, limit = request.app[LIVE_STATE], whole_number(request, "limit", 100, 1, 10_000)
     start, end = time_range(request, _YEAR)
     end += 0 if "end" in request.query else FURTHEST_AHEAD
-    async with asking_the_bus(picture):
-        found = await latest_events(picture.service.bus, start, end, limit + 1)
+    async with asking_the_bus(live):
+        found = await latest_events(live.service.bus, start, end, limit + 1)
     shown = [msgspec.structs.asdict(event) | {"time": clock.iso(event.time)} for event in found[:limit]]
     return answer({"events": shown, "more": len(found) > limit})
 
@@ -79,12 +79,12 @@ def _silent(services: list[Health]) -> list[str]:
     return [name for name in _SERVICES if all(health.service != name for health in services)]
 
 
-def _sources(picture: Picture, services: list[Health]) -> dict[str, SourceHealth | None]:
+def _sources(live: LiveState, services: list[Health]) -> dict[str, SourceHealth | None]:
     """Each source in use, with None where no ingest process speaks for it."""
     # While a source moves between two processes, both may report it.
     reports = sorted((source for health in services for source in health.sources), key=lambda one: one.connected)
     heard = {source.name: source for source in reports}
-    return {name: heard.get(name) for name in picture.fleet.sources}
+    return {name: heard.get(name) for name in live.fleet.sources}
 
 
 def _source(source: SourceHealth) -> dict[str, Any]:

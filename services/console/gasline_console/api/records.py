@@ -25,7 +25,7 @@ from gasline.bus.records import (
 )
 from gasline.bus.streams import partition_of
 from gasline.periods import Calendar, Period
-from gasline_console.api.exchange import NAME, PICTURE, YEARS, Refusal, answer, asking_the_bus, one_of, parameters
+from gasline_console.api.exchange import LIVE_STATE, NAME, YEARS, Refusal, answer, asking_the_bus, one_of, parameters
 from gasline_console.api.runs import run_of
 
 routes = web.RouteTableDef()
@@ -58,7 +58,7 @@ class _Choice:
 @routes.get(f"/api/runs/{NAME}/records")
 async def of_run(request: web.Request) -> web.Response:
     parameters(request, "day", "revisions")
-    name, bus = run_of(request)[1], request.app[PICTURE].service.bus
+    name, bus = run_of(request)[1], request.app[LIVE_STATE].service.bus
     every = one_of("revisions", request.query.get("revisions", "latest"), ("latest", "all")) == "all"
     return await _day(
         request, _Choice(bus, "runs", name, partition_of(name, bus.partitions)), list if every else latest_revisions
@@ -68,18 +68,18 @@ async def of_run(request: web.Request) -> web.Response:
 @routes.get(f"/api/stations/{NAME}/records")
 async def of_station(request: web.Request) -> web.Response:
     parameters(request, "day")
-    picture, name = request.app[PICTURE], request.match_info["id"]
-    if name not in picture.fleet.stations:
+    live, name = request.app[LIVE_STATE], request.match_info["id"]
+    if name not in live.fleet.stations:
         raise Refusal(404, f'there is no station "{name}"')
-    choice = _Choice(picture.service.bus, "stations", name, "*")
+    choice = _Choice(live.service.bus, "stations", name, "*")
     return await _day(request, choice, lambda records: station_records(latest_revisions(records)))
 
 
 async def _day(request: web.Request, choice: _Choice, reduce: Callable[[list[Record]], list[Record]]) -> web.Response:
-    picture, now = request.app[PICTURE], clock.now()
-    calendar = picture.service.site.settings.calendar
+    live, now = request.app[LIVE_STATE], clock.now()
+    calendar = live.service.site.settings.calendar
     day = clock.to_datetime(_gas_day(request, calendar, now).start, calendar.zone).date()
-    async with asking_the_bus(picture):
+    async with asking_the_bus(live):
         hours, days = await periods_of(choice.bus, calendar, day)
         body: dict[str, Any] = {"day": day, "start": clock.iso(days[0].start), "end": clock.iso(days[-1].end)}
         body |= {"hourly": [], "daily": []}

@@ -7,16 +7,16 @@ from aiohttp import web
 
 from gasline import clock
 from gasline.calculation.explanation import explain
-from gasline_console.api.exchange import NAME, PICTURE, Refusal, answer, one_of, parameters, whole_number
-from gasline_console.fleet import CONDITIONS, SORT_KEYS, Fleet
+from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, one_of, parameters, whole_number
+from gasline_console.fleet import CONDITIONS, SORT_KEYS, FleetStatus
 
 routes = web.RouteTableDef()
 _EXPLAINED = ("factors", "budget", "temperature_error", "corrections_off")
 
 
-def run_of(request: web.Request) -> tuple[Fleet, str, int]:
+def run_of(request: web.Request) -> tuple[FleetStatus, str, int]:
     """The run that the path names, and its place in the fleet."""
-    fleet, name = request.app[PICTURE].fleet, request.match_info["id"]
+    fleet, name = request.app[LIVE_STATE].fleet, request.match_info["id"]
     if name not in fleet.latest.place_of:
         raise Refusal(404, f'there is no run "{name}"')
     return fleet, name, fleet.latest.place_of[name]
@@ -25,7 +25,7 @@ def run_of(request: web.Request) -> tuple[Fleet, str, int]:
 @routes.get("/api/runs")
 async def list_runs(request: web.Request) -> web.Response:
     parameters(request, "search", "station", "condition", "sort", "offset", "limit", "advice")
-    fleet, query = request.app[PICTURE].fleet, request.query
+    fleet, query = request.app[LIVE_STATE].fleet, request.query
     conditions = [one_of("condition", name, CONDITIONS) for name in query.get("condition", "").split(",") if name]
     sort = query.get("sort", "worst")
     key = one_of("sort", sort.removeprefix("-"), SORT_KEYS)
@@ -63,6 +63,6 @@ async def explanation(request: web.Request) -> web.Response:
     return answer(head | {key: getattr(explained, key) for key in _EXPLAINED})
 
 
-def _add_advice(fleet: Fleet, rows: dict[int, dict[str, Any]]) -> None:
+def _add_advice(fleet: FleetStatus, rows: dict[int, dict[str, Any]]) -> None:
     for place, advice in fleet.adviser.advice(rows, clock.now()).items():
         rows[place] |= msgspec.structs.asdict(advice)

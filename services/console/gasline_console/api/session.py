@@ -8,8 +8,8 @@ import msgspec
 from aiohttp import web
 
 from gasline.site.table import split_listen
-from gasline_console.api.exchange import LOGINS, PICTURE, Refusal, answer, json_body
-from gasline_console.logins import LOCAL_OPERATOR, Identity, Throttled
+from gasline_console.api.exchange import LIVE_STATE, LOGINS, Refusal, answer, json_body
+from gasline_console.logins import LOCAL_OPERATOR, Login, Throttled
 
 routes = web.RouteTableDef()
 PATH = "/api/session"
@@ -20,8 +20,8 @@ class _Login(msgspec.Struct, forbid_unknown_fields=True):
     password: str
 
 
-async def identify(request: web.Request) -> Identity:
-    table = request.app[PICTURE].service.site.console
+async def identify(request: web.Request) -> Login:
+    table = request.app[LIVE_STATE].service.site.console
     if not table.users:
         return LOCAL_OPERATOR
     if found := request.app[LOGINS].resume(table, request.cookies.get(_cookie(request), ""), time.monotonic()):
@@ -37,7 +37,7 @@ async def identify(request: web.Request) -> Identity:
 
 @routes.post(PATH)
 async def log_in(request: web.Request) -> web.Response:
-    login, table = await json_body(request, _Login), request.app[PICTURE].service.site.console
+    login, table = await json_body(request, _Login), request.app[LIVE_STATE].service.site.console
     if not table.users:
         raise Refusal(400, "this console has no logins")
     identity = await _checked(request, login.name, login.password)
@@ -58,11 +58,11 @@ async def log_out(request: web.Request) -> web.Response:
 
 def _cookie(request: web.Request) -> str:
     # Browsers share cookies among the ports of a host.
-    return f"gasline_{split_listen(request.app[PICTURE].service.site.console.listen)[1]}"
+    return f"gasline_{split_listen(request.app[LIVE_STATE].service.site.console.listen)[1]}"
 
 
-async def _checked(request: web.Request, name: str, password: str) -> Identity:
-    table = request.app[PICTURE].service.site.console
+async def _checked(request: web.Request, name: str, password: str) -> Login:
+    table = request.app[LIVE_STATE].service.site.console
     try:
         identity = await request.app[LOGINS].check(table, name, password, request.remote or "")
     except Throttled as throttled:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline.site.topics import SparkplugAddress
 from gasline_ingest.mqtt.connecting import connect, visitor
 from gasline_ingest.mqtt.connection import Connection
@@ -27,7 +27,7 @@ _JSON = ("format", "json")
 
 
 @dataclass(frozen=True, slots=True)
-class Variable:
+class TopicValue:
     # The keys that its source needs: `format`, and perhaps `time_path` and `quality_path`.
     source_keys: SourceKeys
     topic: str
@@ -43,7 +43,7 @@ class Listing:
 
     def __init__(self, match: str = "", most: int = 500) -> None:
         self._match, self._most = match.casefold(), most
-        self._found: dict[tuple[str, str], Variable] = {}
+        self._found: dict[tuple[str, str], TopicValue] = {}
         self._known_nodes: set[tuple[str, str]] = set()
         self.more = False
         self.messages = 0
@@ -51,7 +51,7 @@ class Listing:
         self.unreadable: dict[str, str] = {}
 
     @property
-    def variables(self) -> list[Variable]:
+    def variables(self) -> list[TopicValue]:
         return sorted(self._found.values(), key=lambda found: (found.source_keys, found.topic, found.path))
 
     def hear(self, message: Message, arrival: int) -> str | None:
@@ -66,7 +66,7 @@ class Listing:
             if message.payload and not topic.startswith(("spBv1.0/", "STATE/")):
                 keys, values = recognise(message.payload, arrival)
                 for path, value in values.items():
-                    self._add(Variable(tuple(keys.items()), topic, path, value))
+                    self._add(TopicValue(tuple(keys.items()), topic, path, value))
         except Refused as refusal:
             if len(self.unreadable) < self._most and self._match in topic.casefold():
                 self.unreadable[printable(topic)] = str(refusal)
@@ -78,14 +78,14 @@ class Listing:
             for metric, name, datatype, *_ in Catalogue(payload).resolve(payload.metrics, 0):
                 if name and name != "bdSeq":
                     keys = (("format", "sparkplug"),)
-                    self._add(Variable(keys, str(sender), name, value_of(metric, datatype), unit_of(metric)))
+                    self._add(TopicValue(keys, str(sender), name, value_of(metric, datatype), unit_of(metric)))
         node = sender.group, sender.node
         if kind.endswith("DEATH") or node in self._known_nodes or len(self._known_nodes) > _MOST_REMEMBERED:
             return None
         self._known_nodes.add(node)
         return None if kind == "NBIRTH" else command_topic(*node)
 
-    def _add(self, found: Variable) -> None:
+    def _add(self, found: TopicValue) -> None:
         first = found.value[0] if type(found.value) is list and found.value else found.value
         is_numeric = first is None or read_number(first, ",")[1] == GOOD
         if is_numeric and self._match in f"{found.topic} {found.path}".casefold():
@@ -96,7 +96,7 @@ class Listing:
 
 
 async def browse(
-    table: MqttSource, match: str = "", most: int = 500, seconds: float = 10.0, filters: Sequence[str] = ()
+    table: MqttSourceTable, match: str = "", most: int = 500, seconds: float = 10.0, filters: Sequence[str] = ()
 ) -> Listing:
     """Listen to `filters`, or the source's own `subscribe`, or everything. Raises SourceError."""
     listing = Listing(match, most)
@@ -143,8 +143,8 @@ def site_lines(listing: Listing, url: str, source: str = "field") -> Iterator[st
         yield from (_input_line(name, found) for found in variables)
 
 
-def _by_source(variables: list[Variable]) -> dict[SourceKeys, list[Variable]]:
-    groups: dict[SourceKeys, list[Variable]] = {}
+def _by_source(variables: list[TopicValue]) -> dict[SourceKeys, list[TopicValue]]:
+    groups: dict[SourceKeys, list[TopicValue]] = {}
     for found in variables:
         groups.setdefault(found.source_keys, []).append(found)
     # A JSON source also reads plain values, unless it expects a time or a quality mark.
@@ -153,7 +153,7 @@ def _by_source(variables: list[Variable]) -> dict[SourceKeys, list[Variable]]:
     return groups
 
 
-def _input_line(source: str, found: Variable) -> str:
+def _input_line(source: str, found: TopicValue) -> str:
     keys = [f"source = {quoted(source)}", f"topic = {quoted(found.topic)}"]
     keys += [f"path = {quoted(found.path)}"] if found.path else []
     keys += ["element = 0"] if type(found.value) is list else []

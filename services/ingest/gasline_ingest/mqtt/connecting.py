@@ -12,10 +12,10 @@ from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequenc
 from contextlib import asynccontextmanager, contextmanager
 
 from gasline.errors import InputError
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline.tls import tls_context
 from gasline_ingest.mqtt.connection import Connection, HungUp, VersionRefused
-from gasline_ingest.mqtt.protocol import Identity
+from gasline_ingest.mqtt.protocol import ClientSession
 from gasline_ingest.source import Channel, Sink, SourceError
 
 log = logging.getLogger(__name__)
@@ -35,13 +35,13 @@ def client_id(site: str, source: str) -> str:
     return "gasline" + hashlib.sha256(f"{site}\0{source}".encode()).hexdigest()[:16]
 
 
-def visitor() -> Identity:
+def visitor() -> ClientSession:
     """For a look beside a running ingest: an id of its own, and nothing left on the broker."""
-    return Identity("gaslinelook" + secrets.token_hex(6))
+    return ClientSession("gaslinelook" + secrets.token_hex(6))
 
 
 @asynccontextmanager
-async def connect(table: MqttSource, identity: Identity) -> AsyncIterator[Connection]:
+async def connect(table: MqttSourceTable, identity: ClientSession) -> AsyncIterator[Connection]:
     """Raises SourceError with the cause in words."""
     tls = await asyncio.to_thread(_tls_context, table) if table.encrypted else None
     try:
@@ -56,7 +56,9 @@ async def connect(table: MqttSource, identity: Identity) -> AsyncIterator[Connec
         await connection.close()
 
 
-async def _dial(table: MqttSource, identity: Identity, tls: ssl.SSLContext | None, *, version5: bool) -> Connection:
+async def _dial(
+    table: MqttSourceTable, identity: ClientSession, tls: ssl.SSLContext | None, *, version5: bool
+) -> Connection:
     try:
         async with asyncio.timeout(table.keep_alive):
             _, connection = await asyncio.get_running_loop().create_connection(
@@ -88,7 +90,7 @@ def _in_words(error: Exception, encrypted: bool) -> str:
     return f"cannot reach the broker: {os.strerror(number).lower() if number else error}"
 
 
-def _tls_context(table: MqttSource) -> ssl.SSLContext:
+def _tls_context(table: MqttSourceTable) -> ssl.SSLContext:
     """Read for each attempt, so that renewed certificates need no restart."""
     try:
         return tls_context(table.ca_certificate, table.certificate, table.private_key)
@@ -117,7 +119,7 @@ async def subscribe(
         log.warning("source %s: the broker grants only QoS 0, so it keeps nothing during an outage", sink.health.name)
 
 
-class Rivalry:
+class IdConflicts:
     """Each client gets only part of the messages, so the source stays down until a connection lasts."""
 
     def __init__(self, sink: Sink, client_id: str) -> None:
@@ -155,7 +157,7 @@ class Rivalry:
         self._sink.connected()
 
 
-class Pace:
+class RateLimit:
     def __init__(self, source: str, rate: int) -> None:
         self._source, self._rate = source, rate
         # When the messages so far would have been through at the limit. It may lag by a second, to allow a burst.

@@ -8,10 +8,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
 from gasline import clock
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline_ingest.mqtt.backlog import Backlog
 from gasline_ingest.mqtt.framing import PING, PONG, Framer, Message, ProtocolError, acknowledgements
-from gasline_ingest.mqtt.protocol import Identity, Protocol
+from gasline_ingest.mqtt.protocol import ClientSession, Protocol
 from gasline_ingest.source import SourceError
 
 _TICK = 0.5
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
 
 
 class Connection(asyncio.Protocol):
-    def __init__(self, table: MqttSource, identity: Identity, version5: bool) -> None:
+    def __init__(self, table: MqttSourceTable, identity: ClientSession, version5: bool) -> None:
         self._loop = asyncio.get_running_loop()
         self._keep_alive = table.keep_alive
         self._framer = Framer(version5, round(table.max_payload))

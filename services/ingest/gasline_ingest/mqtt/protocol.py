@@ -8,13 +8,13 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 
 # MQTT 5 lets the client set the broker's window, which Mosquitto otherwise keeps at 20.
 RECEIVE_MAXIMUM = 10_000
 
 
-class Identity(NamedTuple):
+class ClientSession(NamedTuple):
     client_id: str
     persistent: bool = False
     # The topic and the payload that the broker retains for us if the connection breaks.
@@ -45,7 +45,9 @@ class _Pipe:
 class Protocol(Client):
     """One for each connection, so nothing of an earlier one, such as a packet id, can leak into the next."""
 
-    def __init__(self, table: MqttSource, identity: Identity, version5: bool, write: Callable[[bytes], None]) -> None:
+    def __init__(
+        self, table: MqttSourceTable, identity: ClientSession, version5: bool, write: Callable[[bytes], None]
+    ) -> None:
         super().__init__(
             CallbackAPIVersion.VERSION2,
             identity.client_id,

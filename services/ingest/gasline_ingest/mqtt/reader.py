@@ -4,11 +4,11 @@ from itertools import chain
 from math import isfinite
 from typing import Any
 
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline_ingest.mqtt.formats.item import GOOD, TIME_REPLACED, Item, Refused
 from gasline_ingest.mqtt.formats.times import read_time
 from gasline_ingest.mqtt.framing import Message
-from gasline_ingest.mqtt.routing import Route, Router, Targets
+from gasline_ingest.mqtt.routing import Router, Targets, TopicRoute
 from gasline_ingest.mqtt.values import Values
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.times import TimeRule, believable
@@ -16,12 +16,12 @@ from gasline_ingest.times import TimeRule, believable
 _UNREAD = object()
 
 
-def too_large(table: MqttSource) -> str:
+def too_large(table: MqttSourceTable) -> str:
     return f"the payload is larger than `max_payload`, {table.max_payload:,.0f} bytes"
 
 
 class Reader:
-    def __init__(self, assignment: Assignment[MqttSource], sink: Sink) -> None:
+    def __init__(self, assignment: Assignment[MqttSourceTable], sink: Sink) -> None:
         table = self._table = assignment.table
         self.router = Router(table, assignment.channels)
         self._sink, self._probe = sink, assignment.probe
@@ -84,7 +84,7 @@ class Reader:
     def _reject(self, message: Message, reason: str) -> None:
         self._sink.reject(message.topic.decode(errors="replace"), reason, message.payload or b"")
 
-    def _explain_absences(self, payload: bytes, items: list[Item], route: Route) -> None:
+    def _explain_absences(self, payload: bytes, items: list[Item], route: TopicRoute) -> None:
         for path in route.targets.keys() - {item[0] for item in items}:
             what = f'no "{path}"' if path else "no plain value, and the input has no `path`"
             for channel, _ in route.targets[path]:

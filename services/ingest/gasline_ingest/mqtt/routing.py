@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline.site.topics import covers, is_wild
 from gasline_ingest.mqtt.formats import kepware, plain, thingsboard
 from gasline_ingest.mqtt.formats.by_path import ByPath
@@ -19,7 +19,7 @@ Decoder = Callable[[bytes], list[Item]]
 Targets = dict[str, list[tuple[int, int | None]]]
 
 # A format is one module and one line here. Each is told the paths that are wanted, and may give others as well.
-DECODERS: dict[str, Callable[[Sequence[str], MqttSource], Decoder]] = {
+DECODERS: dict[str, Callable[[Sequence[str], MqttSourceTable], Decoder]] = {
     "json": lambda paths, table: ByPath(paths, table.time_path, table.quality_path),
     "plain": lambda paths, table: plain.decode,
     "kepware": lambda paths, table: kepware.decode,
@@ -31,7 +31,7 @@ _SPARE_TOPICS = 20_000
 _LONGEST_REMEMBERED = 256
 
 
-class Route(NamedTuple):
+class TopicRoute(NamedTuple):
     decode: Decoder
     targets: Targets
 
@@ -44,17 +44,17 @@ def targets_of(channels: Iterable[Channel]) -> Targets:
 
 
 class Router:
-    def __init__(self, table: MqttSource, channels: Sequence[Channel]) -> None:
+    def __init__(self, table: MqttSourceTable, channels: Sequence[Channel]) -> None:
         self._table = table
         self._by_filter: dict[str, list[Channel]] = {}
         for channel in channels:
             self._by_filter.setdefault(channel.input.topic or "", []).append(channel)
         self._wild = _matcher(topic for topic in self._by_filter if is_wild(topic))
         self._decoders: dict[tuple[str, ...], Decoder] = {}
-        self._routes: dict[bytes, Route | None] = {}
+        self._routes: dict[bytes, TopicRoute | None] = {}
         self.filters = _widest(list(dict.fromkeys(table.subscribe or self._by_filter)))
 
-    def route(self, topic: bytes) -> Route | None:
+    def route(self, topic: bytes) -> TopicRoute | None:
         try:
             return self._routes[topic]
         except KeyError:
@@ -73,7 +73,7 @@ class Router:
         )
         return [channel for topic in topics for channel in self._by_filter.get(topic, ())]
 
-    def _find(self, topic: str) -> Route | None:
+    def _find(self, topic: str) -> TopicRoute | None:
         filters = dict.fromkeys([topic, *self._wild(topic)])
         targets = targets_of(channel for found in filters for channel in self._by_filter.get(found, ()))
         if not targets:
@@ -81,7 +81,7 @@ class Router:
         # Topics with the same paths share a decoder, unless it remembers what the topic has carried.
         if (paths := tuple(targets)) not in self._decoders or isinstance(self._decoders[paths], Telegraf | OpcUaJson):
             self._decoders[paths] = DECODERS[self._table.format](paths, self._table)
-        return Route(self._decoders[paths], targets)
+        return TopicRoute(self._decoders[paths], targets)
 
 
 def _matcher(filters: Iterable[str]) -> Callable[[str], Iterable[str]]:

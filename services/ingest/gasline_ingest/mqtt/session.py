@@ -3,11 +3,11 @@
 import asyncio
 from contextlib import suppress
 
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline.site.topics import check_filter
-from gasline_ingest.mqtt.connecting import Pace, Rivalry, connect, subscribe
+from gasline_ingest.mqtt.connecting import IdConflicts, RateLimit, connect, subscribe
 from gasline_ingest.mqtt.connection import Connection
-from gasline_ingest.mqtt.protocol import Identity
+from gasline_ingest.mqtt.protocol import ClientSession
 from gasline_ingest.mqtt.reader import Reader
 from gasline_ingest.source import Assignment, Sink
 
@@ -15,11 +15,13 @@ _DRAIN = 1.5
 _MOST_LEFTOVERS = 20_000
 
 
-class Session:
-    def __init__(self, assignment: Assignment[MqttSource], sink: Sink, identity: Identity, rivalry: Rivalry) -> None:
-        self._table, self._sink, self._identity, self._rivalry = assignment.table, sink, identity, rivalry
+class PersistentSession:
+    def __init__(
+        self, assignment: Assignment[MqttSourceTable], sink: Sink, identity: ClientSession, conflicts: IdConflicts
+    ) -> None:
+        self._table, self._sink, self._identity, self._conflicts = assignment.table, sink, identity, conflicts
         self._reader = Reader(assignment, sink)
-        self._pace = Pace(assignment.name, self._table.max_rate)
+        self._rate_limit = RateLimit(assignment.name, self._table.max_rate)
         # A member of the group takes messages from the others, so a probe stays outside it.
         group = None if assignment.probe else self._table.share_group
         self._prefix = f"$share/{group}/" if group else ""
@@ -43,7 +45,7 @@ class Session:
         """Every time: the broker may have lost the session, or the site file may have changed."""
         router = self._reader.router
         await subscribe(connection, router.filters, self._sink, router.channels_under, self._prefix)
-        self._rivalry.connected()
+        self._conflicts.connected()
 
     async def _receive(self, connection: Connection) -> None:
         sink, read, acknowledge = self._sink, self._reader.read, connection.acknowledge_oldest
@@ -60,7 +62,7 @@ class Session:
                     sink.reject(message.topic.decode(errors="replace"), reason, message.payload or b"")
                 if message.id:
                     when_safe(acknowledge)
-            await self._pace.after(len(messages))
+            await self._rate_limit.after(len(messages))
             await sink.room()
 
     def _drop_leftover(self, connection: Connection, topic: bytes) -> None:

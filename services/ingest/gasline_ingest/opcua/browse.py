@@ -8,7 +8,7 @@ from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
-from gasline.site.opcua import NodeAddress, OpcUaSource
+from gasline.site.opcua import NodeAddress, OpcUaSourceTable
 from gasline_ingest.opcua import trust
 from gasline_ingest.opcua.connection import find_endpoints, open_session
 from gasline_ingest.opcua.session import Session, node_id
@@ -47,7 +47,7 @@ async def suggest_table(url: str, timeout: float) -> dict[str, Any]:
     raise SourceError("the server offers no endpoint")
 
 
-async def browse(table: OpcUaSource, data_dir: Path, match: str, most: int) -> tuple[list[Variable], bool]:
+async def browse(table: OpcUaSourceTable, data_dir: Path, match: str, most: int) -> tuple[list[Variable], bool]:
     """The numeric variables whose path or node contains `match`, and whether there are more than these."""
     async with open_session(table, data_dir) as session:
         found, units, more = await _walk(session, match.casefold(), most)

@@ -25,7 +25,7 @@ _VALIDITY = timedelta(days=20 * 365)
 
 
 @dataclass(frozen=True, slots=True)
-class Identity:
+class ClientCertificate:
     path: Path
     certificate: x509.Certificate
     key: rsa.RSAPrivateKey
@@ -42,7 +42,7 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
         raise SourceError(f"{path} is not a certificate in PEM or DER") from None
 
 
-def read_identity(certificate_path: Path, key_path: Path) -> Identity:
+def read_identity(certificate_path: Path, key_path: Path) -> ClientCertificate:
     certificate, content = read_certificates(certificate_path)[0], _read(key_path)
     load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
     try:
@@ -51,10 +51,10 @@ def read_identity(certificate_path: Path, key_path: Path) -> Identity:
         raise SourceError(f"{key_path} is not a private key in PEM or DER, without a passphrase") from None
     if not isinstance(key, rsa.RSAPrivateKey) or key.public_key() != certificate.public_key():
         raise SourceError(f"{key_path} is not the RSA key of {certificate_path}")
-    return Identity(certificate_path, certificate, key)
+    return ClientCertificate(certificate_path, certificate, key)
 
 
-def own_identity(data_dir: Path) -> Identity:
+def own_identity(data_dir: Path) -> ClientCertificate:
     """The site's certificate. It is made on first use and never replaced."""
     folder = data_dir / "opcua"
     if not folder.exists():

@@ -19,9 +19,9 @@ from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 
-from gasline.site.opcua import OpcUaSource
+from gasline.site.opcua import OpcUaSourceTable
 from gasline_ingest.opcua import trust
-from gasline_ingest.opcua.certificates import Identity, alternative_names, own_identity, read_identity
+from gasline_ingest.opcua.certificates import ClientCertificate, alternative_names, own_identity, read_identity
 from gasline_ingest.opcua.session import Session
 from gasline_ingest.opcua.values import status_text
 from gasline_ingest.source import SourceError
@@ -47,7 +47,7 @@ async def find_endpoints(url: str, timeout: float) -> list[ua.EndpointDescriptio
 
 
 @asynccontextmanager
-async def open_session(table: OpcUaSource, data_dir: Path) -> AsyncIterator[Session]:
+async def open_session(table: OpcUaSourceTable, data_dir: Path) -> AsyncIterator[Session]:
     """Whatever the server refuses, here or inside the block, comes out as a `SourceError`."""
     endpoint = trust.choose_endpoint(table, await find_endpoints(table.url, table.timeout))
     # Always the site file's address: the one in the endpoint is often a name that only the server itself knows.
@@ -82,8 +82,8 @@ async def _open_channel(client: Client) -> None:
 
 
 async def _secure(
-    client: Client, table: OpcUaSource, endpoint: ua.EndpointDescription, data_dir: Path
-) -> Identity | None:
+    client: Client, table: OpcUaSourceTable, endpoint: ua.EndpointDescription, data_dir: Path
+) -> ClientCertificate | None:
     if table.security == "none":
         # The certificate still matters to a password, which is encrypted for whoever presents it.
         if table.knows_server or (table.password and not table.allow_plain_password):
@@ -112,7 +112,7 @@ async def _secure(
     return identity
 
 
-async def _create_session(client: Client, identity: Identity | None) -> None:
+async def _create_session(client: Client, identity: ClientCertificate | None) -> None:
     try:
         await _open_channel(client)
         await client.create_session()
@@ -124,7 +124,7 @@ async def _create_session(client: Client, identity: Identity | None) -> None:
         raise SourceError(f"the server refused our certificate ({cause}); have it trust {identity.path}") from None
 
 
-async def _log_in(client: Client, table: OpcUaSource) -> None:
+async def _log_in(client: Client, table: OpcUaSourceTable) -> None:
     try:
         if table.user_certificate and table.user_private_key:
             user = await asyncio.to_thread(read_identity, table.user_certificate, table.user_private_key)

@@ -28,7 +28,7 @@ _NO_ENTRY = (StatusCodes.BadBoundNotFound, StatusCodes.BadBoundNotSupported)
 Entry = tuple[int, Any, int]
 
 
-class Bridge:
+class ChannelFill:
     """A history holds only changes, so each is repeated up to the next, on the grid of the live repeats.
 
     Unlike a live session, a history does not prove that nothing happened in between: it may log once a minute. So a
@@ -64,7 +64,7 @@ class Bridge:
             self._put(self._channel, stamp, value, state if known else UNCERTAIN)
 
 
-class History:
+class HistoryFill:
     def __init__(self, session: Session, assignment: Assignment[Any], sink: Sink) -> None:
         self._session, self._assignment, self._sink = session, assignment, sink
 
@@ -89,17 +89,17 @@ class History:
 
     async def _fill(self, item: Item, node: ua.NodeId, start: int, end: int) -> None:
         channels, cycle = self._assignment.channels, self._assignment.settings.cycle
-        bridges = [
-            (Bridge(channels[channel], cycle, start, self._session.started, self._sink.put), element)
+        fills = [
+            (ChannelFill(channels[channel], cycle, start, self._session.started, self._sink.put), element)
             for channel, element in item.targets
         ]
         async for time, content, status in self._entries(node, start, end):
             await self._sink.room()
-            for bridge, element in bridges:
-                bridge.add(time, *interpret(content, status, element)[:2])
-        for bridge, element in bridges:
+            for fill, element in fills:
+                fill.add(time, *interpret(content, status, element)[:2])
+        for fill, element in fills:
             await self._sink.room()
-            bridge.finish(end, interpret(*item.latest[:2], element)[0] if item.latest else math.nan)
+            fill.finish(end, interpret(*item.latest[:2], element)[0] if item.latest else math.nan)
 
     async def _entries(self, node: ua.NodeId, start: int, end: int) -> AsyncIterator[Entry]:
         """The last entry up to `start`, if the server can tell, and then all before `end`, in order."""

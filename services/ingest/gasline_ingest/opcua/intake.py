@@ -22,7 +22,7 @@ _NO_LONGER_UPDATED = (StatusCodes.UncertainLastUsableValue, StatusCodes.Uncertai
 
 
 @dataclass(frozen=True, slots=True)
-class Delivery:
+class Arrival:
     """When a message came: by our clock, and by the server's, which is ours again where that is wrong."""
 
     arrival: int
@@ -30,9 +30,9 @@ class Delivery:
     clock_is_right: bool = True
 
     @staticmethod
-    def at(arrival: int, sent: int | None, clock_is_right: bool) -> "Delivery":
+    def at(arrival: int, sent: int | None, clock_is_right: bool) -> "Arrival":
         usable = sent is not None and clock_is_right and believable(sent, arrival)
-        return Delivery(arrival, sent if sent is not None and usable else arrival, clock_is_right)
+        return Arrival(arrival, sent if sent is not None and usable else arrival, clock_is_right)
 
 
 class Intake:
@@ -73,7 +73,7 @@ class Intake:
                 self._held.report(channel, now, math.nan, MISSING)
         item.refusal, item.adopted, item.latest, item.silent_since = reason, None, None, now
 
-    def take(self, item: Item, data: ua.DataValue, delivery: Delivery) -> None:
+    def take(self, item: Item, data: ua.DataValue, delivery: Arrival) -> None:
         content = data.Value.Value if data.Value is not None else None
         status = data.StatusCode.value if data.StatusCode is not None else 0
         source = from_datetime(data.SourceTimestamp) if data.SourceTimestamp else None
@@ -104,7 +104,7 @@ class Intake:
         item.silent_since = unusable_since if content is None or status >> 31 or len(item.targets) == 1 else None
 
     def _take_first(
-        self, item: Item, channel: int, value: float, state: int, source: int | None, delivery: Delivery
+        self, item: Item, channel: int, value: float, state: int, source: int | None, delivery: Arrival
     ) -> None:
         """A session's first value, or the first after a bad one. It is valid now, however old its time."""
         if source is not None:
@@ -117,7 +117,7 @@ class Intake:
         self._held.adopt(channel, delivery.sent, value, state or (_TIME_REPLACED if replaced else 0))
 
     def _take_unusable(
-        self, item: Item, channel: int, state: int, reason: str, source: int | None, server: int | None, at: Delivery
+        self, item: Item, channel: int, state: int, reason: str, source: int | None, server: int | None, at: Arrival
     ) -> int:
         """Returns the time given to it. Servers often leave a bad value the source time of the last good one."""
         self._sink.absent(channel, reason)

@@ -7,7 +7,7 @@ from asyncua import ua
 from asyncua.ua.status_codes import StatusCodes
 
 from gasline import clock
-from gasline_ingest.opcua.intake import Delivery, Intake
+from gasline_ingest.opcua.intake import Arrival, Intake
 from gasline_ingest.opcua.items import Item
 from gasline_ingest.opcua.session import Session
 from gasline_ingest.opcua.values import CODE_BITS, NO_SUCH_NODE
@@ -41,7 +41,7 @@ class Polling:
             part = self._nodes[start : start + _PART]
             asked = clock.now()
             values = await session.read([node for _, node in part])
-            delivery = Delivery.at(clock.now(), session.time, session.clock_is_right)
+            delivery = Arrival.at(clock.now(), session.time, session.clock_is_right)
             earliest = earliest or delivery.sent - (delivery.arrival - asked)
             for (item, _), data in zip(part, values, strict=True):
                 if data.StatusCode and data.StatusCode.value & CODE_BITS == StatusCodes.BadNodeIdUnknown:

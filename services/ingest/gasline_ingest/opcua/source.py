@@ -13,7 +13,7 @@ from gasline import clock
 from gasline.site import opcua as site
 from gasline_ingest.opcua.audit import Audit
 from gasline_ingest.opcua.connection import open_session
-from gasline_ingest.opcua.history_fill import History
+from gasline_ingest.opcua.history_fill import HistoryFill
 from gasline_ingest.opcua.intake import Intake
 from gasline_ingest.opcua.items import Item
 from gasline_ingest.opcua.polling import Polling
@@ -34,10 +34,10 @@ _NO_SUBSCRIPTIONS = {
 }
 
 
-class OpcUaSource(Source[site.OpcUaSource]):
+class OpcUaSource(Source[site.OpcUaSourceTable]):
     overlaps = True
 
-    def __init__(self, assignment: Assignment[site.OpcUaSource], sink: Sink) -> None:
+    def __init__(self, assignment: Assignment[site.OpcUaSourceTable], sink: Sink) -> None:
         super().__init__(assignment, sink)
         self._intake = Intake(assignment, sink)
 
@@ -50,7 +50,9 @@ class OpcUaSource(Source[site.OpcUaSource]):
 class _Collection:
     """All that one session does."""
 
-    def __init__(self, session: Session, intake: Intake, assignment: Assignment[site.OpcUaSource], sink: Sink) -> None:
+    def __init__(
+        self, session: Session, intake: Intake, assignment: Assignment[site.OpcUaSourceTable], sink: Sink
+    ) -> None:
         self._session, self._intake, self._assignment, self._sink = session, intake, assignment, sink
         self._polling = Polling(session, intake, sink, assignment.table.interval)
         self._subscription: Subscription | None = None
@@ -165,4 +167,4 @@ class _Collection:
             for item, start in since.items():
                 end = item.adopted if until_live and item.adopted and item.adopted > start else now
                 gaps[item] = max(start, now - backfill), end
-            await History(session, self._assignment, self._sink).fill(gaps)
+            await HistoryFill(session, self._assignment, self._sink).fill(gaps)

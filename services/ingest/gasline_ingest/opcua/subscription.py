@@ -9,8 +9,8 @@ from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.status_codes import StatusCodes
 
 from gasline import clock
-from gasline.site.opcua import OpcUaSource
-from gasline_ingest.opcua.intake import Delivery, Intake
+from gasline.site.opcua import OpcUaSourceTable
+from gasline_ingest.opcua.intake import Arrival, Intake
 from gasline_ingest.opcua.items import Item
 from gasline_ingest.opcua.session import Session, microseconds
 from gasline_ingest.opcua.values import CODE_BITS, NO_SUCH_NODE, status_text
@@ -35,7 +35,7 @@ _OVERFLOW = 0x0480
 
 
 class Subscription:
-    def __init__(self, session: Session, intake: Intake, sink: Sink, table: OpcUaSource) -> None:
+    def __init__(self, session: Session, intake: Intake, sink: Sink, table: OpcUaSourceTable) -> None:
         self._session, self._intake, self._sink, self._table = session, intake, sink, table
         self._id, self._silence, self._margin = 0, 0.0, 0.0
         self._next_sequence: int | None = None
@@ -123,7 +123,7 @@ class Subscription:
 
     def _receive(self, result: ua.PublishResult) -> None:
         message = result.NotificationMessage
-        delivery = Delivery.at(clock.now(), microseconds(message.PublishTime), self._session.clock_is_right)
+        delivery = Arrival.at(clock.now(), microseconds(message.PublishTime), self._session.clock_is_right)
         # A keep-alive bears the number of the next message, so it too shows a loss.
         if self._next_sequence not in (None, message.SequenceNumber) and message.SequenceNumber:
             raise SourceError(f"the server's message {self._next_sequence} is lost")
@@ -139,7 +139,7 @@ class Subscription:
             # A change made just before the message may not have been sampled yet.
             self._intake.prove(_FEED, delivery.sent - clock.microseconds(self._margin))
 
-    def _take(self, changes: Sequence[ua.MonitoredItemNotification], delivery: Delivery) -> None:
+    def _take(self, changes: Sequence[ua.MonitoredItemNotification], delivery: Arrival) -> None:
         intake, items = self._intake, self._intake.items
         for change in changes:
             if not 0 < change.ClientHandle <= len(items):
@@ -155,7 +155,7 @@ class Subscription:
                     self._sink.reject(str(item.address), "the server dropped changes; raise `queue_size`")
             intake.take(item, data, delivery)
 
-    def _complete_until(self, item: Item, delivery: Delivery) -> int:
+    def _complete_until(self, item: Item, delivery: Arrival) -> int:
         """A device behind the server is slow to report, so a dropped change may predate the last proof."""
         proven = self._intake.proven or delivery.sent
         changed = item.latest[2] if item.latest else None

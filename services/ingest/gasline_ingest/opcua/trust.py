@@ -10,7 +10,7 @@ from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes
 
-from gasline.site.opcua import OpcUaSource
+from gasline.site.opcua import OpcUaSourceTable
 from gasline_ingest.opcua.certificates import alternative_names, read_certificates
 from gasline_ingest.source import SourceError
 
@@ -34,7 +34,7 @@ def policy_name(uri: str | None) -> str:
     return (uri or "").rpartition("#")[2]
 
 
-def choose_endpoint(table: OpcUaSource, endpoints: Sequence[ua.EndpointDescription]) -> ua.EndpointDescription:
+def choose_endpoint(table: OpcUaSourceTable, endpoints: Sequence[ua.EndpointDescription]) -> ua.EndpointDescription:
     wanted = (table.security_policy,) if table.security_policy else SOUND_POLICIES
     for policy in ("None",) if table.security == "none" else wanted:
         for endpoint in endpoints:
@@ -62,7 +62,7 @@ def fingerprint(certificate: x509.Certificate) -> str:
     return certificate.fingerprint(hashes.SHA256()).hex()
 
 
-def verify_server(table: OpcUaSource, certificate: x509.Certificate, application_uri: str | None) -> None:
+def verify_server(table: OpcUaSourceTable, certificate: x509.Certificate, application_uri: str | None) -> None:
     seen = fingerprint(certificate)
     if table.ca_certificate:
         _verify_issued(certificate, read_certificates(table.ca_certificate))
@@ -78,7 +78,7 @@ def verify_server(table: OpcUaSource, certificate: x509.Certificate, application
             raise SourceError(f"the server's certificate is not the pinned one; its fingerprint is {seen}")
 
 
-def verify_password_is_safe(table: OpcUaSource, token_policy: str | None) -> None:
+def verify_password_is_safe(table: OpcUaSourceTable, token_policy: str | None) -> None:
     if table.security == "sign-and-encrypt" or table.allow_plain_password:
         return
     if policy_name(token_policy) not in POLICIES:

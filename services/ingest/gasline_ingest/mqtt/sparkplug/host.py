@@ -1,6 +1,6 @@
 """The edge nodes that a source reads, and which of them each message is for. No I/O."""
 
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline.site.topics import SPARKPLUG, SparkplugAddress, sparkplug_address
 from gasline_ingest.mqtt.formats.item import Refused
 from gasline_ingest.mqtt.framing import Message
@@ -31,7 +31,7 @@ def command_topic(group: str, node: str) -> str:
 
 
 class Host:
-    def __init__(self, assignment: Assignment[MqttSource], sink: Sink) -> None:
+    def __init__(self, assignment: Assignment[MqttSourceTable], sink: Sink) -> None:
         self._table, self._sink = assignment.table, sink
         wanted: dict[tuple[str, str], dict[str, list[Channel]]] = {}
         for channel in assignment.channels:

@@ -7,12 +7,12 @@ from typing import Any
 
 from gasline.clock import SECOND
 from gasline.quality import InputState
-from gasline.site.mqtt import MqttSource
+from gasline.site.mqtt import MqttSourceTable
 from gasline_ingest.mqtt.formats.item import TIME_REPLACED, UNCERTAIN, Refused
 from gasline_ingest.mqtt.routing import Targets
 from gasline_ingest.mqtt.sparkplug.catalogue import Catalogue
 from gasline_ingest.mqtt.sparkplug.payload import state_of, value_of
-from gasline_ingest.mqtt.sparkplug.stale_repeats import Unheard
+from gasline_ingest.mqtt.sparkplug.stale_repeats import StaleRepeats
 from gasline_ingest.mqtt.values import Values
 from gasline_ingest.repeat_values import HeldValues, repeat_period
 from gasline_ingest.source import Assignment, Sink
@@ -27,7 +27,7 @@ _BY_TIME = attrgetter("time")
 class Shared:
     """What the nodes of one source have in common."""
 
-    assignment: Assignment[MqttSource]
+    assignment: Assignment[MqttSourceTable]
     sink: Sink
     values: Values
     rule: TimeRule
@@ -38,7 +38,7 @@ class Node:
         """`wanted` goes by device; the node's own metrics are under the empty name."""
         self._shared, self._sink, self._wanted = shared, shared.sink, wanted
         self._held = HeldValues(shared.assignment.channels, shared.assignment.settings.cycle, shared.sink.put)
-        self._unheard = Unheard()
+        self._stale_repeats = StaleRepeats()
         self._born: dict[str, Catalogue] = {}
         self._session: int | None = None
         self._next: int | None = None
@@ -89,7 +89,7 @@ class Node:
     def forget(self, death: int = 0) -> None:
         """The node's session, or ours, is over."""
         if self._born:
-            self._unheard.add(self._heard, self._proven, death)
+            self._stale_repeats.add(self._heard, self._proven, death)
         self._held.release()
         self._born.clear()
         self._whole, self._session = False, None
@@ -163,7 +163,7 @@ class Node:
             return
         assignment = self._shared.assignment
         period = repeat_period(assignment.channels[channel].lifetime, assignment.settings.cycle)
-        for stamp in (time, *self._unheard.replaced_by(channel, time, period)):
+        for stamp in (time, *self._stale_repeats.replaced_by(channel, time, period)):
             self._sink.put(channel, stamp, value, state)
 
     def _die(self, devices: list[str], arrival: int, reason: str) -> None:

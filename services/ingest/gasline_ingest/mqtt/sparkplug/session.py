@@ -3,10 +3,10 @@
 import asyncio
 
 from gasline import clock
-from gasline.site.mqtt import MqttSource
-from gasline_ingest.mqtt.connecting import Pace, Rivalry, connect, subscribe
+from gasline.site.mqtt import MqttSourceTable
+from gasline_ingest.mqtt.connecting import IdConflicts, RateLimit, connect, subscribe
 from gasline_ingest.mqtt.connection import Connection
-from gasline_ingest.mqtt.protocol import Identity
+from gasline_ingest.mqtt.protocol import ClientSession
 from gasline_ingest.mqtt.sparkplug.host import Host
 from gasline_ingest.mqtt.sparkplug.payload import rebirth_request
 from gasline_ingest.mqtt.sparkplug.state import HostState, says_online
@@ -18,11 +18,13 @@ _PATIENCE = 5.0
 
 
 class HostSession:
-    def __init__(self, assignment: Assignment[MqttSource], sink: Sink, client_id: str, rivalry: Rivalry) -> None:
-        self._table, self._sink, self._client_id, self._rivalry = assignment.table, sink, client_id, rivalry
+    def __init__(
+        self, assignment: Assignment[MqttSourceTable], sink: Sink, client_id: str, conflicts: IdConflicts
+    ) -> None:
+        self._table, self._sink, self._client_id, self._conflicts = assignment.table, sink, client_id, conflicts
         self._primary = not assignment.probe
         self._host = Host(assignment, sink)
-        self._pace = Pace(assignment.name, self._table.max_rate)
+        self._rate_limit = RateLimit(assignment.name, self._table.max_rate)
         self._announced = self._contradicted = False
 
     async def run(self) -> None:
@@ -30,7 +32,7 @@ class HostSession:
             # The nodes hand over what they have stored as soon as we are online, and only once.
             await self._sink.confirmed()
         state = HostState(self._table.host_id, self._table.sparkplug_version, clock.now())
-        identity = Identity(self._client_id, will=(state.topic, state.offline) if self._primary else None)
+        identity = ClientSession(self._client_id, will=(state.topic, state.offline) if self._primary else None)
         self._announced = self._contradicted = False
         async with connect(self._table, identity) as connection:
             try:
@@ -51,7 +53,7 @@ class HostSession:
             await connection.subscribe([state.topic])
             connection.publish(state.topic, state.online, qos=1, retain=True)
             self._announced = True
-        self._rivalry.connected()
+        self._conflicts.connected()
         while True:
             # The first pause lets nodes that waited for us be born unasked.
             await asyncio.sleep(_ROUND)
@@ -76,7 +78,7 @@ class HostSession:
                     connection.acknowledge_oldest()
             if caught_up != proven:
                 self._host.renew(proven := caught_up)
-            await self._pace.after(len(messages))
+            await self._rate_limit.after(len(messages))
             await self._sink.room()
 
     async def _watch_bus(self) -> None:

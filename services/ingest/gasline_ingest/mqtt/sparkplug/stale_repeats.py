@@ -12,7 +12,7 @@ from gasline_ingest.repeat_values import repeat_times
 _KEPT = 4
 
 
-class Unheard:
+class StaleRepeats:
     def __init__(self) -> None:
         # From the last word to the last proof, the time of the death, and the change that each stamp now carries.
         self._stretches: deque[tuple[int, int, int, dict[tuple[int, int], int]]] = deque(maxlen=_KEPT)
