@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.anomaly_signals import DAY, HOUR, KINDS, Fault, Station, Weather
 from gasline import clock
-from gasline.quality import Flag
+from gasline.metrology.flags import Flag
 from gasline.site import Site, load_site
 from gasline_alerts.evaluator import Evaluator, EvaluatorState
 from gasline_alerts.findings import AlarmChange

@@ -4,13 +4,14 @@ The reasons travel as two 64-bit words: `flags` for the methods, and `inputs` wi
 Both are stored on the bus, so members are only ever appended.
 """
 
-from enum import IntEnum, IntFlag, auto
+from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gasline.metrology.arrays import Bits, Mask
+from gasline.metrology.flags import BAD_FLAGS, INFORMATIVE_FLAGS, Flag
 
 
 class Quality(IntEnum):
@@ -20,47 +21,6 @@ class Quality(IntEnum):
 
 
 QUALITY_NAMES = tuple(quality.name.lower() for quality in Quality)
-
-
-class Flag(IntFlag):
-    """What a method has to say about a result."""
-
-    # The flow cannot be computed, or must not be used.
-    CALCULATION_FAILED = auto()
-    IMPOSSIBLE_INPUT = auto()
-    EQUATION_FAILED = auto()
-    COMPOSITION_SUM = auto()
-    NOT_GAS_PHASE = auto()
-    NOZZLE_NOT_CHOKED = auto()
-    # The result stands, outside the range in which its method is proven.
-    EQUATION_RANGE = auto()
-    COMPOSITION_RANGE = auto()
-    NEAR_CONDENSATION = auto()
-    DENSE_PHASE = auto()
-    GEOMETRY_RANGE = auto()
-    REYNOLDS_RANGE = auto()
-    PRESSURE_RATIO_RANGE = auto()
-    REVERSE_FLOW = auto()
-    OVER_SPAN = auto()
-    HUMIDITY_RANGE = auto()
-    COUNTER_RESET = auto()
-    COUNTER_GAP = auto()
-    HOT_WIRE_RANGE = auto()
-    HOT_WIRE_UNUSABLE = auto()
-    TRICKLE_FLOW = auto()
-    # For information.
-    NO_FLOW = auto()
-
-
-BAD_FLAGS = (
-    Flag.CALCULATION_FAILED
-    | Flag.IMPOSSIBLE_INPUT
-    | Flag.EQUATION_FAILED
-    | Flag.COMPOSITION_SUM
-    | Flag.NOT_GAS_PHASE
-    | Flag.NOZZLE_NOT_CHOKED
-)
-INFORMATIVE_FLAGS = Flag.NO_FLOW
 
 
 class InputState(IntEnum):
@@ -89,10 +49,6 @@ INPUT_GROUPS = (
 def input_shift(name: str) -> int:
     """Where an input's four bits lie in the `inputs` word."""
     return 4 * INPUT_GROUPS.index(name if name in INPUT_GROUPS else "composition")
-
-
-def flag_where(condition: Mask, flag: Flag) -> Bits:
-    return condition * np.uint64(flag)
 
 
 def grade(flags: Bits, inputs: Bits, has_flow: Mask) -> NDArray[np.uint8]:

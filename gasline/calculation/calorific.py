@@ -12,8 +12,9 @@ from gasline.calculation.wire_probes import WireProbes
 from gasline.fields import CV_SOURCES
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.budget import COVERAGE_FACTOR, Budget, Term
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.regression import USEFUL_ERROR, prediction_interval
-from gasline.quality import Flag, InputState, flag_where, input_shift
+from gasline.quality import InputState, input_shift
 from gasline.site import Site
 from gasline.site.hot_wire import HotWire, Predictor
 

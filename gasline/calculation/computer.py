@@ -14,8 +14,9 @@ from gasline.calculation.screening import Needs, screened
 from gasline.calculation.thermowells import Estimate, Thermowells
 from gasline.calculation.uncertainty import Budgets, Uncertainties
 from gasline.metrology.arrays import Array, Mask
+from gasline.metrology.flags import BAD_FLAGS, Flag, flag_where
 from gasline.metrology.meter import pipe_reynolds
-from gasline.quality import BAD_FLAGS, Flag, flag_where, grade
+from gasline.quality import grade
 from gasline.site import Site
 
 _CELSIUS = 273.15

@@ -10,7 +10,7 @@ from gasline.calculation.meters import Flow, Meters
 from gasline.calculation.points import Points
 from gasline.calculation.thermowells import Estimate
 from gasline.metrology.arrays import Array, Bits, Mask
-from gasline.quality import BAD_FLAGS, Flag, flag_where
+from gasline.metrology.flags import BAD_FLAGS, Flag, flag_where
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ from gasline.calculation.mixtures import Mixtures
 from gasline.calculation.state_tiles import StateTiles
 from gasline.metrology import aga8, carbon_dioxide, gost30319, transport, virial
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
-from gasline.quality import Flag, flag_where
+from gasline.metrology.flags import Flag, flag_where
 
 # Where each equation is proven: lowest and highest temperature, lowest and highest pressure.
 _RANGES = {

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.components import ANALYSIS_COMPONENTS, COLUMN, ISO6976_COMPONENTS
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.lab_analysis import completed, mole_fractions
-from gasline.quality import Flag, InputState, flag_where, input_shift
+from gasline.quality import InputState, input_shift
 from gasline.site import Site
 from gasline.site.gases import Gas
 

@@ -14,8 +14,8 @@ from gasline.calculation.points import Points
 from gasline.calculation.row_cache import RowCache
 from gasline.fields import CV_SOURCES
 from gasline.metrology.arrays import Array, Bits, Integers
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.water import saturated_vapour
-from gasline.quality import Flag, flag_where
 from gasline.site import Site
 
 # A few kelvin change ln Z by this much only across the saturation line, or next to the critical point.

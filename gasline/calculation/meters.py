@@ -10,8 +10,8 @@ from gasline.calculation.columns import Columns, Rows, rows_where, spread
 from gasline.calculation.gases import Analysis, GasState
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Bits, Mask
+from gasline.metrology.flags import BAD_FLAGS, Flag, flag_where
 from gasline.metrology.meter import Device, Metering, Stream
-from gasline.quality import BAD_FLAGS, Flag, flag_where
 from gasline.site.meters.meter import or_nan
 from gasline.site.runs import Run
 

@@ -11,8 +11,8 @@ from gasline.metrology.carbon_dioxide import TEKON_STANDARD_DENSITY
 from gasline.metrology.components import AGA8_COMPONENTS, COLUMN, HEAVY_COMPONENTS, ISO6976_COMPONENTS
 from gasline.metrology.condensation import dry_temperature
 from gasline.metrology.critical import pseudo_critical
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.lab_analysis import without_neopentane
-from gasline.quality import Flag, flag_where
 from gasline.site.base import BaseConditions
 
 _NUMBERS = (

@@ -8,7 +8,7 @@ from gasline.metrology import carbon_dioxide, water
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.components import COLUMN
 from gasline.metrology.condensation import condenses
-from gasline.quality import Flag, flag_where
+from gasline.metrology.flags import Flag, flag_where
 
 # Kelvin above the dew point that still count as near it: about the error of a thermowell, or of the dew point itself.
 _MARGIN = 2.0

@@ -7,7 +7,8 @@ import numpy as np
 
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Bits, Mask
-from gasline.quality import Flag, InputState, flag_where, input_shift
+from gasline.metrology.flags import Flag, flag_where
+from gasline.quality import InputState, input_shift
 from gasline.site.runs import Run
 
 # Inputs that the flow cannot do without, and that no gas can have at or below zero.

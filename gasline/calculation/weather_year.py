@@ -10,7 +10,7 @@ from gasline.calculation.computer import FlowComputer
 from gasline.calculation.points import Points
 from gasline.calculation.remedies import Modification, effects
 from gasline.metrology.arrays import Array
-from gasline.quality import Flag
+from gasline.metrology.flags import Flag
 
 HOURS_A_YEAR = 8760.0
 _ROWS_AT_ONCE = 5000

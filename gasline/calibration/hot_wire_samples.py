@@ -17,9 +17,9 @@ from gasline.site.gases import DENSITY_EQUATIONS
 from gasline.site.hot_wire import HEAT_TRANSFER, HotWire
 from gasline.site.inputs import default_range, input_value
 from gasline.site.model import no_such
-from gasline.site.units import Unit
 from gasline.tables import Column, TableOptions, input_columns, open_table
 from gasline.tables.cells import quoted
+from gasline.units import Unit
 
 FLOW_CONDITIONS = ("differential_pressure", "actual_flow", "velocity")
 _CONDITIONS = ("pressure", "barometric_pressure", "temperature", *FLOW_CONDITIONS)

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from gasline import units
 from gasline.errors import InputError
 from gasline.metrology.arrays import Array, Integers
 from gasline.metrology.provers import SHARED_QUANTITIES, discharge_coefficient
-from gasline.site import units
 from gasline.site.model import no_such
-from gasline.site.units import Dimension, Unit, split_quantity
 from gasline.tables import Column, TableOptions, open_table
 from gasline.tables.cells import quoted
 from gasline.tables.reader import missing_column
+from gasline.units import Dimension, Unit, split_quantity
 
 _RATIO = Dimension("a ratio", "", "1")
 _MODEL = {

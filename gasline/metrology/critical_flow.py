@@ -6,8 +6,8 @@ import numpy as np
 
 from gasline.metrology.arrays import Array
 from gasline.metrology.expansion import expanded
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.meter import Metering, Stream, area, outside
-from gasline.quality import Flag, flag_where
 
 # In a narrower pipe the inlet's static pressure is more than 0.1 % below the stagnation pressure.
 _LARGEST_BETA = 0.25

@@ -8,8 +8,8 @@ import numpy as np
 
 from gasline.metrology.arrays import Array, Mask
 from gasline.metrology.expansion import expanded
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.meter import Metering, Stream, area, outside, pipe_reynolds
-from gasline.quality import Flag, flag_where
 
 Coefficient = Callable[[Array], Array]
 

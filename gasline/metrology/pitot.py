@@ -6,8 +6,8 @@ import numpy as np
 
 from gasline.metrology.arrays import Array
 from gasline.metrology.expansion import expanded
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.meter import Metering, Stream, area, pipe_reynolds
-from gasline.quality import Flag, flag_where
 
 # A profile factor holds for a turbulent profile only.
 _LOWEST_REYNOLDS = 1e4

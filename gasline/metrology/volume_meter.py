@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline.metrology.arrays import Array
+from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.meter import Metering, Stream, area
-from gasline.quality import Flag, flag_where
 
 
 @dataclass(frozen=True)

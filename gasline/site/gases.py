@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import StrictFloat, field_validator, model_validator
 
+from gasline import units
 from gasline.metrology.components import ANALYSIS_COMPONENTS, HEAVY_COMPONENTS
 from gasline.metrology.lab_analysis import USUAL_SPLIT, counted_twice
-from gasline.site import units
 from gasline.site.table import Share, Table, nearest, quantity
 
 # These know a gas by its density and its inert components.

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from gasline import units
 from gasline.metrology.hot_wire import PLATINUM_COEFFICIENT, cold_resistance
-from gasline.site import units
 from gasline.site.table import Length, Pressure, Table, quantity
 
 HEAT_TRANSFER = units.Dimension("a heat transfer coefficient", "W/(m**2*K)", "W/(m2*K)")

@@ -6,10 +6,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from gasline import units
 from gasline.metrology.components import ANALYSIS_COMPONENTS
-from gasline.site import units
 from gasline.site.table import Duration, Table, nearest
-from gasline.site.units import Dimension, Unit, parse_unit, split_quantity
+from gasline.units import Dimension, Unit, parse_unit, split_quantity
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from gasline import units
 from gasline.fields import NUMERIC_FIELDS
-from gasline.site import units
 from gasline.site.alarms import Priority
 from gasline.site.table import Delay, Share, Table, nearest, quantity
-from gasline.site.units import Dimension
+from gasline.units import Dimension
 
 # By the ending of a result field's name: its dimension, its unit as it is parsed, and its unit as it is shown.
 _ENDINGS = {

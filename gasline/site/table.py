@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
-from gasline.site import units
+from gasline import units
 
 # Room for a plate's time in service, and far from where a date or a count of microseconds overflows.
 _LONGEST_TIME = 100 * 365.25 * 86400

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from gasline.site import units
+from gasline import units
 from gasline.site.table import Delay, Duration, Length, Table, quantity
 
 _CONDUCTIVITY = units.Dimension("a thermal conductivity", "W/(m*K)", "W/(m*K)")

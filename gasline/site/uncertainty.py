@@ -4,7 +4,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainValidator, model_validator
 
-from gasline.site import units
+from gasline import units
 from gasline.site.table import Share, Table
 
 _ERROR_KEYS = ("of_reading", "of_span", "span", "absolute")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.inputs import INPUT_KINDS
-from gasline.site.units import Dimension, Unit
+from gasline.units import Dimension, Unit
 
 
 @dataclass(frozen=True, slots=True)

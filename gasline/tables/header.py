@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.table import nearest
-from gasline.site.units import Dimension, OtherQuantityError, Unit, parse_unit
 from gasline.tables.cells import Row, plain, quoted
 from gasline.tables.columns import COMPONENT_LIKE, Column
+from gasline.units import Dimension, OtherQuantityError, Unit, parse_unit
 
 TIME_COLUMNS = {
     "time": Column(

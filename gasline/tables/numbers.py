@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from gasline.metrology.arrays import Array, Mask
-from gasline.site.units import SHARE, Dimension, Unit, parse_unit
 from gasline.tables.cells import plain
 from gasline.tables.workbook import STORED
+from gasline.units import SHARE, Dimension, Unit, parse_unit
 
 _JSON = msgspec.json.Decoder(list[float | None])
 _NUMBER = re.compile(r"([-+]?[\d.,](?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)?\s*(.*)", re.ASCII)

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.anomalies import compressor_archive, simulated_week
-from gasline.quality import Flag
+from gasline.metrology.flags import Flag
 from tests.support.alarms import run_table
 from tests.support.reference import reference_file
 

@@ -9,7 +9,8 @@ from gasline import clock
 from gasline.bus.records import Records
 from gasline.calculation.explanation import advise
 from gasline.fields import CV_SOURCES
-from gasline.quality import ON_FALLBACK, Flag, InputState
+from gasline.metrology.flags import Flag
+from gasline.quality import ON_FALLBACK, InputState
 from gasline_alerts.rules import flow_error
 from tests.support.alarms import START, batch, failed, run_table
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.clock import HOUR, SECOND
-from gasline.quality import Flag
+from gasline.metrology.flags import Flag
 from gasline.site import load_site
 from gasline_console.fleet import FleetStatus
 from gasline_console.recent import Recent

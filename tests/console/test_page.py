@@ -10,7 +10,8 @@ from playwright.async_api import async_playwright, expect
 
 from gasline import clock
 from gasline.bus.health import Rejection, SourceHealth
-from gasline.quality import Flag, InputState, reasons
+from gasline.metrology.flags import Flag
+from gasline.quality import InputState, reasons
 from tests.support.console import SOURCES, USERS, alarm, batch
 from tests.support.servers import program
 from tests.support.waiting import eventually

@@ -11,8 +11,9 @@ from gasline.errors import InputError
 from gasline.fields import CV_SOURCES
 from gasline.metrology import iso6976
 from gasline.metrology.components import ANALYSIS_COMPONENTS, ISO6976_COMPONENTS
+from gasline.metrology.flags import BAD_FLAGS, Flag
 from gasline.metrology.lab_analysis import completed
-from gasline.quality import BAD_FLAGS, ON_FALLBACK, Flag, InputState, input_shift
+from gasline.quality import ON_FALLBACK, InputState, input_shift
 from tests.support.gases import CARBON_DIOXIDE, PIPELINE, natural_gas, reference_rows, site_of, solve
 
 LIVE = {"methane": 0.92, "ethane": 0.05, "propane": 0.01, "nitrogen": 0.015, "carbon_dioxide": 0.005}

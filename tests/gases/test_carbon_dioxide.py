@@ -5,7 +5,7 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 from gasline.metrology.carbon_dioxide import saturation_temperature, vapour_pressure
-from gasline.quality import Flag
+from gasline.metrology.flags import Flag
 from tests.support.gases import CARBON_DIOXIDE, site_of, solve
 
 GERG, TEKON = site_of(CARBON_DIOXIDE), site_of(CARBON_DIOXIDE | {"equation": "tekon-17"})

@@ -6,8 +6,8 @@ import pytest
 
 from gasline.fields import CV_SOURCES
 from gasline.metrology.components import AGA8_COMPONENTS
+from gasline.metrology.flags import Flag
 from gasline.metrology.iso6976 import air_density
-from gasline.quality import Flag
 from tests.support.gases import PIPELINE, natural_gas, reference_gases, reference_rows, site_of, solve
 
 INERTS = {"nitrogen": 1.0, "carbon_dioxide": 0.5}

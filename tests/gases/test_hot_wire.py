@@ -8,8 +8,9 @@ from gasline.calculation.calorific import Calorimeter
 from gasline.calculation.gases import Gases
 from gasline.fields import CV_SOURCES
 from gasline.metrology import hot_wire
+from gasline.metrology.flags import Flag
 from gasline.metrology.regression import fit_line, prediction_interval
-from gasline.quality import ON_FALLBACK, Flag, InputState, input_shift
+from gasline.quality import ON_FALLBACK, InputState, input_shift
 from tests.support.gases import natural_gas, points_of, site_of, solve
 
 COLD = hot_wire.cold_resistance(30e-6, 10e-3)

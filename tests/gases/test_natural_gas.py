@@ -11,7 +11,7 @@ from gasline.calculation.row_cache import RowCache
 from gasline.metrology import aga8
 from gasline.metrology.components import AGA8_COMPONENTS
 from gasline.metrology.condensation import condenses, dry_temperature
-from gasline.quality import BAD_FLAGS, Flag
+from gasline.metrology.flags import BAD_FLAGS, Flag
 from tests.support.gases import (
     CARBON_DIOXIDE,
     PIPELINE,

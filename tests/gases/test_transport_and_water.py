@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 
+from gasline.metrology.flags import Flag
 from gasline.metrology.water import saturated_vapour
-from gasline.quality import Flag
 from tests.support.gases import PIPELINE, natural_gas, site_of, solve
 
 NAMES = {"carbon_dioxide": "CO2", "n_butane": "n-Butane"}

@@ -13,7 +13,8 @@ from gasline.errors import InputError
 from gasline.fields import NUMERIC_FIELDS
 from gasline.influx.client import Client
 from gasline.influx.history import read_trend
-from gasline.quality import Flag, Quality
+from gasline.metrology.flags import Flag
+from gasline.quality import Quality
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.flow import flow_lines, latest_rows

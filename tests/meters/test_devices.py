@@ -9,8 +9,8 @@ from pydantic import TypeAdapter
 
 from gasline.calculation.columns import Columns
 from gasline.metrology import orifice, roughness
+from gasline.metrology.flags import Flag
 from gasline.metrology.meter import Stream
-from gasline.quality import Flag
 from gasline.site.meters import MeterTable
 
 METER = TypeAdapter(MeterTable)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from gasline.calculation.computer import FlowComputer
 from gasline.fields import NUMERIC_FIELDS
-from gasline.quality import Flag, InputState, Quality, input_shift
+from gasline.metrology.flags import Flag
+from gasline.quality import InputState, Quality, input_shift
 from tests.support.meter_runs import METERS, point_of, points_of, result_of, results_of, run_of, site_of
 
 FLOW_FIELDS = {

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gasline.site import units
+from gasline import units
 from gasline.site.inputs import input_value
 
 

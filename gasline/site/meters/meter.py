@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from gasline import units
 from gasline.metrology.expansion import STEELS
 from gasline.metrology.meter import Device
-from gasline.site import units
 from gasline.site.table import Length, Share, Table, nearest, quantity
 
 # Numbers by the name of the device's field that takes them. NaN stands for one that is not given.

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from gasline import units
 from gasline.metrology.orifice import TAPS, Orifice, worn_radius
-from gasline.site import units
 from gasline.site.meters.meter import ConstrictionTable, Parameters, or_nan
 from gasline.site.table import Delay, quantity
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from gasline import units
 from gasline.metrology.volume_meter import VolumeMeter
-from gasline.site import units
 from gasline.site.meters.meter import Meter, Parameters, or_nan
 from gasline.site.table import quantity
 

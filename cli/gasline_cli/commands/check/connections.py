@@ -14,7 +14,7 @@ from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.inputs import INPUT_KINDS, Input
 from gasline.site.mqtt import MqttSourceTable
-from gasline.site.units import parse_unit
+from gasline.units import parse_unit
 from gasline_cli.terminal import counted
 from gasline_ingest.probe import Findings, probe_source
 from gasline_ingest.registry import assignments, source_class

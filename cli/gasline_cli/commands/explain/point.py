@@ -7,7 +7,7 @@ from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site import Site
 from gasline.site.basis import basis_problems
 from gasline.site.inputs import INPUT_KINDS, default_range, input_value
-from gasline.site.units import Dimension, split_quantity
+from gasline.units import Dimension, split_quantity
 
 _RATE = Dimension("a rate of temperature change", "K/s", "K/min", difference=True)
 _EXAMPLE = {"pressure": "4 MPa", "temperature": "5 degC", "differential_pressure": "20 kPa", "actual_flow": "100 m3/h"}

@@ -66,7 +66,7 @@ def replay(
 
 def _seconds(cycle: str) -> float:
     from gasline.site.settings import check_cycle
-    from gasline.site.units import DURATION, parse_quantity
+    from gasline.units import DURATION, parse_quantity
 
     try:
         return check_cycle(parse_quantity(cycle, DURATION))

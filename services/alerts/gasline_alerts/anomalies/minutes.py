@@ -7,7 +7,8 @@ import numpy as np
 
 from gasline import clock
 from gasline.metrology.arrays import Array, Integers, Mask
-from gasline.quality import Flag, InputState
+from gasline.metrology.flags import Flag
+from gasline.quality import InputState
 from gasline_alerts.fleet import Moments, ResultRows
 
 MINUTE = 60 * clock.SECOND

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gasline.bus.alarms import Level
-from gasline.quality import Flag
+from gasline.metrology.flags import Flag
 from gasline_alerts.conditions import Condition, against, figure, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, ResultRows

@@ -6,7 +6,7 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.fields import CV_SOURCES
-from gasline.quality import Flag
+from gasline.metrology.flags import Flag
 from gasline_alerts.conditions import Condition, against, figure, graded, limit_at, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, ResultRows

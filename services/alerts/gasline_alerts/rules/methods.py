@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from gasline.bus.alarms import Level
-from gasline.quality import BAD_FLAGS, Flag, reasons
+from gasline.metrology.flags import BAD_FLAGS, Flag
+from gasline.quality import reasons
 from gasline_alerts.conditions import Condition
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, ResultRows

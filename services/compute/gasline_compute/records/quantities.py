@@ -10,7 +10,8 @@ import numpy as np
 
 from gasline.calculation.points import Outcome, Points
 from gasline.metrology.arrays import Array, Mask
-from gasline.quality import BAD_FLAGS, INPUT_GROUPS, ON_FALLBACK, Quality, input_shift
+from gasline.metrology.flags import BAD_FLAGS
+from gasline.quality import INPUT_GROUPS, ON_FALLBACK, Quality, input_shift
 
 Sums = dict[str, Array]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
-from gasline.quality import Flag, flag_where
+from gasline.metrology.flags import Flag, flag_where
 from gasline_compute.sampling.series import Series
 
 # A counter may advance by a whole pulse between two readings that are close together.
