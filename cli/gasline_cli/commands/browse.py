@@ -10,6 +10,9 @@ import typer
 from gasline.errors import GaslineError, InputError
 
 if TYPE_CHECKING:
+    from gasline.site.mqtt import MqttSourceTable
+    from gasline.site.opcua import OpcUaSourceTable
+
     pass
 
 
