@@ -1,8 +1,4 @@
-"""How far a result can be trusted, and why.
-
-The reasons travel as two 64-bit words: `flags` for the methods, and `inputs` with four bits of state for each input.
-Both are stored on the bus, so members are only ever appended.
-"""
+"""How far a result can be trusted, and why: the flags of its methods, and the state of each of its inputs."""
 
 from enum import IntEnum
 from functools import lru_cache
@@ -10,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from gasline.inputs import INPUT_GROUPS, INPUT_KINDS, group_of
 from gasline.metrology.arrays import Bits, Mask
 from gasline.metrology.flags import BAD_FLAGS, INFORMATIVE_FLAGS, Flag
 
@@ -24,7 +21,10 @@ QUALITY_NAMES = tuple(quality.name.lower() for quality in Quality)
 
 
 class InputState(IntEnum):
-    """The state of one input in one cycle. From MISSING up, the input has no value of its own."""
+    """The state of one input in one cycle. From MISSING up, the input has no value of its own.
+
+    The numbers are stored on the bus, so they never change.
+    """
 
     GOOD = 0
     TIME_REPLACED = 1
@@ -38,34 +38,48 @@ class InputState(IntEnum):
 # Added to a state while the input's fallback stands in for it.
 ON_FALLBACK = 8
 
-# Each takes four bits, in this order. All components of an analysis share `composition`.
-INPUT_GROUPS = (
-    "pressure", "barometric_pressure", "differential_pressure", "temperature", "ambient_temperature", "wind_speed",
-    "actual_flow", "volume_counter", "relative_humidity", "absolute_humidity", "standard_density", "wire_current",
-    "wire_resistance", "composition",
-)  # fmt: skip
+# A row for each result and a column for each of `INPUT_GROUPS`: an `InputState`, perhaps plus `ON_FALLBACK`.
+# The bus stores the columns by name, so their number and order are free to change.
+InputStates = NDArray[np.uint8]
+
+_COLUMNS = {name: INPUT_GROUPS.index(group_of(name)) for name in INPUT_KINDS}
+_COLUMNS |= {group: column for column, group in enumerate(INPUT_GROUPS)}
 
 
-def input_shift(name: str) -> int:
-    """Where an input's four bits lie in the `inputs` word."""
-    return 4 * INPUT_GROUPS.index(name if name in INPUT_GROUPS else "composition")
+def input_column(name: str) -> int:
+    """The column of `InputStates` for an input or a group."""
+    return _COLUMNS[name]
 
 
-def grade(flags: Bits, inputs: Bits, has_flow: Mask) -> NDArray[np.uint8]:
+def all_good(rows: int) -> InputStates:
+    # Each column lies together in memory, which makes a look across the columns cheap.
+    return np.zeros((rows, len(INPUT_GROUPS)), np.uint8, order="F")
+
+
+def any_on_fallback(inputs: InputStates) -> Mask:
+    return np.asarray(inputs.max(axis=1) >= ON_FALLBACK)
+
+
+def state_keys(inputs: InputStates) -> list[bytes]:
+    """Each row as bytes, for `reasons` and for caches. A row whose inputs are all good is empty."""
+    keys: list[bytes] = np.ascontiguousarray(inputs).view(f"S{inputs.shape[1]}").ravel().tolist()
+    return keys
+
+
+def grade(flags: Bits, inputs: InputStates, has_flow: Mask) -> NDArray[np.uint8]:
     """The `Quality` of each result: bad without a usable flow, uncertain with any other reason for doubt."""
-    doubtful = ((flags & ~np.uint64(INFORMATIVE_FLAGS)) | inputs) != 0
+    doubtful = ((flags & ~np.uint64(INFORMATIVE_FLAGS)) != 0) | inputs.any(axis=1)
     bad = ~has_flow | ((flags & np.uint64(BAD_FLAGS)) != 0)
     return np.where(bad, Quality.BAD, doubtful).astype(np.uint8)
 
 
 @lru_cache(maxsize=4096)
-def reasons(flags: int, inputs: int) -> tuple[str, ...]:
-    """The two words as the names that users see, such as `pressure_stale` and `reynolds_range`."""
+def reasons(flags: int, inputs: bytes = b"") -> tuple[str, ...]:
+    """Flags and a row of `InputStates` as the names that users see, such as `pressure_stale` and `reynolds_range`."""
     names = []
-    for group in INPUT_GROUPS:
-        bits = inputs >> input_shift(group) & 15
-        if state := bits & ~ON_FALLBACK:
+    for group, code in zip(INPUT_GROUPS, inputs, strict=False):
+        if state := code & ~ON_FALLBACK:
             names.append(f"{group}_{InputState(state).name.lower()}")
-        if bits & ON_FALLBACK:
+        if code & ON_FALLBACK:
             names.append(f"{group}_fallback")
     return (*names, *(str(flag.name).lower() for flag in Flag(flags)))

@@ -11,7 +11,7 @@ from gasline.errors import GaslineError
 from gasline.metrology.arrays import Array
 
 # Raise it when an older gasline would misread the data. A new key with a default needs no new version.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # A server takes 1 MiB by default, headers included, and closes the connection of a client that sends more.
 MAX_MESSAGE = 900_000

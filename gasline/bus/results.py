@@ -9,12 +9,20 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from gasline.bus.encoding import MAX_MESSAGE, decode, encode, pack_columns, unpack_columns
+from gasline.bus.encoding import MAX_MESSAGE, FormatError, decode, encode, pack_columns, unpack_columns
 from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
+from gasline.inputs import INPUT_GROUPS
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
-from gasline.quality import QUALITY_NAMES, reasons
+from gasline.quality import QUALITY_NAMES, InputStates, all_good, input_column, reasons
 
-_ROW_COLUMNS = ("run", "time", "cv_source", "quality", "flags", "inputs", "supersedes")
+_PLAIN_COLUMNS = ("run", "time", "cv_source", "quality", "flags", "supersedes")
+_ROW_COLUMNS = (*_PLAIN_COLUMNS, "inputs")
+# Format 1 gave each of these four bits of one word, in this order.
+_FORMAT_1_INPUTS = (
+    "pressure", "barometric_pressure", "differential_pressure", "temperature", "ambient_temperature", "wind_speed",
+    "actual_flow", "volume_counter", "relative_humidity", "absolute_humidity", "standard_density", "wire_current",
+    "wire_resistance", "composition",
+)  # fmt: skip
 
 
 class _Wire(msgspec.Struct):
@@ -25,6 +33,8 @@ class _Wire(msgspec.Struct):
     values: dict[str, Any]
     closed: int
     revised: bool
+    # The states of each input that is not good throughout, by name. Format 1 had a word in `rows` instead.
+    inputs: dict[str, Any] = {}
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +55,7 @@ class Results:
     cv_source: NDArray[np.uint8]
     quality: NDArray[np.uint8]
     flags: Bits
-    inputs: Bits
+    inputs: InputStates
     # An earlier version of this row may have had a field that this one lacks, so a store that merges must delete first.
     supersedes: Mask
     # No later cycle of the partition has been published, so a new owner knows which ones it may be writing again.
@@ -78,7 +88,7 @@ class Results:
         if self.cv_source[index]:
             row["cv_source"] = CV_SOURCES[self.cv_source[index]]
         row["quality"] = QUALITY_NAMES[self.quality[index]]
-        row["flags"] = flags_text(int(self.flags[index]), int(self.inputs[index]))
+        row["flags"] = flags_text(int(self.flags[index]), self.inputs[index].tobytes())
         return row
 
     def values_of(self, index: int) -> dict[str, float]:
@@ -88,9 +98,10 @@ class Results:
     def messages(self) -> Iterator[bytes]:
         pieces = math.ceil(len(self) / 5000)
         if pieces <= 1:
-            rows = {name: getattr(self, name) for name in _ROW_COLUMNS}
+            rows = {name: getattr(self, name) for name in _PLAIN_COLUMNS}
+            inputs = {INPUT_GROUPS[at]: self.inputs[:, at] for at in np.flatnonzero(self.inputs.any(axis=0))}
             fields, values = pack_columns(self.fields), pack_columns(self.values)
-            data = encode(_Wire(self.runs, self.stations, rows, fields, values, self.closed, self.revised))
+            data = encode(_Wire(self.runs, self.stations, rows, fields, values, self.closed, self.revised, inputs))
             if len(data) <= MAX_MESSAGE:
                 yield data
                 return
@@ -109,15 +120,27 @@ class Results:
             values=unpack_columns(wire.values, length),
             closed=wire.closed,
             revised=wire.revised,
-            **{name: wire.rows[name] for name in _ROW_COLUMNS},
+            inputs=_input_states(wire, length),
+            **{name: wire.rows[name] for name in _PLAIN_COLUMNS},
         )
 
     @staticmethod
     def none(closed: int) -> "Results":
         numbers, codes, words = np.empty(0, np.int64), np.empty(0, np.uint8), np.empty(0, np.uint64)
-        return Results([], [], numbers, numbers, {}, {}, codes, codes, words, words, np.empty(0, bool), closed)
+        return Results([], [], numbers, numbers, {}, {}, codes, codes, words, all_good(0), np.empty(0, bool), closed)
 
 
-def flags_text(flags: int, inputs: int) -> str:
+def _input_states(wire: _Wire, length: int) -> InputStates:
+    columns, states = wire.inputs, all_good(length)
+    if (word := wire.rows.get("inputs")) is not None:
+        columns = {name: word >> np.uint64(4 * at) & np.uint64(15) for at, name in enumerate(_FORMAT_1_INPUTS)}
+    for name, column in columns.items():
+        if name not in INPUT_GROUPS:
+            raise FormatError(f"the bus holds the input `{name}`, from a newer gasline: upgrade gasline")
+        states[:, input_column(name)] = column
+    return states
+
+
+def flags_text(flags: int, inputs: bytes) -> str:
     """The `flags` field: names with commas between them, and empty for none."""
     return ",".join(reasons(flags, inputs))

@@ -14,7 +14,7 @@ from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.budget import COVERAGE_FACTOR, Budget, Term
 from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.regression import USEFUL_ERROR, prediction_interval
-from gasline.quality import InputState, input_shift
+from gasline.quality import InputState, input_column
 from gasline.site import Site
 from gasline.site.hot_wire import HotWire, Predictor
 
@@ -139,8 +139,5 @@ def _outside(limits: Array, values: Array) -> Mask:
 
 def _measured(points: Points, at: Integers) -> Mask:
     """A held or substituted reading of the wire, beside a live temperature, would be an α that nothing measured."""
-    states = (
-        points.inputs[at] >> np.uint64(input_shift(name)) & np.uint64(15)
-        for name in ("wire_current", "wire_resistance")
-    )
+    states = (points.inputs[at, input_column(name)] for name in ("wire_current", "wire_resistance"))
     return np.asarray(np.maximum(*states) < InputState.MISSING)

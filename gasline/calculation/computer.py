@@ -13,13 +13,13 @@ from gasline.calculation.points import Outcome, Points
 from gasline.calculation.screening import Needs, screened
 from gasline.calculation.thermowells import Estimate, Thermowells
 from gasline.calculation.uncertainty import Budgets, Uncertainties
+from gasline.fields import RESULT_FIELDS
 from gasline.metrology.arrays import Array, Mask
 from gasline.metrology.flags import BAD_FLAGS, Flag, flag_where
 from gasline.metrology.meter import pipe_reynolds
 from gasline.quality import grade
 from gasline.site import Site
 
-_CELSIUS = 273.15
 _HOUR = 3600.0
 _BAD = np.uint64(BAD_FLAGS)
 _CALORIFIC_FIELDS = ("gross_cv", "net_cv", "wobbe", "estimated_net_cv", "estimated_net_cv_interval")
@@ -74,7 +74,7 @@ class FlowComputer:
 
         inputs, lacking = self._needs.missing(measured, points.inputs)
         # An unknown gas is explained by the state of the inputs that should have said what it is.
-        lacking |= np.isnan(analysis.standard_density) & (inputs != 0)
+        lacking |= np.isnan(analysis.standard_density) & inputs.any(axis=1)
         flags |= flag_where(~has_flow & ~lacking & (flags & _BAD == 0), Flag.CALCULATION_FAILED)
 
         budgets = self._uncertainties.budgets(points, analysis, state, metering)
@@ -115,13 +115,7 @@ class FlowComputer:
 
 
 def _echoes(points: Points) -> dict[str, Array]:
-    return {
-        "pressure_kpa": points.value("pressure") / 1e3,
-        "differential_pressure_kpa": points.value("differential_pressure") / 1e3,
-        "temperature_c": points.value("temperature") - _CELSIUS,
-        "ambient_temperature_c": points.value("ambient_temperature") - _CELSIUS,
-        "wind_speed_m_s": points.value("wind_speed"),
-    }
+    return {field.name: field.from_si(points.value(field.echoes)) for field in RESULT_FIELDS.values() if field.echoes}
 
 
 def _calorific_fields(calorific: Calorific) -> dict[str, Array]:

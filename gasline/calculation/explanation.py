@@ -112,7 +112,7 @@ def explain(site: Site, run: str, values: Mapping[str, float], weather: Weather 
         run=run,
         meter=table.meter.type,
         quality=QUALITY_NAMES[outcome.quality[0]],
-        flags=list(reasons(int(outcome.flags[0]), int(outcome.inputs[0]))),
+        flags=list(reasons(int(outcome.flags[0]), outcome.inputs[0].tobytes())),
         cv_source=CV_SOURCES[outcome.cv_source[0]] or None,
         results=results,
         factors=_factors(workings) if flowing else {},
@@ -137,9 +137,8 @@ def advise(site: Site, run: str, values: Mapping[str, float]) -> Advice | None:
 
 
 def _point(values: Mapping[str, float]) -> Points:
-    blank = np.zeros(1, dtype=np.uint64)
     arrays = {name: np.array([value], dtype=np.float64) for name, value in values.items()}
-    return Points(np.zeros(1, dtype=np.int64), arrays, blank, blank)
+    return Points.of_one_run(arrays, 1)
 
 
 def _numbers(arrays: Mapping[str, Array]) -> dict[str, float]:

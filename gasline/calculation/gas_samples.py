@@ -11,7 +11,7 @@ from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.components import ANALYSIS_COMPONENTS, COLUMN, ISO6976_COMPONENTS
 from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.lab_analysis import completed, mole_fractions
-from gasline.quality import InputState, input_shift
+from gasline.quality import ON_FALLBACK, InputState, input_column
 from gasline.site import Site
 from gasline.site.gases import Gas
 
@@ -100,9 +100,8 @@ class GasSamples:
         for name in COLUMN.keys() & names:
             reported[:, COLUMN[name]] = points.values[name][where]
         absent = np.isnan(reported)
-        # The low three bits are the state; with a fallback standing in, the word reads 8 or more.
-        state = points.inputs[where] >> np.uint64(input_shift("composition")) & np.uint64(15)
-        has_gap = ((state >= InputState.MISSING) & (state < 8)) | (absent & self._expected[run]).any(axis=1)
+        state = points.inputs[where, input_column("composition")]
+        has_gap = ((state >= InputState.MISSING) & (state < ON_FALLBACK)) | (absent & self._expected[run]).any(axis=1)
         has_main = ~np.where(
             samples["is_carbon_dioxide"], absent[:, COLUMN["carbon_dioxide"]], absent[:, COLUMN["methane"]]
         )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasline.metrology.arrays import Array, Bits, Integers
+from gasline.quality import InputStates, all_good
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +24,13 @@ class Points:
 
     run: Integers
     values: Mapping[str, Array]
-    inputs: Bits
+    inputs: InputStates
     flags: Bits
+
+    @staticmethod
+    def of_one_run(values: Mapping[str, Array], length: int) -> "Points":
+        """Points of the computer's first run, with nothing wrong with any input."""
+        return Points(np.zeros(length, np.int64), values, all_good(length), np.zeros(length, np.uint64))
 
     def __len__(self) -> int:
         return len(self.run)
@@ -45,7 +51,7 @@ class Outcome:
     cv_source: NDArray[np.uint8]
     quality: NDArray[np.uint8]
     flags: Bits
-    inputs: Bits
+    inputs: InputStates
     # The part of `flow_uncertainty_pct` for a quantity over time: with the timer's, the sampling and the chart terms.
     quantity_uncertainty_pct: Array
     # Standard m³ of dry gas in each m³ at line conditions, also when nothing flows: it converts a counter's advance.

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gasline.calculation.points import Points
-from gasline.metrology.arrays import Bits, Mask
+from gasline.metrology.arrays import Mask
 from gasline.metrology.flags import Flag, flag_where
-from gasline.quality import InputState, input_shift
+from gasline.quality import InputState, InputStates, input_column
 from gasline.site.runs import Run
 
 # Inputs that the flow cannot do without, and that no gas can have at or below zero.
@@ -35,7 +35,7 @@ class Needs:
         }
         self._needed = self._for_flow | dict.fromkeys(_WEATHER, well) | dict.fromkeys(_WIRE, wire)
 
-    def missing(self, points: Points, inputs: Bits) -> tuple[Bits, Mask]:
+    def missing(self, points: Points, inputs: InputStates) -> tuple[InputStates, Mask]:
         """`inputs` with a state for each one that is needed and absent, and where the flow itself lacks one."""
         lacking = np.zeros(len(points), dtype=bool)
         for name, needed in self._needed.items():
@@ -72,7 +72,9 @@ def screened(points: Points) -> Points:
     )
 
 
-def _with_state(inputs: Bits, name: str, state: InputState, where: Mask) -> Bits:
+def _with_state(inputs: InputStates, name: str, state: InputState, where: Mask) -> InputStates:
     """`inputs` with a state for `name`, except where it, or the input that it is made from, has one already."""
-    taken = np.uint64(15 << input_shift(name) | 15 << input_shift(_MADE_FROM.get(name, name)))
-    return np.where(where & (inputs & taken == 0), inputs | np.uint64(state << input_shift(name)), inputs)
+    column, origin = input_column(name), input_column(_MADE_FROM.get(name, name))
+    marked = inputs.copy(order="F")
+    marked[where & (inputs[:, column] == 0) & (inputs[:, origin] == 0), column] = state
+    return marked

@@ -84,8 +84,7 @@ def _errors(
     size = len(next(iter(rows.values())))
     # One moment's drift of the reading does not go on for a year.
     steady = {name: np.full(size, value) for name, value in values.items() if name != "temperature_rate"}
-    blank = np.zeros(size, dtype=np.uint64)
-    workings = computer.workings(Points(np.zeros(size, dtype=np.int64), {**steady, **rows}, blank, blank))
+    workings = computer.workings(Points.of_one_run({**steady, **rows}, size))
     outcome = workings.outcome
     errors = np.full((1 + len(changes), size), np.nan)
     errors[0] = outcome.field("flow_error_pct")

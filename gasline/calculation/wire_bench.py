@@ -11,6 +11,7 @@ from gasline.calculation.points import Points
 from gasline.calculation.wire_probes import WireProbes, WireReading
 from gasline.metrology.arrays import Array
 from gasline.metrology.components import COLUMN
+from gasline.quality import all_good
 from gasline.site import Site
 from gasline.site.gases import DENSITY_EQUATIONS, Gas
 from gasline.site.hot_wire import HotWire
@@ -40,7 +41,7 @@ def try_wire(site: Site, run: str, wire: HotWire, values: Mapping[str, Array]) -
     conditions = {name: column for name, column in values.items() if name not in truth}
 
     def points(known: Mapping[str, Array]) -> Points:
-        return Points(rows, known, np.zeros(size, np.uint64), np.zeros(size, np.uint64))
+        return Points(rows, known, all_good(size), np.zeros(size, np.uint64))
 
     # Without its inputs' table, the run takes the components that it is given as a complete analysis.
     bench = site.model_copy(update={"runs": {run: table.model_copy(update={"inputs": {}})}})

@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 from pydantic import ValidationError
 
+from gasline import units
 from gasline.errors import InputError
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.metrology.components import ANALYSIS_COMPONENTS
-from gasline.site import Site, load_site, units
+from gasline.site import Site, load_site
 from gasline.site.basis import basis_problems, stated_as
 from gasline.site.gases import DENSITY_EQUATIONS
 from gasline.site.hot_wire import HEAT_TRANSFER, HotWire

@@ -1,43 +1,15 @@
 """`[runs.ID.inputs]`: where each input comes from, in which unit, and what stands in when it fails."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gasline import units
+from gasline.inputs import INPUT_KINDS, InputKind
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.table import Duration, Table, nearest
-from gasline.units import Dimension, Unit, parse_unit, split_quantity
-
-
-@dataclass(frozen=True, slots=True)
-class InputKind:
-    dimension: Dimension
-    # Outside this range, in SI units, a reading is a fault of the instrument and not a state of the gas.
-    plausible: tuple[float, float]
-    stale_after: float
-
-
-_PROCESS, _WEATHER, _ANALYSIS = 30.0, 900.0, 3600.0
-
-INPUT_KINDS = {
-    "pressure": InputKind(units.PRESSURE, (1e3, 70e6), _PROCESS),
-    "barometric_pressure": InputKind(units.PRESSURE, (50e3, 115e3), _WEATHER),
-    "differential_pressure": InputKind(units.PRESSURE, (-10e6, 10e6), _PROCESS),
-    "temperature": InputKind(units.TEMPERATURE, (173.15, 523.15), _PROCESS),
-    "ambient_temperature": InputKind(units.TEMPERATURE, (193.15, 343.15), _WEATHER),
-    "wind_speed": InputKind(units.SPEED, (0.0, 100.0), _WEATHER),
-    "actual_flow": InputKind(units.VOLUME_FLOW, (-1e3, 1e3), _PROCESS),
-    "volume_counter": InputKind(units.VOLUME, (0.0, 1e13), _PROCESS),
-    "relative_humidity": InputKind(units.SHARE, (0.0, 1.05), _WEATHER),
-    "absolute_humidity": InputKind(units.DENSITY, (0.0, 30.0), _WEATHER),
-    "standard_density": InputKind(units.DENSITY, (0.05, 3.5), _ANALYSIS),
-    "wire_current": InputKind(units.CURRENT, (0.0, 100.0), _PROCESS),
-    "wire_resistance": InputKind(units.RESISTANCE, (0.0, 1e5), _PROCESS),
-    **{component: InputKind(units.SHARE, (0.0, 1.05), _ANALYSIS) for component in ANALYSIS_COMPONENTS},
-}
+from gasline.units import Unit, parse_unit, split_quantity
 
 _GAUGE_PLAUSIBLE = (-115e3, 70e6)
 _SIGNALS = {"4-20ma": (4.0, 20.0), "0-20ma": (0.0, 20.0), "0-5ma": (0.0, 5.0), "1-5v": (1.0, 5.0), "0-10v": (0.0, 10.0)}

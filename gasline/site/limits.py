@@ -6,38 +6,19 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from gasline import units
-from gasline.fields import NUMERIC_FIELDS
+from gasline.fields import FIELD_UNITS, NUMERIC_FIELDS, RESULT_FIELDS
 from gasline.site.alarms import Priority
 from gasline.site.table import Delay, Share, Table, nearest, quantity
-from gasline.units import Dimension
 
-# By the ending of a result field's name: its dimension, its unit as it is parsed, and its unit as it is shown.
-_ENDINGS = {
-    "_kpa": (units.PRESSURE, "kPa", "kPa"),
-    "_c": (units.TEMPERATURE, "degC", "°C"),
-    "_k": (units.TEMPERATURE_DIFFERENCE, "K", "K"),
-    "_kg_m3": (units.DENSITY, "kg/m3", "kg/m³"),
-    "_mj_m3": (units.CALORIFIC_VALUE, "MJ/m3", "MJ/m³"),
-    "_m3_h": (units.VOLUME_FLOW, "m3/h", "m³/h"),
-    "_kg_h": (Dimension("a mass flow", "kg/s", "kg/h"), "kg/h", "kg/h"),
-    "_mj_h": (Dimension("an energy flow", "W", "MJ/h"), "MJ/h", "MJ/h"),
-    "_w_m2k": (Dimension("a heat transfer coefficient", "W/m**2/K", "W/m2/K"), "W/m2/K", "W/(m²·K)"),
-    "_m_s": (units.SPEED, "m/s", "m/s"),
-    "_pct": (units.SHARE, "%", "%"),
-}
 _BOUNDS = ("low", "low_warning", "high_warning", "high")
 # The key under which each limit on a result is told its field. No TOML file can hold it by accident.
 _FIELD_KEY = "\0name"
 
 
-def unit_of(field: str) -> str:
-    return next((shown for ending, (_, _, shown) in _ENDINGS.items() if field.endswith(ending)), "")
-
-
-def _in_unit_of(field: str, written: Any) -> float:
-    for ending, (dimension, unit, _) in _ENDINGS.items():
-        if field.endswith(ending):
-            return round(units.parse_unit(unit, dimension).from_si(units.parse_quantity(written, dimension)), 10)
+def _in_unit_of(field: str, written: Any, *, difference: bool = False) -> float:
+    unit = FIELD_UNITS["_k"] if difference and field.endswith("_c") else RESULT_FIELDS[field].unit
+    if unit:
+        return round(unit.conversion.from_si(units.parse_quantity(written, unit.dimension)), 10)
     if isinstance(written, bool) or not isinstance(written, int | float):
         raise ValueError(f'"{written}" is not a number; `{field}` has no unit')
     return float(written)
@@ -75,7 +56,7 @@ class ResultLimit(Table):
             raise ValueError(f'"{field}" is not a result field; the nearest is "{nearest(field, NUMERIC_FIELDS)}"')
         table.update({key: _in_unit_of(field, table[key]) for key in _BOUNDS if key in table})
         if "hysteresis" in table:
-            table["hysteresis"] = _in_unit_of("_k" if field.endswith("_c") else field, table["hysteresis"])
+            table["hysteresis"] = _in_unit_of(field, table["hysteresis"], difference=True)
         return table
 
     @model_validator(mode="after")

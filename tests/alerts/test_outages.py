@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from gasline.quality import InputState
-from tests.support.alarms import failed, health, run_table
+from tests.support.alarms import health, run_table
+from tests.support.states import failed
 
 PROCESS = ("pressure", "differential_pressure", "temperature")
 SILENT, ALL_SILENT = failed(InputState.STALE, *PROCESS), failed(InputState.STALE, *PROCESS, "ambient_temperature")

@@ -12,7 +12,8 @@ from gasline.fields import CV_SOURCES
 from gasline.metrology.flags import Flag
 from gasline.quality import ON_FALLBACK, InputState
 from gasline_alerts.rules import flow_error
-from tests.support.alarms import START, batch, failed, run_table
+from tests.support.alarms import START, batch, run_table
+from tests.support.states import failed
 
 WINTER = {
     "pressure": 4e6, "differential_pressure": 21580.0, "temperature": 278.15, "ambient_temperature": 258.15,

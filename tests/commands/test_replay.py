@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from gasline.fields import NUMERIC_FIELDS, TEXT_FIELDS
+from gasline.fields import RESULT_FIELDS
 from tests.support.commands import invoke
 
 SITE = """
@@ -61,7 +61,7 @@ def test_every_row_gets_one_result_and_a_fault_spoils_only_its_own(replay):
         "late,4,20,5",
     )
     rows, errors = replay(text)
-    assert list(rows[0]) == ["time", *NUMERIC_FIELDS, *TEXT_FIELDS]
+    assert list(rows[0]) == ["time", *RESULT_FIELDS]
     assert [(row["time"][11:], row["quality"], row["flags"]) for row in rows] == [
         ("06:00:00Z", "good", ""),
         ("06:00:01Z", "bad", "differential_pressure_missing"),

@@ -14,6 +14,7 @@ from gasline.bus.health import Problem, Rejection, SourceHealth
 from gasline.bus.records import Records, records_subject, totals_subject
 from gasline.bus.streams import EVENTS, partition_of
 from gasline.clock import HOUR, SECOND
+from gasline.quality import InputState
 from tests.support.console import SOURCES, batch
 
 
@@ -76,7 +77,7 @@ async def test_only_a_current_result_is_explained_and_it_keeps_its_own_quality(c
     await console.publish(batch(["city-gate"], clock.now() - HOUR, error=0.4))
     await console.get("/api/runs/city-gate/explanation", 409)
     assert "cause" not in await console.get("/api/runs/city-gate")
-    await console.publish(batch(["city-gate"], error=0.4, quality=1, inputs=2))
+    await console.publish(batch(["city-gate"], error=0.4, quality=1, inputs={"pressure": InputState.UNCERTAIN}))
     explained = await console.get("/api/runs/city-gate/explanation")
     assert (explained["quality"], explained["flags"]) == ("uncertain", "pressure_uncertain")
     assert sum(term["share_pct"] for term in explained["budget"]) == pytest.approx(100)

@@ -113,7 +113,7 @@ async def test_a_dispatcher_finds_the_wrong_meter_and_sees_when_the_figures_stop
         assert await page.evaluate(script, lists) == ["abcd", "abcd", "dabc", "dbac"]
 
         # Every flag has words of its own, and not only its name.
-        flags = [*reasons(sum(Flag), 0), *(reasons(0, state)[0] for state in (*list(InputState)[1:], 8))]
+        flags = [*reasons(sum(Flag)), *(reasons(0, bytes([state]))[0] for state in (*list(InputState)[1:], 8))]
         script = "async flags => { const m = await import('./page/reasons.js'); return flags.map(m.doubts) }"
         said = await page.evaluate(script, [{"flags": flag} for flag in flags])
         bare = [

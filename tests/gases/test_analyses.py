@@ -13,7 +13,7 @@ from gasline.metrology import iso6976
 from gasline.metrology.components import ANALYSIS_COMPONENTS, ISO6976_COMPONENTS
 from gasline.metrology.flags import BAD_FLAGS, Flag
 from gasline.metrology.lab_analysis import completed
-from gasline.quality import ON_FALLBACK, InputState, input_shift
+from gasline.quality import ON_FALLBACK, InputState
 from tests.support.gases import CARBON_DIOXIDE, PIPELINE, natural_gas, reference_rows, site_of, solve
 
 LIVE = {"methane": 0.92, "ethane": 0.05, "propane": 0.01, "nitrogen": 0.015, "carbon_dioxide": 0.005}
@@ -117,7 +117,7 @@ def test_completion_keeps_what_was_measured(minor):
 def test_an_empty_component_is_never_zero(told_by):
     values = LIVE | {"carbon_dioxide": [0.005, np.nan]}
     inputs = {name: {"source": "gc"} for name in LIVE} if told_by == "table" else {}
-    states = [0, InputState.STALE << input_shift("composition")] if told_by == "state" else 0
+    states = [0, {"composition": InputState.STALE}] if told_by == "state" else 0
     analysis, _, _ = solve(site_of(natural_gas(), inputs=inputs), inputs=states, **values)
     assert [CV_SOURCES[code] for code in analysis.cv_source] == ["live-composition", "fixed-composition"]
     assert analysis.gross_cv[1] == figures(natural_gas())[1]
@@ -153,7 +153,7 @@ def test_a_density_that_contradicts_the_stated_calorific_value(equation, inerts)
 
 
 def test_a_component_on_its_fallback_still_counts():
-    held = (InputState.STALE + ON_FALLBACK) << input_shift("composition")
+    held = {"composition": InputState.STALE + ON_FALLBACK}
     assert same(figures(natural_gas(), inputs=held, **LIVE), figures(natural_gas(in_percent(LIVE))))
 
 

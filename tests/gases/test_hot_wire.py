@@ -10,7 +10,7 @@ from gasline.fields import CV_SOURCES
 from gasline.metrology import hot_wire
 from gasline.metrology.flags import Flag
 from gasline.metrology.regression import fit_line, prediction_interval
-from gasline.quality import ON_FALLBACK, InputState, input_shift
+from gasline.quality import ON_FALLBACK, InputState
 from tests.support.gases import natural_gas, points_of, site_of, solve
 
 COLD = hot_wire.cold_resistance(30e-6, 10e-3)
@@ -114,7 +114,7 @@ def test_a_calibrated_wire_in_range_gives_the_calorific_value():
         (1204, {}, {"wire_resistance": 1.0}, Flag.HOT_WIRE_UNUSABLE, False),
         (1204, {}, {"wire_current": np.nan}, 0, False),
         (1204, {}, {"velocity": 0.0}, 0, False),
-        (1204, {}, {"inputs": (InputState.STALE + ON_FALLBACK) << input_shift("wire_current")}, 0, True),
+        (1204, {}, {"inputs": {"wire_current": InputState.STALE + ON_FALLBACK}}, 0, True),
         (1204, {"monitor_only": True}, {}, 0, True),
         (1204, {"correlation": None}, {}, 0, False),
     ],

@@ -14,7 +14,7 @@ from gasline.fields import NUMERIC_FIELDS
 from gasline.influx.client import Client
 from gasline.influx.history import read_trend
 from gasline.metrology.flags import Flag
-from gasline.quality import Quality
+from gasline.quality import InputState, Quality
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.flow import flow_lines, latest_rows
@@ -43,7 +43,10 @@ async def test_every_bit_of_every_number_comes_back(database):
     bits = np.random.default_rng(1).integers(0, 1 << 64, (1200, len(NUMERIC_FIELDS)), np.uint64)
     rows = [dict(zip(NUMERIC_FIELDS, row, strict=True)) for row in bits.view(np.float64).tolist()]
     rows += [{"z": value} for value in (0, 1, 1e16, 1e-7, 5e-324, 1.7976931348623157e308, math.inf, math.nan)]
-    rows += [{"quality": Quality.BAD, "flags": Flag.EQUATION_FAILED, "inputs": 4}, {"cv_source": 3}]
+    rows += [
+        {"quality": Quality.BAD, "flags": Flag.EQUATION_FAILED, "inputs": {"pressure": InputState.STALE}},
+        {"cv_source": 3},
+    ]
     results = results_of(*(("a", second, row) for second, row in enumerate(rows)))
     await store(database, results)
     found = database.query("SELECT *::field FROM flow")

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from gasline.calculation.computer import FlowComputer
 from gasline.fields import NUMERIC_FIELDS
 from gasline.metrology.flags import Flag
-from gasline.quality import InputState, Quality, input_shift
+from gasline.quality import InputState, Quality
 from tests.support.meter_runs import METERS, point_of, points_of, result_of, results_of, run_of, site_of
+from tests.support.states import input_states
 
 FLOW_FIELDS = {
     "mass_flow_kg_h", "standard_flow_m3_h", "energy_flow_mj_h", "reynolds", "flow_uncertainty_pct",
@@ -78,7 +79,7 @@ def test_no_numbers_raise_warn_or_touch_another_point(computer, alone, spoilt):
     bad, good = outcome.quality == Quality.BAD, outcome.quality == Quality.GOOD
     assert all(np.isnan(outcome.field(name)[bad]).all() for name in FLOW_FIELDS)
     assert (outcome.field("standard_flow_m3_h")[~bad] >= 0).all()
-    assert ((outcome.flags | outcome.inputs)[~good] != 0).all()
+    assert ((outcome.flags != 0) | outcome.inputs.any(axis=1))[~good].all()
     assert (outcome.field("flow_uncertainty_pct")[good & (outcome.field("standard_flow_m3_h") > 0)] > 0).all()
 
 
@@ -111,10 +112,10 @@ def test_a_bad_result_has_its_reason_and_its_inputs_but_no_flow(values, reason):
 
 def test_the_reasons_of_the_cycle_are_passed_on(computer):
     points = points_of([point_of(pressure=np.nan), point_of()])
-    points.inputs[:] = InputState.STALE << input_shift("pressure"), InputState.UNCERTAIN << input_shift("temperature")
+    points.inputs[:] = input_states([{"pressure": InputState.STALE}, {"temperature": InputState.UNCERTAIN}])
     points.flags[1] = Flag.COUNTER_GAP
     outcome = computer.compute(points)
-    assert list(outcome.inputs) == list(points.inputs) and list(outcome.flags) == list(points.flags)
+    assert outcome.inputs.tolist() == points.inputs.tolist() and list(outcome.flags) == list(points.flags)
     assert list(outcome.quality) == [Quality.BAD, Quality.UNCERTAIN]
 
 

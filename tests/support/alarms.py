@@ -8,8 +8,9 @@ from gasline import clock
 from gasline.bus.health import Health, Problem, SourceHealth
 from gasline.bus.results import Results
 from gasline.bus.streams import results_subject
-from gasline.quality import Quality, input_shift
+from gasline.quality import Quality
 from gasline_alerts.state import AlertState
+from tests.support.states import input_states
 
 START = 1_767_225_600 * clock.SECOND
 LIMITS = '{ flow_error = "0.3 %", on_delay = "60 s" }'
@@ -58,11 +59,6 @@ def site_text(*runs, top=""):
     return top + _COMMON + "".join(runs or [run_table()])
 
 
-def failed(state, *names):
-    """The `inputs` word with these inputs in that state."""
-    return sum(int(state) << input_shift(name) for name in names)
-
-
 def batch(times, runs=("city-gate",), *, inputs=0, flags=0, bad=False, cv_source=2, values=None, **fields):
     """Every run at every time. A column is one number, one for each run, or an array of times by runs."""
     times, runs = np.atleast_1d(times), list(runs)
@@ -80,7 +76,7 @@ def batch(times, runs=("city-gate",), *, inputs=0, flags=0, bad=False, cv_source
         cv_source=column(cv_source, np.uint8),
         quality=column(np.where(bad, Quality.BAD, Quality.GOOD), np.uint8),
         flags=column(flags, np.uint64),
-        inputs=column(inputs, np.uint64),
+        inputs=input_states(inputs, (len(times), len(runs))),
         supersedes=column(False, bool),
         closed=int(times[-1]),
     )

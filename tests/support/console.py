@@ -15,6 +15,7 @@ from gasline.bus.results import Results
 from gasline.bus.streams import ACTIONS, results_subject
 from gasline_console.service import serve
 from tests.support.services import running
+from tests.support.states import input_states
 from tests.support.waiting import eventually
 
 # A cycle of a minute keeps a result current for longer than a busy machine can delay a test.
@@ -106,7 +107,7 @@ def batch(runs, time=None, *, quality=0, flags=0, inputs=0, revised=False, error
         cv_source=column(0, np.uint8),
         quality=column(quality, np.uint8),
         flags=column(flags, np.uint64),
-        inputs=column(inputs, np.uint64),
+        inputs=input_states(inputs, count),
         supersedes=column(False, bool),
         revised=revised,
     )

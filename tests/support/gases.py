@@ -8,6 +8,7 @@ from gasline.calculation.gases import Gases
 from gasline.calculation.points import Points
 from gasline.site import Site
 from tests.support.reference import reference_file
+from tests.support.states import input_states
 
 PIPELINE = {"methane": 97.0, "ethane": 1.2, "propane": 0.4, "nitrogen": 1.0, "carbon_dioxide": 0.4}
 ORIFICE = {"type": "orifice", "pipe_diameter": "100 mm", "bore": "50 mm", "taps": "corner"}
@@ -39,7 +40,7 @@ def site_of(*gases, base=None, **run):
 def points_of(run=0, inputs=0, **values):
     run, inputs, *columns = np.broadcast_arrays(np.atleast_1d(run), inputs, *values.values())
     floats = {name: column.astype(float) for name, column in zip(values, columns, strict=True)}
-    return Points(run.astype(np.int64), floats, inputs.astype(np.uint64), np.zeros(len(run), np.uint64))
+    return Points(run.astype(np.int64), floats, input_states(inputs), np.zeros(len(run), np.uint64))
 
 
 def solve(site, pressure=4e6, temperature=283.15, **values):

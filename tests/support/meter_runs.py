@@ -4,7 +4,7 @@ import numpy as np
 
 from gasline.calculation.computer import FlowComputer
 from gasline.calculation.points import Points
-from gasline.quality import QUALITY_NAMES, reasons
+from gasline.quality import QUALITY_NAMES, all_good, reasons
 from gasline.site import Site
 
 COMPOSITION = {"methane": 97.0, "ethane": 1.2, "propane": 0.4, "nitrogen": 1.0, "carbon_dioxide": 0.4}
@@ -61,7 +61,7 @@ def points_of(rows, run=None):
     names = {name for row in rows for name in row}
     values = {name: np.array([row.get(name, np.nan) for row in rows], dtype=float) for name in names}
     blank = np.zeros(len(rows), dtype=np.uint64)
-    return Points(np.array(run or [0] * len(rows), dtype=np.int64), values, blank, blank.copy())
+    return Points(np.array(run or [0] * len(rows), dtype=np.int64), values, all_good(len(rows)), blank)
 
 
 def results_of(run, rows):
@@ -73,7 +73,7 @@ def results_of(run, rows):
         {name: float(column[row]) for name, column in columns.items() if not np.isnan(column[row])}
         | {
             "quality": QUALITY_NAMES[outcome.quality[row]],
-            "flags": set(reasons(int(outcome.flags[row]), int(outcome.inputs[row]))),
+            "flags": set(reasons(int(outcome.flags[row]), outcome.inputs[row].tobytes())),
         }
         for row in range(len(rows))
     ]

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from gasline.site.mqtt import MqttSourceTable
     from gasline.site.opcua import OpcUaSourceTable
 
-    pass
-
 
 def browse(
     address: Annotated[

@@ -9,7 +9,7 @@ import numpy as np
 from gasline import clock
 from gasline.bus.results import Results
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
-from gasline.quality import Quality, input_shift
+from gasline.quality import ON_FALLBACK, InputStates, Quality, any_on_fallback, input_column
 from gasline.site import Site
 from gasline.site.limits import Limits
 
@@ -67,7 +67,7 @@ class ResultRows(Moments):
         return self.results.flags[self.order]
 
     @cached_property
-    def inputs(self) -> Bits:
+    def inputs(self) -> InputStates:
         return self.results.inputs[self.order]
 
     @cached_property
@@ -77,13 +77,13 @@ class ResultRows(Moments):
     def flagged(self, flags: int) -> Mask:
         return np.asarray((self.flags & np.uint64(flags)) != 0)
 
-    def state(self, name: str) -> Bits:
+    def state(self, name: str) -> InputStates:
         """An input's `InputState`, whether or not a fallback stands in for it."""
-        return (self.inputs >> np.uint64(input_shift(name))) & np.uint64(7)
+        return self.inputs[:, input_column(name)] % np.uint8(ON_FALLBACK)
 
     @cached_property
     def on_fallback(self) -> Mask:
-        return np.asarray((self.inputs & np.uint64(0x8888_8888_8888_8888)) != 0)
+        return any_on_fallback(self.inputs)
 
 
 def new_rows(results: Results, fleet: Fleet, seen: Integers, step: int) -> ResultRows:

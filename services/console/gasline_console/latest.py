@@ -6,7 +6,7 @@ from gasline import clock
 from gasline.bus.results import Results
 from gasline.fields import NUMERIC_FIELDS
 from gasline.metrology.arrays import Array, Integers, Mask
-from gasline.quality import Quality
+from gasline.quality import Quality, all_good
 from gasline.site import Site
 
 _CODES = ("time", "cv_source", "quality", "flags", "inputs")
@@ -32,7 +32,7 @@ class Latest:
             cv_source=np.zeros(count, np.uint8),
             quality=np.full(count, Quality.BAD, np.uint8),
             flags=np.zeros(count, np.uint64),
-            inputs=np.zeros(count, np.uint64),
+            inputs=all_good(count),
             supersedes=np.zeros(count, bool),
         )
 

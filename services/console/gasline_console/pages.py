@@ -1,23 +1,32 @@
 """The page's files, served from memory under their own names and no other."""
 
 import hashlib
+import json
 from importlib.resources import files
 from pathlib import PurePath
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from gasline.fields import RESULT_FIELDS
+
 # Stated here, because a system's own table of types can be wrong, and browsers then refuse a module.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 def page_routes() -> list[web.RouteDef]:
-    routes = []
+    routes = [web.get("/page/fields.js", _serving(_fields_module(), _TYPES[".js"]))]
     for file in (files("gasline_console") / "page").iterdir():
         if kind := _TYPES.get(PurePath(file.name).suffix):
             path = "/" if file.name == "index.html" else f"/page/{file.name}"
             routes.append(web.get(path, _serving(file.read_bytes(), kind)))
     return routes
+
+
+def _fields_module() -> bytes:
+    """The result fields that the page lists, written from their declarations."""
+    listed = [[one.name, one.label, one.shown_unit, one.decimals] for one in RESULT_FIELDS.values() if one.label]
+    return f"export const FIELDS = {json.dumps(listed)};\n".encode()
 
 
 def _serving(content: bytes, kind: str) -> Handler:

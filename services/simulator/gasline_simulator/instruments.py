@@ -32,8 +32,7 @@ class HeatedWire:
 
     def resistance(self, values: dict[str, float], composition: dict[str, float]) -> float:
         columns = {name: np.array([value]) for name, value in (values | composition).items()}
-        nothing = np.zeros(1, np.uint64)
-        analysis = self._gases.analyse(Points(np.zeros(1, np.int64), columns, nothing, nothing))
+        analysis = self._gases.analyse(Points.of_one_run(columns, 1))
         gas, wire = analysis.at(columns["pressure"], columns["temperature"]), self._wire
         velocity = np.sqrt(2 * values["differential_pressure"] / gas.density)
         reynolds = gas.density * velocity * wire.diameter / gas.viscosity

@@ -10,9 +10,10 @@ from gasline import clock
 from gasline.bus.connection import NotSetUp, connect
 from gasline.bus.embedded import nats_server
 from gasline.errors import GaslineError
+from gasline.inputs import INPUT_KINDS
 from gasline.quality import InputState
 from gasline.site import Site
-from gasline.site.inputs import INPUT_KINDS, Input
+from gasline.site.inputs import Input
 from gasline.site.mqtt import MqttSourceTable
 from gasline.units import parse_unit
 from gasline_cli.terminal import counted

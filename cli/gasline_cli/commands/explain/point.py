@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from gasline.errors import InputError
+from gasline.inputs import INPUT_KINDS
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site import Site
 from gasline.site.basis import basis_problems
-from gasline.site.inputs import INPUT_KINDS, default_range, input_value
+from gasline.site.inputs import default_range, input_value
 from gasline.units import Dimension, split_quantity
 
 _RATE = Dimension("a rate of temperature change", "K/s", "K/min", difference=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from gasline.calculation.weather_year import HOURS_A_YEAR, Weather
 from gasline.errors import InputError
+from gasline.inputs import INPUT_KINDS
 from gasline.metrology.arrays import Array, Integers
-from gasline.site.inputs import INPUT_KINDS
 from gasline.site.runs import WEATHER_INPUTS
 from gasline.tables import Column, TableOptions, input_columns, open_table
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasline.bus.alarms import Level
-from gasline.metrology.arrays import Bits
-from gasline.quality import INPUT_GROUPS, InputState
+from gasline.inputs import group_of
+from gasline.quality import InputState, InputStates
 from gasline.site.inputs import Input
 from gasline.site.runs import Run
 from gasline_alerts.conditions import Condition
@@ -22,7 +22,7 @@ _OFF_DELAY = 10.0
 def live_inputs(run: Run) -> dict[str, Input]:
     """By group. The components of an analysis are one input, for which the first stands."""
     live = [(name, wanted) for name, wanted in reversed(run.inputs.items()) if wanted.source]
-    return {name if name in INPUT_GROUPS else "composition": wanted for name, wanted in live}
+    return {group_of(name): wanted for name, wanted in live}
 
 
 class Inputs:
@@ -61,5 +61,5 @@ class Inputs:
             yield Condition(("input", group), rows, {"alarm": verdict}, partial(_describe, state), (on, off))
 
 
-def _describe(state: Bits, row: int, _: Level) -> Finding:
+def _describe(state: InputStates, row: int, _: Level) -> Finding:
     return Finding(InputState(int(state[row])).name.lower().replace("_", " "))

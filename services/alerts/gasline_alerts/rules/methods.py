@@ -36,4 +36,4 @@ class Methods:
 
 
 def _describe(words: str, flags: Flag, rows: ResultRows, row: int, _: Level) -> Finding:
-    return Finding(f"{words}: {', '.join(reasons(int(rows.flags[row]) & flags, 0))}.")
+    return Finding(f"{words}: {', '.join(reasons(int(rows.flags[row]) & flags))}.")

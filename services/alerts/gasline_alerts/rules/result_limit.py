@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from gasline.bus.alarms import Level
+from gasline.fields import RESULT_FIELDS
 from gasline.metrology.arrays import Array
-from gasline.site.limits import ResultLimit, unit_of
+from gasline.site.limits import ResultLimit
 from gasline_alerts.conditions import Condition, against, figure, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, ResultRows
@@ -15,7 +16,7 @@ from gasline_alerts.latch import above
 
 _SIGNS = {"low": -1.0, "high": 1.0}
 # These are the instruments' own values, which stand when the flow cannot be used.
-_MEASURED = ("pressure_kpa", "differential_pressure_kpa", "temperature_c", "ambient_temperature_c", "wind_speed_m_s")
+_MEASURED = {field.name for field in RESULT_FIELDS.values() if field.echoes}
 
 
 class _Bound:
@@ -36,7 +37,7 @@ class _Bound:
         return np.array([table and getattr(table, key) for table in self._tables], np.float64)
 
     def describe(self, rows: ResultRows, values: Array, row: int, level: Level) -> Finding:
-        run, value, unit = int(rows.run[row]), float(values[row]), unit_of(self.field)
+        run, value, unit = int(rows.run[row]), float(values[row]), RESULT_FIELDS[self.field].shown_unit
         limit, table = float(self.limits[level][run]), self._tables[run]
         amount = f"{figure(value, 5)} {unit}".rstrip()
         message = f"{self.field} is too {self.side} at {amount}; {against(level, limit, unit, 6)}."

@@ -74,7 +74,7 @@ def may_lack_fields(results: Results) -> Mask:
 
 
 def _differ(old: Points, new: Points) -> Mask:
-    rows = (old.inputs != new.inputs) | (old.flags != new.flags)
+    rows = (old.inputs != new.inputs).any(axis=1) | (old.flags != new.flags)
     for name, column in new.values.items():
         rows |= (column != old.values[name]) & ~(np.isnan(column) & np.isnan(old.values[name]))
     return np.asarray(rows)

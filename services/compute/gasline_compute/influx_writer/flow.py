@@ -11,7 +11,7 @@ from gasline import clock
 from gasline.bus.results import Results, flags_text
 from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
 from gasline.metrology.arrays import Array, Integers, Mask
-from gasline.quality import QUALITY_NAMES
+from gasline.quality import QUALITY_NAMES, state_keys
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx_writer.lines import series, text_field
 
@@ -42,11 +42,11 @@ def flow_lines(results: Results, table: InfluxDb, cycle: int | None) -> list[byt
                 column = np.where(due(results.time, table.field_every[name], cycle), column, np.nan)
             columns[name] = column
     has_source = due(results.time, table.field_every.get("cv_source"), cycle) & ("cv_source" in table.fields)
-    states = (results.cv_source * has_source, results.quality, results.flags, results.inputs)
+    states = (results.cv_source * has_source, results.quality, results.flags)
     starts = list(map(_series, results.runs, results.stations))
     rows = zip(
         [starts[run] for run in results.run.tolist()],
-        map(_texts, *(state.tolist() for state in states)),
+        map(_texts, *(state.tolist() for state in states), state_keys(results.inputs)),
         _numbers(columns, len(results)),
         (results.time * 1000).tolist(),
         strict=True,
@@ -83,7 +83,7 @@ def _series(run: str, station: str) -> bytes:
 
 
 @lru_cache(maxsize=4096)
-def _texts(cv_source: int, quality: int, flags: int, inputs: int) -> bytes:
+def _texts(cv_source: int, quality: int, flags: int, inputs: bytes) -> bytes:
     texts = [text_field("quality", QUALITY_NAMES[quality]), text_field("flags", flags_text(flags, inputs))]
     if cv_source:
         texts.append(text_field("cv_source", CV_SOURCES[cv_source]))

@@ -7,7 +7,7 @@ import numpy as np
 from gasline.bus.readings import GAUGE, STATE_BITS, Readings
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Integers, Mask
-from gasline.quality import ON_FALLBACK, InputState, input_shift
+from gasline.quality import ON_FALLBACK, InputState, all_good, input_column
 from gasline.site.runs import Run
 from gasline_compute.sampling.counters import Counters, counted
 from gasline_compute.sampling.input_settings import InputColumns, InputSettings
@@ -78,17 +78,17 @@ class Sampler:
             if name == "pressure":
                 gauge = is_gauge
             # The components of an analysis share one state: the worst, on fallback if any is.
-            other = states.setdefault(input_shift(name), state)
+            other = states.setdefault(input_column(name), state)
             if other is not state:
                 worst = np.maximum(state & STATE_BITS, other & STATE_BITS)
-                states[input_shift(name)] = worst | ((state | other) & ON_FALLBACK)
+                states[input_column(name)] = worst | ((state | other) & ON_FALLBACK)
 
         if gauge.any():
             barometric = values.get("barometric_pressure", np.nan)
             values["pressure"] = np.where(gauge, values["pressure"] + barometric, values["pressure"])
             _mark_missing(states, "barometric_pressure", gauge & np.isnan(barometric))
         if "temperature" in values and self._inputs["temperature"].window.any():
-            values["temperature_rate"] = self._rate(series.usable, run, time, states[input_shift("temperature")])
+            values["temperature_rate"] = self._rate(series.usable, run, time, states[input_column("temperature")])
         if "volume_counter" in values:
             columns = self._inputs["volume_counter"]
             settings = (columns.rollover, columns.top_rate, columns.window, columns.lifetime)
@@ -100,10 +100,10 @@ class Sampler:
             values["actual_flow"] = np.where(np.isnan(measured), rate, measured)
             _mark_missing(states, "actual_flow", ~np.isnan(values["volume_counter"]) & np.isnan(values["actual_flow"]))
 
-        inputs = np.zeros(len(run), np.int64)
-        for shift, state in states.items():
-            inputs |= state << shift
-        return Points(run, values, inputs.view(np.uint64), flags)
+        inputs = all_good(len(run))
+        for column, state in states.items():
+            inputs[:, column] = state
+        return Points(run, values, inputs, flags)
 
     def _heard(self, series: Series, run: Integers, time: Integers) -> Mask:
         """A run that has never sent a reading gets no fallback: nothing says that it flows at all."""
@@ -148,5 +148,5 @@ def _sample_input(
 
 
 def _mark_missing(states: dict[int, Integers], name: str, missing: Mask) -> None:
-    state = states.setdefault(input_shift(name), np.zeros(len(missing), np.int64))
+    state = states.setdefault(input_column(name), np.zeros(len(missing), np.int64))
     state[missing & (state == InputState.GOOD)] = InputState.MISSING
