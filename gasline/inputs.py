@@ -21,6 +21,8 @@ class InputKind:
     aliases: str = ""
     # The name under which it shares one state, and so its flags and its alarm, with other inputs.
     group: str | None = None
+    # It serves only the estimate of the temperature error, so its failure says nothing against the flow.
+    advisory: bool = False
 
 
 _PROCESS, _WEATHER, _ANALYSIS = 30.0, 900.0, 3600.0
@@ -56,8 +58,10 @@ INPUT_KINDS = {
     "barometric_pressure": InputKind(units.PRESSURE, (50e3, 115e3), _WEATHER),
     "differential_pressure": InputKind(units.PRESSURE, (-10e6, 10e6), _PROCESS, "dp Δp"),
     "temperature": InputKind(units.TEMPERATURE, (173.15, 523.15), _PROCESS),
-    "ambient_temperature": InputKind(units.TEMPERATURE, (193.15, 343.15), _WEATHER, "air_temperature t_air"),
-    "wind_speed": InputKind(units.SPEED, (0.0, 100.0), _WEATHER, "wind"),
+    "ambient_temperature": InputKind(
+        units.TEMPERATURE, (193.15, 343.15), _WEATHER, "air_temperature t_air", advisory=True
+    ),
+    "wind_speed": InputKind(units.SPEED, (0.0, 100.0), _WEATHER, "wind", advisory=True),
     "actual_flow": InputKind(units.VOLUME_FLOW, (-1e3, 1e3), _PROCESS),
     "volume_counter": InputKind(units.VOLUME, (0.0, 1e13), _PROCESS),
     "relative_humidity": InputKind(units.SHARE, (0.0, 1.05), _WEATHER),

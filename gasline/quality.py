@@ -44,6 +44,7 @@ InputStates = NDArray[np.uint8]
 
 _COLUMNS = {name: INPUT_GROUPS.index(group_of(name)) for name in INPUT_KINDS}
 _COLUMNS |= {group: column for column, group in enumerate(INPUT_GROUPS)}
+_FLOW_COLUMNS = sorted({_COLUMNS[name] for name, kind in INPUT_KINDS.items() if not kind.advisory})
 
 
 def input_column(name: str) -> int:
@@ -58,6 +59,11 @@ def all_good(rows: int) -> InputStates:
 
 def any_on_fallback(inputs: InputStates) -> Mask:
     return np.asarray(inputs.max(axis=1) >= ON_FALLBACK)
+
+
+def flow_on_fallback(inputs: InputStates) -> Mask:
+    """Where a fallback stands in for one of the flow's own inputs. Advisory inputs do not count."""
+    return np.asarray(inputs[:, _FLOW_COLUMNS].max(axis=1) >= ON_FALLBACK)
 
 
 def state_keys(inputs: InputStates) -> list[bytes]:

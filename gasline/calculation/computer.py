@@ -53,7 +53,7 @@ class FlowComputer:
     def compute(self, points: Points) -> Outcome:
         if not len(points):
             nothing, codes = np.empty(0), np.empty(0, dtype=np.uint8)
-            return Outcome({}, codes, codes, points.flags, points.inputs, nothing, nothing, nothing)
+            return Outcome({}, codes, codes, points.flags, points.inputs, nothing, nothing, nothing, nothing)
         return self.workings(points).outcome
 
     @np.errstate(all="ignore")
@@ -110,6 +110,7 @@ class FlowComputer:
             quantity_uncertainty_pct=_finite(np.hypot(uncertainty, 100 * budgets.over_time.combined)),
             conversion=_finite(np.where(converts, state.dry_density / analysis.standard_density, np.nan)),
             corrected_conversion=_finite(correction.conversion),
+            energy_per_volume=_finite(calorific_value / 1e6),
         )
         return Workings(outcome, analysis, state, flow, budgets, estimate)
 

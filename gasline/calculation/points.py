@@ -57,6 +57,8 @@ class Outcome:
     # Standard m³ of dry gas in each m³ at line conditions, also when nothing flows: it converts a counter's advance.
     conversion: Array
     corrected_conversion: Array
+    # MJ in each standard m³ on the run's `energy_basis`, also when nothing flows: for a counter's advance.
+    energy_per_volume: Array
 
     def field(self, name: str) -> Array:
         return self.fields[name] if name in self.fields else np.full(len(self.quality), np.nan)

@@ -51,6 +51,16 @@ def test_energy_on_the_net_calorific_value():
     assert result["energy_flow_mj_h"] == pytest.approx(result["standard_flow_m3_h"] * result["net_cv_mj_m3"])
 
 
+@pytest.mark.parametrize("flow", [0.03, 0.0, np.nan])
+@pytest.mark.parametrize(("basis", "expected"), [("gross", 37.11), ("net", 33.43)])
+def test_energy_per_volume_needs_no_flow(basis, expected, flow):
+    """Methane by ISO 6976, burnt at 25 °C and metered at 20 °C. Carbon dioxide has no calorific value."""
+    site = site_of(**{gas: run_of("volume", gas=gas, energy_basis=basis) for gas in ("methane", "co2")})
+    points = points_of([point_of("volume", actual_flow=flow, pressure=2e6)] * 2, [0, 1])
+    found = FlowComputer(site, ["methane", "co2"]).compute(points).energy_per_volume
+    assert found == pytest.approx([expected, np.nan], rel=1e-3, nan_ok=True)
+
+
 def test_a_heated_wire_without_readings_is_not_good():
     result = result_of(run_of("pitot", hot_wire={"diameter": "30 um", "length": "10 mm"}))
     assert (result["quality"], result["flags"]) == ("uncertain", {"wire_current_missing", "wire_resistance_missing"})
