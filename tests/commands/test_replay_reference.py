@@ -1,4 +1,4 @@
-"""`gasline replay` against a published audit, a real archive and an independent calculation."""
+"""`gasline replay` against a published worked example, a real archive and an independent calculation."""
 
 import csv
 import io
@@ -63,11 +63,11 @@ def mass_flow(equation, pipe, bore, kilopascals, differential, kelvin, viscosity
     [("22.9", "4,21.58,5,-15,5", 1500, -1.6541, 0.3979), ("21.65", "4,0.49,10,20,5", 200, 3.9539, -0.9302)],
     ids=["winter", "summer"],
 )
-def test_the_audit_of_a_working_station(tmp_path, bore, row, flow, temperature_error, flow_error):
+def test_the_worked_example_of_the_temperature_error(tmp_path, bore, row, flow, temperature_error, flow_error):
     (tmp_path / "site.toml").write_text(reference_file("examples/site.toml").read_text().replace("22.9", bore))
     header = reference_file("examples/audit-winter.csv").read_text().splitlines()[0]
-    (tmp_path / "audit.csv").write_text(f"{header}\n2026-01-15T06:00:00Z,{row}\n")
-    (found,), _ = replay(tmp_path / "site.toml", tmp_path / "audit.csv", "--run", "city-gate")
+    (tmp_path / "point.csv").write_text(f"{header}\n2026-01-15T06:00:00Z,{row}\n")
+    (found,), _ = replay(tmp_path / "site.toml", tmp_path / "point.csv", "--run", "city-gate")
     assert float(found["standard_flow_m3_h"]) == pytest.approx(flow, rel=0.01)
     assert float(found["temperature_error_k"]) == pytest.approx(temperature_error, rel=0.06)
     assert float(found["flow_error_pct"]) == pytest.approx(flow_error, rel=0.06)

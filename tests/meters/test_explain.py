@@ -12,7 +12,7 @@ from gasline_cli.main import app
 from tests.support.meter_runs import METERS, point_of, result_of, results_of, run_of, site_of
 from tests.support.reference import reference_file
 
-AUDITED = run_of(meter={"bore": "22.9 mm", "taps": "corner"}, limits={"flow_error": "0.08 %"})
+EXAMPLE_RUN = run_of(meter={"bore": "22.9 mm", "taps": "corner"}, limits={"flow_error": "0.08 %"})
 WINTER = point_of(differential_pressure=21580.0)
 
 
@@ -37,7 +37,7 @@ def at_true_temperature(run, point, true_c):
 
 
 @pytest.mark.parametrize(
-    ("run", "point"), [(AUDITED, WINTER), (run_of("volume"), point_of("volume", temperature_rate=0.01))]
+    ("run", "point"), [(EXAMPLE_RUN, WINTER), (run_of("volume"), point_of("volume", temperature_rate=0.01))]
 )
 def test_a_remedy_leaves_what_the_rebuilt_run_then_shows(run, point):
     explained = explain(site_of(run=run), "run", point)
@@ -50,10 +50,10 @@ def test_a_remedy_leaves_what_the_rebuilt_run_then_shows(run, point):
 
 
 def test_the_least_lagging_just_meets_the_limit():
-    explained = explain(site_of(run=AUDITED), "run", WINTER)
+    explained = explain(site_of(run=EXAMPLE_RUN), "run", WINTER)
     least, true_c = explained.temperature_error.least_lagging_mm, explained.results["corrected_temperature_c"]
     thinner, enough = (
-        at_true_temperature(rebuilt(AUDITED, {"pipe.insulation.thickness": f"{size} mm"}), WINTER, true_c)
+        at_true_temperature(rebuilt(EXAMPLE_RUN, {"pipe.insulation.thickness": f"{size} mm"}), WINTER, true_c)
         for size in (least - 1, least)
     )
     # A forecast keeps the gas's properties at the present reading, which costs a fraction of one millimetre's effect.
@@ -83,8 +83,8 @@ def test_the_profile_joins_the_meter_and_the_well(position):
 @pytest.mark.parametrize(
     ("run", "values", "cause", "remedy"),
     [
-        (AUDITED, WINTER, "cold pipe wall", "Lag the pipe"),
-        (AUDITED, WINTER | {"ambient_temperature": 310.0}, "warm pipe wall", "Lag the pipe"),
+        (EXAMPLE_RUN, WINTER, "cold pipe wall", "Lag the pipe"),
+        (EXAMPLE_RUN, WINTER | {"ambient_temperature": 310.0}, "warm pipe wall", "Lag the pipe"),
         (run_of(well={"distance": "20 m"}), point_of(), "air cools the gas", "Lag the pipe"),
         (run_of("critical-nozzle"), point_of("critical-nozzle"), "loses pressure", "upstream of the meter"),
         (run_of(), point_of(temperature_rate=-0.1), "lags behind a falling", "thinner thermowell"),
@@ -119,8 +119,8 @@ def test_an_explanation_has_the_results_of_the_flow_computer(kind):
 def test_a_year_is_the_sum_of_its_hours():
     air, drop = np.array([258.15, 303.15, 280.0, np.nan]), np.array([21580.0, 5e3, 0.0, 5e3])
     weather = Weather({"ambient_temperature": air, "differential_pressure": drop}, np.array([1000.0, 2000, 1380, 9]))
-    year = explain(site_of(run=AUDITED), "run", WINTER, weather).year
-    rows = results_of(AUDITED, [WINTER, WINTER | {"ambient_temperature": 303.15, "differential_pressure": 5e3}])
+    year = explain(site_of(run=EXAMPLE_RUN), "run", WINTER, weather).year
+    rows = results_of(EXAMPLE_RUN, [WINTER, WINTER | {"ambient_temperature": 303.15, "differential_pressure": 5e3}])
     cold, warm = (row["standard_flow_m3_h"] - row["corrected_standard_flow_m3_h"] for row in rows)
     assert (year.rows, year.unusable_rows, year.hours) == (4, 1, 4380)
     assert year.before.net_m3 == pytest.approx(2000 * cold + 4000 * warm)
@@ -173,7 +173,7 @@ def test_the_command_prints_every_section_and_keeps_a_name_as_text(command):
 def test_json_takes_gauge_pressure_a_slope_and_the_runs_constants(command):
     settings = [*SETTINGS[1:], "pressure = 39 barg", "barometric_pressure=1 bar", "temperature_rate=0.6 degC/min"]
     results = json.loads(command(settings, "--json").stdout)["results"]
-    expected = result_of(AUDITED, **WINTER, temperature_rate=0.01)
+    expected = result_of(EXAMPLE_RUN, **WINTER, temperature_rate=0.01)
     assert results == pytest.approx({name: expected[name] for name in results}, rel=1e-9)
     assert results["lag_error_k"] < 0
 

@@ -23,7 +23,7 @@ SUMMER = {"temperature": 283.15, "ambient_temperature": 293.15, "differential_pr
         ("22.9 mm", SUMMER | {"differential_pressure": 391.0}, 200, 3.9539, -0.9302),
     ],
 )
-def test_the_published_audit_in_both_seasons(bore, values, flow, kelvin, percent):
+def test_the_worked_example_in_both_seasons(bore, values, flow, kelvin, percent):
     result = result_of(run_of(meter={"bore": bore, "taps": "corner"}), **values)
     print(bore, {name: round(result[name], 4) for name in (*PARTS[:3], "temperature_error_k", "flow_error_pct")})
     assert result["quality"] == "good"
@@ -32,7 +32,8 @@ def test_the_published_audit_in_both_seasons(bore, values, flow, kelvin, percent
     assert result["flow_error_pct"] == pytest.approx(percent, rel=0.06)
 
 
-# These bounds record how far the model misses the audit's steps. The totals agree better, as the misses partly cancel.
+# These bounds record how far the model misses the worked example's steps, which are calculated and not measured.
+# The totals agree better, as the misses partly cancel.
 @pytest.mark.parametrize(
     ("bore", "values", "well", "pipe", "throttling", "wall", "heat"),
     [
@@ -40,7 +41,7 @@ def test_the_published_audit_in_both_seasons(bore, values, flow, kelvin, percent
         ("21.65 mm", SUMMER, 2.8809, 1.0752, -0.0022, 13.31, 65.90),
     ],
 )
-def test_the_steps_of_the_published_audit(bore, values, well, pipe, throttling, wall, heat):
+def test_the_steps_of_the_worked_example(bore, values, well, pipe, throttling, wall, heat):
     site = site_of(run=run_of(meter={"bore": bore, "taps": "corner"}))
     estimate = explain(site, "run", point_of(**values)).temperature_error
     print(bore, estimate.factors)
@@ -171,7 +172,7 @@ def test_the_well_agrees_with_a_fin_solved_by_finite_differences(insert):
 
 @given(st.floats(0, 6), st.floats(0.6, 1.5))
 def test_cross_flow_follows_zukauskas(lg_reynolds, prandtl):
-    # For Re from 10³ to 2·10⁵ he gives both 0.25 Pr^0.38, which the audit uses, and the 0.26 Pr^0.37 of ht.
+    # For Re from 10³ to 2·10⁵ he gives both 0.25 Pr^0.38, as in the worked example, and ht's 0.26 Pr^0.37.
     ours = heat_transfer.well_nusselt(np.array([10**lg_reynolds]), np.array([prandtl]))
     assert ours == pytest.approx(ht.Nu_cylinder_Zukauskas(10**lg_reynolds, prandtl), rel=0.045)
 
