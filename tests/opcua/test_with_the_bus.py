@@ -72,19 +72,26 @@ async def test_what_happens_while_ingest_is_killed_comes_from_history(nats, site
         assert "Traceback" not in ingest.output()
 
 
-async def test_adding_a_run_loses_no_change_of_the_others_even_without_history(nats, site_from):
+@asynccontextmanager
+async def about_to_add_a_run(nats, site_from):
+    """Ingest at work on run P. Yields the server, its subscriptions, the service, and a site that also has run Q."""
     async with Plc({"P": 50.0, "Q": 60.0}) as plc:
         before, after = (site_from(on_bus(nats, plc_site(plc.url, nodes))) for nodes in ("P", "PQ"))
         subscriptions = plc.server.iserver.subscription_service.subscriptions
         async with running(serve, before) as service:
             await eventually(lambda: stored(service.bus, "P"))
-            first = set(subscriptions)
-            async with changing(plc, "P") as made:
-                service.replace_site(after)
-                await eventually(lambda: subscriptions and not first & set(subscriptions), "the old session to end")
-            await eventually(lambda: holds_all(service.bus, "P", made), "every change")
-            assert (await eventually(lambda: stored(service.bus, "Q")))[0].value == pytest.approx(60_000)
+            yield plc, subscriptions, service, after
         assert not subscriptions
+
+
+async def test_adding_a_run_loses_no_change_of_the_others_even_without_history(nats, site_from):
+    async with about_to_add_a_run(nats, site_from) as (plc, subscriptions, service, after):
+        first = set(subscriptions)
+        async with changing(plc, "P") as made:
+            service.replace_site(after)
+            await eventually(lambda: subscriptions and not first & set(subscriptions), "the old session to end")
+        await eventually(lambda: holds_all(service.bus, "P", made), "every change")
+        assert (await eventually(lambda: stored(service.bus, "Q")))[0].value == pytest.approx(60_000)
 
 
 async def test_a_corrected_unit_applies_from_then_on(nats, site_from):
@@ -104,19 +111,15 @@ async def test_a_corrected_unit_applies_from_then_on(nats, site_from):
 
 
 async def test_a_reload_waits_for_what_a_slow_subscription_has_queued(nats, site_from):
-    async with Plc({"P": 50.0, "Q": 60.0}) as plc:
-        before, after = (site_from(on_bus(nats, plc_site(plc.url, nodes))) for nodes in ("P", "PQ"))
-        subscriptions = plc.server.iserver.subscription_service.subscriptions
-        async with running(serve, before) as service:
-            await eventually(lambda: stored(service.bus, "P"))
-            [old] = subscriptions.values()
-            old.has_published_results = lambda: False
-            made = [(await plc.set("P", value), value * 1000, 0) for value in (51.0, 52.0, 53.0)]
-            service.replace_site(after)
-            await eventually(lambda: stored(service.bus, "Q"), "the new session")
-            # The old session's next message is this far off.
-            await asyncio.sleep(1.2)
-            assert old in subscriptions.values()
-            del old.has_published_results
-            await eventually(lambda: old not in subscriptions.values(), "the old session to end")
-            await eventually(lambda: holds_all(service.bus, "P", made), "every change")
+    async with about_to_add_a_run(nats, site_from) as (plc, subscriptions, service, after):
+        [old] = subscriptions.values()
+        old.has_published_results = lambda: False
+        made = [(await plc.set("P", value), value * 1000, 0) for value in (51.0, 52.0, 53.0)]
+        service.replace_site(after)
+        await eventually(lambda: stored(service.bus, "Q"), "the new session")
+        # The old session's next message is this far off.
+        await asyncio.sleep(1.2)
+        assert old in subscriptions.values()
+        del old.has_published_results
+        await eventually(lambda: old not in subscriptions.values(), "the old session to end")
+        await eventually(lambda: holds_all(service.bus, "P", made), "every change")

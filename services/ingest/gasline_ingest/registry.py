@@ -1,19 +1,25 @@
-"""The protocols. Each is one folder, imported only when a site uses it, and one line here."""
+"""Finding a protocol's code, which is imported only when a site uses it, and what each source has to deliver."""
 
+from collections.abc import Callable, Coroutine
 from pkgutil import resolve_name
 from typing import Any
 
 from gasline.site import Site
+from gasline.site.sources import SOURCE_KINDS
+from gasline_ingest.listing import ListingRequest
 from gasline_ingest.source import Assignment, Channel, Source
 
-_SOURCES = {
-    "mqtt": "gasline_ingest.mqtt:MqttSource",
-    "opcua": "gasline_ingest.opcua:OpcUaSource",
-}
+PrintListing = Callable[[Any, ListingRequest], Coroutine[None, None, bool]]
 
 
 def source_class(protocol: str) -> type[Source[Any]]:
-    found: type[Source[Any]] = resolve_name(_SOURCES[protocol])
+    found: type[Source[Any]] = resolve_name(f"gasline_ingest.{protocol}:{SOURCE_KINDS[protocol].source_class}")
+    return found
+
+
+def listing_printer(protocol: str) -> PrintListing:
+    """The protocol's part of `gasline browse`. It takes a source's table, and returns whether there is more to list."""
+    found: PrintListing = resolve_name(f"gasline_ingest.{protocol}.listing:print_listing")
     return found
 
 

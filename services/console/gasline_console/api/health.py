@@ -8,6 +8,7 @@ from aiohttp import web
 from gasline import __version__, clock
 from gasline.bus.events import FURTHEST_AHEAD, latest_events
 from gasline.bus.health import Health, SourceHealth
+from gasline.site.sources import SOURCE_KINDS
 from gasline_console.api import alarms
 from gasline_console.api.exchange import (
     IDENTITY,
@@ -60,7 +61,10 @@ async def health(request: web.Request) -> web.Response:
         for name, source in _sources(live, services).items()
     ]
     instances = [_instance(health) for health in services]
-    return answer({"sources": sources, "services": instances, "silent_services": _silent(services)})
+    protocols = {protocol: kind.title for protocol, kind in SOURCE_KINDS.items()}
+    return answer(
+        {"sources": sources, "services": instances, "silent_services": _silent(services), "protocols": protocols}
+    )
 
 
 @routes.get("/api/events")

@@ -11,7 +11,6 @@ const SOURCE_STATES = {
   unknown: { label: "Unknown", tone: "stale", sign: "◌" },
   connected: { label: "Connected", tone: "calm" },
 };
-const PROTOCOLS = { opcua: "OPC UA", mqtt: "MQTT" };
 
 export const needs = () => ({ health: ["api/health", 2], log: ["api/events?limit=30", 30] });
 
@@ -21,14 +20,14 @@ export function view({ route: { query }, status: { now }, data: { health, log },
   const sources = health.sources.filter((source) => `${source.name} ${source.address ?? ""}`.toLowerCase().includes(wanted));
   return [
     h("h1.unseen", "Health"),
-    card("sources", "Sources", searchBox(query, "Search sources"), sourceTable(sources, now, lost)),
+    card("sources", "Sources", searchBox(query, "Search sources"), sourceTable(sources, health.protocols, now, lost)),
     card("rejections", "Rejected messages", h("span.hint", "the latest of each source"), rejectionTable(sources, now)),
     card("services", "Services", null, serviceTable(health, lost)),
     card("events", "Event log", h("span.hint", "configuration, software and late data"), log ? eventTable(log.events, now) : absent(errors.log)),
   ];
 }
 
-function sourceTable(sources, now, lost) {
+function sourceTable(sources, protocols, now, lost) {
   if (!sources.length) return h("p.empty", "No source matches.");
   const rank = (source) => Object.keys(SOURCE_STATES).indexOf(source.state);
   const worstFirst = sources.toSorted((one, other) => rank(one) - rank(other) || !one.rejected - !other.rejected);
@@ -37,7 +36,7 @@ function sourceTable(sources, now, lost) {
     cells: [
       chip(SOURCE_STATES[lost ? "unknown" : source.state]),
       h("strong", source.name),
-      [PROTOCOLS[source.type] ?? source.type, " ", h("span.hint", source.address)],
+      [protocols[source.type] ?? source.type, " ", h("span.hint", source.address)],
       moment(source.since, now),
       source.last_reading ? ago(source.last_reading, now) : NONE,
       count(source.readings),
