@@ -3,17 +3,17 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gasline import clock
-from gasline.bus.connection import Bus
 from gasline.bus.health import SourceHealth
 from gasline.bus.readings import Readings
 from gasline.bus.streams import readings_subject
 from gasline.metrology.arrays import Integers
+from gasline.service import Service
 from gasline_ingest.conversion import Conversion
 from gasline_ingest.source import Callback, Channel, Sink
 
@@ -38,8 +38,8 @@ class _SourceQueue:
 
 
 class Publisher:
-    def __init__(self, bus: Bus, max_wait: Callable[[], float]) -> None:
-        self._bus, self._max_wait = bus, max_wait
+    def __init__(self, service: Service) -> None:
+        self._service, self._bus = service, service.bus
         # The sinks that hold something, in the order in which they got it.
         self._busy: dict[Sink, _SourceQueue] = {}
         self._work = asyncio.Event()
@@ -61,7 +61,7 @@ class Publisher:
         """One round at a time, which is what keeps each partition in order."""
         began = 0.0
         while await self._work.wait():
-            await self._linger(began + gathering_time(self._max_wait()))
+            await self._linger(began + gathering_time(self._service.site.settings.max_wait))
             began = time.monotonic()
             await self._commit()
 

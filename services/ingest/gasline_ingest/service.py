@@ -41,7 +41,7 @@ async def serve(service: Service) -> None:
 class _Ingest:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._publisher = Publisher(service.bus, lambda: service.site.settings.max_wait)
+        self._publisher = Publisher(service)
         self._site: Site | None = None
         self._assignments: dict[str, Assignment[Any]] = {}
 
