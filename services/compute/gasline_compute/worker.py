@@ -7,6 +7,7 @@ published after it, from an outbox inside it, because a revision number must nev
 import asyncio
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import msgspec
 
@@ -135,7 +136,7 @@ class Worker:
 
     async def _publish(self, results: Results) -> None:
         subject, progress = results_subject(self._partition), self._progress
-        for message in results.messages():
+        for message in replace(results, closed=self._engine.published_until).messages():
             progress.published = await self._bus.publish(subject, message, after=progress.published)
 
     async def _save(self, position: int) -> None:
