@@ -1,11 +1,13 @@
-"""Where a partition keeps what late data may need again: past readings, sheets and site files."""
+"""Where a partition keeps what late data may need again: past readings, the sums of closed periods, and site files."""
 
 from typing import Protocol
 
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import MAX_MESSAGE
 from gasline.bus.streams import history_subject
-from gasline_compute.records.period_sums import Page
+
+# The stream sequence numbers of the pieces of something that is kept in the store.
+Page = list[int]
 
 
 class Expired(Exception):

@@ -11,6 +11,7 @@ from gasline.calculation.points import Outcome, Points
 from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
+from gasline_compute.records.period_sums import RunLabels
 from gasline_compute.records.quantities import Sums, contributions
 from gasline_compute.sampling.input_settings import InputSettings, live_settings
 from gasline_compute.sampling.sampler import Sampler
@@ -37,8 +38,8 @@ class Calculator:
         cycle = cycle or site.settings.cycle
         tables = {name: site.runs[name] for name in runs}
         self.runs = list(runs)
-        self.stations = [run.station for run in tables.values()]
-        self.gases = [str(site.gases[run.gas].type) for run in tables.values()]
+        stations = [run.station for run in tables.values()]
+        self.labels = RunLabels(self.runs, stations, [str(site.gases[run.gas].type) for run in tables.values()])
         self.step, self.max_wait = microseconds(cycle), microseconds(site.settings.max_wait)
         self.calendar = site.settings.calendar
         self.sampler = Sampler(tables, settings_by_run or [live_settings(run, cycle) for run in tables.values()])
@@ -60,7 +61,7 @@ class Calculator:
     def _results(self, points: Points, outcome: Outcome, time: Integers) -> Results:
         return Results(
             runs=self.runs,
-            stations=self.stations,
+            stations=self.labels.stations,
             run=points.run,
             time=time,
             fields=outcome.fields,

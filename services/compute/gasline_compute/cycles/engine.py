@@ -26,9 +26,8 @@ from gasline_compute.cycles.calculator import BATCH, Calculator, grid
 from gasline_compute.cycles.revision import Revision, may_lack_fields
 from gasline_compute.cycles.site_changes import changes
 from gasline_compute.cycles.site_versions import BLOCK, SiteVersion, SiteVersions
-from gasline_compute.reading_store import Expired, ReadingStore
-from gasline_compute.records.ledger import KINDS, Ledger, LedgerState, new_ledger
-from gasline_compute.records.period_sums import Page
+from gasline_compute.reading_store import Expired, Page, ReadingStore
+from gasline_compute.records.ledger import Ledger, LedgerState, new_ledger
 from gasline_compute.sampling.series import Series, find, merged
 
 # Further behind than this, runs without any reading are passed over: days of empty cycles would tell nobody anything.
@@ -64,11 +63,11 @@ class Engine:
         # What the next cycles need, what has come since, and what the block has that is not yet in the history.
         self._recent = Readings.decode(state.recent)
         self._arrived: list[Readings] = []
-        self._unfiled: list[Readings] = []
+        self._unstored: list[Readings] = []
         self._late = {block: [Readings.decode(data)] for block, data in state.late.items()}
         self._pages: dict[int, Readings] = {}
-        self._last_filed: tuple[bytes, Page] = b"", []
-        self._watched: Arrivals | None = None
+        self._last_stored: tuple[bytes, Page] = b"", []
+        self._known_arrivals: Arrivals | None = None
         self._early_until = 0
 
     @property
@@ -95,10 +94,10 @@ class Engine:
 
     @property
     def _arrivals(self) -> Arrivals:
-        if self._watched is None or self._watched.cycles is not self.cycles:
-            self._watched = Arrivals(self.cycles)
-            self._watched.note(Readings.joined([self._recent, *self._arrived]))
-        return self._watched
+        if self._known_arrivals is None or self._known_arrivals.cycles is not self.cycles:
+            self._known_arrivals = Arrivals(self.cycles)
+            self._known_arrivals.note(Readings.joined([self._recent, *self._arrived]))
+        return self._known_arrivals
 
     def adopt(self, definition: bytes, cycles: Calculator, now: int) -> None:
         """Use this site file from now on, but not for the backlog."""
@@ -110,8 +109,8 @@ class Engine:
         if self._versions.add(definition, cycles, after=max(now, self.published_until, state.block)):
             self.events += changes(last.definition, definition, self._versions.newest.start, site_wide=self._site_wide)
         state.software = __version__
-        for sheet in self.ledger.current:
-            sheet.rows_of(self.cycles)
+        for period in self.ledger.current:
+            period.rows_of(self.cycles.labels)
 
     def accept(self, readings: Readings) -> None:
         late = readings.time <= self.closed
@@ -123,7 +122,7 @@ class Engine:
     def _take_in(self, readings: Readings) -> None:
         self._arrivals.note(readings)
         self._arrived.append(readings)
-        self._unfiled.append(readings)
+        self._unstored.append(readings)
 
     def passed(self) -> int:
         """The time that every live input has reached. An input that is stale is not waited for."""
@@ -171,8 +170,8 @@ class Engine:
         run, time = grid(runs, times)
         previous = np.repeat(np.append(self.closed, times[:-1]), len(runs))
         computed = cycles.compute(cycles.sampler.sample(series, run, time, previous), time)
-        for sheet in self.ledger.current:
-            sheet.add(cycles, computed.sums)
+        for period in self.ledger.current:
+            period.add(cycles.labels, computed.sums)
         results, new = self._replacing(computed.results), time > self._arrivals.standing[run]
         return results if new.all() else results[new]
 
@@ -181,16 +180,16 @@ class Engine:
         return replace(results, supersedes=again & may_lack_fields(results))
 
     async def _next_block(self, start: int) -> None:
-        await self._file_readings()
+        await self._store_readings()
         before, self._state.block = self.cycles, start
         self._recent = before.sampler.carried(Series(self._recent), self.closed, start - 1)
-        self.ledger.turn(start, self.cycles)
+        self.ledger.close_periods(start, self.cycles.labels, self.cycles.calendar)
         if self.cycles is not before:
             # Or a counter that is taken out and put back would bring all that it counted meanwhile.
             self._recent = self.cycles.sampler.own(self._recent)
-            for sheet in self.ledger.current:
-                sheet.relabel(self.cycles)
-        self._unfiled = [self._recent]
+            for period in self.ledger.current:
+                period.relabel(self.cycles.labels)
+        self._unstored = [self._recent]
 
     async def revise(self) -> AsyncIterator[Results]:
         """Take the late readings of the present block in, and those of the oldest other block."""
@@ -211,19 +210,19 @@ class Engine:
     async def _revise_block(self, block: int, late: Readings) -> AsyncIterator[Results]:
         version, end, present = self._versions.at(block), self._versions.block_end(block), block == self._state.block
         cycles = await self._versions.past_cycles(version)
-        sheets = [await self.ledger.sheet_at(kind, block, cycles.calendar) for kind in KINDS]
-        known = await self._read_pages(sheets[0].blocks.get(block, []))
-        revision = Revision(cycles, Readings.joined(known + self._unfiled if present else known), late)
+        periods = await self.ledger.periods_at(block, cycles.calendar)
+        known = await self._read_pages(periods[0].blocks.get(block, []))
+        revision = Revision(cycles, Readings.joined(known + self._unstored if present else known), late)
         times = np.arange(cycles.next_cycle(block), min(end, self.closed + 1), cycles.step)
         previous = np.where(times == version.start, version.previous_cycle, times - cycles.step)
         for change in revision.changes(times, previous, in_doubt=self.in_doubt):
-            self.ledger.revise(sheets, cycles, change.sums, int(change.results.time[0]))
+            self.ledger.add(periods, cycles.labels, change.sums, int(change.results.time[0]))
             yield change.results
         if present:
             self._take_in(revision.news)
             return
         if len(revision.news):
-            sheets[0].blocks.setdefault(block, []).append(await self._store.put(revision.news.encode()))
+            periods[0].blocks.setdefault(block, []).append(await self._store.put(revision.news.encode()))
         self._pass_on(block, revision.carried_on(cycles.next_cycle(end) - cycles.step, end))
 
     def _pass_on(self, block: int, readings: Readings) -> None:
@@ -250,10 +249,10 @@ class Engine:
 
     async def settle(self, now: int) -> tuple[EngineState, list[Records], list[Event]]:
         """The state to save, and what to publish once it is saved."""
-        state, forget_before = self._state, self.closed - self._late_window - 24 * clock.HOUR
-        await self._file_readings()
-        records = await self.ledger.file(now, forget_before)
-        await self._versions.put_away(state.block, forget_before)
+        state, expire_before = self._state, self.closed - self._late_window - 24 * clock.HOUR
+        await self._store_readings()
+        records = await self.ledger.issue(now, expire_before)
+        await self._versions.store_past(state.block, expire_before)
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
         late = {block: Readings.joined(parts).encode() for block, parts in self._late.items()}
         events, self.events = self.events, []
@@ -261,13 +260,13 @@ class Engine:
         saved = msgspec.structs.replace(state, recent=self._recent.encode(), late=late)
         return saved, records, events
 
-    async def _file_readings(self) -> None:
-        readings, self._unfiled = Readings.joined(self._unfiled), []
+    async def _store_readings(self) -> None:
+        readings, self._unstored = Readings.joined(self._unstored), []
         if len(readings):
             # While nothing comes, every block begins with the same readings, and they share a page.
-            if (content := readings.encode()) != self._last_filed[0]:
-                self._last_filed = content, await self._store.put(content)
-            self._state.ledger.open["hourly"].blocks.setdefault(self._state.block, []).append(self._last_filed[1])
+            if (content := readings.encode()) != self._last_stored[0]:
+                self._last_stored = content, await self._store.put(content)
+            self._state.ledger.open["hourly"].blocks.setdefault(self._state.block, []).append(self._last_stored[1])
 
     async def _read_pages(self, pages: list[Page]) -> list[Readings]:
         known = self._pages

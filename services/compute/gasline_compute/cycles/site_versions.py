@@ -14,8 +14,7 @@ from gasline.clock import SECOND
 from gasline.metrology.arrays import Integers
 from gasline.site.definition import pack_definition, site_from_definition, unread_tables
 from gasline_compute.cycles.calculator import Calculator
-from gasline_compute.reading_store import ReadingStore
-from gasline_compute.records.period_sums import Page
+from gasline_compute.reading_store import Page, ReadingStore
 
 BLOCK = 60 * SECOND
 
@@ -79,9 +78,9 @@ class SiteVersions:
         self._versions.append(SiteVersion(start, start - old_step, definition))
         return True
 
-    async def put_away(self, present: int, forget_before: int) -> None:
+    async def store_past(self, present: int, expire_before: int) -> None:
         versions = self._versions
-        while len(versions) > 1 and versions[1].start < forget_before:
+        while len(versions) > 1 and versions[1].start < expire_before:
             del versions[0]
         for version, following in pairwise(versions):
             if version.definition and following.start <= present:

@@ -1,6 +1,7 @@
 """The sums of one period for every run of a partition, from which its records are issued."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import msgspec
@@ -8,14 +9,20 @@ import numpy as np
 
 from gasline.bus.records import RecordKind, Records
 from gasline.metrology.arrays import Integers
-from gasline_compute.cycles.calculator import Calculator
+from gasline_compute.reading_store import Page
 from gasline_compute.records.quantities import Sums, record_fields
-
-# The stream sequence numbers of the pieces of something that is kept in the history.
-Page = list[int]
 
 _RUNS_PER_MESSAGE = 2000
 _NAME_BYTES_PER_MESSAGE = 400_000
+
+
+@dataclass(frozen=True, slots=True)
+class RunLabels:
+    """The runs that `Sums` are indexed by, with the station and the kind of gas of each."""
+
+    runs: list[str]
+    stations: list[str]
+    gases: list[str]
 
 
 class PeriodSums(msgspec.Struct, dict=True):
@@ -29,31 +36,31 @@ class PeriodSums(msgspec.Struct, dict=True):
     sums: dict[str, Any] = {}
     # The rows that have changed since their last record was issued.
     changed: set[int] = set()
-    # On an hourly sheet: the pages that hold the readings of each block, by the block's start.
+    # For an hour: the pages that hold the readings of each block, by the block's start.
     blocks: dict[int, list[Page]] = {}
 
-    def rows_of(self, cycles: Calculator) -> Integers:
+    def rows_of(self, labels: RunLabels) -> Integers:
         """The row of each of those runs. A run that is new gets one."""
         known: tuple[list[str], Integers] | None = self.__dict__.get("rows")
-        if known is None or known[0] is not cycles.runs:
+        if known is None or known[0] is not labels.runs:
             index = {run: row for row, run in enumerate(self.runs)}
-            for run, station, gas in zip(cycles.runs, cycles.stations, cycles.gases, strict=True):
+            for run, station, gas in zip(labels.runs, labels.stations, labels.gases, strict=True):
                 if index.setdefault(run, len(self.runs)) == len(self.runs):
                     self.runs.append(run)
                     self.stations.append(station)
                     self.gases.append(gas)
                     self.revisions.append(0)
             self.sums = {name: np.pad(sums, (0, len(self.runs) - len(sums))) for name, sums in self.sums.items()}
-            known = self.__dict__["rows"] = cycles.runs, np.array([index[run] for run in cycles.runs], np.int64)
+            known = self.__dict__["rows"] = labels.runs, np.array([index[run] for run in labels.runs], np.int64)
         return known[1]
 
-    def relabel(self, cycles: Calculator) -> None:
+    def relabel(self, labels: RunLabels) -> None:
         """A period that is still open follows a run to its new station."""
-        for row, station, gas in zip(self.rows_of(cycles).tolist(), cycles.stations, cycles.gases, strict=True):
+        for row, station, gas in zip(self.rows_of(labels).tolist(), labels.stations, labels.gases, strict=True):
             self.stations[row], self.gases[row] = station, gas
 
-    def add(self, cycles: Calculator, sums: Sums, *, revising: bool = False) -> None:
-        rows = self.rows_of(cycles)
+    def add(self, labels: RunLabels, sums: Sums, *, revising: bool = False) -> None:
+        rows = self.rows_of(labels)
         for name, column in sums.items():
             if name not in self.sums:
                 self.sums[name] = np.zeros(len(self.runs))

@@ -87,7 +87,7 @@ class Replay:
                 if period.kind not in sheets or sheets[period.kind].start != period.start:
                     yield from _closed(sheets.get(period.kind))
                     sheets[period.kind] = PeriodSums(period.kind, period.start, period.end)
-                sheets[period.kind].add(self._cycles, sums)
+                sheets[period.kind].add(self._cycles.labels, sums)
         for sheet in sheets.values():
             yield from _closed(sheet)
 
