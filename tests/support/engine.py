@@ -89,7 +89,7 @@ class Rig:
 
     def _store(self, results):
         self.published.append(results)
-        self._published_until = max(self._published_until, results.closed)
+        self._published_until = max(self._published_until, self.engine.published_until)
         for row in range(len(results)):
             key = results.runs[results.run[row]], int(results.time[row])
             self.stored[key] = ({} if results.supersedes[row] else self.stored.get(key, {})) | results.row(row)

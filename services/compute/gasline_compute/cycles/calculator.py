@@ -23,8 +23,8 @@ BATCH = 20_000
 @dataclass(frozen=True, slots=True)
 class Computed:
     results: Results
-    # By run.
-    sums: Sums
+    # What each of its rows adds to the records.
+    contributions: Sums
 
 
 class Calculator:
@@ -51,9 +51,12 @@ class Calculator:
 
     def compute(self, points: Points, time: Integers) -> Computed:
         outcome = self._computer.compute(points)
-        by_point = contributions(points, outcome, self.step // 1000)
-        sums = {name: np.bincount(points.run, column, len(self.runs)) for name, column in by_point.items()}
-        return Computed(self._results(points, outcome, time), sums)  # type: ignore[arg-type]
+        return Computed(self._results(points, outcome, time), contributions(points, outcome, self.step // 1000))
+
+    def by_hour(self, by_point: Sums, run: Integers, time: Integers) -> dict[int, Sums]:
+        """The contributions of cycles that lie in one hour, summed by run, under the start of that hour."""
+        sums = {name: np.bincount(run, column, len(self.runs)) for name, column in by_point.items()}
+        return {self.calendar.hour_of(int(time[0])).start: sums}  # type: ignore[dict-item]
 
     def results(self, points: Points, time: Integers) -> Results:
         return self._results(points, self._computer.compute(points), time)

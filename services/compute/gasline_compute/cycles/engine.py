@@ -28,6 +28,8 @@ from gasline_compute.cycles.site_changes import changes
 from gasline_compute.cycles.site_versions import BLOCK, SiteVersion, SiteVersions
 from gasline_compute.reading_store import Expired, Page, ReadingStore
 from gasline_compute.records.ledger import Ledger, LedgerState, new_ledger
+from gasline_compute.records.period_sums import PeriodSums
+from gasline_compute.records.quantities import Sums
 from gasline_compute.sampling.series import Series, find, merged
 
 # Further behind than this, runs without any reading are passed over: days of empty cycles would tell nobody anything.
@@ -136,13 +138,12 @@ class Engine:
             return None
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
         previous = np.where(time == self.next_cycle, self.closed, time - cycles.step)
-        results = self._replacing(
-            cycles.results(cycles.sampler.sample(Series(self._recent), run, time, previous), time)
-        )
-        self._arrivals.mark_published(run, time)
+        computed = cycles.compute(cycles.sampler.sample(Series(self._recent), run, time, previous), time)
+        results = self._replacing(computed.results)
+        self._arrivals.mark_published(computed)
         self._early_until = max(self._early_until, int(time[-1]))
         # The slice keeps only the names of its own runs.
-        return replace(results[:], closed=self.published_until)
+        return results[:]
 
     async def advance(self, limit: int, now: int) -> Results | None:
         """Compute the next cycles, as far as `limit` and one batch allow. None means that none is due."""
@@ -157,23 +158,36 @@ class Engine:
                 runs = runs[cycles.sampler.awake(self._recent, first)]
             times = np.arange(first, min(end, limit + 1), cycles.step)[: max(BATCH // max(len(runs), 1), 1)]
             series = Series(self._recent)
-            if len(runs):
-                results = self._compute(cycles, series, runs, times)
+            results = await self._close(cycles, series, runs, times)
             self._state.closed = int(times[-1])
             self._recent = cycles.sampler.carried(series, self.closed)
         # A block is left once its end has come, so that a new site file can still begin within it until then.
         if self.next_cycle >= end and limit >= end:
             await self._next_block(end)
-        return replace(results, closed=self.published_until)
+        return results
 
-    def _compute(self, cycles: Calculator, series: Series, runs: Integers, times: Integers) -> Results:
+    async def _close(self, cycles: Calculator, series: Series, runs: Integers, times: Integers) -> Results:
+        """Add cycles to the records, and give the results that have not gone out early."""
+        periods = list(self.ledger.state.open.values())
+        for cycle in times.tolist():
+            early, run = self._arrivals.take_contributions(cycle)
+            if len(run):
+                await self._book(cycles, periods, cycles.by_hour(early, run, np.full(len(run), cycle)), cycle)
         run, time = grid(runs, times)
         previous = np.repeat(np.append(self.closed, times[:-1]), len(runs))
+        new = time > self._arrivals.standing[run]
+        if not new.any():
+            return Results.none(self.closed)
+        run, time, previous = run[new], time[new], previous[new]
         computed = cycles.compute(cycles.sampler.sample(series, run, time, previous), time)
-        for period in self.ledger.current:
-            period.add(cycles.labels, computed.sums)
-        results, new = self._replacing(computed.results), time > self._arrivals.standing[run]
-        return results if new.all() else results[new]
+        await self._book(cycles, periods, cycles.by_hour(computed.contributions, run, time), int(time[0]))
+        results = self._replacing(computed.results)
+        return results if new.all() else results[:]
+
+    async def _book(self, cycles: Calculator, periods: list[PeriodSums], by_hour: dict[int, Sums], time: int) -> None:
+        """Add what the cycles from `time` on contribute. `periods` are their own hour and gas day."""
+        for sums in by_hour.values():
+            self.ledger.add(periods, cycles.labels, sums, time)
 
     def _replacing(self, results: Results) -> Results:
         again = results.time <= np.maximum(self._arrivals.published[results.run], self.published_before)
@@ -198,7 +212,7 @@ class Engine:
             late = Readings.joined(self._late.pop(block))
             try:
                 async for results in self._revise_block(block, late):
-                    yield replace(results, closed=self.published_until)
+                    yield results
             except Expired:
                 self._give_up(late[late.time >= block])
                 # They may still hold into a block that is remembered. A counter's would only move its baseline.
@@ -215,9 +229,9 @@ class Engine:
         revision = Revision(cycles, Readings.joined(known + self._unstored if present else known), late)
         times = np.arange(cycles.next_cycle(block), min(end, self.closed + 1), cycles.step)
         previous = np.where(times == version.start, version.previous_cycle, times - cycles.step)
-        for change in revision.changes(times, previous, in_doubt=self.in_doubt):
-            self.ledger.add(periods, cycles.labels, change.sums, int(change.results.time[0]))
-            yield change.results
+        for results, difference in revision.changes(times, previous, in_doubt=self.in_doubt):
+            await self._book(cycles, periods, difference, int(results.time[0]))
+            yield results
         if present:
             self._take_in(revision.news)
             return

@@ -10,8 +10,12 @@ from gasline.bus.results import Results
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Integers, Mask
 from gasline.quality import Quality
-from gasline_compute.cycles.calculator import BATCH, Calculator, Computed, grid
+from gasline_compute.cycles.calculator import BATCH, Calculator, grid
+from gasline_compute.records.quantities import Sums
 from gasline_compute.sampling.series import Series, differing, find, merged
+
+# Results, and by hour the difference that they make to the sums.
+_Revised = tuple[Results, dict[int, Sums]]
 
 
 class Revision:
@@ -33,7 +37,7 @@ class Revision:
         self.news = differing(late, self._old.readings)
         self._new = Series(merged(self._old.readings, self.news))
 
-    def changes(self, times: Integers, previous: Integers, *, in_doubt: bool) -> Iterator[Computed]:
+    def changes(self, times: Integers, previous: Integers, *, in_doubt: bool) -> Iterator[_Revised]:
         """The results that differ, with the differences of their sums.
 
         `in_doubt` says that a process may have published a version of these cycles that we know nothing of. Then all
@@ -52,15 +56,18 @@ class Revision:
             if rows.any():
                 yield self._compare(_subset(old, rows), _subset(new, rows), time[rows], in_doubt)
 
-    def _compare(self, old_points: Points, new_points: Points, time: Integers, in_doubt: bool) -> Computed:
+    def _compare(self, old_points: Points, new_points: Points, time: Integers, in_doubt: bool) -> _Revised:
         old, new = self._cycles.compute(old_points, time), self._cycles.compute(new_points, time)
         lost = (old.results.cv_source != 0) & (new.results.cv_source == 0)
         for name, column in old.results.fields.items():
             lost |= ~np.isnan(column) & np.isnan(new.results.field(name))
         if in_doubt:
             lost |= may_lack_fields(new.results)
-        difference = {name: new.sums.get(name, 0.0) - old.sums.get(name, 0.0) for name in new.sums | old.sums}
-        return Computed(replace(new.results, supersedes=lost, revised=True), difference)  # type: ignore[arg-type]
+        difference = self._cycles.by_hour(new.contributions, new_points.run, time)
+        for hour, sums in self._cycles.by_hour(old.contributions, old_points.run, time).items():
+            changed = difference.setdefault(hour, {})
+            changed |= {name: changed.get(name, 0.0) - column for name, column in sums.items()}
+        return replace(new.results, supersedes=lost, revised=True), difference
 
     def carried_on(self, closed: int, end: int) -> Readings:
         """What the next block must be told, because it began with other readings than it would have now."""

@@ -82,7 +82,7 @@ class Replay:
         calendar = self._cycles.calendar
         sheets: dict[str, PeriodSums] = {}
         for points, time in self._grid():
-            sums = self._cycles.compute(points, time).sums
+            [sums] = self._cycles.by_hour(self._cycles.compute(points, time).contributions, points.run, time).values()
             for period in (calendar.hour_of(int(time[0])), calendar.day_of(int(time[0]))):
                 if period.kind not in sheets or sheets[period.kind].start != period.start:
                     yield from _closed(sheets.get(period.kind))
