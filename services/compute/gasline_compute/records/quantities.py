@@ -11,7 +11,7 @@ import numpy as np
 from gasline.calculation.points import Outcome, Points
 from gasline.metrology.arrays import Array, Mask
 from gasline.metrology.flags import BAD_FLAGS
-from gasline.quality import Quality, any_on_fallback
+from gasline.quality import Quality, flow_on_fallback
 
 Sums = dict[str, Array]
 
@@ -48,7 +48,7 @@ def contributions(points: Points, outcome: Outcome, milliseconds: int) -> Sums:
             "covered": time_of(covered),
             "flowing": flow_time,
             "counting": time_of(counting),
-            "fallback": time_of(covered & any_on_fallback(outcome.inputs)),
+            "fallback": time_of(covered & flow_on_fallback(outcome.inputs)),
             "uncertain": time_of(outcome.quality == Quality.UNCERTAIN),
             "with_correction": time_of(flowing & ~np.isnan(corrected)),
             "with_energy": time_of(covered & ~np.isnan(heat)),

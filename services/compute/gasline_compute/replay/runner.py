@@ -1,7 +1,7 @@
 """An archive of one run through the cycle engine's own sampling and calculation, in bounded memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -12,7 +12,7 @@ from gasline.bus.records import Records
 from gasline.bus.results import Results
 from gasline.calculation.points import Points
 from gasline.errors import InputError
-from gasline.metrology.arrays import Array, Integers
+from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.inputs import default_lifetime, default_range
@@ -34,6 +34,8 @@ class ArchiveRows:
     values: Mapping[str, Array]
     # Whether the pressure column is in a gauge unit.
     gauge: bool = False
+    # By input: the cells that the file marks as uncertain.
+    uncertain: Mapping[str, Mask] = field(default_factory=dict)
 
 
 class Replay:
@@ -146,7 +148,9 @@ class Replay:
             own_range = given is not None and given.source is not None and given.conversion.gauge == gauge
             low, high = given.limits if given and own_range else default_range(name, gauge)
             empty = np.isnan(value)
-            status = reading_status(empty * np.uint8(InputState.MISSING), value, low, high, gauge)
+            marked = chunk.uncertain[name][rows] * InputState.UNCERTAIN if name in chunk.uncertain else 0
+            state = np.where(empty, InputState.MISSING, marked).astype(np.uint8)
+            status = reading_status(state, value, low, high, gauge)
             readings = Readings(np.full(len(time), channel_key(self._name, name)), time, value, status)
             parts.append(readings if keep_empty or name in self._stretched else readings[~empty])
         return Readings.joined(parts)
