@@ -10,6 +10,8 @@ from gasline import clock
 from gasline.clock import HOUR, SECOND
 from gasline.quality import InputState
 from gasline_ingest.opcua.values import interpret
+from gasline_ingest.probe import probe_source
+from gasline_ingest.registry import assignments
 from tests.support.ingest import collecting, run_table, value_at
 from tests.support.opcua import Plc, node_input, plc_site
 from tests.support.waiting import eventually
@@ -168,3 +170,17 @@ async def test_what_is_not_a_number_spoils_only_its_own_input(site_from):
 def test_text_is_read_as_it_is_over_mqtt():
     assert interpret("61,2", 0, None)[:2] == (61.2, InputState.GOOD)
     assert [interpret(text, 0, None)[1] for text in ("1_0", "61,234", "inf")] == [InputState.BAD] * 3
+
+
+async def test_a_probe_finds_the_unit_that_a_node_states(node_plc, site_from):
+    await node_plc.tell(do="analog", name="stated", value=41.5, unit="bar")
+    await node_plc.add("unstated", 1.0)
+    site = site_from(plc_site(node_plc.url, ["stated", "unstated"]))
+    assert (await probe_source(assignments(site, probe=True)["plc"], 60)).units == {0: "bar"}
+
+
+async def test_a_unit_without_a_name_is_known_by_its_code(site_from):
+    async with Plc({"P": 1.0}) as plc:
+        await plc.nodes["P"].add_property(0, "EngineeringUnits", ua.EUInformation(UnitId=5063250))
+        site = site_from(plc_site(plc.url, "P"))
+        assert (await probe_source(assignments(site, probe=True)["plc"], 60)).units == {0: "mbar"}

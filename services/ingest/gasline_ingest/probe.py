@@ -3,8 +3,8 @@
 import asyncio
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -38,6 +38,15 @@ class Findings:
     sightings: dict[int, Sighting]
     absences: dict[int, str]
     ended: int
+    # The units that the field itself states, as it spells them, by channel index.
+    units: dict[int, str] = field(default_factory=dict)
+
+
+@runtime_checkable
+class StatesUnits(Protocol):
+    """A source whose protocol carries units. A probe fills them in before it is connected."""
+
+    stated_units: dict[int, str]
 
 
 async def probe_source(assignment: Assignment[Any], patience: float) -> Findings:
@@ -60,7 +69,8 @@ async def probe_source(assignment: Assignment[Any], patience: float) -> Findings
             collect()
             await asyncio.sleep(0.05)
 
-    task = asyncio.create_task(source_class(health.type)(assignment, sink).run())
+    source = source_class(health.type)(assignment, sink)
+    task = asyncio.create_task(source.run())
     try:
         with suppress(TimeoutError):
             async with asyncio.timeout(patience):
@@ -72,7 +82,8 @@ async def probe_source(assignment: Assignment[Any], patience: float) -> Findings
             sink.down(explain(error)[0] if error else "the connection ended")
         elif not health.connected and health.reason == "connecting":
             sink.down(f"no answer within {patience:g} s")
-        return Findings(copy(health), assignment.channels, dict(sightings), dict(sink.absences), clock.now())
+        units = dict(source.stated_units) if isinstance(source, StatesUnits) else {}
+        return Findings(copy(health), assignment.channels, dict(sightings), dict(sink.absences), clock.now(), units)
     finally:
         # A source that stops may wait for its last readings to be confirmed.
         with suppress(Exception):

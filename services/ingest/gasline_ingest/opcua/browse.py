@@ -19,6 +19,14 @@ _FOLDERS_PER_CALL = 50
 # Kepware and its like bury a few hundred tags under many thousands of system nodes.
 _MOST_NODES = 200_000
 _UNIT = "EngineeringUnits"
+# For a server that gives a unit no name. Its id is the letters of the UNECE code, read as one number.
+_UNIT_CODES = {
+    int.from_bytes(code): unit
+    for code, unit in {
+        b"PAL": "Pa", b"A97": "hPa", b"KPA": "kPa", b"MPA": "MPa", b"MBR": "mbar", b"BAR": "bar", b"PS": "psi",
+        b"CEL": "degC", b"FAH": "degF", b"KEL": "K", b"MTQ": "m3", b"MQH": "m3/h",
+    }.items()
+}  # fmt: skip
 
 
 @dataclass(slots=True)
@@ -55,10 +63,28 @@ async def browse(table: OpcUaSourceTable, data_dir: Path, match: str, most: int)
             variable.value = data.Value.Value if data.Value else None
             if data.StatusCode and not data.StatusCode.is_good():
                 variable.status = status_text(data.StatusCode.value)
-        for node, unit in zip(units, await session.read_plain(list(units.values())), strict=True):
-            if isinstance(unit, ua.EUInformation):
-                found[node].unit = unit.DisplayName.Text or ""
+        for node, unit in (await _read_units(session, units)).items():
+            found[node].unit = unit
         return sorted(filter(_may_be_a_number, found.values()), key=lambda variable: variable.path), more
+
+
+async def stated_units(session: Session, nodes: list[ua.NodeId]) -> dict[ua.NodeId, str]:
+    """The unit of each of these variables that states one."""
+    properties = {
+        node: ua.NodeId(reference.NodeId.Identifier, reference.NodeId.NamespaceIndex)
+        for node, references in zip(nodes, await _children(session, nodes), strict=True)
+        for reference in references
+        if reference.BrowseName.Name == _UNIT
+    }
+    return await _read_units(session, properties)
+
+
+async def _read_units(session: Session, properties: dict[ua.NodeId, ua.NodeId]) -> dict[ua.NodeId, str]:
+    return {
+        node: text
+        for node, unit in zip(properties, await session.read_plain(list(properties.values())), strict=True)
+        if isinstance(unit, ua.EUInformation) and (text := unit.DisplayName.Text or _UNIT_CODES.get(unit.UnitId))
+    }
 
 
 def _may_be_a_number(variable: Variable) -> bool:

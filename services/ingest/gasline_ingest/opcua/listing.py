@@ -32,6 +32,7 @@ async def print_listing(table: OpcUaSourceTable, request: ListingRequest) -> boo
 
 def source_lines(name: str, keys: Mapping[str, str]) -> Iterator[str]:
     yield f"[sources.{table_key(name)}]"
+    yield "# If the site file already has a table of this name, put this one in its place."
     if "server_fingerprint" in keys:
         yield "# Compare the fingerprint with that of the certificate on the device."
     yield from (f"{key} = {quoted(value)}" for key, value in keys.items())

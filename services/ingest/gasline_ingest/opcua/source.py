@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from asyncua import ua
 from asyncua.ua.status_codes import StatusCodes
@@ -12,6 +13,7 @@ from asyncua.ua.uaerrors._base import UaStatusCodeError
 from gasline import clock
 from gasline.site import opcua as site
 from gasline_ingest.opcua.audit import Audit
+from gasline_ingest.opcua.browse import stated_units
 from gasline_ingest.opcua.connection import open_session
 from gasline_ingest.opcua.history_fill import HistoryFill
 from gasline_ingest.opcua.intake import Intake
@@ -20,7 +22,7 @@ from gasline_ingest.opcua.polling import Polling
 from gasline_ingest.opcua.session import Session
 from gasline_ingest.opcua.subscription import Subscription
 from gasline_ingest.opcua.values import NO_SUCH_NODE, status_text
-from gasline_ingest.source import Assignment, Sink, Source
+from gasline_ingest.source import Assignment, Sink, Source, printable
 
 log = logging.getLogger(__name__)
 
@@ -40,11 +42,23 @@ class OpcUaSource(Source[site.OpcUaSourceTable]):
     def __init__(self, assignment: Assignment[site.OpcUaSourceTable], sink: Sink) -> None:
         super().__init__(assignment, sink)
         self._intake = Intake(assignment, sink)
+        self.stated_units: dict[int, str] = {}
 
     async def run(self) -> None:
         await self.sink.room()
         async with open_session(self.assignment.table, self.assignment.settings.data_dir) as session:
+            if self.assignment.probe:
+                await self._learn_units(session)
             await _Collection(session, self._intake, self.assignment, self.sink).run()
+
+    async def _learn_units(self, session: Session) -> None:
+        nodes = {item: node for item in self._intake.items if (node := session.resolve(item.address))}
+        # A server that lets this user read but not browse still delivers.
+        with suppress(UaStatusCodeError):
+            units = await stated_units(session, list(nodes.values()))
+            for item, node in nodes.items():
+                if node in units:
+                    self.stated_units |= {target[0]: printable(units[node]) for target in item.targets}
 
 
 class _Collection:
