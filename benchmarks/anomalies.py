@@ -20,7 +20,7 @@ from gasline.metrology.flags import Flag
 from gasline.site import Site, load_site
 from gasline_alerts.evaluator import Evaluator, EvaluatorState
 from gasline_alerts.findings import AlarmChange
-from gasline_compute.replay.runner import Replay, ResultRows
+from gasline_compute.replay.runner import ArchiveRows, Replay
 from tests.support.alarms import START, batch, run_table, site_text
 from tests.support.reference import FOLDER
 
@@ -129,7 +129,7 @@ def compressor_archive(path: Path) -> list[AlarmChange]:
     site = _site(_COMPRESSOR)
     evaluator, replay = (
         Evaluator(site, EvaluatorState(), step=450.0),
-        Replay(site, "suction", [ResultRows(time, values)], None, print),
+        Replay(site, "suction", [ArchiveRows(time, values)], None, print),
     )
     return [change for results in replay.rows() for change in evaluator.take(results) if change.level]
 

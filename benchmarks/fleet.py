@@ -1,27 +1,15 @@
 """The benchmarks' site: orifice runs with four live inputs, the temperature error and the uncertainty."""
 
 from tests.support.servers import free_port
+from tests.support.site_text import GAS, thermowell
 
 _SHARED = """
-[gases.pipeline]
-type = "natural-gas"
-equation = "aga8-detail"
-composition = { methane = 97.0, ethane = 1.2, propane = 0.4, nitrogen = 1.0, carbon_dioxide = 0.4 }
-
 [templates.plate]
 gas = "pipeline"
 meter = { type = "orifice", pipe_diameter = "100 mm", taps = "corner" }
 pipe = { outer_diameter = "110 mm" }
 limits = { flow_error = "0.3 %" }
 uncertainty = { differential_pressure = { of_span = "0.075 %", span = "63 kPa" }, pressure = "0.1 %" }
-
-[templates.plate.thermowell]
-position = "downstream"
-distance = "1.45 m"
-outer_diameter = "18 mm"
-inner_diameter = "8 mm"
-immersion = "52 mm"
-sensing_length = "50 mm"
 
 [templates.plate.inputs]
 pressure = { source = "field", topic = "{topic}", path = "{slot}.p", unit = "MPa" }
@@ -30,6 +18,7 @@ temperature = { source = "field", topic = "{topic}", path = "{slot}.t", unit = "
 ambient_temperature = { source = "field", topic = "{topic}", path = "{slot}.air", unit = "degC" }
 wind_speed = { value = "5 m/s" }
 """
+_SHARED += GAS + thermowell("templates.plate")
 
 
 def run_name(number):

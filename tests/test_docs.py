@@ -17,8 +17,8 @@ import tomli_w
 
 from gasline.site import load_site
 from tests.support.example_site import example_plc, write_example_site
-from tests.support.reference import reference_file
 from tests.support.servers import ROOT, Gasline
+from tests.support.site_text import EXAMPLE_SITE
 from tests.support.waiting import eventually
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
@@ -44,14 +44,14 @@ def merged(under, over):
 def test_a_site_file_example_loads_over_the_example_site(text, tmp_path, monkeypatch):
     for name in re.findall(r"\$\{(\w+)", text):
         monkeypatch.setenv(name, "https://example.org/only-a-test" if "URL" in name else "only-a-test-value")
-    example = tomllib.loads(reference_file("examples/site.toml").read_text())
+    example = tomllib.loads(EXAMPLE_SITE.read_text())
     (tmp_path / "site.toml").write_text(tomli_w.dumps(merged(example, tomllib.loads(text))))
     assert load_site(tmp_path / "site.toml").runs
 
 
 @pytest.mark.parametrize("text", blocks("python"))
 def test_a_python_example_prints_what_its_comments_say(text, tmp_path):
-    shutil.copy(reference_file("examples/site.toml"), tmp_path)
+    shutil.copy(EXAMPLE_SITE, tmp_path)
     done = subprocess.run([sys.executable, "-c", text], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.stdout.splitlines() == re.findall(r"^print.*  # (.*)$", text, re.M), done.stderr
 

@@ -29,8 +29,10 @@ log = logging.getLogger(__name__)
 
 _OLDEST_SERVER = (2, 11)
 _LOOK_EVERY = 0.05
-# How long a visit waits for a shared bus, and for an embedded server, which may have a large store to open.
-_SHARED_PATIENCE, _EMBEDDED_PATIENCE = 20.0, 120.0
+# How long a visit waits for a shared bus.
+_SHARED_PATIENCE = 20.0
+# How long anybody waits for an embedded server, which may have a large store to open.
+EMBEDDED_PATIENCE = 120.0
 
 
 def nats_server() -> str:
@@ -106,7 +108,7 @@ async def visit(site: Site) -> AsyncIterator[Bus]:
     data_dir, embedded = site.settings.data_dir, not site.bus.servers
     if embedded and read_address(data_dir) is None:
         raise GaslineError(f"{data_dir} holds no data yet; `gasline run` collects it")
-    patience = _EMBEDDED_PATIENCE if embedded else _SHARED_PATIENCE
+    patience = EMBEDDED_PATIENCE if embedded else _SHARED_PATIENCE
     try:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(_stand_in(data_dir))] if embedded else []

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gasline.errors import InputError
+from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.basis import basis_problems
 from gasline.site.definition import define
 from gasline.site.document import Document, read_document
@@ -93,6 +94,7 @@ def _other_bases(tables: dict[str, Any], site: Site) -> Iterator[tuple[Place, st
             written = {
                 key: str(wanted.get("unit") or wanted.get("value") or wanted.get("span", [""])[-1])
                 for key, wanted in _entries(run, "inputs").items()
+                if key in ANALYSIS_COMPONENTS
             }
             yield from ((("runs", name, "inputs"), text) for text in basis_problems(written, run["gas"], gas.basis))
 

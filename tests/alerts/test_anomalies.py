@@ -8,6 +8,7 @@ from benchmarks.anomalies import compressor_archive, simulated_week
 from gasline.metrology.flags import Flag
 from tests.support.alarms import run_table
 from tests.support.reference import reference_file
+from tests.support.weather import day_by_minutes, typical_year
 
 STEADY = {"pressure": 4e6, "temperature": 280.0, "differential_pressure": 2e4}
 
@@ -17,12 +18,8 @@ def noisy(seconds, seed=0):
     return {name: value * (1 + 1e-4 * random.standard_normal((seconds, 1))) for name, value in STEADY.items()}
 
 
-def test_a_simulated_week_meets_the_targets():
-    weather = (
-        reference_file("data/weather_tmy3_greensboro.csv"),
-        reference_file("data/weather_surfrad_alamosa_1min.csv"),
-    )
-    score = simulated_week(*weather, seed=77, stations=24, cycle=10)
+def test_a_simulated_week_meets_the_targets(tmp_path):
+    score = simulated_week(typical_year(tmp_path), day_by_minutes(tmp_path), seed=77, stations=24, cycle=10)
     assert len(score.delays) == 60
     assert score.found >= 0.95
     assert score.false_rate < 1

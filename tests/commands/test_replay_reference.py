@@ -12,6 +12,7 @@ from fluids.flow_meter import differential_pressure_meter_solver
 
 from tests.support.commands import invoke
 from tests.support.reference import reference_file
+from tests.support.site_text import EXAMPLE_SITE
 
 
 def replay(*arguments):
@@ -64,8 +65,8 @@ def mass_flow(equation, pipe, bore, kilopascals, differential, kelvin, viscosity
     ids=["winter", "summer"],
 )
 def test_the_worked_example_of_the_temperature_error(tmp_path, bore, row, flow, temperature_error, flow_error):
-    (tmp_path / "site.toml").write_text(reference_file("examples/site.toml").read_text().replace("22.9", bore))
-    header = reference_file("examples/audit-winter.csv").read_text().splitlines()[0]
+    (tmp_path / "site.toml").write_text(EXAMPLE_SITE.read_text().replace("22.9", bore))
+    header = "time,pressure [MPa],differential_pressure [kPa],temperature [degC],ambient_temperature [degC],wind [m/s]"
     (tmp_path / "point.csv").write_text(f"{header}\n2026-01-15T06:00:00Z,{row}\n")
     (found,), _ = replay(tmp_path / "site.toml", tmp_path / "point.csv", "--run", "city-gate")
     assert float(found["standard_flow_m3_h"]) == pytest.approx(flow, rel=0.01)

@@ -8,10 +8,9 @@ import shlex
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
-import nats.errors
 import pytest
 import typer
 import yaml
@@ -23,6 +22,7 @@ from gasline.bus.streams import EVENTS
 from gasline.site import load_site
 from gasline_cli.main import app
 from tests.support.commands import invoke
+from tests.support.pipeline import cluster_of
 from tests.support.servers import ROOT, Gasline, Process, free_port, listens, program
 from tests.support.waiting import eventually, wait_for
 
@@ -183,9 +183,8 @@ async def test_three_nodes_form_a_cluster_that_wants_tls_and_the_password(cluste
     path.write_text(with_small_streams(text))
 
     async def has_two_more_copies():
-        # Nobody answers while the nodes elect a leader, as they do again whenever one of them is slow.
-        with suppress(nats.errors.Error, TimeoutError):
-            return len((await bus.jetstream.stream_info("GASLINE_EVENTS")).cluster.replicas or ()) == 2
+        found = await cluster_of(bus, "GASLINE_EVENTS")
+        return found and len(found.replicas or ()) == 2
 
     with ExitStack() as stack:
         for number, port in enumerate(ports):

@@ -14,6 +14,7 @@ from gasline import clock
 from gasline.bus.alarms import Action, read_alarms, request
 from tests.support.pipeline import on_bus, settled
 from tests.support.servers import ROOT, Gasline, free_port
+from tests.support.site_text import GAS, thermowell
 from tests.support.waiting import wait_for
 
 GRAFANA = ROOT / "deploy/grafana"
@@ -34,9 +35,6 @@ time_path = "ts"
 [sources.dead]
 type = "mqtt"
 url = "mqtt://127.0.0.1:{closed}"
-[gases.pipeline]
-type = "natural-gas"
-composition = {{ methane = 97.0, ethane = 1.6, nitrogen = 1.4 }}
 
 [templates.plate]
 station = {station}
@@ -45,13 +43,6 @@ meter = {{ type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = 
 pipe = {{ outer_diameter = "110 mm" }}
 limits = {{ flow_error = "0.05 %", on_delay = "1 s" }}
 uncertainty = {{ pressure = "0.1 %", differential_pressure = "0.1 %", temperature = "0.2 K" }}
-[templates.plate.thermowell]
-position = "downstream"
-distance = "1.45 m"
-outer_diameter = "18 mm"
-inner_diameter = "8 mm"
-immersion = "52 mm"
-sensing_length = "50 mm"
 [templates.plate.inputs]
 pressure = {{ source = "field", topic = "gas", path = "p", unit = "MPa" }}
 differential_pressure = {{ source = "field", topic = "gas", path = "dp", unit = "kPa" }}
@@ -68,6 +59,7 @@ meter = {{ bore = "85 mm" }}
 template = "plate"
 inputs.pressure = {{ source = "dead" }}
 """
+SITE += GAS + thermowell("templates.plate")
 
 
 def queries(board):

@@ -1,16 +1,15 @@
 """Three nodes with logins and TLS, two of each service, and the loss of one node and one of each."""
 
-import subprocess
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
-import nats.errors
 import pytest
 
 from gasline.bus.encoding import decode
 from gasline.bus.leases import Roster
 from gasline.bus.streams import state_subject
-from tests.support.pipeline import ROOMY_BROKER, RUNS, Gateway, assert_equal_to_replay, on_bus, write_site
+from tests.support.certificates import self_signed
+from tests.support.pipeline import ROOMY_BROKER, RUNS, Gateway, assert_equal_to_replay, cluster_of, on_bus, write_site
 from tests.support.servers import Gasline, Mosquitto, Nats, free_port
 from tests.support.waiting import wait_for
 from tests.support.webhook import Webhook
@@ -19,10 +18,7 @@ PASSWORD = "only-for-this-test"
 
 
 def cluster(folder):
-    certificate, key = folder / "bus.crt", folder / "bus.key"
-    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=bus -addext"
-    command = [*request.split(), "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run(command, check=True, capture_output=True)
+    certificate, key = self_signed(folder, "bus")
     ports = [free_port() for _ in range(3)]
     routes = ", ".join(f'"nats://127.0.0.1:{port}"' for port in ports)
     shared = f"""
@@ -40,8 +36,8 @@ def holders(path, group):
 
 async def leader_of_state(bus):
     """None during an election."""
-    with suppress(nats.errors.Error):
-        return (await bus.jetstream.stream_info("GASLINE_STATE")).cluster.leader
+    found = await cluster_of(bus, "GASLINE_STATE")
+    return found and found.leader
 
 
 @pytest.mark.timeout(400)
@@ -55,7 +51,7 @@ def test_a_node_and_a_worker_are_lost(tmp_path, influx, monkeypatch):
             servers = {[f"tls://127.0.0.1:{node.port}" for node in nodes]}
             username = "gasline"
             password = "${{BUS_PASSWORD}}"
-            ca_certificate = "bus.crt"
+            ca_certificate = "bus.pem"
             [notify.hook]
             type = "webhook"
             url = "{hook.url}"

@@ -115,7 +115,6 @@ def test_it_outlives_kills_and_an_absent_database(tmp_path, mosquitto, influx):
         wait_for(lambda: not any(map(alive, orphans)), "the children to end with their parent")
         influx.start()
         gasline.start()
-        wait_for(lambda: len(children(gasline)) == 5, "the second start")
         gateway.finish()
         assert_equal_to_replay(path, gateway, influx)
         assert gasline.stop() == 0

@@ -5,12 +5,12 @@ from gasline.site import load_site
 from gasline.site.definition import read_definition, site_from_definition
 from gasline.site.reloading import reload_site
 from tests.support.ingest import GAS, run_table
-from tests.support.reference import reference_file
+from tests.support.site_text import EXAMPLE_SITE
 
 
 @pytest.fixture
 def example():
-    return reference_file("examples/site.toml").read_text()
+    return EXAMPLE_SITE.read_text()
 
 
 def mistakes(site_from, text):
@@ -61,7 +61,7 @@ def test_each_mistake_gets_one_line(site_from, example):
         ('"07:00"', '"07:30"', "not a whole hour"),
         ('type = "orifice", pipe_diameter = "80', 'type = "orifise", pipe_diameter = "80', 'no type "orifise"'),
         ("[runs.co2-feed]", '[runs.co2-feed]\ntemplate = "none"', 'no template "none"'),
-        ('name = "West region"', "name = “West region”", "plain quotes"),
+        ('name = "Example site"', "name = “Example site”", "plain quotes"),
         ("[site]", 'include = "nothing/*.toml"\n[site]', "no file matches"),
     ],
 )

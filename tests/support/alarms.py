@@ -10,11 +10,12 @@ from gasline.bus.results import Results
 from gasline.bus.streams import results_subject
 from gasline.quality import Quality
 from gasline_alerts.state import AlertState
+from tests.support.site_text import GAS, thermowell
 from tests.support.states import input_states
 
 START = 1_767_225_600 * clock.SECOND
 LIMITS = '{ flow_error = "0.3 %", on_delay = "60 s" }'
-_COMMON = """
+_SOURCES = """
 [sources.plc]
 type = "mqtt"
 url = "mqtt://127.0.0.1:1883"
@@ -22,11 +23,8 @@ url = "mqtt://127.0.0.1:1883"
 [sources.field]
 type = "mqtt"
 url = "mqtt://127.0.0.1:1883"
-
-[gases.pipeline]
-type = "natural-gas"
-composition = { methane = 97.0, ethane = 1.2, propane = 0.4, nitrogen = 1.0, carbon_dioxide = 0.4 }
 """
+_COMMON = _SOURCES + GAS
 
 
 def run_table(name="city-gate", station="north", limits=LIMITS, source="field", extra=""):
@@ -39,13 +37,7 @@ meter = {{ type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = 
 pipe = {{ outer_diameter = "110 mm" }}
 limits = {limits}
 {extra}
-[runs.{key}.thermowell]
-position = "downstream"
-distance = "1.45 m"
-outer_diameter = "18 mm"
-inner_diameter = "8 mm"
-immersion = "52 mm"
-sensing_length = "50 mm"
+{thermowell(f"runs.{key}")}
 [runs.{key}.inputs]
 pressure = {{ source = "{source}", topic = "run", path = "p", unit = "MPa" }}
 differential_pressure = {{ source = "{source}", topic = "run", path = "dp", unit = "kPa" }}

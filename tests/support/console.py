@@ -15,6 +15,7 @@ from gasline.bus.results import Results
 from gasline.bus.streams import ACTIONS, results_subject
 from gasline_console.service import serve
 from tests.support.services import running
+from tests.support.site_text import GAS, thermowell
 from tests.support.states import input_states
 from tests.support.waiting import eventually
 
@@ -26,25 +27,13 @@ timezone = "Europe/Kyiv"
 gas_day_start = "07:00"
 cycle = "60 s"
 
-[gases.pipeline]
-type = "natural-gas"
-equation = "aga8-detail"
-composition = { methane = 97.0, ethane = 1.2, propane = 0.4, nitrogen = 1.0, carbon_dioxide = 0.4 }
-
 [templates.audited]
 gas = "pipeline"
 meter = { type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = "corner" }
 pipe = { outer_diameter = "110 mm" }
 limits = { flow_error = "0.3 %" }
-
-[templates.audited.thermowell]
-position = "downstream"
-distance = "1.45 m"
-outer_diameter = "18 mm"
-inner_diameter = "8 mm"
-immersion = "52 mm"
-sensing_length = "50 mm"
 """
+SITE += GAS + thermowell("templates.audited")
 USERS = """
 users.anna = { role = "operator", password = "anna's password" }
 users.wall = { password = "wall's password" }

@@ -4,21 +4,21 @@ import re
 
 from asyncua import Server, ua
 
-from tests.support.reference import reference_file
 from tests.support.servers import free_port
+from tests.support.site_text import EXAMPLE_SITE
 
 
 def write_example_site(folder, broker, influx, hook=None):
     """Write `site.toml` with only its ports changed, and return the new port of each old one."""
     ports = {"1883": broker.port, "8086": influx.port, "9000": hook.port if hook else free_port()}
     ports |= {"4840": free_port(), "8480": free_port()}
-    text = reference_file("examples/site.toml").read_text()
+    text = EXAMPLE_SITE.read_text()
     (folder / "site.toml").write_text(re.sub(r"(?<=127.0.0.1:)\d+", lambda found: str(ports[found[0]]), text))
     return ports
 
 
 async def example_plc(port):
-    """Its OPC UA server, at the winter point of the audit. Start it with `async with`."""
+    """Its OPC UA server, at the winter point of the worked example. Start it with `async with`."""
     server = Server()
     await server.init()
     server.set_endpoint(f"opc.tcp://127.0.0.1:{port}")

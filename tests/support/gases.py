@@ -7,10 +7,10 @@ import numpy as np
 from gasline.calculation.gases import Gases
 from gasline.calculation.points import Points
 from gasline.site import Site
-from tests.support.reference import reference_file
+from tests.support.reference import has_reference, reference_file
+from tests.support.site_text import PIPELINE
 from tests.support.states import input_states
 
-PIPELINE = {"methane": 97.0, "ethane": 1.2, "propane": 0.4, "nitrogen": 1.0, "carbon_dioxide": 0.4}
 ORIFICE = {"type": "orifice", "pipe_diameter": "100 mm", "bore": "50 mm", "taps": "corner"}
 CARBON_DIOXIDE = {"type": "carbon-dioxide"}
 
@@ -62,3 +62,22 @@ def reference_gases(name, scale=1):
         row["gas"]: {key: scale * float(cell) for key, cell in row.items() if key != "gas" and float(cell)}
         for row in reference_rows(name)
     }
+
+
+def made_gases(count=200):
+    """Compositions in mol %, from dry to rich, and some with much nitrogen, carbon dioxide or hydrogen sulfide."""
+    random, gases = np.random.default_rng(3), []
+    chain = {"ethane": 1, "propane": 2, "n_butane": 3, "n_pentane": 4, "hexane": 5, "heptane": 6, "octane": 7}
+    for _ in range(count):
+        ethane, decay = 16 * random.random() ** 2, random.uniform(0.2, 0.5)
+        gas = {name: ethane * decay ** (place - 1) for name, place in chain.items()}
+        for name, most in {"nitrogen": 20, "carbon_dioxide": 25, "hydrogen_sulfide": 3, "helium": 0.5}.items():
+            gas[name] = most * random.random() ** 6
+        gases.append(gas | {"methane": 100 - sum(gas.values())})
+    return gases
+
+
+def made_and_published_gases():
+    """The published analyses join in where they are at hand."""
+    published = "nist_ng_compositions_molpct"
+    return made_gases() + (list(reference_gases(published).values()) if has_reference(f"data/{published}.csv") else [])

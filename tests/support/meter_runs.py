@@ -6,6 +6,7 @@ from gasline.calculation.computer import FlowComputer
 from gasline.calculation.points import Points
 from gasline.quality import QUALITY_NAMES, all_good, reasons
 from gasline.site import Site
+from tests.support.site_text import WELL
 
 COMPOSITION = {"methane": 97.0, "ethane": 1.2, "propane": 0.4, "nitrogen": 1.0, "carbon_dioxide": 0.4}
 GASES = {
@@ -24,14 +25,6 @@ METERS = {
     "critical-nozzle": {"pipe_diameter": "100 mm", "bore": "8 mm", "discharge_coefficient": 0.99},
     "pitot": {"pipe_diameter": "100 mm", "profile_factor": 0.84},
     "volume": {"pipe_diameter": "100 mm", "loss_coefficient": 2.0},
-}
-WELL = {
-    "position": "downstream",
-    "distance": "1.45 m",
-    "outer_diameter": "18 mm",
-    "inner_diameter": "8 mm",
-    "immersion": "52 mm",
-    "sensing_length": "50 mm",
 }
 WINTER = {"pressure": 4e6, "temperature": 278.15, "ambient_temperature": 258.15, "wind_speed": 5.0}
 _SIGNALS = {

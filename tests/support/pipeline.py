@@ -9,8 +9,10 @@ import random
 import threading
 import time
 import urllib.request
+from contextlib import suppress
 from datetime import datetime
 
+import nats.errors
 import paho.mqtt.client as mqtt
 import pytest
 
@@ -20,6 +22,7 @@ from gasline.bus.records import read_open_records
 from gasline.site import load_site
 from tests.support.commands import invoke
 from tests.support.servers import free_port
+from tests.support.site_text import GAS, thermowell
 from tests.support.waiting import wait_for
 
 RUNS = [f"run-{number}" for number in range(6)]
@@ -27,24 +30,12 @@ ROOMY_BROKER = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messag
 _QUANTITIES = ("standard_volume_m3", "mass_kg", "energy_mj", "corrected_standard_volume_m3", "flow_time_s")
 
 _SITE = """
-[gases.pipeline]
-type = "natural-gas"
-composition = { methane = 97.0, ethane = 1.2, propane = 0.4, nitrogen = 1.0, carbon_dioxide = 0.4 }
-
 [templates.plate]
 station = "north"
 gas = "pipeline"
 meter = { type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = "corner" }
 pipe = { outer_diameter = "110 mm" }
 limits = { flow_error = "0.1 %", on_delay = "3 s", off_delay = "10 min", anomalies = false }
-
-[templates.plate.thermowell]
-position = "downstream"
-distance = "1.45 m"
-outer_diameter = "18 mm"
-inner_diameter = "8 mm"
-immersion = "52 mm"
-sensing_length = "50 mm"
 
 [templates.plate.inputs]
 pressure = { source = "{gateway}", topic = "runs/{run}", path = "p", unit = "MPa", stale_after = "5 s" }
@@ -53,6 +44,7 @@ temperature = { source = "{gateway}", topic = "runs/{run}", path = "t", unit = "
 ambient_temperature = { source = "{gateway}", topic = "runs/{run}", path = "air", unit = "degC", stale_after = "5 s" }
 wind_speed = { value = "5 m/s" }
 """
+_SITE += GAS + thermowell("templates.plate")
 
 
 def write_site(folder, broker, influx=None, tables=""):
@@ -84,6 +76,12 @@ def on_bus(path, read):
             return await read(bus)
 
     return asyncio.run(look())
+
+
+async def cluster_of(bus, stream):
+    """A stream's leader and replicas. None while the nodes elect a leader, as they do whenever one of them is slow."""
+    with suppress(nats.errors.Error, TimeoutError):
+        return (await bus.jetstream.stream_info(stream)).cluster
 
 
 class Gateway:

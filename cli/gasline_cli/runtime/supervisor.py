@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from gasline.bus.connection import connect
-from gasline.bus.embedded import prepare_server, reserve_server, sole_use
+from gasline.bus.embedded import EMBEDDED_PATIENCE, prepare_server, reserve_server, sole_use
 from gasline.errors import InputError
 from gasline.processes import child
 from gasline.site import Site, load_site
@@ -83,7 +83,7 @@ async def supervise(path: Path, reloads: asyncio.Event, **options: Any) -> None:
             server = Supervised("nats-server", prepare_server(data_dir), **inherited, **options)
             await stack.enter_async_context(server.running())
         # What would stop every service is reported once, here.
-        async with connect(site, patience=None if site.bus.servers else 120):
+        async with connect(site, patience=None if site.bus.servers else EMBEDDED_PATIENCE):
             pass
 
         descriptor = snapshot.file.fileno()
