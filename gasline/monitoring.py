@@ -1,6 +1,7 @@
 """/healthz and /metrics, which every service answers."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -10,9 +11,10 @@ from prometheus_client.registry import Collector
 from gasline.service import Service
 
 
+# Equal for one service, so that a console that starts afresh is not registered twice.
+@dataclass(frozen=True)
 class _HealthMetrics(Collector):
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    _service: Service
 
     def collect(self) -> Iterator[Metric]:
         health = self._service.health()
@@ -38,10 +40,7 @@ class _HealthMetrics(Collector):
 
 
 def monitoring_routes(service: Service) -> list[web.RouteDef]:
-    """Call it once for a service.
-
-    /healthz fails only without the bus: a gateway or a database that is down is no reason to restart us.
-    """
+    """/healthz fails only without the bus: a gateway or a database that is down is no reason to restart us."""
     service.metrics.register(_HealthMetrics(service))
 
     async def healthz(_: web.Request) -> web.Response:

@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Coroutine
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 
@@ -13,6 +14,9 @@ from gasline.bus.leases import Leases
 from gasline.site import Site
 
 log = logging.getLogger(__name__)
+
+# Seconds that a service gets to wind up before its calls to the bus are let through again.
+_STOP_TIME = 15.0
 
 
 class Service:
@@ -29,6 +33,28 @@ class Service:
         self.figures: dict[str, float] = {}
         self._problems: dict[tuple[str, str], Problem] = {}
         self._replaced = asyncio.Event()
+
+    async def run(self, serve: Callable[["Service"], Coroutine[Any, Any, None]]) -> None:
+        """Run `serve`, and start it afresh when what it knows of the bus no longer holds, as after a lost store."""
+
+        async def stop_work() -> None:
+            work.cancel()
+            await asyncio.wait([work], timeout=_STOP_TIME)
+
+        own = asyncio.current_task()
+        assert own
+        self.bus.stop_work = stop_work
+        try:
+            while True:
+                work = asyncio.create_task(serve(self))
+                try:
+                    return await work
+                except asyncio.CancelledError:
+                    if own.cancelling():
+                        raise
+                log.info("starting afresh")
+        finally:
+            self.bus.stop_work = None
 
     def replace_site(self, site: Site) -> None:
         self.site, self.site_since = site, clock.now()
@@ -61,6 +87,8 @@ class Service:
         problems = list(self._problems.values())
         for stream, reason in self.bus.refusals.items():
             problems.append(Problem("back_pressure", stream, f"{stream} takes no more ({reason}); {self.name} waits"))
+        for subject, message in self.bus.errors.current().items():
+            problems.append(Problem("bus_error", subject, f"{self.name}: {message}"))
         if not self.bus.client.is_connected:
             problems.append(Problem("bus", "", f"{self.name} has lost the bus"))
         sources = list(self.sources.values())

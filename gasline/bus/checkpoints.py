@@ -6,10 +6,8 @@ from contextlib import suppress
 import msgspec
 
 from gasline.bus.connection import Bus, Conflict
-from gasline.bus.encoding import MAX_MESSAGE, decode, encode
+from gasline.bus.encoding import decode, encode
 from gasline.bus.streams import state_subject
-
-_PART = MAX_MESSAGE - 1000
 
 
 class _Head(msgspec.Struct):
@@ -49,20 +47,28 @@ class Checkpoint:
             revision, head, state = await _read(self._bus, self._key)
             with suppress(Conflict):
                 claim = encode(_Head(self._owner, head.parts, head.tail))
+                if len(claim) > self._bus.max_message:
+                    # It was saved on a server that took larger messages.
+                    claim = await self._head_of(state, "claim")
                 self._revision = self._claimed_at = await self._bus.publish(self._subject, claim, after=revision)
                 return state
 
     async def save(self, state: bytes) -> None:
         """Replace the state, whole or not at all. Raises `Conflict` if another process has claimed it."""
-        whole = len(state) // _PART * _PART
         # Two sets of subjects take turns, so that the parts of the saved state stay until the new head stands.
-        prefix = f"{self._subject}.part.{self._owner}.{self._saves % 2}"
-        parts = [await self._put(f"{prefix}.{at // _PART}", state[at : at + _PART]) for at in range(0, whole, _PART)]
-        head = encode(_Head(self._owner, parts, state[whole:]))
+        head = await self._head_of(state, str(self._saves % 2))
         self._revision = await self._bus.publish(self._subject, head, after=self._revision)
         self._saves += 1
         if self._saves == 1:
             await self._bus.trim(f"{self._subject}.part.>", before=self._claimed_at)
+
+    async def _head_of(self, state: bytes, turn: str) -> bytes:
+        """Store all but the tail of the state, and return the head that names those parts."""
+        # The head needs room beside the tail for its list of parts.
+        size = self._bus.max_message * 7 // 8
+        whole, prefix = len(state) // size * size, f"{self._subject}.part.{self._owner}.{turn}"
+        parts = [await self._put(f"{prefix}.{at // size}", state[at : at + size]) for at in range(0, whole, size)]
+        return encode(_Head(self._owner, parts, state[whole:]))
 
     async def _put(self, subject: str, part: bytes) -> int:
         # Written against its predecessor, or a delayed duplicate would replace the part and give it a new number.

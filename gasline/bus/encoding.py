@@ -13,7 +13,7 @@ from gasline.metrology.arrays import Array
 # Raise it when an older gasline would misread the data. A new key with a default needs no new version.
 FORMAT_VERSION = 2
 
-# A server takes 1 MiB by default, headers included, and closes the connection of a client that sends more.
+# The most that is ever sent, below a server's default of 1 MiB. `Bus.max_message` is what the present server takes.
 MAX_MESSAGE = 900_000
 
 Message = TypeVar("Message")
@@ -24,6 +24,10 @@ _DTYPES = ("<f8", "<i8", "<u8", "|u1", "|b1")
 
 class FormatError(GaslineError):
     """Stored data that this version cannot read. It is left as it is."""
+
+
+class DamagedMessage(FormatError):
+    """A message that no version of gasline can have written as it stands."""
 
 
 def _pack_array(value: Any) -> msgspec.msgpack.Ext:
@@ -49,14 +53,25 @@ def encode(message: object, *, compress: bool = False) -> bytes:
 
 def decode(data: bytes, kind: type[Message]) -> Message:
     if data[:2] != _MAGIC or len(data) < 4:
-        raise FormatError("the bus holds a message that gasline did not write; give gasline a NATS account of its own")
+        raise DamagedMessage(
+            "the bus holds a message that gasline did not write; give gasline a NATS account of its own"
+        )
     if data[2] > FORMAT_VERSION:
         raise FormatError(
             f"the bus holds data in format {data[2]}, from a newer gasline; this one reads up to format "
             f"{FORMAT_VERSION}. Nothing was changed: upgrade gasline"
         )
     body = memoryview(data)[4:]
-    return msgspec.msgpack.decode(zlib.decompress(body) if data[3] else body, type=kind, ext_hook=_unpack_array)
+    try:
+        return msgspec.msgpack.decode(zlib.decompress(body) if data[3] else body, type=kind, ext_hook=_unpack_array)
+    except (msgspec.DecodeError, zlib.error, ValueError, IndexError, RecursionError) as error:
+        raise DamagedMessage(f"the bus holds a damaged message: {error}") from None
+
+
+def check_columns(*columns: Any) -> None:
+    """Raise `DamagedMessage` unless these decoded values are arrays of one length."""
+    if not all(isinstance(column, np.ndarray) for column in columns) or len(set(map(len, columns))) > 1:
+        raise DamagedMessage("the bus holds a damaged message: its columns do not match")
 
 
 def pack_columns(columns: Mapping[str, Array]) -> dict[str, Any]:

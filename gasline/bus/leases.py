@@ -16,7 +16,7 @@ from contextlib import suppress
 import msgspec
 
 from gasline.bus.connection import Bus, Conflict
-from gasline.bus.encoding import decode, encode
+from gasline.bus.encoding import DamagedMessage, decode, encode
 from gasline.bus.streams import state_subject
 
 log = logging.getLogger(__name__)
@@ -98,7 +98,14 @@ class Leases:
 
     async def _read(self) -> tuple[int, Roster]:
         stored = await self._bus.last(self._subject)
-        return (stored.sequence, decode(stored.data, Roster)) if stored else (0, Roster())
+        if stored is None:
+            return 0, Roster()
+        try:
+            return stored.sequence, decode(stored.data, Roster)
+        except DamagedMessage as error:
+            # Every member writes itself in again at its next turn.
+            self._bus.errors.lost("leases", f"{self._subject} cannot be read, and is written anew ({error})")
+            return stored.sequence, Roster()
 
     async def _take_turn(self) -> Roster:
         while True:

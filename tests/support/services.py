@@ -13,7 +13,7 @@ async def running(serve, site, name="service", instance="test"):
     async with connect(site) as bus:
         service = Service(name, instance, site, bus)
         test = asyncio.current_task()
-        task = asyncio.create_task(serve(service))
+        task = asyncio.create_task(service.run(serve))
         # A service that fails ends the test at once, with its own exception.
         task.add_done_callback(lambda done: done.cancelled() or not done.exception() or test.cancel())
         try:

@@ -3,12 +3,12 @@
 import asyncio
 import math
 import time
-from collections.abc import Iterator
 
-from gasline.bus.alarms import LIST_KEY, JournalEntry
+from gasline.bus.alarms import LIST_KEY
 from gasline.bus.checkpoints import Checkpoint
 from gasline.bus.connection import Bus
-from gasline.bus.encoding import MAX_MESSAGE, encode
+from gasline.bus.encoding import encode
+from gasline.bus.splitting import list_messages
 from gasline.bus.streams import ALARM_JOURNAL
 from gasline_alerts.alarm_list import Case
 from gasline_alerts.state import AlertState
@@ -92,7 +92,7 @@ class Persistence:
             await self._stores.listed.save(alarms)
             self._listed = listed
         for start in range(0, len(entries), _JOURNAL_BATCH):
-            for message in _messages(entries[start : start + _JOURNAL_BATCH]):
+            for message in list_messages(entries[start : start + _JOURNAL_BATCH], self._bus.max_message):
                 await self._bus.publish(ALARM_JOURNAL, message)
         if entries:
             del alarm_list.journal[: len(entries)]
@@ -102,12 +102,3 @@ class Persistence:
             await self._stores.learned.save(learned)
             self._learned_at = began
         return cpu
-
-
-def _messages(entries: list[JournalEntry]) -> Iterator[bytes]:
-    message = encode(entries, compress=True)
-    if len(message) <= MAX_MESSAGE or len(entries) == 1:
-        yield message
-    else:
-        yield from _messages(entries[: len(entries) // 2])
-        yield from _messages(entries[len(entries) // 2 :])

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from contextlib import suppress
+from functools import partial
 
 from gasline import clock
 from gasline.bus.alarms import Action
@@ -14,6 +15,7 @@ from gasline.bus.health import HealthBoard, watch_health
 from gasline.bus.records import Records, totals_subject
 from gasline.bus.results import Results
 from gasline.bus.streams import ACTIONS, ALL_RESULTS
+from gasline.bus.unreadable import readable
 from gasline.errors import GaslineError
 from gasline.service import Service
 from gasline.site import Site
@@ -66,7 +68,8 @@ async def _on_duty(service: Service, board: HealthBoard) -> None:
 async def _read_results(service: Service, state: AlertState) -> None:
     async with Feed(service.bus, ALL_RESULTS, state.results_position) as feed:
         async for delivery in feed:
-            state.take_results(Results.decode(delivery.data))
+            for results in readable(service.bus, [delivery], Results.decode):
+                state.take_results(results)
             state.results_position = delivery.sequence
             await asyncio.sleep(0)
             while len(state.alarm_list.journal) > _MOST_UNWRITTEN:
@@ -78,7 +81,8 @@ async def _read_days(service: Service, state: AlertState) -> None:
     while True:
         if state.evaluator.reads_records:
             async for delivery in stored(service.bus, totals_subject("daily"), position):
-                state.take_day(decode(delivery.data, Records))
+                for records in readable(service.bus, [delivery], partial(decode, kind=Records)):
+                    state.take_day(records)
                 position = delivery.sequence
         await asyncio.sleep(_DAY_POLL)
 
@@ -86,7 +90,8 @@ async def _read_days(service: Service, state: AlertState) -> None:
 async def _read_actions(service: Service, state: AlertState) -> None:
     async with Feed(service.bus, ACTIONS, state.actions_position) as feed:
         async for delivery in feed:
-            state.take_action(decode(delivery.data, Action), delivery.stored_at)
+            for action in readable(service.bus, [delivery], partial(decode, kind=Action)):
+                state.take_action(action, delivery.stored_at)
             state.actions_position = delivery.sequence
 
 

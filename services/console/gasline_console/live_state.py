@@ -1,7 +1,6 @@
 """What the console knows, and the tasks that keep it up to date from the bus."""
 
 import asyncio
-from contextlib import suppress
 
 import nats.errors
 from nats.js.api import StreamState
@@ -12,6 +11,7 @@ from gasline.bus.feed import Feed
 from gasline.bus.health import INTERVAL, Health, HealthBoard
 from gasline.bus.results import Results
 from gasline.bus.streams import ALL_RESULTS, stream_of
+from gasline.bus.unreadable import readable
 from gasline.service import Service
 from gasline_console.fleet import FleetStatus
 
@@ -68,7 +68,7 @@ class LiveState:
                 while (feed.pending or 0) <= 2 * tail:
                     for delivery in await feed.take(5.0):
                         tail = min(tail, self._worth_reading(len(delivery.data)))
-                        if batch := Results.decode(delivery.data):
+                        for batch in filter(len, readable(self.service.bus, [delivery], Results.decode)):
                             self.fleet.take(batch, clock.now())
                             figures["results_seen_total"] += len(batch)
 
@@ -77,7 +77,14 @@ class LiveState:
         return max(_TAIL_BYTES // max(message_size, 1), 3 * one_cycle)
 
     async def _results_stream(self) -> StreamState:
+        bus, stream = self.service.bus, stream_of(ALL_RESULTS)
         while True:
-            with suppress(nats.errors.Error, TimeoutError, OSError):
-                return (await self.service.bus.jetstream.stream_info(stream_of(ALL_RESULTS))).state
+            try:
+                state = (await bus.jetstream.stream_info(stream)).state
+            except (nats.errors.Error, TimeoutError, OSError) as error:
+                if bus.client.is_connected:
+                    bus.errors.failed(f"looking at {stream}", error)
+            else:
+                bus.errors.succeeded(f"looking at {stream}")
+                return state
             await asyncio.sleep(0.25)

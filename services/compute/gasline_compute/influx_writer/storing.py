@@ -15,6 +15,7 @@ from gasline.bus.health import INTERVAL, watch_health
 from gasline.bus.records import Record, Records, totals_subject
 from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, results_subject
+from gasline.bus.unreadable import readable
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx_writer.changes import WriteBatch
@@ -48,10 +49,14 @@ async def store_records(service: Service) -> None:
     """Store records, totals, alarms, events and health, for ever. `Conflict` may come in an exception group."""
     async with asyncio.TaskGroup() as group:
         group.create_task(_relay(service, ALL_RECORDS, "influxdb.records", partial(_records, service.bus)))
-        group.create_task(_relay(service, ALARM_JOURNAL, "influxdb.alarms", _alarms))
-        group.create_task(_relay(service, EVENTS, "influxdb.events", _events))
+        group.create_task(_relay(service, ALARM_JOURNAL, "influxdb.alarms", partial(_alarms, service.bus)))
+        group.create_task(_relay(service, EVENTS, "influxdb.events", partial(_events, service.bus)))
         group.create_task(_sample_totals(service))
         group.create_task(_sample_health(service))
+
+
+def _read_records(data: bytes) -> Records:
+    return decode(data, Records)
 
 
 def _results_key(partition: int) -> str:
@@ -74,7 +79,9 @@ async def _relay(service: Service, subject: str, key: str, translate: _Translati
 
 async def _results(service: Service, deliveries: Sequence[Delivery], table: InfluxDb) -> AsyncIterator[WriteBatch]:
     cycle = clock.microseconds(service.site.settings.cycle)
-    results = latest_rows([Results.decode(delivery.data) for delivery in deliveries])
+    if not (batches := readable(service.bus, deliveries, Results.decode)):
+        return
+    results = latest_rows(batches)
     deletions = superseded(results, due(results.time, table.every, cycle), cycle)
     if len(results) <= _ROWS_AT_ONCE or deletions:
         for change in replacing(results, deletions, partial(flow_lines, table=table, cycle=cycle)):
@@ -90,13 +97,13 @@ async def _records(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> Asy
     for delivery in deliveries:
         periods.setdefault(delivery.subject, []).append(delivery)
     for subject, messages in periods.items():
-        if new := [record for message in messages for record in decode(message.data, Records)]:
+        if new := [record for batch in readable(bus, messages, _read_records) for record in batch]:
             yield period_change(new, await _known_records(bus, subject, new))
 
 
 async def _known_records(bus: Bus, subject: str, new: Sequence[Record]) -> list[Record]:
     """Every revision in a period, of the runs that share a station with the new records or once did."""
-    batches = [decode(found.data, Records) async for found in stored(bus, subject)]
+    batches = readable(bus, [found async for found in stored(bus, subject)], _read_records)
     places = {place for batch in batches for place in zip(batch.runs, batch.stations, strict=True)}
     runs = {record.run for record in new}
     stations: set[str] = set()
@@ -106,13 +113,13 @@ async def _known_records(bus: Bus, subject: str, new: Sequence[Record]) -> list[
     return [record for batch in batches if not runs.isdisjoint(batch.runs) for record in batch if record.run in runs]
 
 
-async def _alarms(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
-    yield WriteBatch([alarm_line(entry) for delivery in deliveries for entry in decode_journal(delivery.data)])
+async def _alarms(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
+    yield WriteBatch([alarm_line(entry) for entries in readable(bus, deliveries, decode_journal) for entry in entries])
 
 
-async def _events(deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
-    for delivery in deliveries:
-        yield WriteBatch([event_line(event) for event in decode(delivery.data, list[Event])])
+async def _events(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
+    for events in readable(bus, deliveries, partial(decode, kind=list[Event])):
+        yield WriteBatch([event_line(event) for event in events])
 
 
 async def _ticks(every: float) -> AsyncIterator[None]:
@@ -130,7 +137,7 @@ async def _sample_totals(service: Service) -> None:
         async for _ in _ticks(_TOTALS_EVERY):
             await writer.table()
             for found in [found async for found in stored(service.bus, totals_subject("total"), position)]:
-                totals = iter(decode(found.data, Records))
+                totals = (record for batch in readable(service.bus, [found], _read_records) for record in batch)
                 # Spread out, because all at once they would make a cycle late every minute.
                 while lines := totals_lines(islice(totals, _TOTALS_AT_ONCE)):
                     await writer.deliver(WriteBatch(lines), clock.now())
