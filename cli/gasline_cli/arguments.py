@@ -20,6 +20,10 @@ _LAYOUT = {
     "columns": _option(
         list[str], "--column", 'Say what a column holds; "HEADER=" leaves it out. Repeatable.', '"HEADER=NAME [UNIT]"'
     ),
+    "where": _option(list[str], "--where", "Read only the rows with this value. Repeatable.", '"HEADER=VALUE"'),
+    "status": _option(
+        list[str], "--status", "Say that a mark in a status column is good, uncertain or bad. Repeatable.", "MARK=good"
+    ),
     "sheet": _option(str, "--sheet", "The sheet of a workbook that has several tables.", "NAME"),
     "encoding": _option(str, "--encoding", "The encoding of a file that is not Unicode, such as cp1251.", "NAME"),
     "separator": _option(str, "--separator", "The separator, if not a comma, semicolon, tab or bar.", "CHARACTER"),

@@ -1,33 +1,60 @@
 """Text files: their encoding, their separator and their rows."""
 
-import codecs
 import csv
 import io
-import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, islice, repeat
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
+from gasline.encodings import likely_encodings, marked_encoding
 from gasline.tables.cells import HEAD_ROWS, Block, Row, block_of
+from gasline.tables.limits import BLOCK_CELLS, BLOCK_CHARACTERS, LONGEST_ROW, check_width, too_long
 from gasline.tables.options import TableOptions
 from gasline.tables.row_widths import has_numbers, sound_widths
 
-_BLOCK_CHARACTERS = 1 << 20
+_BLOCK_CHARACTERS = BLOCK_CHARACTERS
 _SAMPLE_BYTES = 1 << 18
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "\\t": "\t"}
-# UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+
+
+class _Lines:
+    """The lines of a file, of which no row may take more than `LONGEST_ROW` characters."""
+
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+        self.count = 0
+
+    def of_one_row(self) -> Iterator[str]:
+        """A quoted cell can go on in further lines."""
+        first, left = self.count + 1, LONGEST_ROW
+        while line := self._file.readline(left + 1):
+            self.count, left = self.count + 1, left - len(line)
+            if left < 0:
+                raise too_long(first)
+            yield line
+
+    def some(self, most: int, characters: int) -> list[str]:
+        lines: list[str] = []
+        read = self._file.readline
+        for _ in range(most):
+            if characters <= 0 or not (line := read(LONGEST_ROW + 1)):
+                break
+            if len(line) > LONGEST_ROW:
+                raise too_long(self.count + len(lines) + 1)
+            lines.append(line)
+            characters -= len(line)
+        self.count += len(lines)
+        return lines
+
+    def skip(self, count: int) -> None:
+        while self.count < count and self.some(count - self.count, _BLOCK_CHARACTERS):
+            pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,9 +68,12 @@ class DelimitedText:
             text = file.read(_SAMPLE_BYTES).decode(self.encoding, "replace")
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=self.separator, skipinitialspace=True)
         try:
-            return [(reader.line_num, cells) for cells in islice(reader, HEAD_ROWS)]
+            rows = [(reader.line_num, cells) for cells in islice(reader, HEAD_ROWS)]
         except csv.Error:
-            return [(line, row.split(self.separator)) for line, row in enumerate(text.splitlines()[:HEAD_ROWS], 1)]
+            rows = [(line, row.split(self.separator)) for line, row in enumerate(text.splitlines()[:HEAD_ROWS], 1)]
+        for line, cells in rows:
+            check_width(line, cells)
+        return rows
 
     def blocks(self, after_line: int, width: int) -> Iterator[tuple[Block, float]]:
         size = self.path.stat().st_size
@@ -54,17 +84,23 @@ class DelimitedText:
             return has_numbers(cells) and len(cells) not in sound()
 
         with self.path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, "replace") as file:
-            line = len(list(islice(iter(file.readline, ""), after_line)))
-            while lines := file.readlines(_BLOCK_CHARACTERS):
-                block = self._split(lines, line, width) or self._parse(lines, file, line, width, too_short)
-                line = int(block.lines[-1])
+            source = _Lines(file)
+            source.skip(after_line)
+            while lines := source.some(BLOCK_CELLS // width, _BLOCK_CHARACTERS):
+                before, rest = source.count - len(lines), source.of_one_row()
+                block = self._split(lines, before, width) or self._parse(lines, rest, before, width, too_short)
                 yield block, raw.tell() / size
 
     def _ended_rows(self, after_line: int) -> Iterator[list[str]]:
         """All but a last line without its end, which may be cut off."""
         with self.path.open(encoding=self.encoding, errors="replace") as file, suppress(csv.Error):
-            lines = (line for line in islice(file, after_line, None) if line.endswith("\n"))
-            yield from csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+            source = _Lines(file)
+            source.skip(after_line)
+            while True:
+                lines = (line for line in source.of_one_row() if line.endswith("\n"))
+                if (row := next(csv.reader(lines, delimiter=self.separator, skipinitialspace=True), None)) is None:
+                    return
+                yield row
 
     def _split(self, lines: list[str], before: int, width: int) -> Block | None:
         """The quick way, for rows without quotes that all have the header's width."""
@@ -111,22 +147,10 @@ def _separator(written: str) -> str:
 
 
 def _encodings(sample: bytes, given: str | None) -> list[str]:
-    for mark, encoding in _MARKS:
-        if sample.startswith(mark):
-            return [encoding]
-    if given:
+    if given and not marked_encoding(sample):
         try:
             b"text".decode(given, "replace")
         except (LookupError, UnicodeError):
             raise ValueError(f'--encoding "{given}" is not an encoding; write for example "cp1251"') from None
         return [given]
-    if sample.count(0) > len(sample) / 4:
-        return ["utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"]
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
-    # A stray byte among sound UTF-8 letters does not make the file another encoding.
-    if text.count("\ufffd") > len(re.findall("[^\0-\x7f\ufffd]", text)):
-        # Cyrillic words are runs of high bytes, where Western text has one here and there.
-        cyrillic = ["cp1251", "cp866", "koi8-u"]
-        western = ["cp1252", "cp850", "mac-roman"]
-        return cyrillic + western if re.search(rb"[\x80-\xff]{3}", sample) else western + cyrillic
-    return ["utf-8"]
+    return likely_encodings(sample)

@@ -17,6 +17,11 @@ TIME_COLUMNS = {
     "date": Column(None, aliases=("дата", "datum")),
 }
 
+# What a mapping calls a status column: alone for the whole row, or after a name, as in `pressure_status`.
+STATUS = "status"
+
+# No header is longer, and the search for a unit in a longer text would take minutes.
+_LONGEST_HEADER = 300
 _BRACKETED = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\))|([^,]+),\s*(.+)", re.DOTALL)
 _CLOCKS = re.compile(r"utc|gmt|local|(local/)?(std|standard)|lst", re.IGNORECASE)
 _DATA = re.compile(r"(?!1$|1/\D)[-+]?[.,]?\d")
@@ -47,8 +52,18 @@ def key(text: str) -> str:
 
 
 def split_unit(text: str) -> tuple[str, str]:
-    found = _BRACKETED.fullmatch(text)
+    found = _BRACKETED.fullmatch(text) if len(text) <= _LONGEST_HEADER else None
     return (found[1] or found[4], (found[2] or found[3] or found[5] or "").strip()) if found else (text, "")
+
+
+def cells_called(written: str, cells: Sequence[str]) -> list[int]:
+    """The columns that an option means: "T" is not "t" where the file has both."""
+    wanted = key(written) or written
+    return (
+        [index for index, cell in enumerate(cells) if plain(cell) == written]
+        or [index for index, cell in enumerate(cells) if key(cell) == wanted]
+        or [index for index, cell in enumerate(cells) if key(split_unit(plain(cell))[0]) == wanted]
+    )
 
 
 class Vocabulary:
@@ -59,6 +74,14 @@ class Vocabulary:
         self._names = {key(alias): name for name, column in columns.items() for alias in column.aliases}
         self._names |= {key(name): name for name in columns}
         self._mappings = [self._mapping(text) for text in mappings]
+
+    def name_of(self, text: str) -> str:
+        """The column that a name or an alias means, or nothing."""
+        return self._names.get(key(text), "")
+
+    def mapped_cells(self, cells: Sequence[str]) -> dict[int, str]:
+        """By index, the name that a mapping gives a column. It is empty for one that is left out."""
+        return {index: name for written, name, _ in self._mappings for index in cells_called(written, cells)}
 
     def find_header(self, rows: Sequence[Row]) -> Header | None:
         """The first of the rows that name the most columns."""
@@ -82,7 +105,7 @@ class Vocabulary:
     def settle(self, header: Header) -> dict[str, Match]:
         """One column for each name. A mapping goes before a column that bears the name itself."""
         for written, _, _ in self._mappings:
-            if not self._cells_called(written, header.cells):
+            if not cells_called(written, header.cells):
                 meant = nearest(written, header.cells)
                 raise ValueError(f"--column: there is no column {quoted(written)}; the nearest is {quoted(meant)}")
         settled: dict[str, Match] = {}
@@ -99,8 +122,7 @@ class Vocabulary:
 
     def _check_no_component_is_lost(self, header: Header) -> None:
         """The rest of the analysis would be normalised without it, and look sound."""
-        placed = {match.index for match in header.matches}
-        placed.update(*(self._cells_called(written, header.cells) for written, _, _ in self._mappings))
+        placed = {*(match.index for match in header.matches), *self.mapped_cells(header.cells)}
         for index, cell in enumerate(header.cells):
             if index not in placed and COMPONENT_LIKE.fullmatch(key(split_unit(plain(cell))[0])):
                 option = f"--column {quoted(cell)[:-1]}="
@@ -139,20 +161,14 @@ class Vocabulary:
         if not header.strip():
             raise ValueError(f'--column {quoted(text)} is not a mapping; write "HEADER=name [unit]"')
         name, unit = split_unit(plain(target))
+        if key(name) == STATUS:
+            return plain(header), STATUS, ""
+        if key(name).endswith(STATUS) and (owner := self.name_of(key(name).removesuffix(STATUS))):
+            return plain(header), f"{owner}_{STATUS}", ""
         if name and key(name) not in self._names:
             meant = nearest(name.lower(), self.columns)
             raise ValueError(f'--column {quoted(text)}: {quoted(name)} is not known; the nearest is "{meant}"')
         return plain(header), self._names.get(key(name), ""), unit
-
-    @staticmethod
-    def _cells_called(written: str, cells: Sequence[str]) -> list[int]:
-        """The columns that a mapping means: "T" is not "t" where the file has both."""
-        wanted = key(written) or written
-        return (
-            [index for index, cell in enumerate(cells) if plain(cell) == written]
-            or [index for index, cell in enumerate(cells) if key(cell) == wanted]
-            or [index for index, cell in enumerate(cells) if key(split_unit(plain(cell))[0]) == wanted]
-        )
 
     def _match_row(self, cells: Sequence[str]) -> list[Match]:
         if all(not cell or _DATA.match(cell) for cell in cells) and not self._mappings:
@@ -160,12 +176,14 @@ class Vocabulary:
         mapped = {
             index: Match(index, cells[index], name, unit or split_unit(plain(cells[index]))[1], mapped=True)
             for written, name, unit in self._mappings
-            for index in self._cells_called(written, cells)
+            for index in cells_called(written, cells)
         }
         matches = (mapped.get(index) or self._match_cell(index, cell) for index, cell in enumerate(cells))
-        return [match for match in matches if match and match.name]
+        return [match for match in matches if match and match.name in self.columns]
 
     def _match_cell(self, index: int, cell: str) -> Match | None:
+        if not cell or len(cell) > _LONGEST_HEADER:
+            return None
         name, unit = split_unit(plain(cell))
         if key(name) in self._names:
             return Match(index, cell, self._names[key(name)], unit)
@@ -186,7 +204,7 @@ class Vocabulary:
 
 
 def _has_time(cells: Sequence[str]) -> bool:
-    return any(re.search(r"\d:\d\d(?!\S*$)|\d{4}", cell) for cell in cells)
+    return any(re.search(r"\d:\d\d(?!\S*$)|\d{4}", cell[:_LONGEST_HEADER]) for cell in cells)
 
 
 def _is_unit(text: str, dimension: Dimension | None) -> bool:

@@ -12,6 +12,8 @@ from gasline.tables.cells import plain
 from gasline.tables.workbook import STORED
 from gasline.units import SHARE, Dimension, Unit, parse_unit
 
+# With its unit. The patterns below can take minutes over a cell that is far longer.
+_LONGEST_NUMBER = 400
 _JSON = msgspec.json.Decoder(list[float | None])
 _NUMBER = re.compile(r"([-+]?[\d.,](?:[\d.,]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)?\s*(.*)", re.ASCII)
 # 1,234 and 1.234 are each a fraction in one country and over a thousand in another.
@@ -48,6 +50,8 @@ def first_ambiguous(cells: Sequence[str], marks: str = ".,") -> tuple[int, str] 
 
 def _number_in(cell: str) -> re.Match[str] | None:
     text = plain(cell)
+    if len(text) > _LONGEST_NUMBER:
+        return None
     negative = _BOOKKEEPING.fullmatch(text)
     return _NUMBER.fullmatch(f"-{negative[1] or negative[2]}" if negative else text)
 

@@ -20,3 +20,7 @@ class TableOptions:
     timezone: str | None = None
     # "first" or "second".
     repeated_hour: str | None = None
+    # Conditions on the rows, such as "run=2".
+    where: Sequence[str] | None = None
+    # The meanings of the marks in status columns, such as "0=good".
+    status: Sequence[str] | None = None

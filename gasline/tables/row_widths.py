@@ -9,7 +9,7 @@ _NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 _HABIT = 0.02
 
 
-def has_numbers(cells: list[str]) -> bool:
+def has_numbers(cells: Iterable[str]) -> bool:
     return any(map(_NUMBER.match, cells))
 
 

@@ -19,6 +19,7 @@ _STANDARD_TIME = re.compile(r"std|standard|lst", re.IGNORECASE)
 _ABBREVIATION = re.compile(r"(?!LST|STD|ISO|UTC|GMT)[A-Z]{3,4}")
 _ZONE_LIKE = re.compile(r"utc|gmt|мск|(africa|america|asia|australia|europe)/", re.IGNORECASE)
 _HAS_DATE = re.compile(r"\d[-/.]\w+[-/.]\d+[T ,]|\d{4}")
+_LONGEST_TIME = 100
 _GIVE = "give --date-order dmy"
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00)?\s*$")
 
@@ -28,6 +29,13 @@ def _says_zone(unit: str) -> bool:
     return bool(
         zone_named(unit) or _STANDARD_TIME.search(unit) or _ABBREVIATION.fullmatch(unit) or _ZONE_LIKE.search(unit)
     )
+
+
+def _shortened(cells: Sequence[str]) -> Sequence[str]:
+    """A cell that is too long for a time stays unreadable, but costs no more than others."""
+    if max(map(len, cells)) <= _LONGEST_TIME:
+        return cells
+    return [text if len(text := cell.strip()) <= _LONGEST_TIME else f"{text[:_LONGEST_TIME]}?" for cell in cells]
 
 
 class TimeColumn:
@@ -50,9 +58,10 @@ class TimeColumn:
         self._zone = named or zone
 
     def cells(self, block: Block) -> Sequence[str]:
-        if len(self._indexes) == 1:
-            return block.columns[self._indexes[0]]
-        dates, clocks = (block.columns[index] for index in self._indexes)
+        columns = [_shortened(block.columns[index]) for index in self._indexes]
+        if len(columns) == 1:
+            return columns[0]
+        dates, clocks = columns
         if _HAS_DATE.match(clocks[0].strip()) or _HAS_DATE.match(clocks[0].strip()[1:]):
             return clocks
         days = {date: _MIDNIGHT.sub("", date).strip() for date in set(dates)}

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from gasline.tables.cells import HEAD_ROWS, Block, Row, block_of, quoted
+from gasline.tables.limits import MOST_SHEET_ROWS, TooLargeError, check_width, first_rows
+from gasline.tables.workbook_parts import BoundedParts
 
 # Ends a stored number, which tells it from typed text: its point is a decimal point in any language.
 STORED = "e0"
 
-_BLOCK_ROWS = 8192
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,31 +27,37 @@ class Sheet:
 
     def head(self) -> list[Row]:
         with _reading():
-            return list(islice(self._rows(0), HEAD_ROWS))
+            return first_rows(self._rows(0), HEAD_ROWS)
 
     def blocks(self, after_line: int, width: int) -> Iterator[tuple[Block, float]]:
         # A cell to the right of the table is a remark: in a sheet it cannot shift the others.
-        rows = ((line, cells[:width]) for line, cells in self._rows(after_line))
+        rows = self._rows(after_line, width)
         while True:
             with _reading():
-                some = list(islice(rows, _BLOCK_ROWS))
+                some = first_rows(rows)
             if not some:
                 return
             yield block_of(some, width), min(1.0, some[-1][0] / self.height)
 
-    def _rows(self, after_line: int) -> Iterator[Row]:
-        for line, cells in enumerate(self.cells.iter_rows(min_row=after_line + 1), after_line + 1):
-            yield line, [_text(cell) for cell in cells]
+    def _rows(self, after_line: int, width: int | None = None) -> Iterator[Row]:
+        for line, cells in enumerate(self.cells.iter_rows(min_row=after_line + 1, max_col=width), after_line + 1):
+            if line > MOST_SHEET_ROWS:
+                raise TooLargeError(f"the sheet has more than {MOST_SHEET_ROWS:,} rows, the limit; save it as CSV")
+            texts = [_text(cell) for cell in cells]
+            check_width(line, texts)
+            yield line, texts
 
 
 @contextmanager
 def sheets_of(path: Path, wanted: str | None) -> Iterator[list[Sheet]]:
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     with path.open("rb") as file:
         with _reading():
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = [Sheet(cells.title, cells, cells.max_row or 1) for cells in book.worksheets]
+            reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+            reader.archive = BoundedParts(file)
+            reader.read()
+            sheets = [Sheet(cells.title, cells, cells.max_row or 1) for cells in reader.wb.worksheets]
             for sheet in sheets:
                 sheet.cells.reset_dimensions()
         chosen = [sheet for sheet in sheets if wanted is None or sheet.name.casefold() == wanted.casefold()]
@@ -67,7 +73,10 @@ def _reading() -> Iterator[None]:
         # openpyxl warns of styles and extensions that it leaves out, none of which holds a value.
         with warnings.catch_warnings(action="ignore"):
             yield
-    except Exception:  # a damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, in many types
+    except Exception as error:  # a damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, in many types
+        # openpyxl wraps a ValueError in one of its own.
+        if isinstance(cause := error.__cause__ or error, TooLargeError):
+            raise cause from None
         raise ValueError("this is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV") from None
 
 
