@@ -93,5 +93,7 @@ def _code(text: str) -> int | None:
 def _statement(text: str) -> tuple[str, Mark]:
     written, equals, meaning = text.rpartition("=")
     if not equals or meaning.strip().lower() not in _STATED:
-        raise ValueError(f'--status {quoted(text)} is not understood; write "MARK=good", "MARK=uncertain" or "MARK=bad"')
+        raise ValueError(
+            f'--status {quoted(text)} is not understood; write "MARK=good", "MARK=uncertain" or "MARK=bad"'
+        )
     return plain(written).casefold(), _STATED[meaning.strip().lower()]

@@ -57,7 +57,14 @@ class TableFile:
     """An open table whose header is understood. `open_table` makes one."""
 
     def __init__(
-        self, path: Path, grid: Grid, header: Header, words: Vocabulary, options: TableOptions, zone: tzinfo | None, run: str | None,
+        self,
+        path: Path,
+        grid: Grid,
+        header: Header,
+        words: Vocabulary,
+        options: TableOptions,
+        zone: tzinfo | None,
+        run: str | None,
     ) -> None:
         self.path, self._header, self._columns = path, header, words.columns
         self._matches = matches = words.settle(header)
@@ -172,7 +179,7 @@ class TableFile:
         }
         for name, cells in texts.items():
             if garbled := [row for row, cell in enumerate(cells) if "\ufffd" in cell]:
-                text = f"`{name}` has letters that cannot be read: {quoted(cells[garbled[0]])}; give --encoding, such as gbk"
+                text = f"`{name}` has letters that cannot be read: {quoted(cells[garbled[0]])}; give --encoding"
                 self._note("garbled", f"line {block.lines[data][garbled[0]]}: {text}", len(garbled))
         return Chunk(block.lines[data], times[data], values, unreadable, uncertain, texts)
 

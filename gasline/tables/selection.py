@@ -74,7 +74,9 @@ def select_rows(grid: Grid, header: Header, words: Vocabulary, where: Sequence[s
         if found:
             wanted[index] = _text(run)
             if others:
-                notes.append(f"only the rows with {quoted(run)} in column {quoted(cell)} are read, not {_listed(others)}")
+                notes.append(
+                    f"only the rows with {quoted(run)} in column {quoted(cell)} are read, not {_listed(others)}"
+                )
         elif certain and len(others) > 1:
             raise ValueError(
                 f"column {quoted(cell)} names several runs ({_listed(others)}), and none is {quoted(run)}; "
@@ -82,7 +84,9 @@ def select_rows(grid: Grid, header: Header, words: Vocabulary, where: Sequence[s
                 f"or take all rows with --column {quoted(f'{plain(cell)}=')}"
             )
         elif certain and others:
-            notes.append(f"column {quoted(cell)} names {quoted(others[0])}; its rows are taken as those of {quoted(run)}")
+            notes.append(
+                f"column {quoted(cell)} names {quoted(others[0])}; its rows are taken as those of {quoted(run)}"
+            )
     return SelectedRows(grid, wanted, notes)
 
 

@@ -16,7 +16,6 @@ from gasline.tables.workbook_parts import BoundedParts
 STORED = "e0"
 
 
-
 @dataclass(frozen=True, slots=True)
 class Sheet:
     name: str

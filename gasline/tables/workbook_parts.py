@@ -59,4 +59,6 @@ class _Part(io.BufferedIOBase):
         super().close()
 
     def _refusal(self, cause: str) -> TooLargeError:
-        return TooLargeError(f"in the workbook's part {self._name!r} {cause}, which is the limit; save the table as CSV")
+        return TooLargeError(
+            f"in the workbook's part {self._name!r} {cause}, which is the limit; save the table as CSV"
+        )

@@ -27,7 +27,7 @@ from gasline_compute.replay.runner import ArchiveRows
 # A longer gap is a mistyped year, and the grid would spend hours on it.
 _LONGEST_GAP = 366 * 24 * HOUR
 
-# The bits of a cell's state in the temporary file. A borrowed cell is empty, and has the value of another row of its time.
+# The bits of a cell's state. A borrowed cell is empty in the file, and has the value of another row of its time.
 _UNCERTAIN, _CONTRADICTED, _BORROWED = 1, 2, 4
 
 Note = Callable[[str], None]
@@ -37,7 +37,14 @@ class Archive:
     def __init__(self, table: TableFile, spool: IO[bytes], note: Note, progress: Callable[[float], None]) -> None:
         self._path, self._spool, self._note = table.path, spool, note
         self._names, self._gauge = table.names, "pressure" in table.gauge
-        self._row = np.dtype([("time", np.int64), ("line", np.int64), *((name, np.float64) for name in table.names), *((_state(name), np.uint8) for name in table.names)])
+        self._row = np.dtype(
+            [
+                ("time", np.int64),
+                ("line", np.int64),
+                *((name, np.float64) for name in table.names),
+                *((_state(name), np.uint8) for name in table.names),
+            ]
+        )
         # The rows that have a time, and the earliest and latest of those times.
         self.count, self.first, self.last = 0, 2**62, NO_TIME
         # The first line at which the time goes back, and whether it ever goes forward.
@@ -136,7 +143,9 @@ class Archive:
             stored[_state(name)][rows] = doubt[group] | empty * _BORROWED
             if differs.any() and not example:
                 first = int(differs.argmax())
-                lines = sorted(stored["line"][rows[(group == first) & (values == end[first])][0]] for end in (low, high))
+                lines = sorted(
+                    stored["line"][rows[(group == first) & (values == end[first])][0]] for end in (low, high)
+                )
                 example = f"lines {lines[0]} and {lines[1]} have one time and differ in `{name}`"
             contradicted |= differs
         stored.flush()
