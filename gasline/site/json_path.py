@@ -1,13 +1,15 @@
-"""Paths into a JSON document: `run1.dp`, `runs[0].dp`, `tags[name=P].value`, `["a.b"].c`."""
+"""Paths into a JSON document: `run1.dp`, `runs[0].dp`, `history[*].dp`, `tags[name=P].value`, `["a.b"].c`."""
 
 import json
 import re
 from functools import lru_cache
+from types import EllipsisType
 
-# A key, an index, or the entry of a list whose key has that value.
-Step = str | int | tuple[str, str]
+# A key, an index, the objects whose key has that value, or every entry of a list.
+Step = str | int | tuple[str, str] | EllipsisType
+EVERY = ...
 
-_STEP = re.compile(r'\.([^.\[\]]+)|\[(\d{1,8})\]|\[("(?:[^"\\]|\\.)*")\]|\[([^\]="]+)=([^\]]+)\]')
+_STEP = re.compile(r'\.([^.\[\]]+)|\[(\d{1,8})\]|\[("(?:[^"\\]|\\.)*")\]|\[([^\]="]+)=([^\]]+)\]|\[\*\]')
 _BARE = re.compile(r"[^.\[\]$][^.\[\]]*")
 
 
@@ -22,7 +24,8 @@ def steps_of(path: str) -> tuple[Step, ...]:
         if not found:
             raise ValueError(f'"{path}" is not a path; write for example "run1.dp", "runs[0].dp" or "tags[id=P].value"')
         key, index, quoted, field, name = found.groups()
-        steps.append(key or (int(index) if index else json.loads(quoted) if quoted else (field, name)))
+        selector = (field, name) if field else EVERY
+        steps.append(key or (int(index) if index else json.loads(quoted) if quoted else selector))
         position = found.end()
     return tuple(steps)
 
@@ -32,6 +35,8 @@ def spell(steps: tuple[Step, ...]) -> str:
 
 
 def _spell_step(step: Step) -> str:
+    if step is EVERY:
+        return "[*]"
     if isinstance(step, tuple):
         return f"[{step[0]}={step[1]}]"
     return (

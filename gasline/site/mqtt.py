@@ -1,7 +1,8 @@
 """`[sources.ID]` with `type = "mqtt"`."""
 
+import re
 from collections.abc import Iterator
-from datetime import tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -9,7 +10,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from gasline.clock import zone_named
 from gasline.site.inputs import Input
-from gasline.site.json_path import steps_of
+from gasline.site.json_path import EVERY, steps_of
 from gasline.site.paths import ExistingFile
 from gasline.site.table import Duration, Name, Size, Table, check_together, url_with
 from gasline.site.topics import check_filter, covers, is_wild, sparkplug_address
@@ -21,6 +22,27 @@ _PATH_EXAMPLES = {
     "opcua-json": "P",
     "sparkplug": "Run1/Pressure",
 }
+LOCAL_EPOCH = "local-epoch"
+
+
+def code_text(code: Any) -> str:
+    """A quality code as it is compared: 3, 3.0 and "3" are one code, and so are "OK" and "ok"."""
+    return str(code).strip().lower().removesuffix(".0")
+
+
+class QualityCodes(Table):
+    """What a gateway's quality marks mean. One that is not listed is bad."""
+
+    good: tuple[bool | int | str, ...] = Field(min_length=1)
+    uncertain: tuple[bool | int | str, ...] = ()
+    bad: tuple[bool | int | str, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_meaning_each(self) -> Self:
+        good, uncertain, bad = ({code_text(code) for code in codes} for codes in (self.good, self.uncertain, self.bad))
+        if twice := good & uncertain | good & bad | uncertain & bad:
+            raise ValueError(f"the code {min(twice)} has two meanings; list it once")
+        return self
 
 
 class MqttSourceTable(Table):
@@ -43,6 +65,8 @@ class MqttSourceTable(Table):
     format: Literal["json", "plain", "kepware", "telegraf", "thingsboard", "opcua-json", "sparkplug"] = "json"
     time_path: str | None = None
     quality_path: str | None = None
+    quality_codes: QualityCodes | None = None
+    time_format: str | None = None
     timezone: str | None = None
     decimal_mark: Literal[".", ","] | None = None
 
@@ -70,8 +94,19 @@ class MqttSourceTable(Table):
     @field_validator("time_path", "quality_path")
     @classmethod
     def _a_path(cls, path: str) -> str:
-        steps_of(path)
+        if EVERY in steps_of(path):
+            raise ValueError(f'write "{path}" without [*] and what is before it; it is looked for in each entry')
         return path
+
+    @field_validator("time_format")
+    @classmethod
+    def _a_time_format(cls, pattern: str) -> str:
+        if pattern != LOCAL_EPOCH and not _gives_a_whole_time(pattern):
+            raise ValueError(
+                f'"{pattern}" is not a time format; write "{LOCAL_EPOCH}", or a pattern with the date and the time of '
+                'day, such as "%d/%m/%Y %H:%M:%S"'
+            )
+        return pattern
 
     @field_validator("timezone")
     @classmethod
@@ -94,13 +129,21 @@ class MqttSourceTable(Table):
         if (self.ca_certificate or self.certificate) and not self.encrypted:
             raise ValueError("certificates need an address that begins with mqtts://")
         if self.format == "sparkplug":
-            unused = {"subscribe", "share_group", "session_expiry", "timezone"}
+            unused = {"subscribe", "share_group", "session_expiry"}
         else:
             unused = {"host_id", "sparkplug_version"}
+        if self.format == "sparkplug" and self.time_format != LOCAL_EPOCH:
+            unused |= {"time_format", "timezone"}
+        if self.format == "plain":
+            unused |= {"time_format"}
         if self.format != "json":
-            unused |= {"time_path", "quality_path"}
+            unused |= {"time_path", "quality_path", "quality_codes"}
         if given := sorted(unused & self.model_fields_set):
             raise ValueError(f'`{given[0]}` has no meaning with format = "{self.format}"; remove it')
+        if self.quality_codes and not self.quality_path:
+            raise ValueError("`quality_codes` needs a `quality_path` that says where the mark is")
+        if self.time_format and self.format == "json" and not self.time_path:
+            raise ValueError("`time_format` needs a `time_path` that says where the time is")
         return self
 
     @property
@@ -137,6 +180,14 @@ class MqttSourceTable(Table):
             yield str(error)
         if self.subscribe and not any(covers(wide.split("/"), wanted.topic.split("/")) for wide in self.subscribe):
             yield f'no filter in the source\'s `subscribe` takes in "{wanted.topic}"'
+
+
+def _gives_a_whole_time(pattern: str) -> bool:
+    moment = datetime(2031, 11, 23, 17, 45, tzinfo=UTC)
+    try:
+        return datetime.strptime(moment.strftime(pattern), pattern).replace(tzinfo=UTC) == moment
+    except (ValueError, re.error):
+        return False
 
 
 def _zone(name: str) -> tzinfo:

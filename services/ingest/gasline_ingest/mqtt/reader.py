@@ -6,7 +6,7 @@ from typing import Any
 
 from gasline.site.mqtt import MqttSourceTable
 from gasline_ingest.mqtt.formats.item import GOOD, TIME_REPLACED, Item, Refused
-from gasline_ingest.mqtt.formats.times import read_time
+from gasline_ingest.mqtt.formats.times import time_reader
 from gasline_ingest.mqtt.framing import Message
 from gasline_ingest.mqtt.routing import Router, Targets, TopicRoute
 from gasline_ingest.mqtt.values import Values
@@ -25,7 +25,7 @@ class Reader:
         table = self._table = assignment.table
         self.router = Router(table, assignment.channels)
         self._sink, self._probe = sink, assignment.probe
-        self._zone = table.zone or assignment.settings.zone
+        self._read_time = time_reader(table.time_format, table.zone or assignment.settings.zone)
         self._values = Values(sink, table.decimal_mark)
         self._rule = TimeRule(len(assignment.channels))
 
@@ -42,7 +42,8 @@ class Reader:
                 items = route.decode(message.payload)
                 if self._probe:
                     self._explain_absences(message.payload, items, route)
-                if not items and self._table.format == "json":
+                # A message for another tag on the same topic is no mistake.
+                if not items and self._table.format == "json" and not any("=" in path for path in route.targets):
                     reason = f'it holds no path that an input reads, such as "{next(iter(route.targets))}"'
                     self._reject(message, reason)
                 self._put(message, items, route.targets, arrival, prompt)
@@ -61,7 +62,7 @@ class Reader:
         unstamped = GOOD if prompt and not self._table.time_path else TIME_REPLACED
         for path, written, stamp, verdict in items:
             if stamp is not last and path in targets:
-                last, own = stamp, None if stamp is None else read_time(stamp, self._zone, arrival)
+                last, own = stamp, None if stamp is None else self._read_time(stamp, arrival)
             for channel, element in targets.get(path, ()):
                 if type(written) is float and element is None and not verdict and isfinite(written):
                     value, state = written, GOOD

@@ -20,7 +20,7 @@ Targets = dict[str, list[tuple[int, int | None]]]
 
 # A format is one module and one line here. Each is told the paths that are wanted, and may give others as well.
 DECODERS: dict[str, Callable[[Sequence[str], MqttSourceTable], Decoder]] = {
-    "json": lambda paths, table: ByPath(paths, table.time_path, table.quality_path),
+    "json": lambda paths, table: ByPath(paths, table.time_path, table.quality_path, table.quality_codes),
     "plain": lambda paths, table: plain.decode,
     "kepware": lambda paths, table: kepware.decode,
     "telegraf": lambda paths, table: Telegraf(paths),
@@ -50,9 +50,14 @@ class Router:
         for channel in channels:
             self._by_filter.setdefault(channel.input.topic or "", []).append(channel)
         self._wild = _matcher(topic for topic in self._by_filter if is_wild(topic))
-        self._decoders: dict[tuple[str, ...], Decoder] = {}
         self._routes: dict[bytes, TopicRoute | None] = {}
         self.filters = _widest(list(dict.fromkeys(table.subscribe or self._by_filter)))
+        # AWS IoT, against the standard, does not match `x` with `x/#`.
+        parents = {topic.removesuffix("/#") for topic in self.filters if topic.endswith("/#")}
+        parent_of = _matcher(parents)
+        self.filters = list(
+            dict.fromkeys([*self.filters, *(topic for topic in self._by_filter if any(parent_of(topic)))])
+        )
 
     def route(self, topic: bytes) -> TopicRoute | None:
         try:
@@ -78,10 +83,8 @@ class Router:
         targets = targets_of(channel for found in filters for channel in self._by_filter.get(found, ()))
         if not targets:
             return None
-        # Topics with the same paths share a decoder, unless it remembers what the topic has carried.
-        if (paths := tuple(targets)) not in self._decoders or isinstance(self._decoders[paths], Telegraf | OpcUaJson):
-            self._decoders[paths] = DECODERS[self._table.format](paths, self._table)
-        return TopicRoute(self._decoders[paths], targets)
+        # A decoder may remember what its topic has carried.
+        return TopicRoute(DECODERS[self._table.format](tuple(targets), self._table), targets)
 
 
 def _matcher(filters: Iterable[str]) -> Callable[[str], Iterable[str]]:

@@ -1,84 +1,213 @@
 """Any JSON, read by path: `{"ts": 1700000000.5, "run1": {"dp": 12.5}}`."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from gasline.site.json_path import Step, spell, steps_of
-from gasline_ingest.mqtt.formats import plain
+from gasline.site.json_path import EVERY, Step, steps_of
+from gasline.site.mqtt import QualityCodes
+from gasline_ingest.mqtt.formats import marks, plain
 from gasline_ingest.mqtt.formats.document import parse
-from gasline_ingest.mqtt.formats.item import GOOD, LONGEST_NAME, UNCERTAIN, Item, read_quality
+from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Item
+from gasline_ingest.mqtt.formats.origins import Origins
 
 _ABSENT = object()
-# Below every state, so that any mark that is found replaces it.
-_UNMARKED = -1
-_NAMING_KEYS = ("name", "id", "tag", "key")
+# Keys that say nothing of what was measured, so that something else must.
+VALUE_KEYS = marks.spellings("value", "val", "v", "reading", "wert", "valor", "valeur")
+_TAG_KEYS = marks.spellings("tag", "tag name", "tag id", "name", "display name", "node id")
+
+
+class _Around(NamedTuple):
+    """What the objects around a value say of it."""
+
+    time: Any = None
+    state: int = GOOD
+    # Whether `quality_path` has found a mark.
+    marked: bool = False
+    # Marks that are kept by the names of the values, each after its key. The key is None for that of `quality_path`.
+    tables: tuple[tuple[str | None, Any], ...] = ()
+    # The names that the objects give themselves.
+    tags: tuple[str, ...] = ()
+
+
+class _Group(NamedTuple):
+    """The paths that end in one object."""
+
+    parent: tuple[Step, ...]
+    # Each path with its last step, and the name by which a table of marks would know it.
+    leaves: list[tuple[str, Step, str]]
+    keys_beside: frozenset[str]
+    # Whether a path ends in a key such as "value".
+    nameless: bool
 
 
 class ByPath:
-    """A value takes its time and its quality from the innermost object around it that has them."""
+    """A value takes its time from the innermost object around it that has one, and the worst mark of them all.
 
-    def __init__(self, paths: Sequence[str], time_path: str | None = None, quality_path: str | None = None) -> None:
-        by_parent: dict[tuple[Step, ...], list[tuple[str, Step]]] = {}
+    One for each topic, since it remembers which tags a path has met.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[str],
+        time_path: str | None = None,
+        quality_path: str | None = None,
+        codes: QualityCodes | None = None,
+    ) -> None:
+        by_parent: dict[tuple[Step, ...], list[tuple[str, Step, str]]] = {}
         for path in paths:
             if steps := steps_of(path):
-                by_parent.setdefault(steps[:-1], []).append((path, steps[-1]))
-        self._parents = list(by_parent.items())
+                # A path may end in a step that gives several values.
+                parent, last = (
+                    (steps, "") if steps[-1] is EVERY or type(steps[-1]) is tuple else (steps[:-1], steps[-1])
+                )
+                by_parent.setdefault(parent, []).append((path, last, _name_of(steps)))
+        self._groups = [
+            _Group(
+                parent,
+                leaves,
+                frozenset(key for _, last, _ in leaves for key in marks.keys_beside(str(last))),
+                any(last in VALUE_KEYS for _, last, _ in leaves),
+            )
+            for parent, leaves in by_parent.items()
+        ]
         self._whole = "" in paths
-        self._from_list = any(type(steps_of(path)[0]) is not str for path in paths if path)
+        self._nameless = {path for group in self._groups for path, last, _ in group.leaves if last in VALUE_KEYS}
+        self._several = {path for path in paths if any(s is EVERY or type(s) is tuple for s in steps_of(path))}
         self._time = steps_of(time_path or "")
         self._quality = steps_of(quality_path or "")
-        self._at_first = _UNMARKED if self._quality else GOOD
+        self._stated_key = self._quality[-1] if self._quality else None
+        self._read_stated = marks.stated_reader(str(self._stated_key), codes)
+        self._unmarked = UNCERTAIN if self._quality else GOOD
+        self._origins = Origins("belongs to several tags in turn; choose one, as in [Tag=DP].Value")
 
     def __call__(self, payload: bytes) -> list[Item]:
-        items = self._items(payload)
-        if not self._quality:
-            return items
-        return [(*item[:3], UNCERTAIN) if item[3] == _UNMARKED else item for item in items]
-
-    def _items(self, payload: bytes) -> list[Item]:
-        if self._whole and not self._parents and not payload.lstrip().startswith(b"{"):
-            return [(*item[:3], self._at_first) for item in plain.decode(payload)]
+        if self._whole and not self._groups and not payload.lstrip().startswith(b"{"):
+            return [(*item[:3], self._unmarked) for item in plain.decode(payload)]
         document = parse(payload)
-        items: list[Item] = [("", document, None, self._at_first)] if self._whole and type(document) is not dict else []
-        for record in document if type(document) is list and not self._from_list else (document,):
-            if type(record) is dict or type(record) is list:
-                self._read(record, items)
-        return items
+        items: list[Item] = [("", document, None, self._unmarked)] if self._whole and type(document) is not dict else []
+        tagged: list[tuple[Item, int]] = []
+        if type(document) is dict:
+            outermost = self._enter(document, _NOTHING_AROUND)
+            for group in self._groups:
+                self._walk(group, 0, document, outermost, items, tagged)
+        elif type(document) is list:
+            for group in self._groups:
+                if type((*group.parent, group.leaves[0][1])[0]) is not str:
+                    self._walk(group, 0, document, _NOTHING_AROUND, items, tagged)
+                    continue
+                for record in document:
+                    if type(record) is dict or type(record) is list:
+                        self._walk(group, 0, record, self._enter(record, _NOTHING_AROUND), items, tagged)
+        if tagged:
+            items += self._origins.screen(tagged)
+        return self._doubt_contradictions(items) if self._several else items
 
-    def _read(self, record: Any, items: list[Item]) -> None:
-        outermost = self._marks(record, None, self._at_first)
-        for parent, leaves in self._parents:
-            node, (time, state) = record, outermost
-            for index, step in enumerate(parent):
-                inner = _step(node, step)
-                if inner is _ABSENT:
-                    items += self._read_dotted(node, parent[index:], leaves, time, state)
-                    break
-                node = inner
-                time, state = self._marks(node, time, state)
+    def _walk(
+        self, group: _Group, depth: int, node: Any, around: _Around, items: list[Item], tagged: list[tuple[Item, int]]
+    ) -> None:
+        if group.nameless and type(node) is dict and (keys := node.keys() & _TAG_KEYS):
+            around = around._replace(tags=(*around.tags, *(str(node[key]) for key in sorted(keys))))
+        if depth == len(group.parent):
+            self._take(group, node, around, items, tagged)
+            return
+        step = group.parent[depth]
+        if step is EVERY:
+            found = node if type(node) is list else list(node.values()) if type(node) is dict else []
+        elif isinstance(step, tuple):
+            found = [entry for entry in (node if type(node) is list else [node]) if is_named(entry, *step)]
+        elif (inner := _step(node, step)) is not _ABSENT:
+            found = [inner]
+        else:
+            self._take_dotted(group, group.parent[depth:], node, around, items)
+            return
+        for inner in found:
+            self._walk(group, depth + 1, inner, self._enter(inner, around), items, tagged)
+
+    def _take(
+        self, group: _Group, node: Any, around: _Around, items: list[Item], tagged: list[tuple[Item, int]]
+    ) -> None:
+        is_object = type(node) is dict
+        has_marks_beside = is_object and not node.keys().isdisjoint(group.keys_beside)
+        common = around.state if around.marked else max(around.state, self._unmarked)
+        for path, last, name in group.leaves:
+            value = node if last == "" else node.get(last, _ABSENT) if is_object else _step(node, last)
+            own, state = self._from_tables(around, name) if around.tables else (GOOD, common)
+            if has_marks_beside:
+                own = max(own, marks.beside(node, str(last)))
+            if value is _ABSENT:
+                # A gateway may send the mark of a failed tag in place of its value.
+                if own < BAD and not (state == BAD and group.parent and last in VALUE_KEYS):
+                    continue
+                value = None
+            item = path, value, around.time, max(state, own)
+            if around.tags and path in self._nameless:
+                tagged.append((item, hash(around.tags)))
             else:
-                for path, step in leaves:
-                    value = node.get(step, _ABSENT) if type(node) is dict else _step(node, step)
-                    if value is not _ABSENT:
-                        items.append((path, value, time, state))
+                items.append(item)
 
-    def _read_dotted(
-        self, node: Any, rest: tuple[Step, ...], leaves: list[tuple[str, Step]], time: Any, state: int
-    ) -> Iterator[Item]:
+    def _take_dotted(
+        self, group: _Group, rest: tuple[Step, ...], node: Any, around: _Around, items: list[Item]
+    ) -> None:
         """Keys often hold dots themselves: `Run1.P` also finds {"Run1.P": 61.2}."""
-        for path, last in leaves:
-            if node is None:
-                yield path, None, time, state
-            elif type(node) is dict and (value := node.get(".".join(map(str, (*rest, last))), _ABSENT)) is not _ABSENT:
-                yield path, value, time, state
+        for path, last, name in group.leaves:
+            own, state = self._from_tables(around, name)
+            value = None if node is None else _ABSENT
+            if type(node) is dict:
+                key = ".".join(map(str, (*rest, last)))
+                value = node.get(key, _ABSENT)
+                if value is not _ABSENT:
+                    own, state = self._from_tables(around, key)
+                    own = max(own, marks.beside(node, key))
+                elif around.tables:
+                    own = max(own, self._from_tables(around, key)[0])
+            if value is not _ABSENT or own == BAD:
+                items.append((path, None if value is _ABSENT else value, around.time, max(state, own)))
 
-    def _marks(self, node: Any, time: Any, state: int) -> tuple[Any, int]:
+    def _from_tables(self, around: _Around, name: str) -> tuple[int, int]:
+        """The mark that is kept under a value's name, and the state that it has from the objects around it."""
+        own, marked = GOOD, around.marked
+        for key, table in around.tables:
+            if key is not None:
+                own = max(own, marks.in_table(key, table, name))
+            elif table.get(name) is not None:
+                own, marked = max(own, self._read_stated(table[name])), True
+        return own, around.state if marked else max(around.state, self._unmarked)
+
+    def _enter(self, node: Any, around: _Around) -> _Around:
+        time, state, marked, tables, tags = around
         if self._time and (found := _follow(node, self._time)) is not _ABSENT and found is not None:
             time = found
         if self._quality and (found := _follow(node, self._quality)) is not _ABSENT and found is not None:
-            # A gateway that calls the whole message bad is believed, whatever the parts say.
-            state = max(state, read_quality(found))
-        return time, state
+            if type(found) is dict and not marks.is_status_object(found):
+                tables = (*tables, (None, found))
+            else:
+                # A gateway that calls the whole message bad is believed, whatever the parts say.
+                state, marked = max(state, self._read_stated(found)), True
+        if type(node) is dict and not node.keys().isdisjoint(marks.MARK_KEYS):
+            state = max(state, marks.of_object(node, but=self._stated_key))
+            keys = node.keys() & marks.MARK_KEYS - {self._stated_key}
+            tables = (*tables, *((key, node[key]) for key in keys if type(node[key]) in (dict, list)))
+        return _Around(time, state, marked, tables, tags)
+
+    def _doubt_contradictions(self, items: list[Item]) -> list[Item]:
+        """Matches that differ and have one time may be two instruments, or samples whose own times were not found."""
+        first: dict[tuple[str, str], Any] = {}
+        doubtful = set()
+        for path, value, time, _ in items:
+            if path in self._several and first.setdefault((path, str(time)), value) != value:
+                doubtful.add((path, str(time)))
+        if not doubtful:
+            return items
+        return [(*item[:3], max(item[3], UNCERTAIN * ((item[0], str(item[2])) in doubtful))) for item in items]
+
+
+_NOTHING_AROUND = _Around()
+
+
+def _name_of(steps: tuple[Step, ...]) -> str:
+    """What a path calls its instrument: `dp` in `values.dp`, in `dp.value` and in `tags[id=dp].value`."""
+    names = [step[1] if isinstance(step, tuple) else str(step) for step in steps if step not in VALUE_KEYS]
+    return names[-1] if names else str(steps[-1])
 
 
 def _follow(node: Any, steps: tuple[Step, ...]) -> Any:
@@ -88,36 +217,20 @@ def _follow(node: Any, steps: tuple[Step, ...]) -> Any:
 
 
 def _step(node: Any, step: Step) -> Any:
+    """Where one step leads. Of several matches it takes the first."""
+    if isinstance(step, tuple):
+        return next((entry for entry in (node if type(node) is list else [node]) if is_named(entry, *step)), _ABSENT)
     if type(node) is dict:
         return node.get(step, _ABSENT)
-    if type(node) is not list:
+    if type(node) is not list or not isinstance(step, int | str):
         return _ABSENT
-    if isinstance(step, tuple):
-        key, name = step
-        return next((entry for entry in node if type(entry) is dict and _is_named(entry.get(key), name)), _ABSENT)
     index = int(step) if isinstance(step, int) or (step.isascii() and step.isdecimal() and len(step) < 9) else len(node)
     return node[index] if index < len(node) else _ABSENT
 
 
-def _is_named(written: Any, name: str) -> bool:
+def is_named(entry: Any, key: str, name: str) -> bool:
+    """The key may lie in an object inside the entry: `meta.tag`."""
+    if type(entry) is not dict:
+        return False
+    written = entry[key] if key in entry else _follow(entry, tuple(key.split(".")))
     return bool(written == name or (type(written) is int and str(written) == name))
-
-
-def leaves(node: Any, steps: tuple[Step, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Every path of a document, with its value. An array of plain values is one value."""
-    if type(node) is dict:
-        for key, inner in node.items():
-            if len(key) <= LONGEST_NAME:
-                yield from leaves(inner, (*steps, key))
-    elif type(node) is list and any(type(entry) in (dict, list) for entry in node):
-        key = next((key for key in _NAMING_KEYS if all(_has_name(entry, key) for entry in node)), None)
-        for index, entry in enumerate(node):
-            # Without names, a list at the top is a batch of records.
-            yield from leaves(entry, (*steps, (key, entry[key])) if key else (*steps, index) if steps else ())
-    else:
-        yield spell(steps), node
-
-
-def _has_name(entry: Any, key: str) -> bool:
-    name = entry.get(key) if type(entry) is dict else None
-    return type(name) is str and 0 < len(name) <= LONGEST_NAME and "]" not in name

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from gasline_ingest.mqtt.formats import marks
 from gasline_ingest.mqtt.formats.document import parse, records
 from gasline_ingest.mqtt.formats.item import GOOD, UNCERTAIN, Item, Refused, joined, read_quality
 from gasline_ingest.mqtt.formats.origins import Origins
@@ -45,14 +46,20 @@ class Telegraf:
         short: list[tuple[Item, int]] = []
         for name, tags, fields, time in metrics_of(payload):
             state = _quality(fields["Quality"]) if "Quality" in fields else GOOD
+            state = max(state, marks.of_object(fields, but="Quality"), marks.of_object(tags))
+            own = marks.marked_names(fields)
             for keys, series in self._tagged.items():
                 values = [tags[key] if type(tags.get(key)) is str else "" for key in keys]
                 wanted = series.get((name, *values), ())
-                items += [(path, fields[field], time, state) for path, field in wanted if field in fields]
+                items += [
+                    (path, fields[field], time, max(state, own.get(field, GOOD)))
+                    for path, field in wanted
+                    if field in fields
+                ]
             if self._short:
                 origin = hash((name, frozenset(tag for tag in tags.items() if type(tag[1]) is str)))
                 short += [
-                    ((path, value, time, state), origin)
+                    ((path, value, time, max(state, own.get(field, GOOD))), origin)
                     for field, value in fields.items()
                     for path in self._short & {field, joined(name, ".", field)}
                 ]

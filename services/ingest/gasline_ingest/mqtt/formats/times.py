@@ -1,12 +1,13 @@
 """Times, in the spellings that gateways use."""
 
 import re
-from collections.abc import Iterator
-from datetime import UTC, datetime, tzinfo
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta, tzinfo
 from email.utils import parsedate_to_datetime
 from typing import Any
 
 from gasline.clock import SECOND, from_datetime
+from gasline.site.mqtt import LOCAL_EPOCH
 
 _COUNT = re.compile(r"(\d{1,20})(?:[.,](\d+))?|/Date\((\d{1,15})(?:[-+]\d{4})?\)/", re.ASCII)
 _WRITTEN = re.compile(
@@ -16,8 +17,38 @@ _WRITTEN = re.compile(
 )
 _BASIC = re.compile(r"\d{8}T\d{6}(?:[.,]\d+)?(?:Z|[-+]\d\d:?(?:\d\d)?)?", re.ASCII)
 _MAIL = re.compile(r"(?:[A-Z]{3},? )?\d\d? [A-Z]{3} \d{4} \d\d:\d\d:\d\d (?:GMT|UTC|[-+]\d{4})", re.ASCII)
+# Smart meters (DSMR) write YYMMDDhhmmss, and W or S for winter or summer time.
+_SEASONAL = re.compile(r"(\d{12})([WS])", re.ASCII)
 _SINCE_1601, _SINCE_YEAR_1 = 11_644_473_600 * SECOND, 62_135_596_800 * SECOND
 _LATEST = 7_258_118_400 * SECOND  # the year 2200
+
+
+def time_reader(time_format: str | None, zone: tzinfo) -> Callable[[Any, int], int | None]:
+    """`read_time` for a source's `time_format`, as a function of what is written and of the arrival."""
+    if time_format is None:
+        return lambda written, arrival: read_time(written, zone, arrival)
+    if time_format == LOCAL_EPOCH:
+        return lambda written, arrival: _from_local_count(written, zone, arrival)
+    return lambda written, arrival: _from_pattern(written, time_format, zone, arrival)
+
+
+def _from_local_count(written: Any, zone: tzinfo, arrival: int) -> int | None:
+    if type(written) is str and not _COUNT.fullmatch(written.strip()):
+        return read_time(written, zone, arrival)
+    if (count := read_time(written, UTC, arrival)) is None:
+        return None
+    on_the_wall = datetime.fromtimestamp(0, UTC).replace(tzinfo=None) + timedelta(microseconds=count)
+    return _nearest(_in_utc(on_the_wall, zone), arrival)
+
+
+def _from_pattern(written: Any, pattern: str, zone: tzinfo, arrival: int) -> int | None:
+    if type(written) not in (str, int):
+        return None
+    try:
+        moment = datetime.strptime(str(written).strip(), pattern)  # noqa: DTZ007
+        return _nearest(_in_utc(moment, zone), arrival)
+    except (ValueError, OverflowError):
+        return None
 
 
 def read_time(written: Any, zone: tzinfo, arrival: int) -> int | None:
@@ -62,9 +93,17 @@ def _from_text(text: str, zone: tzinfo, arrival: int) -> int | None:
         if count := _COUNT.fullmatch(text):
             number = float(f"{count[1]}.{count[2]}") if count[2] else int(count[1] or count[3])
             return read_time(number, zone, arrival)
+        if seasonal := _SEASONAL.fullmatch(text.upper()):
+            return _from_season(seasonal[1], seasonal[2] == "S", zone)
         return _nearest({time for moment in _moments(text.upper()) for time in _in_utc(moment, zone)}, arrival)
     except (ValueError, OverflowError):
         return None
+
+
+def _from_season(digits: str, summer: bool, zone: tzinfo) -> int:
+    moment = datetime.fromisoformat(f"20{digits[:6]}T{digits[6:]}Z")
+    winter = min(datetime(moment.year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+    return from_datetime(moment - winter - timedelta(hours=summer))
 
 
 def _moments(text: str) -> Iterator[datetime]:
