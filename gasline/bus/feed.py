@@ -111,6 +111,9 @@ class Feed:
     async def _pull(self, wait: float, deliveries: list[Delivery]) -> None:
         self._requests += 1
         reply, asked_at = f"{self._inbox}.{self._requests}", clock.now()
+        if self.complete_until > asked_at + clock.SECOND:
+            # Our own clock has gone back.
+            self.complete_until = 0
         count = min(max(self.pending or 0, 1), _MOST_MESSAGES)
         # What is known to wait gets time to arrive, however short the caller's wait is.
         wait = max(wait, 1.0) if self.pending else wait
@@ -134,7 +137,9 @@ class Feed:
                 stored_at = clock.from_datetime(metadata.timestamp)
                 self._delivered += 1
                 self.position, self.pending = metadata.sequence.stream, metadata.num_pending
-                self.complete_until = max(self.complete_until, stored_at, 0 if self.pending else asked_at)
+                # A stamp from the future is that of a server whose clock was off, and proves nothing.
+                proven = stored_at if stored_at <= clock.now() else 0
+                self.complete_until = max(self.complete_until, proven, 0 if self.pending else asked_at)
                 deliveries.append(Delivery(message.subject, self.position, stored_at, message.data))
 
 

@@ -1,5 +1,6 @@
 """What each service says about itself. It travels outside JetStream, so a full stream or disk cannot silence it."""
 
+import socket
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -8,6 +9,7 @@ import msgspec
 import nats.errors
 from nats.aio.msg import Msg
 
+from gasline import clock
 from gasline.bus.cancellation import cancellable
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
@@ -18,7 +20,7 @@ _FORGET_AFTER = 15.0
 
 
 class Problem(msgspec.Struct, frozen=True):
-    # The alarm rule that it raises: lag, influxdb, stream_filling, back_pressure, late_data, site_file or bus.
+    # The alarm rule that it raises: lag, influxdb, stream_filling, back_pressure, late_data, site_file, bus or clock.
     rule: str
     # What it is about, where there can be several: a stream, a partition.
     subject: str
@@ -60,6 +62,25 @@ class Health(msgspec.Struct):
     figures: dict[str, float] = {}
 
 
+def host_clock_problem() -> tuple[str, str, str | None]:
+    """For `Service.set_problem`: a recent step of this host's clock, or that there is none."""
+    host, step = socket.gethostname(), clock.host.recent_step()
+    if step is None:
+        return "clock", f"host {host}", None
+    if step.ended is None:
+        outcome = "gasline keeps to the earlier time until the step has lasted; check the host's time service"
+    elif step.followed:
+        outcome = "the step has lasted, and gasline now follows it"
+    else:
+        outcome = f"it was right again after {clock.span_in_words(step.ended - step.began)}, and no figure is affected"
+    way = "ahead" if step.size > 0 else "back"
+    return (
+        "clock",
+        f"host {host}",
+        f'the clock of the host "{host}" stepped {clock.span_in_words(step.size)} {way}: {outcome}',
+    )
+
+
 async def announce(bus: Bus, health: Health) -> None:
     if bus.client.is_connected:
         with cancellable(), suppress(nats.errors.Error):
@@ -80,6 +101,9 @@ class HealthBoard:
     async def _hear(self, message: Msg) -> None:
         health = decode(message.data, Health)
         self._heard[health.service, health.instance] = time.monotonic(), health
+        if health.service == "compute":
+            # It hears the gateways' clocks, so the services that do not hear them follow a step when it does.
+            clock.host.compare(health.time)
 
 
 @asynccontextmanager

@@ -33,6 +33,7 @@ RULES: dict[str, Priority] = {
     "notifier": "medium",
     "site_file": "medium",
     "late_data": "low",
+    "clock": "high",
 }
 
 

@@ -16,6 +16,7 @@ from gasline.quality import InputState
 from gasline_ingest import publisher, registry, stopping
 from gasline_ingest.service import serve
 from gasline_ingest.source import MOST_READINGS, Sink, Source
+from gasline_ingest.times import TimeRule
 from tests.support.ingest import GAS, freeze, run_table, stored, stored_messages
 from tests.support.services import running
 from tests.support.waiting import eventually
@@ -205,3 +206,14 @@ def test_a_site_without_opc_ua_never_imports_it():
         "registry.source_class('mqtt'); sys.exit('asyncua' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+async def test_a_clock_that_is_off_is_a_problem_that_names_source_and_topic(site_with, started, monkeypatch):
+    async with running(serve, site_with(a="Pa", b="Pa")) as service:
+        rule, now = TimeRule(1, await sink_of(started, "a")), clock.now()
+        rule.place(0, 1e5, 0, now + 6 * clock.HOUR, now)
+        (problem,) = await eventually(lambda: service.health().problems)
+        assert (problem.rule, problem.subject) == ("clock", "a")
+        assert 'the clock behind "t" (run a) is 6 h ahead' in problem.message
+        monkeypatch.setattr("gasline_ingest.times.monotonic", lambda: math.inf)
+        await eventually(lambda: not service.health().problems)

@@ -83,6 +83,10 @@ class Evaluator:
         changes += self._outages.changes(self.seen, int(rows.time.max()))
         return sorted(changes, key=lambda change: change.time)
 
+    def forget_future(self, now: int, tolerance: int) -> None:
+        """Only results later than a run's latest are judged, so one from the future would silence the run."""
+        self._seen[self._seen > now + tolerance] = now
+
     def take_day(self, day: Records) -> list[AlarmChange]:
         return self._changes([self._volume.judge(day)])
 

@@ -10,7 +10,7 @@ from gasline_alerts.findings import AlarmChange, Finding, identifier
 
 _SILENCES = {"ingest": "no readings are taken", "compute": "no flow is computed and no run is watched"}
 # These are reports of something that has happened, and need no time to prove themselves.
-_AT_ONCE = ("site_file", "late_data")
+_AT_ONCE = ("site_file", "late_data", "clock")
 
 
 class Trouble(msgspec.Struct):
@@ -112,7 +112,7 @@ class Pipeline:
             level="alarm",
             finding=Finding(trouble.message),
             subject=trouble.subject,
-            stations=self._stations[trouble.subject] if trouble.rule == "source_down" else (),
+            stations=self._stations.get(trouble.subject, ()) if trouble.rule in ("source_down", "clock") else (),
         )
 
 

@@ -1,6 +1,7 @@
 """All that the service decides, without any I/O: the rules, the alarm list and the outboxes, saved as one."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import msgspec
 
@@ -21,6 +22,8 @@ from gasline_alerts.pipeline import Pipeline, Trouble
 _PRESENT = 5 * clock.SECOND
 # A backlog that has not shrunk in this time is not going to end, so its alarms wait no longer.
 _STALLED = 15 * clock.SECOND
+# Results further ahead than this were closed by a clock that was wrong.
+_FUTURE = 300 * clock.SECOND
 
 
 class _Saved(msgspec.Struct):
@@ -66,6 +69,12 @@ class AlertState:
         return encode(state, compress=True)
 
     def take_results(self, results: Results) -> None:
+        now = clock.now()
+        self.evaluator.forget_future(now, _FUTURE)
+        if results.closed > now + _FUTURE:
+            # Compute has run ahead, so the present reaches us only as revisions of cycles that it has closed.
+            present = now + clock.microseconds(self._site.settings.cycle)
+            results = replace(results[results.time <= present], revised=False)
         self._apply(self.evaluator.take(results))
 
     def take_day(self, day: Records) -> None:

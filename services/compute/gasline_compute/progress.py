@@ -10,6 +10,8 @@ class Progress:
     published: int = 0
     # When the next cycle must be computed at the latest, or 0 before the start.
     due: int = 0
+    # The last cycle that is computed.
+    closed: int = 0
     computed: int = 0
     revised: int = 0
     # Late readings that wait, and when (on the monotonic clock) and why some last could not be counted.

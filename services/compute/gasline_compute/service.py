@@ -6,6 +6,7 @@ import time
 from collections import Counter
 
 from gasline import clock
+from gasline.bus.health import host_clock_problem
 from gasline.bus.streams import readings_subject, results_subject
 from gasline.service import Service
 from gasline_compute.influx_writer import store_records, store_results
@@ -14,6 +15,7 @@ from gasline_compute.trimming import keep_trimmed
 from gasline_compute.worker import Worker
 
 _LAG_LIMIT = 30.0
+_AHEAD_LIMIT = 30 * clock.SECOND
 _FILLING = 0.8
 _LOW_DISK = 1e9
 _LATE_DATA_SHOWN = 600.0
@@ -54,7 +56,18 @@ async def _watch_progress(service: Service, held: dict[int, Progress]) -> None:
         service.set_problem("lag", "", f"compute is {lag:.0f} s behind" if lag > _LAG_LIMIT else None)
         when, text = max((progress.gave_up for progress in workers if progress.gave_up), default=(None, None))
         service.set_problem("late_data", "", text if when and time.monotonic() - when < _LATE_DATA_SHOWN else None)
+        service.set_problem(*host_clock_problem())
+        service.set_problem("clock", "compute", _ran_ahead(max([0, *(progress.closed for progress in workers)]), now))
         await asyncio.sleep(0.5)
+
+
+def _ran_ahead(closed: int, now: int) -> str | None:
+    if closed - now <= _AHEAD_LIMIT:
+        return None
+    return (
+        f"cycles are closed until {clock.iso(closed)}, {clock.span_in_words(closed - now)} ahead of this host's clock, "
+        "so every reading counts as late: the clock was ahead, or is behind now. See docs/clocks.md"
+    )
 
 
 async def _watch_room(service: Service) -> None:

@@ -25,6 +25,7 @@ from gasline.site import Site
 from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.cycles.engine import Engine, EngineState, new_state
 from gasline_compute.cycles.site_versions import shares
+from gasline_compute.horizon import Horizon
 from gasline_compute.progress import Progress
 from gasline_compute.reading_store import BusReadingStore
 
@@ -79,6 +80,7 @@ class Worker:
         store, late_window = BusReadingStore(self._bus, self._partition), clock.microseconds(site.bus.late_window)
         self._engine = Engine(saved.engine, store, late_window, site_wide=self._partition == 0)
         self._engine.adopt(definition, cycles, clock.now())
+        self._horizon = Horizon(self._engine.closed)
         self._progress.published = last.sequence if last else 0
         if last:
             self._engine.published_before, self._engine.in_doubt = Results.decode(last.data).closed, True
@@ -109,22 +111,26 @@ class Worker:
                 progress.revised += len(results)
             self._revised_at = 0.0 if engine.late_count else time.monotonic()
         progress.late, progress.due = engine.late_count, engine.next_cycle + engine.cycles.max_wait
+        progress.closed = engine.closed
         if busy or progress.late > _MOST_LATE:
             await asyncio.sleep(0)
             return
         wait = 0.0 if progress.late and not self._revised_at else _until(progress.due)
         if not feed.pending:
-            await asyncio.sleep(min(wait, _PACE))
+            await asyncio.sleep(_PACE if self._horizon.in_doubt else min(wait, _PACE))
         wait = min(wait, _until(progress.due))
         taken = await feed.take(wait)
         if feed.pending:
             taken += await feed.take(0)
-        engine.accept(Readings.joined([Readings.decode(delivery.data) for delivery in taken]))
+        readings = Readings.joined([Readings.decode(delivery.data) for delivery in taken])
+        self._horizon.note(readings, clock.now())
+        engine.accept(readings)
 
     async def _advance(self, feed: Feed) -> bool:
         """The stream's own clock closes cycles, so that a backlog is computed as it would have been live."""
         engine, now = self._engine, clock.now()
-        limit = max(feed.complete_until - engine.cycles.max_wait, min(engine.passed(), now))
+        horizon = self._horizon.limit(now)
+        limit = min(max(min(feed.complete_until, horizon) - engine.cycles.max_wait, engine.passed()), horizon)
         results = await engine.advance(limit, now)
         busy = results is not None and engine.next_cycle <= limit
         if results is None and feed.pending == 0 and now > max(engine.next_cycle, self._early_at) + _EARLY_EVERY:

@@ -7,7 +7,7 @@ from copy import copy
 from typing import Any, NamedTuple
 
 from gasline import clock
-from gasline.bus.health import SourceHealth
+from gasline.bus.health import SourceHealth, host_clock_problem
 from gasline.service import Service
 from gasline.site import Site
 from gasline.site.table import public_url
@@ -17,6 +17,7 @@ from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.stopping import stop, until_one_ends
 from gasline_ingest.supervision import supervise
+from gasline_ingest.times import clock_problem
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ _DRAIN = 2.0
 _OVERLAP = 5.0
 # How long the predecessor then gets to deliver what its server has queued.
 _LAST_WORDS = 60.0
+_CLOCK_LOOK = 0.5
 
 
 class _Running(NamedTuple):
@@ -47,7 +49,22 @@ class _Ingest:
 
     async def run(self) -> None:
         # The publisher stops last: the sources drain through it.
-        await until_one_ends(self._service.share("sources", self._current, self._serve_source), self._publisher.run())
+        sources = self._service.share("sources", self._current, self._serve_source)
+        await until_one_ends(sources, self._watch_host_clock(), self._publisher.run())
+
+    async def _watch_host_clock(self) -> None:
+        while True:
+            self._service.set_problem(*host_clock_problem())
+            await asyncio.sleep(_CLOCK_LOOK)
+
+    async def _watch_gateway_clocks(self, assignment: Assignment[Any], sink: Sink) -> None:
+        try:
+            while True:
+                sink.release_withheld(clock.now())
+                self._service.set_problem("clock", assignment.name, clock_problem(assignment, sink))
+                await asyncio.sleep(_CLOCK_LOOK)
+        finally:
+            self._service.set_problem("clock", assignment.name, None)
 
     def _current(self) -> dict[str, Assignment[Any]]:
         if self._site is not self._service.site:
@@ -88,11 +105,13 @@ class _Ingest:
 
         async def work() -> None:
             sink.bookmark = await load_bookmark(bus, assignment.name)
-            await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink))
+            watch = self._watch_gateway_clocks(assignment, sink)
+            await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink), watch)
 
         try:
             await until_one_ends(work())
         finally:
+            sink.release_withheld(None)
             try:
                 async with asyncio.timeout(_DRAIN):
                     await save_bookmark(bus, sink)

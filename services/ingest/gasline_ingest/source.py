@@ -9,6 +9,7 @@ import struct
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from time import monotonic
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -71,6 +72,10 @@ class Sink:
         # A source that can ask the field for the past sets this to the time up to which it has put everything. It is
         # stored once those readings are, and is here again after a restart, in whichever process.
         self.bookmark: int | None = None
+        # By channel: when (on the monotonic clock) the clock behind it was last seen to be off, and how.
+        self.clock_faults: dict[int, tuple[float, str]] = {}
+        # Set by a `TimeRule`. It puts the withheld readings that are overdue at the given time, or with None all.
+        self.release_withheld: Callable[[int | None], None] = lambda _: None
         self._wake = wake
         self._rows = bytearray()
         self._callbacks: list[Callback] = []
@@ -138,6 +143,10 @@ class Sink:
     def absent(self, channel: int, reason: str) -> None:
         """Say why a channel has no usable value, for `gasline check --connect`."""
         self.absences[channel] = printable(reason)
+
+    def clock_is_off(self, channel: int, how: str) -> None:
+        """Raise the `clock` alarm, and keep it up by saying so again. `how` follows "the clock", as "is 3 h slow"."""
+        self.clock_faults[channel] = monotonic(), how
 
     @property
     def waiting(self) -> tuple[int, int]:
