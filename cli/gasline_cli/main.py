@@ -20,6 +20,7 @@ from gasline_cli.commands.init import init
 from gasline_cli.commands.replay.command import replay
 from gasline_cli.commands.report import report
 from gasline_cli.commands.run import run
+from gasline_cli.terminal import tolerate_any_encoding
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 calibrate = typer.Typer(no_args_is_help=True, help="Fit a calorific correlation, or find nozzle coefficients.")
@@ -59,6 +60,7 @@ def _options(
 
 
 def main() -> None:
+    tolerate_any_encoding()
     # Our matrices are small, and idle BLAS threads spin on the cores that the other services need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
