@@ -85,6 +85,25 @@ def test_in_an_ordered_stream_a_time_that_goes_back_is_a_step():
     assert np.abs(errors).max() < 1 and flagged.tolist() == [False] * 10 + [True] * 20 + [False] * 10
 
 
+def test_in_an_ordered_stream_a_backlog_is_soon_known_and_never_good_at_a_wrong_time():
+    gateway = Gateway(ordered=True)
+    gateway.live(10)
+    backlog = gateway.offline(100, interval=60)
+    gateway.live(1)
+    gateway.flush(backlog, per_second=10)
+    errors, flagged = gateway.outcome()
+    assert not errors[~flagged].any() and flagged.sum() <= 3
+
+
+def test_in_an_ordered_stream_a_step_right_after_the_start_shows_by_its_pace():
+    gateway = Gateway(ordered=True)
+    gateway.live(1)
+    gateway.error = -HOUR
+    gateway.live(10)
+    errors, flagged = gateway.outcome()
+    assert np.abs(errors[6:]).max() < 1 and flagged[6:].all()
+
+
 @pytest.mark.parametrize("interval", [1, 60])
 @pytest.mark.parametrize("speed", [2, 10, 10_000])
 @pytest.mark.parametrize("order", ["in order", "live first", "newest first", "interleaved", "in pieces", "again"])

@@ -38,6 +38,7 @@ class Withheld(NamedTuple):
 class GatewayClock:
     # What is added to the times of a clock that has stepped back.
     shift: int = 0
+    _first_shift: int = 0
     # The latest time given to a reading, and what that was at the last step.
     newest: int = 0
     newest_before_step: int = 0
@@ -48,6 +49,8 @@ class GatewayClock:
     _usual: int = 0
     # The last reading that showed a backlog.
     _backlog: Withheld | None = None
+    # The arrival and lag of a reading that went back, was taken as late, and whose lag has not changed since.
+    _suspect: tuple[int, int] | None = None
     # The present delivery: its arrival, its least lag, and the intervals before it and before the last one.
     _arrival: int = 0
     _lag: int = 0
@@ -92,8 +95,24 @@ class GatewayClock:
             and source + self.shift >= self.newest
         )
 
+    def judge_at_once(self, source: int, arrival: int) -> None:
+        """For readings that cannot be withheld: in a steady stream, a time that goes back is taken for a step."""
+        lag = arrival - source
+        if self.shift and self._first_shift - lag > _SLOW and source < self.newest_before_step - JITTER:
+            # The times race on and are still old, so it is a backlog after all.
+            self.shift = self.newest_before_step = self._steady_count = 0
+        elif not self.goes_back(source):
+            self._suspect = None
+        elif self._steady_count >= _STEADY_DELIVERIES and lag > self._steady_lag + JITTER:
+            self.step(lag)
+        elif self._suspect is None or abs(lag - self._suspect[1]) > SECOND + (arrival - self._suspect[0]) // 10:
+            self._suspect = arrival, lag
+        elif arrival - self._suspect[0] >= _PACE_TIME:
+            self.step(lag)
+
     def step(self, lag: int) -> None:
-        self.shift, self.newest_before_step, self.newest = lag, self.newest, 0
+        self.shift = self._first_shift = lag
+        self.newest_before_step, self.newest = self.newest, 0
 
     def place(self, source: int, arrival: int) -> tuple[int, bool]:
         """The reading's time, and whether that is in doubt."""

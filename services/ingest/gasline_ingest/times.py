@@ -46,12 +46,11 @@ class TimeRule:
     ) -> tuple[int, bool]:
         """The source's time, else the server's, else that of arrival; and whether the source's was replaced.
 
-        It is for live values that come in order, so a time that goes back is a step of the clock.
+        It is for live values that come in order, and never withholds one.
         A replaced time makes a good reading `InputState.TIME_REPLACED`: `state = max(state, replaced)`.
         """
         if source is not None and self._usable(channel, value, source, arrival):
-            if (gateway := self._clocks[channel]).goes_back(source):
-                gateway.step(arrival - source)
+            self._clocks[channel].judge_at_once(source, arrival)
             return self._corrected(channel, source, arrival)
         if server is not None and server != source and believable(server, arrival):
             return server, True
