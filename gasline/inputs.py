@@ -21,7 +21,7 @@ class InputKind:
     aliases: str = ""
     # The name under which it shares one state, and so its flags and its alarm, with other inputs.
     group: str | None = None
-    # It serves only the estimate of the temperature error, so its failure says nothing against the flow.
+    # It serves an estimate that stands beside the flow, so its failure alone says nothing against the flow.
     advisory: bool = False
 
 
@@ -67,8 +67,8 @@ INPUT_KINDS = {
     "relative_humidity": InputKind(units.SHARE, (0.0, 1.05), _WEATHER),
     "absolute_humidity": InputKind(units.DENSITY, (0.0, 30.0), _WEATHER),
     "standard_density": InputKind(units.DENSITY, (0.05, 3.5), _ANALYSIS),
-    "wire_current": InputKind(units.CURRENT, (0.0, 100.0), _PROCESS),
-    "wire_resistance": InputKind(units.RESISTANCE, (0.0, 1e5), _PROCESS),
+    "wire_current": InputKind(units.CURRENT, (0.0, 100.0), _PROCESS, advisory=True),
+    "wire_resistance": InputKind(units.RESISTANCE, (0.0, 1e5), _PROCESS, advisory=True),
     **{
         name: InputKind(units.SHARE, (0.0, 1.05), _ANALYSIS, _COMPONENT_ALIASES.get(name, ""), group="composition")
         for name in ANALYSIS_COMPONENTS

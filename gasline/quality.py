@@ -72,9 +72,12 @@ def state_keys(inputs: InputStates) -> list[bytes]:
     return keys
 
 
-def grade(flags: Bits, inputs: InputStates, has_flow: Mask) -> NDArray[np.uint8]:
-    """The `Quality` of each result: bad without a usable flow, uncertain with any other reason for doubt."""
-    doubtful = ((flags & ~np.uint64(INFORMATIVE_FLAGS)) != 0) | inputs.any(axis=1)
+def grade(flags: Bits, inputs: InputStates, has_flow: Mask, doubtful: Mask | bool = False) -> NDArray[np.uint8]:
+    """The `Quality` of each result: bad without a usable flow, uncertain with any other reason to doubt the flow.
+
+    `flags` are those that bear on the flow. Advisory inputs do not count, except through `doubtful`.
+    """
+    doubtful = doubtful | ((flags & ~np.uint64(INFORMATIVE_FLAGS)) != 0) | inputs[:, _FLOW_COLUMNS].any(axis=1)
     bad = ~has_flow | ((flags & np.uint64(BAD_FLAGS)) != 0)
     return np.where(bad, Quality.BAD, doubtful).astype(np.uint8)
 

@@ -202,7 +202,12 @@ class _Streams:
             with suppress(Conflict):
                 await bus.publish(subject, encode(_Layout(bus.partitions, secrets.token_hex(8))), after=0)
         # Read before anything else is touched: this is where data from a newer version is refused.
-        self._store = self._layout(stored).store
+        layout = self._layout(stored)
+        self._store = layout.store
+        if stored.data != encode(layout):
+            # Written again in the present format, so that an older gasline is refused from now on.
+            with suppress(Conflict):
+                await bus.publish(subject, encode(layout), after=stored.sequence)
         if await self._missing() and await bus.subjects(state_subject(">")) != [subject]:
             # Services have worked here, so these were deleted. Ask again: another service may just have made them.
             await self._make_again(await self._missing())

@@ -14,7 +14,7 @@ from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.budget import COVERAGE_FACTOR, Budget, Term
 from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.regression import USEFUL_ERROR, prediction_interval
-from gasline.quality import InputState, input_column
+from gasline.quality import InputState, InputStates, input_column
 from gasline.site import Site
 from gasline.site.hot_wire import HotWire, Predictor
 
@@ -56,6 +56,7 @@ class Calorimeter:
         tables = [site.run(name) for name in runs]
         has_wire = [run.hot_wire is not None for run in tables]
         self._wire_of_run = np.where(has_wire, np.cumsum(has_wire) - 1, -1)
+        self._relies_on_wire = np.array([bool(run.hot_wire and not run.hot_wire.monitor_only) for run in tables], bool)
         self._probes = WireProbes([(run.hot_wire, run.meter.type) for run in tables if run.hot_wire])
         self._lines = np.array([_line(run.hot_wire) for run in tables if run.hot_wire], _LINE)
 
@@ -91,6 +92,12 @@ class Calorimeter:
             source[at[feeds]] = CV_SOURCES.index("hot-wire")
         gross, net, wobbe = (values * scale for values in (analysis.gross_cv, analysis.net_cv, analysis.wobbe))
         return Calorific(gross, net, wobbe, source, heat_transfer, estimate, interval, flags)
+
+    def lacks_wire(self, points: Points, inputs: InputStates, calorific: Calorific) -> Mask:
+        """Where the energy should come from the heated wire, and something is wrong with the wire or its estimate."""
+        relies = self._relies_on_wire[points.run] & (calorific.cv_source != CV_SOURCES.index("live-composition"))
+        states = inputs[:, input_column("wire_current")] | inputs[:, input_column("wire_resistance")]
+        return np.asarray(relies & ((calorific.flags != 0) | (states != 0)))
 
 
 def _line(wire: HotWire) -> tuple[object, ...]:

@@ -68,7 +68,7 @@ class FlowComputer:
         flow = self._meters.flow(points, analysis, state)
         metering = flow.metering
         calorific = self._calorimeter.evaluate(points, analysis, state, metering.probe_velocity(state.density))
-        flags = points.flags | gas_flags | flow.flags | calorific.flags
+        flags = points.flags | gas_flags | flow.flags
         has_flow = has_gas & (flags & _BAD == 0) & (flow.standard_flow >= 0) & np.isfinite(flow.standard_flow * _HOUR)
         flowing = has_flow & ~flow.stopped
 
@@ -81,7 +81,9 @@ class FlowComputer:
         uncertainty = np.where(flowing, 100 * budgets.flow.combined, np.nan)
         estimate = self._thermowells.estimate(points, state, metering, flowing)
         correction = correct(self._meters, points, analysis, state, flow, estimate)
-        flags |= correction.flags
+        wire_failed = self._calorimeter.lacks_wire(points, inputs, calorific)
+        quality = grade(flags | correction.doubts, inputs, has_flow, wire_failed)
+        flags |= correction.flags | calorific.flags
         calorific_value = np.where(self._on_net_cv[points.run], calorific.net_cv, calorific.gross_cv)
         converts = has_gas & (points.flags & _BAD == 0)
 
@@ -104,7 +106,7 @@ class FlowComputer:
         outcome = Outcome(
             fields={name: _finite(values) for name, values in fields.items()},
             cv_source=calorific.cv_source,
-            quality=grade(flags, inputs, has_flow),
+            quality=quality,
             flags=flags,
             inputs=inputs,
             quantity_uncertainty_pct=_finite(np.hypot(uncertainty, 100 * budgets.over_time.combined)),

@@ -21,6 +21,8 @@ class Correction:
     fields: dict[str, Array]
     conversion: Array
     flags: Bits
+    # Those of the `flags` that speak against the flow as measured too: at the true temperature it changes phase.
+    doubts: Bits
 
 
 def correct(
@@ -29,7 +31,8 @@ def correct(
     size = len(points)
     tried, trickle = np.zeros((2, size), dtype=bool)
     if estimate is None:
-        return Correction(tried, {}, np.full(size, np.nan), np.zeros(size, dtype=np.uint64))
+        none = np.zeros(size, dtype=np.uint64)
+        return Correction(tried, {}, np.full(size, np.nan), none, none)
     error, rows = estimate.error, estimate.rows
     tried[rows], trickle[rows] = True, error.trickle
     total = spread(np.where(error.trickle, np.nan, error.total), rows, size)
@@ -56,4 +59,5 @@ def correct(
         "flow_error_pct": 100 * (flow.standard_flow / true_flow - 1),
     }
     conversion = np.where(holds, true_state.dry_density / analysis.standard_density, np.nan)
-    return Correction(holds, fields, conversion, flags)
+    changes_phase = condenses | (true_state.flags & np.uint64(Flag.NOT_GAS_PHASE) != 0)
+    return Correction(holds, fields, conversion, flags, flags * changes_phase)

@@ -11,6 +11,7 @@ from gasline.calculation.state_tiles import StateTiles
 from gasline.metrology import aga8, carbon_dioxide, gost30319, transport, virial
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.flags import Flag, flag_where
+from gasline.metrology.flow_uncertainty import density_exponents
 
 # Where each equation is proven: lowest and highest temperature, lowest and highest pressure.
 _RANGES = {
@@ -36,6 +37,9 @@ class DryGas:
     conductivity: Array
     heat_capacity: Array
     joule_thomson: Array
+    # ∂ln ρ/∂ln p and −∂ln ρ/∂ln T: both one for an ideal gas.
+    pressure_exponent: Array
+    temperature_exponent: Array
     flags: Bits
 
 
@@ -62,6 +66,8 @@ class Equations:
         if len(at := np.flatnonzero(~whole)):
             found[at] = _virial(mixtures, gas[at], pressure[at], temperature[at])
         z, exponent, molar_cp, joule_thomson = found.T.copy()
+        # Taken here, before a method's own correlations replace the values that belong together.
+        exponents = density_exponents(pressure, temperature, ideal_density / z * molar_cp, exponent, joule_thomson)
 
         if len(tekon := np.flatnonzero(equation == Equation.TEKON_17)):
             density = carbon_dioxide.tekon_density(pressure[tekon], temperature[tekon])
@@ -94,6 +100,7 @@ class Equations:
             conductivity,
             molar_cp / molar_mass,
             joule_thomson,
+            *exponents,
         )
         solved = (density > 0) & (exponent > 0) & (viscosity > 0) & np.isfinite(density + viscosity + molar_cp)
         for values in properties:

@@ -36,6 +36,9 @@ class GasState:
     conductivity: Array
     heat_capacity: Array
     joule_thomson: Array
+    # ∂ln ρ/∂ln p and −∂ln ρ/∂ln T of the dry gas.
+    pressure_exponent: Array
+    temperature_exponent: Array
     water_mass_fraction: Array
     water_pressure_fraction: Array
     # Kelvin above saturation, for carbon dioxide only.
@@ -142,8 +145,8 @@ class Analysis:
         density = dry.density + vapour_density
         return GasState(
             pressure, temperature, density, dry.density, dry.z, dry.isentropic_exponent, dry.viscosity,
-            dry.conductivity, dry.heat_capacity, dry.joule_thomson, vapour_density / density,
-            vapour_pressure / pressure, margin, flags,
+            dry.conductivity, dry.heat_capacity, dry.joule_thomson, dry.pressure_exponent, dry.temperature_exponent,
+            vapour_density / density, vapour_pressure / pressure, margin, flags,
         )  # fmt: skip
 
 

@@ -75,8 +75,8 @@ def effects(workings: Workings, changes: Sequence[dict[str, float]]) -> Effect:
 
     # Over a few kelvin the flow is a power of the temperature. The present error gives that power.
     ratio = 1 + workings.outcome.field("flow_error_pct")[estimate.rows] / 100
-    ideal_gas = -np.broadcast_to(workings.flow.metering.sensitivities["density"], len(workings.flow.stopped))
-    power = np.where(np.abs(error) < 1e-4, ideal_gas[estimate.rows], np.log(ratio) / -np.log1p(-error / reading))
+    tangent = -workings.flow.metering.sensitivities["density"] * workings.state.temperature_exponent
+    power = np.where(np.abs(error) < 1e-4, tangent[estimate.rows], np.log(ratio) / -np.log1p(-error / reading))
     flow_error = 100 * np.expm1(power[each] * np.log1p(left / true))
     return Effect(left.reshape(-1, size), flow_error.reshape(-1, size))
 

@@ -65,7 +65,12 @@ class Uncertainties:
         relative_humidity, absolute_humidity = points.value("relative_humidity"), points.value("absolute_humidity")
         by_mass = np.isnan(relative_humidity)
         to = metering.sensitivities | gas_sensitivities(
-            metering.sensitivities["density"], state.water_mass_fraction, state.water_pressure_fraction, by_mass
+            metering.sensitivities["density"],
+            state.water_mass_fraction,
+            state.water_pressure_fraction,
+            by_mass,
+            state.pressure_exponent,
+            state.temperature_exponent,
         )
         to["pressure"] = to["pressure"] + metering.sensitivities.get("pressure", 0.0)
 

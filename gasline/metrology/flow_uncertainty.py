@@ -5,20 +5,38 @@ import numpy as np
 from gasline.metrology.arrays import Array, Mask
 
 
+def density_exponents(
+    pressure: Array, temperature: Array, heat_per_volume: Array, isentropic_exponent: Array, joule_thomson: Array
+) -> tuple[Array, Array]:
+    """∂ln ρ/∂ln p at constant T, and −∂ln ρ/∂ln T at constant p. `heat_per_volume` is ρ cp, in J/(m³·K).
+
+    Both follow exactly from properties that every state has already, so the equation of state is not solved again.
+    """
+    to_temperature = 1 + heat_per_volume * joule_thomson
+    return 1 / isentropic_exponent + pressure * to_temperature**2 / (heat_per_volume * temperature), to_temperature
+
+
 def gas_sensitivities(
-    density_exponent: float | Array, water_mass: Array, water_pressure: Array, absolute_humidity: Mask
+    density_exponent: float | Array,
+    water_mass: Array,
+    water_pressure: Array,
+    absolute_humidity: Mask,
+    pressure_exponent: float | Array = 1.0,
+    temperature_exponent: float | Array = 1.0,
 ) -> dict[str, Array]:
-    """(x/qc)·∂qc/∂x for each x behind the density, the others held, for a meter with qm ∝ ρ^density_exponent.
+    """(x/qc)·∂qc/∂x for each x behind the density, for a meter with qm ∝ ρ^density_exponent.
 
     qc = (qm/ρc) ρ_dry/ρ_wet, with ρ_dry ∝ ρc (p − φ pv)/(T K) and ρ_wet = ρ_dry + φ ρv. `water_mass` is
     w = φ ρv/ρ_wet and `water_pressure` is x = φ pv/p. `absolute_humidity` says where f = φ ρv is measured, not φ.
+    The last two are the `density_exponents` of the dry gas, by which K follows p and T.
     """
     to_water = (density_exponent - 1) * water_mass
     to_dry = density_exponent - to_water
-    to_vapour_pressure = -to_dry * water_pressure / (1 - water_pressure)
+    to_pressure = to_dry * pressure_exponent / (1 - water_pressure)
+    to_vapour_pressure = -to_pressure * water_pressure
     return {
-        "pressure": to_dry - to_vapour_pressure,
-        "temperature": -to_dry,
+        "pressure": to_pressure,
+        "temperature": -to_dry * temperature_exponent,
         "compressibility": -to_dry,
         "standard_density": to_dry - 1,
         "humidity": to_water + to_vapour_pressure,

@@ -12,7 +12,7 @@ from gasline.metrology.meter import area, pipe_reynolds
 _PASSES = 4
 # K |L|/(qm cp). Past it, the way back to the meter multiplies every flaw of the model by more than e^0.5.
 _LARGEST_EXCHANGE = 0.5
-# Of the reading's distance from the air. Past it, the estimate runs away; the audit that checks the model reaches 0.4.
+# Of the reading's distance from the air. Past it, the estimate runs away; the published worked example reaches 0.4.
 _LARGEST_CORRECTION = 0.6
 
 

@@ -15,6 +15,7 @@ from gasline.metrology.flags import BAD_FLAGS, Flag
 from tests.support.gases import (
     CARBON_DIOXIDE,
     PIPELINE,
+    made_and_published_gases,
     natural_gas,
     points_of,
     reference_gases,
@@ -75,7 +76,7 @@ def test_iso_20765_points_have_the_right_root_and_no_liquid_is_good():
 
 @pytest.mark.parametrize("equation", ["aga8-detail", "gerg-2008", "sgerg-88", "gerg-91"])
 def test_real_gases_give_the_gas_root_or_a_flag(equation):
-    gases = list(reference_gases("nist_ng_compositions_molpct").values())
+    gases = made_and_published_gases()
     fractions, random = as_fractions(gases), np.random.default_rng(1)
     run = np.repeat(np.arange(len(gases)), 6)
     pressure, temperature = random.uniform(0.1e6, 12e6, len(run)), random.uniform(250, 340, len(run))
@@ -130,8 +131,9 @@ def test_dew_point_is_flagged_where_coolprop_has_it():
 
 
 def test_no_real_gas_condenses_above_its_screening_temperature():
-    fractions = np.repeat(as_fractions(reference_gases("nist_ng_compositions_molpct").values()), 20, axis=0)
-    assert not condenses(fractions, np.tile(np.geomspace(2e5, 3e7, 20), 200), dry_temperature(fractions)).any()
+    gases = made_and_published_gases()
+    fractions = np.repeat(as_fractions(gases), 20, axis=0)
+    assert not condenses(fractions, np.tile(np.geomspace(2e5, 3e7, 20), len(gases)), dry_temperature(fractions)).any()
 
 
 def test_water_in_the_analysis_may_condense():

@@ -10,7 +10,8 @@ from gasline.calculation.weather_year import Weather
 from gasline.errors import InputError
 from gasline_cli.main import app
 from tests.support.meter_runs import METERS, point_of, result_of, results_of, run_of, site_of
-from tests.support.reference import reference_file
+from tests.support.site_text import GAS, thermowell
+from tests.support.weather import day_by_minutes, typical_year
 
 EXAMPLE_RUN = run_of(meter={"bore": "22.9 mm", "taps": "corner"}, limits={"flow_error": "0.08 %"})
 WINTER = point_of(differential_pressure=21580.0)
@@ -130,24 +131,15 @@ def test_a_year_is_the_sum_of_its_hours():
 
 
 SITE = """
-[gases.g]
-type = "natural-gas"
-composition = { methane = 97.0, ethane = 1.2, propane = 0.4, nitrogen = 1.0, carbon_dioxide = 0.4 }
 [runs."[b]Північ :x:"]
 station = "north"
-gas = "g"
+gas = "pipeline"
 meter = { type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = "corner" }
 pipe = { outer_diameter = "110 mm" }
 inputs = { wind_speed = { value = "5 m/s" } }
 uncertainty = { timer = "0.01 %" }
-[runs."[b]Північ :x:".thermowell]
-position = "downstream"
-distance = "1.45 m"
-outer_diameter = "18 mm"
-inner_diameter = "8 mm"
-immersion = "52 mm"
-sensing_length = "50 mm"
 """
+SITE += GAS + thermowell('runs."[b]Північ :x:"')
 SETTINGS = ["pressure=4 MPa", "temperature=5 degC", "differential_pressure=21.58 kPa", "ambient_temperature=-15 degC"]
 
 
@@ -196,12 +188,10 @@ def test_a_mistake_on_the_command_line_is_named(command, settings, message):
     assert message in str(error.value)
 
 
-@pytest.mark.parametrize(
-    ("name", "rows", "hours"), [("tmy3_greensboro", 8760, 8760), ("surfrad_alamosa_1min", 1440, 24)]
-)
-def test_real_weather(command, name, rows, hours):
+@pytest.mark.parametrize(("made", "rows", "hours"), [(typical_year, 8760, 8760), (day_by_minutes, 1440, 24)])
+def test_a_weather_file(command, tmp_path, made, rows, hours):
     columns = ["--column", "t_air_C=ambient_temperature [degC]", "--column", "wind_m_s=wind_speed [m/s]"]
-    result = command(SETTINGS[:3], "--weather", reference_file(f"data/weather_{name}.csv"), *columns, "--json")
+    result = command(SETTINGS[:3], "--weather", made(tmp_path), *columns, "--json")
     year = json.loads(result.stdout)["year"]
     assert (year["rows"], year["unusable_rows"]) == (rows, 0) and year["hours"] == pytest.approx(hours, rel=1e-3)
     assert year["volume_m3"] == pytest.approx(1500 * 8760, rel=0.01)

@@ -55,7 +55,7 @@ def test_the_steps_of_the_worked_example(bore, values, well, pipe, throttling, w
 def test_an_estimate_that_runs_away_is_a_trickle():
     run = run_of(meter={"bore": "22.9 mm"})
     result = result_of(run, differential_pressure=20.0, ambient_temperature=238.15, wind_speed=20.0)
-    assert (result["quality"], result["flags"]) == ("uncertain", {"trickle_flow"})
+    assert (result["quality"], result["flags"]) == ("good", {"trickle_flow"})
     assert "corrected_temperature_c" not in result and result["standard_flow_m3_h"] > 0
 
 
@@ -103,7 +103,7 @@ def test_lag_is_the_time_constant_times_the_slope():
 @pytest.mark.parametrize(("value", "state"), [(np.nan, "missing"), (-9999.0, "out_of_range")])
 def test_without_the_weather_only_the_temperature_error_is_lost(name, value, state):
     whole, result = results_of(run_of(), [point_of(), point_of(**{name: value})])
-    assert (result["quality"], result["flags"]) == ("uncertain", {f"{name}_{state}"})
+    assert (result["quality"], result["flags"]) == ("good", {f"{name}_{state}"})
     assert result["standard_flow_m3_h"] == whole["standard_flow_m3_h"]
     assert not {*PARTS, "temperature_error_k", "flow_error_pct", "corrected_conversion"} & result.keys()
     assert result_of(run_of(well=None), **{name: np.nan})["quality"] == "good"
@@ -111,7 +111,7 @@ def test_without_the_weather_only_the_temperature_error_is_lost(name, value, sta
 
 def test_a_trickle_is_flagged_and_not_corrected():
     result = result_of(run_of("volume"), actual_flow=1e-5)
-    assert (result["quality"], result["flags"]) == ("uncertain", {"trickle_flow"})
+    assert (result["quality"], result["flags"]) == ("good", {"trickle_flow"})
     assert result["standard_flow_m3_h"] > 0
     assert not {*PARTS, "corrected_standard_flow_m3_h", "flow_error_pct"} & result.keys()
 

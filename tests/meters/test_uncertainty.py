@@ -1,13 +1,15 @@
 import GTC
 import numpy as np
 import pytest
+from CoolProp.CoolProp import PropsSI
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.calculation.explanation import explain
 from gasline.metrology.budget import Budget, Term, propagate, sensitivity
 from gasline.metrology.flow_uncertainty import gas_sensitivities
-from tests.support.meter_runs import METERS, point_of, result_of, results_of, run_of, site_of
+from tests.support import gases
+from tests.support.meter_runs import COMPOSITION, METERS, point_of, result_of, results_of, run_of, site_of
 
 STATED = {
     "differential_pressure": {"of_span": "0.1 %", "span": "25 kPa"},
@@ -68,6 +70,78 @@ def test_a_budget_has_the_sensitivities_of_the_whole_calculation(kind):
         assert lines.get(name.removeprefix("absolute_"), 0) == pytest.approx(numerical, abs=tolerance), name
 
 
+def exponents_at(results, water_pressure=0.0):
+    """∂ln ρ/∂ln p and −∂ln ρ/∂ln T of the dry pipeline gas. The tests below check them on their own."""
+    pressure, temperature = 1e3 * results["pressure_kpa"] * (1 - water_pressure), results["temperature_c"] + 273.15
+    state = gases.solve(gases.site_of(gases.natural_gas()), pressure, temperature)[1]
+    return float(state.pressure_exponent[0]), float(state.temperature_exponent[0])
+
+
+def budget_of(run, **point):
+    return {
+        line.name: line for line in explain(site_of(run=run), "run", point_of(run["meter"]["type"], **point)).budget
+    }
+
+
+FLUIDS = {"co2": "CO2", "methane": "Methane"}
+FLUIDS["pipeline"] = "&".join(f"{name.title().replace('_', '')}[{share / 100}]" for name, share in COMPOSITION.items())
+
+
+@pytest.mark.parametrize(
+    ("gas", "bar", "celsius", "tolerance"),
+    [
+        ("pipeline", 70, 5, 0.002),
+        ("pipeline", 1.1, 20, 0.002),
+        ("methane", 200, -20, 0.002),
+        ("co2", 30, 0, 0.005),
+        ("co2", 150, 25, 0.02),
+        # GERG-2008 has a shorter equation for carbon dioxide than CoolProp has, which shows near the critical point.
+        ("co2", 90, 40, 0.05),
+    ],
+)
+@pytest.mark.parametrize(("kind", "power"), [("volume", 1), ("orifice", 0.5)])
+def test_sensitivities_are_those_of_the_real_gas(kind, power, gas, bar, celsius, tolerance):
+    pressure, temperature = bar * 1e5, celsius + 273.15
+    lines = budget_of(run_of(kind, gas=gas, well=None), pressure=pressure, temperature=temperature)
+    state = ("P|gas" if gas == "pipeline" else "P", pressure, "T", temperature, FLUIDS[gas])
+    to_pressure = pressure * PropsSI("isothermal_compressibility", *state)
+    to_temperature = -temperature * PropsSI("isobaric_expansion_coefficient", *state)
+    assert lines["pressure"].sensitivity == pytest.approx(power * to_pressure, rel=tolerance)
+    assert lines["temperature"].sensitivity == pytest.approx(power * to_temperature, rel=tolerance)
+
+
+def test_near_its_critical_point_carbon_dioxide_is_far_less_certain_than_its_meter():
+    run = run_of("volume", gas="co2", well=None, uncertainty={"actual_flow": "0.3 %"})
+    assert result_of(run, pressure=9e6, temperature=313.15)["flow_uncertainty_pct"] == pytest.approx(3.2, rel=0.05)
+    lines = budget_of(run | {"gas": "pipeline"}, pressure=7e6, temperature=278.15)
+    assert lines["temperature"].contribution_pct == pytest.approx(0.188, abs=0.002)
+
+
+@pytest.mark.parametrize("equation", ["aga8-detail", "gerg-2008", "sgerg-88", "gerg-91"])
+@pytest.mark.parametrize("live", [{}, {"ethane": 0.02}], ids=["fixed", "live"])
+def test_each_equations_exponents_equal_its_numerical_derivatives(equation, live):
+    random, site = np.random.default_rng(5), gases.site_of(gases.natural_gas(equation=equation))
+    pressure, temperature = random.uniform(1e5, 12e6, 50), random.uniform(255, 335, 50)
+
+    def density(pressure, temperature):
+        return gases.solve(site, pressure, temperature, **live)[1].density
+
+    state, step = gases.solve(site, pressure, temperature, **live)[1], 1.0005
+    by_pressure = np.log(density(pressure * step, temperature) / density(pressure / step, temperature))
+    by_temperature = np.log(density(pressure, temperature / step) / density(pressure, temperature * step))
+    assert state.pressure_exponent == pytest.approx(by_pressure / (2 * np.log(step)), rel=1e-4)
+    assert state.temperature_exponent == pytest.approx(by_temperature / (2 * np.log(step)), rel=1e-4)
+
+
+def test_a_wet_real_gas_has_the_sensitivities_of_the_whole_calculation():
+    run, point = run_of("volume", well=None), {"pressure": 7e6, "temperature": 330.0, "relative_humidity": 0.9}
+    lines = budget_of(run, **point)
+    for name, line in (("pressure", "pressure"), ("relative_humidity", "humidity")):
+        above, below = (result_of(run, **point | {name: point[name] * factor}) for factor in (1.001, 1 / 1.001))
+        numerical = np.log(above["standard_flow_m3_h"] / below["standard_flow_m3_h"]) / (2 * np.log(1.001))
+        assert lines[line].sensitivity == pytest.approx(numerical, rel=1e-3)
+
+
 def orifice_by_gtc(factors, results, replaced=(), extra=(), humidity=0.0):
     """The expanded uncertainty in %, with the equation differentiated by GTC."""
     errors = {
@@ -80,14 +154,16 @@ def orifice_by_gtc(factors, results, replaced=(), extra=(), humidity=0.0):
     standard = GTC.ureal(1, 0.002 / results["standard_density_kg_m3"])
     w, x = factors.get("water_mass_fraction", 0), factors.get("water_pressure_fraction", 0)
     share = GTC.ureal(1, 0.03 / humidity if humidity else 0)
-    dry = (1 - w) * standard * (p - x * share * GTC.ureal(1, 0.001)) / (1 - x) / (t * GTC.ureal(1, 0.001))
+    dry_pressure = (p - x * share * GTC.ureal(1, 0.001)) / (1 - x)
+    to_pressure, to_temperature = exponents_at(results, x)
+    dry = (1 - w) * standard * dry_pressure**to_pressure / (t**to_temperature * GTC.ureal(1, 0.001))
     wet = dry + w * share * GTC.ureal(1, 0.001)
     expansibility = GTC.ureal(1, 0.035 * 5 / (factors["isentropic_exponent"] * results["pressure_kpa"]))
     flow = (
         GTC.ureal(1, 0.005) * expansibility * d**2 * GTC.sqrt(dp * wet / (1 - (d / pipe) ** 4)) * dry / wet / standard
     )
     for error, power in extra:
-        flow *= GTC.ureal(1, error) ** power
+        flow *= GTC.ureal(1, error) ** {"p": to_pressure / 2, "t": -to_temperature / 2}.get(power, power)
     return 100 * flow.u / flow.x
 
 
@@ -119,11 +195,11 @@ def test_the_flows_budget_equals_gtc(table, replaced, extra, values):
     [
         (
             {"timer": "0.05 %", "sampling": {"differential_pressure": "0.4 %", "temperature": "0.1 %"}},
-            [(0.0005, 1), (0.004, 0.5), (0.001, -0.5)],
+            [(0.0005, 1), (0.004, 0.5), (0.001, "t")],
         ),
         (
             {"chart": {"averaging": {"pressure": "0.3 %"}, "drive": "0.2 %", "planimeter": "0.5 %"}},
-            [(0.003, 0.5), *[(0.002, 0.5)] * 3, *[(0.005, 0.5)] * 3],
+            [(0.003, "p"), *[(error, power) for error in (0.002, 0.005) for power in (0.5, "p", "t")]],
         ),
     ],
 )
@@ -137,8 +213,10 @@ def test_a_quantity_over_time_equals_gtc(table, extra):
 
 def test_a_volume_meters_budget():
     table = {"actual_flow": "0.8 %", "pressure": "8 kPa", "temperature": "0.5 K", "barometric_pressure": "2 kPa"}
-    expected = np.linalg.norm([0.8, 0.2, 50 / 278.15, 0.1, 0.05])
-    assert result_of(run_of("volume", uncertainty=table))["flow_uncertainty_pct"] == pytest.approx(expected)
+    result = result_of(run_of("volume", uncertainty=table))
+    to_pressure, to_temperature = exponents_at(result)
+    expected = np.linalg.norm([0.8, 0.2 * to_pressure, 50 / 278.15 * to_temperature, 0.1, 0.05 * to_pressure])
+    assert result["flow_uncertainty_pct"] == pytest.approx(expected)
 
 
 def test_an_error_of_span_grows_as_the_reading_falls():

@@ -49,7 +49,8 @@ function headline(run) {
   if (run.quality === "bad") return "There is no usable flow";
   if (run.condition === "alarm") return `Alarm: ${words(run.alarms[0].rule).toLowerCase()}`;
   if (run.condition === "uncertain") return "The flow is uncertain";
-  if (error == null) return run.flags.includes("no_flow") ? "Nothing flows" : "Measuring normally";
+  if (error == null && run.flags.includes("no_flow")) return "Nothing flows";
+  if (error == null) return run.flags ? "The flow is good, but an estimate is missing" : "Measuring normally";
   const reads = `Reads an estimated ${number(Math.abs(error))} % ${error < 0 ? "low" : "high"}`;
   if (limit == null) return reads;
   return `${reads}, ${run.condition === "over_limit" ? "past" : "within"} its limit of ${number(limit)} %`;
