@@ -79,11 +79,15 @@ class Feed:
                 with cancellable():
                     await self._create_consumer()
             await self._pull(max(wait, 0.002), deliveries)
-        except (nats.errors.Error, TimeoutError, OSError):
+        except (nats.errors.Error, TimeoutError, OSError) as error:
+            if self._bus.client.is_connected:
+                self._bus.errors.failed(f"following {self._subject}", error)
             self.pending = None
             with cancellable(), suppress(nats.errors.Error):
                 await self._forget_consumer()
             await asyncio.sleep(0.1)
+        else:
+            self._bus.errors.succeeded(f"following {self._subject}")
         return deliveries
 
     async def _create_consumer(self) -> None:

@@ -20,7 +20,7 @@ _FORGET_AFTER = 15.0
 
 
 class Problem(msgspec.Struct, frozen=True):
-    # The alarm rule that it raises: lag, influxdb, stream_filling, back_pressure, late_data, site_file, bus or clock.
+    # The alarm rule that it raises, such as lag, bus_error or clock.
     rule: str
     # What it is about, where there can be several: a stream, a partition.
     subject: str

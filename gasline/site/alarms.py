@@ -27,6 +27,7 @@ RULES: dict[str, Priority] = {
     "service_silent": "critical",
     "bus": "critical",
     "back_pressure": "critical",
+    "bus_error": "high",
     "stream_filling": "high",
     "influxdb": "medium",
     "lag": "medium",

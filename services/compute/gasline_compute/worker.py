@@ -6,20 +6,20 @@ published after it, from an outbox inside it, because a revision number must nev
 
 import asyncio
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 
 import msgspec
 
 from gasline import clock
 from gasline.bus.checkpoints import Checkpoint
-from gasline.bus.encoding import MAX_MESSAGE, decode, encode
-from gasline.bus.events import Event
-from gasline.bus.feed import Feed
+from gasline.bus.encoding import decode, encode
+from gasline.bus.feed import Delivery, Feed
 from gasline.bus.readings import Readings
 from gasline.bus.records import records_subject, totals_subject
 from gasline.bus.results import Results
+from gasline.bus.splitting import list_messages, record_messages
 from gasline.bus.streams import EVENTS, partition_of, readings_subject, results_subject
+from gasline.bus.unreadable import readable
 from gasline.service import Service
 from gasline.site import Site
 from gasline_compute.cycles.calculator import Calculator
@@ -83,7 +83,10 @@ class Worker:
         self._horizon = Horizon(self._engine.closed)
         self._progress.published = last.sequence if last else 0
         if last:
-            self._engine.published_before, self._engine.in_doubt = Results.decode(last.data).closed, True
+            self._engine.in_doubt = True
+            delivery = Delivery(results_subject(self._partition), last.sequence, 0, last.data)
+            for results in readable(self._bus, [delivery], Results.decode):
+                self._engine.published_before = results.closed
         await self._publish(Results.none(self._engine.published_until))
         await self._send(saved.outbox)
         await self._save(saved.position)
@@ -122,7 +125,7 @@ class Worker:
         taken = await feed.take(wait)
         if feed.pending:
             taken += await feed.take(0)
-        readings = Readings.joined([Readings.decode(delivery.data) for delivery in taken])
+        readings = Readings.joined(list(readable(self._bus, taken, Readings.decode)))
         self._horizon.note(readings, clock.now())
         engine.accept(readings)
 
@@ -148,8 +151,13 @@ class Worker:
     async def _save(self, position: int) -> None:
         now = clock.now()
         state, records, events = await self._engine.settle(now)
-        outbox = [(records_subject(batch.kind, batch.start), encode(batch)) for batch in records]
-        outbox += [(EVENTS, message) for message in _event_messages(events)]
+        largest = self._bus.max_message
+        outbox = [
+            (records_subject(batch.kind, batch.start), message)
+            for batch in records
+            for message in record_messages(batch, largest)
+        ]
+        outbox += [(EVENTS, message) for message in list_messages(events, largest)]
         await self._checkpoint.save(encode(Saved(position, state, outbox)))
         self._saved_at, self._progress.consumed = time.monotonic(), position
         await self._send(outbox)
@@ -165,9 +173,11 @@ class Worker:
     async def _publish_totals(self, now: int) -> None:
         until, sequences = self._engine.next_cycle, []
         for sheet in self._engine.ledger.current:
-            for piece, batch in enumerate(sheet.so_far(until, now)):
+            batches = sheet.so_far(until, now)
+            messages = (message for batch in batches for message in record_messages(batch, self._bus.max_message))
+            for piece, message in enumerate(messages):
                 subject = totals_subject(sheet.kind, self._partition, piece)
-                sequences.append(await self._bus.publish(subject, encode(batch)))
+                sequences.append(await self._bus.publish(subject, message))
         if sequences and len(sequences) != self._totals_pieces:
             await self._bus.trim(totals_subject("*", self._partition), before=sequences[0])
         self._totals_pieces = len(sequences)
@@ -175,11 +185,3 @@ class Worker:
 
 def _until(moment: int) -> float:
     return min(max((moment - clock.now()) / clock.SECOND, 0.0), 0.25)
-
-
-def _event_messages(events: list[Event]) -> Iterator[bytes]:
-    if events and (len(message := encode(events, compress=True)) <= MAX_MESSAGE or len(events) == 1):
-        yield message
-    elif events:
-        yield from _event_messages(events[: len(events) // 2])
-        yield from _event_messages(events[len(events) // 2 :])
