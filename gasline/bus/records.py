@@ -26,11 +26,15 @@ QUANTITY_FIELDS = (
     "actual_volume_m3", "unconverted_volume_m3",
 )  # fmt: skip
 TIME_FIELDS = ("flow_time_s", "missing_s", "fallback_s", "uncertain_s", "uncorrected_s", "no_energy_s")
-RECORD_FIELDS = (
+SUMMED_FIELDS = (*QUANTITY_FIELDS, *TIME_FIELDS, "spread_s")
+FIRST_RECORD_FIELDS = (
     *QUANTITY_FIELDS, *TIME_FIELDS,
     "flow_integral", "average_differential_pressure_kpa", "average_pressure_kpa", "average_temperature_c",
     "uncertainty_pct",
 )  # fmt: skip
+# Columns never move, so in a table these come after all else. A new field goes at the end of them.
+ADDED_RECORD_FIELDS = ("spread_s",)
+RECORD_FIELDS = (*FIRST_RECORD_FIELDS, *ADDED_RECORD_FIELDS)
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -143,7 +147,7 @@ def station_records(records: Iterable[Record]) -> list[Record]:
 
 def _summed(group: list[Record]) -> Record:
     fields = {}
-    for name in (*QUANTITY_FIELDS, *TIME_FIELDS):
+    for name in SUMMED_FIELDS:
         if any(name in record.fields for record in group):
             # A run without a correction counts as measured.
             measured = name.removeprefix("corrected_")

@@ -82,12 +82,12 @@ async def test_a_gauge_pressure_needs_the_barometer(site_text, site_from):
         ([999.7, 999.9, 0.1, 0.3], 0.6, ""),
         ([500.0, 500.2, 0.0, 0.2], 0.4, "counter_reset"),
         ([20.0, 20.2, 0.0, 20.6], 0.6, "counter_reset"),
-        ([500.0, 500.2, 0.0, 0.0, 0.0, 501.0, 501.2], 0.4, "counter_reset"),
+        ([500.0, 500.2, 0.0, 0.0, 0.0, 501.0, 501.2], 1.2, "counter_reset"),
         ([970.0, 970.1, 0.0, 970.3, 970.4], 0.4, "counter_reset"),
         ([100.0, 100.1, 900.0, 100.3, 100.4], 0.4, "counter_reset"),
         ([20.0, 20.2, 0.0, 20.6, 0.0, 21.0], 1.0, "counter_reset"),
     ],
-    ids=["roll-over", "reset", "one dip", "a jump that no meter makes", "a dip near the top", "a spike", "two dips"],
+    ids=["roll-over", "reset", "one dip", "zero for a while", "a dip near the top", "a spike", "two dips"],
 )
 async def test_a_counter_counts_only_what_flowed(site, counts, volume, flag):
     rig = await computed(site, turbine(enumerate(counts)), len(counts) - 1)

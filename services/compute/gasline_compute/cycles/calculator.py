@@ -13,6 +13,7 @@ from gasline.metrology.arrays import Integers
 from gasline.site import Site
 from gasline_compute.records.period_sums import RunLabels
 from gasline_compute.records.quantities import Sums, contributions
+from gasline_compute.records.spreading import SPAN_KEYS, spans_of, sums_by_hour
 from gasline_compute.sampling.input_settings import InputSettings, live_settings
 from gasline_compute.sampling.sampler import Sampler
 
@@ -51,12 +52,12 @@ class Calculator:
 
     def compute(self, points: Points, time: Integers) -> Computed:
         outcome = self._computer.compute(points)
-        return Computed(self._results(points, outcome, time), contributions(points, outcome, self.step // 1000))
+        by_point = contributions(points, outcome, self.step // 1000) | spans_of(points)
+        return Computed(self._results(points, outcome, time), by_point)
 
-    def by_hour(self, by_point: Sums, run: Integers, time: Integers) -> dict[int, Sums]:
-        """The contributions of cycles that lie in one hour, summed by run, under the start of that hour."""
-        sums = {name: np.bincount(run, column, len(self.runs)) for name, column in by_point.items()}
-        return {self.calendar.hour_of(int(time[0])).start: sums}  # type: ignore[dict-item]
+    def by_hour(self, by_point: Sums, run: Integers, time: int) -> dict[int, Sums]:
+        """The contributions of cycles in the hour of `time`, summed by run, for each hour that they reach."""
+        return sums_by_hour(by_point, run, len(self.runs), time, self.calendar)
 
     def results(self, points: Points, time: Integers) -> Results:
         return self._results(points, self._computer.compute(points), time)
@@ -68,7 +69,7 @@ class Calculator:
             run=points.run,
             time=time,
             fields=outcome.fields,
-            values=dict(points.values),
+            values={name: column for name, column in points.values.items() if name not in SPAN_KEYS},
             cv_source=outcome.cv_source,
             quality=outcome.quality,
             flags=outcome.flags,

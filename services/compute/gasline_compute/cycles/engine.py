@@ -10,6 +10,7 @@ enter the sums only when it closes.
 """
 
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from dataclasses import replace
 
 import msgspec
@@ -172,7 +173,7 @@ class Engine:
         for cycle in times.tolist():
             early, run = self._arrivals.take_contributions(cycle)
             if len(run):
-                await self._book(cycles, periods, cycles.by_hour(early, run, np.full(len(run), cycle)), cycle)
+                await self._book(cycles, periods, cycles.by_hour(early, run, cycle), cycle)
         run, time = grid(runs, times)
         previous = np.repeat(np.append(self.closed, times[:-1]), len(runs))
         new = time > self._arrivals.standing[run]
@@ -180,14 +181,21 @@ class Engine:
             return Results.none(self.closed)
         run, time, previous = run[new], time[new], previous[new]
         computed = cycles.compute(cycles.sampler.sample(series, run, time, previous), time)
-        await self._book(cycles, periods, cycles.by_hour(computed.contributions, run, time), int(time[0]))
+        first = int(time[0])
+        await self._book(cycles, periods, cycles.by_hour(computed.contributions, run, first), first)
         results = self._replacing(computed.results)
         return results if new.all() else results[:]
 
     async def _book(self, cycles: Calculator, periods: list[PeriodSums], by_hour: dict[int, Sums], time: int) -> None:
         """Add what the cycles from `time` on contribute. `periods` are their own hour and gas day."""
-        for sums in by_hour.values():
-            self.ledger.add(periods, cycles.labels, sums, time)
+        own_hour = max(by_hour)
+        for hour, sums in by_hour.items():
+            target = periods
+            if hour != own_hour and sums:
+                # A counter's share of an hour that can no longer be revised stays with the cycle that brought it.
+                with suppress(Expired):
+                    target = await self.ledger.periods_at(hour, cycles.calendar)
+            self.ledger.add(target, cycles.labels, sums, time)
 
     def _replacing(self, results: Results) -> Results:
         again = results.time <= np.maximum(self._arrivals.published[results.run], self.published_before)

@@ -63,8 +63,8 @@ class Revision:
             lost |= ~np.isnan(column) & np.isnan(new.results.field(name))
         if in_doubt:
             lost |= may_lack_fields(new.results)
-        difference = self._cycles.by_hour(new.contributions, new_points.run, time)
-        for hour, sums in self._cycles.by_hour(old.contributions, old_points.run, time).items():
+        difference = self._cycles.by_hour(new.contributions, new_points.run, int(time[0]))
+        for hour, sums in self._cycles.by_hour(old.contributions, old_points.run, int(time[0])).items():
             changed = difference.setdefault(hour, {})
             changed |= {name: changed.get(name, 0.0) - column for name, column in sums.items()}
         return replace(new.results, supersedes=lost, revised=True), difference

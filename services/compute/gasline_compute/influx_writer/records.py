@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from gasline import clock
-from gasline.bus.records import QUANTITY_FIELDS, TIME_FIELDS, Record, latest_revisions, station_records
+from gasline.bus.records import SUMMED_FIELDS, Record, latest_revisions, station_records
 from gasline_compute.influx_writer.changes import Deletion, WriteBatch
 from gasline_compute.influx_writer.lines import line
 
-_STATION_FIELDS = {*QUANTITY_FIELDS, *TIME_FIELDS, "uncertainty_pct"}
+_STATION_FIELDS = {*SUMMED_FIELDS, "uncertainty_pct"}
 
 
 def record_line(measurement: str, record: Record, time: int, **more: float) -> bytes:

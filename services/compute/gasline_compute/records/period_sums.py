@@ -76,14 +76,14 @@ class PeriodSums(msgspec.Struct, dict=True):
         rows, self.changed = sorted(self.changed), set()
         for row in rows:
             self.revisions[row] += 1
-        return list(self._records(rows, self.end, now))
+        return list(self._records(rows, self.end, now, closed=True))
 
     def so_far(self, until: int, now: int) -> list[Records]:
         """The records of a period that is still open."""
-        return list(self._records(list(range(len(self.runs))), until, now))
+        return list(self._records(list(range(len(self.runs))), until, now, closed=False))
 
-    def _records(self, rows: list[int], end: int, now: int) -> Iterator[Records]:
-        fields = record_fields(self.sums, len(self.runs), (end - self.start) / 1000)
+    def _records(self, rows: list[int], end: int, now: int, *, closed: bool) -> Iterator[Records]:
+        fields = record_fields(self.sums, len(self.runs), (end - self.start) / 1000, closed=closed)
         fields = {name: column for name, column in fields.items() if not np.isnan(column).all()}
         widest = max((len((self.runs[row] + self.stations[row]).encode()) for row in rows), default=0)
         size = min(_RUNS_PER_MESSAGE, _NAME_BYTES_PER_MESSAGE // (widest + 1))

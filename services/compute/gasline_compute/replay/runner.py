@@ -13,6 +13,7 @@ from gasline.bus.results import Results
 from gasline.calculation.points import Points
 from gasline.errors import InputError
 from gasline.metrology.arrays import Array, Integers, Mask
+from gasline.periods import Period
 from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.inputs import default_lifetime, default_range
@@ -81,17 +82,20 @@ class Replay:
 
     def records(self) -> Iterator[Records]:
         """The hourly and the daily records. Time before the first row and after the last counts as missing."""
-        calendar = self._cycles.calendar
-        sheets: dict[str, PeriodSums] = {}
+        cycles = self._cycles
+        # They stay open to the end, because a counter's advance can reach back to any of them.
+        periods: dict[Period, PeriodSums] = {}
         for points, time in self._grid():
-            [sums] = self._cycles.by_hour(self._cycles.compute(points, time).contributions, points.run, time).values()
-            for period in (calendar.hour_of(int(time[0])), calendar.day_of(int(time[0]))):
-                if period.kind not in sheets or sheets[period.kind].start != period.start:
-                    yield from _closed(sheets.get(period.kind))
-                    sheets[period.kind] = PeriodSums(period.kind, period.start, period.end)
-                sheets[period.kind].add(self._cycles.labels, sums)
-        for sheet in sheets.values():
-            yield from _closed(sheet)
+            by_point = cycles.compute(points, time).contributions
+            for hour, sums in cycles.by_hour(by_point, points.run, int(time[0])).items():
+                for period in (cycles.calendar.hour_of(hour), cycles.calendar.day_of(hour)):
+                    if period not in periods:
+                        periods[period] = PeriodSums(period.kind, period.start, period.end)
+                    periods[period].add(cycles.labels, sums)
+        last = max((period.start for period in periods), default=0)
+        for period in sorted(periods, key=lambda one: (min(one.end, last + 1), one.kind == "daily")):
+            periods[period].close()
+            yield from periods[period].issue(clock.now())
 
     def _grid(self) -> Iterator[tuple[Points, Integers]]:
         """The cycles from the first row to the last, in batches that each lie within one hour."""
@@ -158,10 +162,3 @@ class Replay:
 
 def _stands_alone(setting: InputSettings) -> bool:
     return setting.lifetime is None or (setting.settings is not None and isinstance(setting.settings.fallback, tuple))
-
-
-def _closed(sheet: PeriodSums | None) -> list[Records]:
-    if sheet is None:
-        return []
-    sheet.close()
-    return sheet.issue(clock.now())

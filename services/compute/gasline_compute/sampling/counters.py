@@ -1,4 +1,4 @@
-"""A volume counter's readings as volume and rate, through roll-overs, resets and gaps."""
+"""The volume and the rate that volume counters give at each cycle. `counter_steps` judges the single readings."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,8 @@ import numpy as np
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.flags import Flag, flag_where
+from gasline_compute.sampling.counter_steps import LARGEST_PULSE, LEAP, SHORTEST_STEP_TIME, TOP_RATE, CounterSteps
 from gasline_compute.sampling.series import Series
-
-# A counter may advance by a whole pulse between two readings that are close together.
-_SHORTEST_STEP_TIME = 60.0
-# Where the meter states no `max_flow`: m³/s above the largest meters made, and what counts as a sudden leap.
-_TOP_RATE = 30.0
-_LEAP, _LARGEST_PULSE = 100.0, 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,76 +23,102 @@ class Counters:
     lifetime: Integers
 
 
-def counted(series: Series, counters: Counters, previous: Integers, time: Integers) -> tuple[Array, Array, Bits]:
-    """The m³ that each counter advanced after `previous` and up to `time`, its rate in m³/s, and flags.
+@dataclass(frozen=True, slots=True)
+class Counted:
+    """By point: what the readings since the cycle before have brought."""
 
-    `series` holds only usable readings. The rate is that of the last step, or the mean over `window`. A step that the
-    meter cannot have made counts nothing and has no rate.
-    """
-    readings, channel = series.readings, counters.channel
-    last = series.latest(channel, time)
+    volume: Array
+    # In m³/s: that of the last step, or the mean over the counter's window.
+    rate: Array
+    flags: Bits
+    # The times of the last reading before these, and of the last of them. They are equal if none came.
+    start: Integers
+    end: Integers
+    # Since when the volume has flowed. It is before `start` where wrong readings lay in between.
+    since: Integers
+    doubtful: Mask
+    # Whether one of them ended a silence of more than the input's lifetime.
+    resumed: Mask
+
+
+@dataclass(frozen=True, slots=True)
+class _Steps:
+    """The fields of `Step`, for each row of a series."""
+
+    volume: Array
+    since: Integers
+    rate: Array
+    doubtful: Mask
+
+
+def counted(series: Series, counters: Counters, previous: Integers, time: Integers) -> Counted:
+    """What each counter advanced after `previous` and up to `time`. `series` holds only usable readings."""
+    last = series.latest(counters.channel, time)
     if (last < 0).all():
-        return np.zeros(len(time)), np.full(len(time), np.nan), np.zeros(len(time), np.uint64)
-    step, seconds = _steps(series, counters)
-    first = series.starts[channel]
+        never, no_flags = np.zeros(len(time), bool), np.zeros(len(time), np.uint64)
+        return Counted(np.zeros(len(time)), np.full(len(time), np.nan), no_flags, time, time, time, never, never)
+    times, first = series.readings.time, series.starts[counters.channel]
+    steps = _steps(series, counters)
 
-    def sum_after(column: Array, row: Integers) -> Array:
-        bounds = np.stack([row + 1, last + 1], axis=1).ravel()
-        # In order, because reduceat also sums from each range's end to the next one's start.
+    def after(row: Integers, column: Array | Mask | Integers, combine: np.ufunc = np.add) -> Array:
+        """`column` combined over the rows after `row`, up to the last. Zero where there is none."""
+        # In order, because reduceat also works from each range's end to the next one's start.
         order = np.argsort(row, kind="stable")
-        sums = np.empty(len(row))
-        sums[order] = np.add.reduceat(np.append(column, 0.0), bounds.reshape(-1, 2)[order].ravel())[::2]
-        return np.where(last > row, sums, 0.0)
+        bounds = np.stack([row[order] + 1, last[order] + 1], axis=1).ravel()
+        combined = np.empty(len(row))
+        combined[order] = combine.reduceat(np.append(column, 0.0), bounds)[::2]
+        return np.where(last > row, combined, 0.0)
 
-    known = ~np.isnan(step)
-    volume, duration = np.where(known, step, 0.0), np.where(known, seconds, 0.0)
-    since = np.maximum(series.latest(channel, previous), first)
-    start = np.maximum(np.minimum(series.latest(channel, time - counters.window), last - 1), first)
-    elapsed = sum_after(duration, start)
-    rate = np.divide(sum_after(volume, start), elapsed, out=np.full(len(time), np.nan), where=elapsed > 0)
+    # The rate and the flags stay those of the last step until the next reading comes.
+    counted_before = np.maximum(series.latest(counters.channel, previous), first)
+    shown_before = np.maximum(np.minimum(counted_before, last - 1), first)
+    window_start = np.maximum(np.minimum(series.latest(counters.channel, time - counters.window), last - 1), first)
+    is_new = last > counted_before
 
-    earliest = np.maximum(np.minimum(since, last - 1), first)
-    broken = sum_after(1.0 * ~known, earliest) > 0
-    # A counter that stands at zero has more likely lost its value than its flow.
-    broken |= (last > first) & (readings.value[last] == 0) & (readings.value[last - 1] == 0)
-    gap = (last > first) & (readings.time[last] - readings.time[last - 1] >= counters.lifetime)
-    flags = flag_where(broken, Flag.COUNTER_RESET) | flag_where(gap, Flag.COUNTER_GAP)
-    return sum_after(volume, since), rate, flags
+    silence = np.diff(times, prepend=0)
+    rated_time = np.where(np.isnan(steps.rate), 0.0, silence)
+    elapsed = after(window_start, rated_time)
+    rate = after(window_start, np.nan_to_num(steps.rate) * rated_time) / np.where(elapsed > 0, elapsed, np.nan)
 
-
-def _steps(series: Series, counters: Counters) -> tuple[Array, Array]:
-    """By row: the advance since the channel's reading before (NaN if it cannot be believed), and its seconds."""
-    settings = np.full((2, len(series.keys) + 1), np.nan)
-    settings[:, counters.channel] = counters.rollover, counters.top_rate
-    rollover, stated_top = np.repeat(settings[:, :-1], series.counts, axis=1)
-    top_rate = np.where(np.isnan(stated_top), _TOP_RATE, stated_top)
-
-    def before(column: Array) -> Array:
-        shifted = np.append(np.nan, column[:-1])
-        shifted[series.starts] = np.nan
-        return shifted
-
-    def possible(advance: Array, seconds: Array) -> Mask:
-        return (advance >= 0) & (advance <= top_rate * np.maximum(seconds, _SHORTEST_STEP_TIME))
-
-    raw, seconds = (
-        series.readings.value - before(series.readings.value),
-        np.diff(series.readings.time, prepend=0) / SECOND,
+    gap = after(shown_before, silence, np.maximum) >= np.maximum(counters.lifetime, 1)
+    reset = after(shown_before, steps.doubtful) > 0
+    start = np.where(is_new, times[counted_before], time)
+    return Counted(
+        volume=after(counted_before, steps.volume),
+        rate=rate,
+        flags=flag_where(reset, Flag.COUNTER_RESET) | flag_where(gap, Flag.COUNTER_GAP),
+        start=start,
+        end=np.where(is_new, times[last], time),
+        since=np.where(is_new, after(counted_before, steps.since, np.minimum).astype(np.int64), time),
+        doubtful=(reset | gap) & is_new,
+        resumed=gap & is_new,
     )
-    earlier_rate = before(raw) / before(seconds)
-    # A reset looks like a roll-over, so the advance through zero must also fit the meter, or the rate before it.
-    likely = np.where(np.isnan(stated_top), 10 * np.maximum(earlier_rate, 0), stated_top) * seconds
-    wrapped = raw + rollover
-    most = np.where(np.isnan(likely), rollover / 10, np.minimum(likely + rollover / 1000, rollover / 2))
-    step = np.where((raw < 0) & (wrapped >= 0) & (wrapped <= most), wrapped, raw)
 
-    # A fall, a sudden leap or an impossible one may be a single wrong reading, as from a PLC that restarts.
-    # Then the next reading settles it, and brings the advance over both steps.
-    sudden = (
-        np.isnan(stated_top) & (earlier_rate > 0) & (step > np.maximum(_LEAP * earlier_rate * seconds, _LARGEST_PULSE))
-    )
-    spike = (before(np.where(possible(step, seconds), 0.0, 1.0)) == 1) & (step < 0) & ~(before(before(step)) < 0)
-    both, both_seconds = step + before(step), seconds + before(seconds)
-    settled = ((before(step) < 0) | (before(np.where(sudden, 1.0, 0.0)) == 1) | spike) & possible(both, both_seconds)
-    step, seconds = np.where(settled, both, step), np.where(settled, both_seconds, seconds)
-    return np.where(possible(step, seconds) & ~sudden, step, np.nan), seconds
+
+def _steps(series: Series, counters: Counters) -> _Steps:
+    """Counters that only stand or rise as usual are worked as arrays, and the others one reading at a time."""
+    times, values = series.readings.time, series.readings.value
+    rollover, stated_top = np.full((2, len(series.keys) + 1), np.nan)
+    rollover[counters.channel], stated_top[counters.channel] = counters.rollover, counters.top_rate
+    is_first = np.zeros(len(times), bool)
+    is_first[series.starts] = True
+
+    since = np.where(is_first, times, np.roll(times, 1))
+    volume = np.where(is_first, 0.0, values - np.roll(values, 1))
+    seconds = np.where(is_first, np.nan, (times - since) / SECOND)
+    steps = _Steps(volume, since, volume / seconds, ~is_first & (volume == 0) & (values == 0))
+
+    top_rate = np.repeat(stated_top[:-1], series.counts)
+    last_moving = np.maximum.accumulate(np.where(is_first | (volume > 0), np.arange(len(times)), 0))
+    expected = np.roll(steps.rate[last_moving], 1) * seconds
+    too_fast = volume > np.nan_to_num(top_rate, nan=TOP_RATE) * np.maximum(seconds, SHORTEST_STEP_TIME)
+    sudden = np.isnan(top_rate) & (expected > 0) & (volume > np.maximum(LEAP * expected, LARGEST_PULSE))
+    unusual = np.logical_or.reduceat((volume < 0) | too_fast | sudden, series.starts)
+
+    for channel in np.intersect1d(np.flatnonzero(unusual), counters.channel).tolist():
+        start, end = series.starts[channel], series.starts[channel] + series.counts[channel]
+        judge = CounterSteps(int(times[start]), float(values[start]), rollover[channel], stated_top[channel])
+        rows = slice(start + 1, end)
+        judged = map(judge.take, times[rows].tolist(), values[rows].tolist())
+        steps.volume[rows], steps.since[rows], steps.rate[rows], steps.doubtful[rows] = zip(*judged, strict=True)
+    return steps

@@ -9,7 +9,7 @@ from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import ON_FALLBACK, InputState, all_good, input_column
 from gasline.site.runs import Run
-from gasline_compute.sampling.counters import Counters, counted
+from gasline_compute.sampling.counters import Counted, Counters, counted
 from gasline_compute.sampling.input_settings import InputColumns, InputSettings
 from gasline_compute.sampling.series import Series, find
 from gasline_compute.sampling.temperature_rate import temperature_rate
@@ -40,7 +40,7 @@ class Sampler:
         for columns in inputs.values():
             self._has_fallback |= columns.has_fallback
         # How long after its time a reading can still change a result.
-        lasting = self._is_counter | self._has_fallback[self.run_of]
+        lasting = np.isin(self.run_of, self.run_of[self._is_counter]) | self._has_fallback[self.run_of]
         self._reach = np.where(lasting, _FOR_EVER, self.lifetime + self._window)
 
     def carried(self, series: Series, closed: int, idle_until: int | None = None) -> Readings:
@@ -73,8 +73,9 @@ class Sampler:
         states: dict[int, Integers] = {}
         gauge, flags = np.zeros(len(run), bool), np.zeros(len(run), np.uint64)
         heard = self._heard(series, run, time) if self._has_fallback.any() else None
+        count = self._count_volume(series.usable, run, time, previous)
         for name, columns in self._inputs.items():
-            values[name], state, is_gauge = _sample_input(series, columns, run, time, heard)
+            values[name], state, is_gauge = _sample_input(series, columns, run, time, heard, count)
             if name == "pressure":
                 gauge = is_gauge
             # The components of an analysis share one state: the worst, on fallback if any is.
@@ -89,13 +90,12 @@ class Sampler:
             _mark_missing(states, "barometric_pressure", gauge & np.isnan(barometric))
         if "temperature" in values and self._inputs["temperature"].window.any():
             values["temperature_rate"] = self._rate(series.usable, run, time, states[input_column("temperature")])
-        if "volume_counter" in values:
-            columns = self._inputs["volume_counter"]
-            settings = (columns.rollover, columns.top_rate, columns.window, columns.lifetime)
-            counters = Counters(columns.channels(series.usable)[run], *(column[run] for column in settings))  # type: ignore[arg-type]
-            volume, rate, flags = counted(series.usable, counters, previous, time)
-            rate[np.isnan(values["volume_counter"])] = np.nan
-            values["counted_volume"] = np.where(columns.key[run] >= 0, volume, np.nan)
+        if count is not None:
+            flags, rate = count.flags, np.where(np.isnan(values["volume_counter"]), np.nan, count.rate)
+            values["counted_volume"] = np.where(self._inputs["volume_counter"].key[run] >= 0, count.volume, np.nan)
+            is_new = count.end > count.start
+            span = {"start": count.start, "end": count.end, "since": count.since, "doubtful": count.doubtful}
+            values |= {f"counted_{name}": np.where(is_new, column, np.nan) for name, column in span.items()}
             measured = values.get("actual_flow", rate)
             values["actual_flow"] = np.where(np.isnan(measured), rate, measured)
             _mark_missing(states, "actual_flow", ~np.isnan(values["volume_counter"]) & np.isnan(values["actual_flow"]))
@@ -104,6 +104,15 @@ class Sampler:
         for column, state in states.items():
             inputs[:, column] = state
         return Points(run, values, inputs, flags)
+
+    def _count_volume(self, usable: Series, run: Integers, time: Integers, previous: Integers) -> Counted | None:
+        if (columns := self._inputs.get("volume_counter")) is None:
+            return None
+        channel = columns.channels(usable)[run]
+        counters = Counters(
+            channel, columns.rollover[run], columns.top_rate[run], columns.window[run], columns.lifetime[run]
+        )
+        return counted(usable, counters, previous, time)
 
     def _heard(self, series: Series, run: Integers, time: Integers) -> Mask:
         """A run that has never sent a reading gets no fallback: nothing says that it flows at all."""
@@ -122,7 +131,7 @@ class Sampler:
 
 
 def _sample_input(
-    series: Series, columns: InputColumns, run: Integers, time: Integers, heard: Mask | None
+    series: Series, columns: InputColumns, run: Integers, time: Integers, heard: Mask | None, count: Counted | None
 ) -> tuple[Array, Integers, Mask]:
     """The value, the state, and whether the value is a gauge pressure."""
     live, value, gauge = columns.key[run] >= 0, columns.constant[run], columns.gauge[run]
@@ -143,7 +152,12 @@ def _sample_input(
         np.copyto(value, columns.fallback[run], where=failed & heard)
         rows = series.usable.latest(columns.channels(series.usable)[run], time)
         take(series.usable, rows, failed & columns.last_good[run] & (rows >= 0))
-        state[failed & ~np.isnan(value)] |= ON_FALLBACK
+    if count is not None and (waiting := failed & count.resumed & np.isnan(value)).any():
+        # A counter can be back from an outage a moment before the other inputs. Their values from its start stand in.
+        rows = series.usable.latest(columns.channels(series.usable)[run], time)
+        was_fresh = series.usable.readings.time[rows] + columns.lifetime[run] > count.start
+        take(series.usable, rows, waiting & (rows >= 0) & was_fresh)
+    state[failed & ~np.isnan(value)] |= ON_FALLBACK
     return value, state, gauge
 
 

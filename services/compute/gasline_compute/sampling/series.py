@@ -6,9 +6,10 @@ import numpy as np
 
 from gasline.bus.readings import Readings
 from gasline.metrology.arrays import Integers, Mask
+from gasline_compute.sampling.counter_steps import MEMORY
 
-# A counter's last step is judged by the two steps before it, so four usable readings outlive their window.
-_COUNTER_MEMORY = 4
+# A counter's reading is judged by those of its last changes, and each of these was judged by as many again.
+_COUNTER_CHANGES = 2 * MEMORY + 2
 
 
 def merged(*parts: Readings) -> Readings:
@@ -96,7 +97,10 @@ class Series:
         return self._span
 
     def kept(self, edge: Integers, is_counter: Mask) -> Readings:
-        """Each channel's readings after its `edge`, its latest at or before it, and its latest usable one."""
+        """Each channel's readings after its `edge`, its latest at or before it, and its latest usable one.
+
+        A counter also keeps the readings before and after each of its last changes, and its last two.
+        """
         readings = self.readings
         if not len(readings):
             return readings
@@ -106,6 +110,19 @@ class Series:
         keep[(self.starts + count_before - 1)[count_before > 0]] = True
         usable = np.flatnonzero(before & readings.usable)
         first, end = np.searchsorted(usable, self.starts), np.searchsorted(usable, self.starts + self.counts)
-        for back in range(1, _COUNTER_MEMORY + 1):
-            keep[usable[(end - back)[(end - back >= first) & (is_counter | (back == 1))]]] = True
+        keep[usable[end[end > first] - 1]] = True
+        if is_counter.any():
+            rows = usable[np.repeat(is_counter, end - first)]
+            keep[rows[_around_last_changes(readings[rows])]] = True
         return readings[keep]
+
+
+def _around_last_changes(readings: Readings) -> Mask:
+    """Of merged readings of counters: all that matter. Those in the middle of a standstill do not."""
+    rows = np.arange(len(readings))
+    changed = np.ones(len(readings), bool)
+    changed[1:] = (readings.key[1:] != readings.key[:-1]) | (readings.value[1:] != readings.value[:-1])
+    last = np.searchsorted(readings.key, readings.key, side="right") - 1
+    changes = np.cumsum(changed)
+    matters = changed | np.roll(changed, -1) | (rows >= last - 1)
+    return np.asarray(matters & (changes[last] - changes <= _COUNTER_CHANGES))
