@@ -8,12 +8,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from gasline.bus.encoding import MAX_MESSAGE, decode, encode
+from gasline.bus.encoding import MAX_MESSAGE, check_columns, decode, encode
 from gasline.bus.streams import name_hash
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import InputState
 
-_ROWS_PER_MESSAGE = (MAX_MESSAGE - 1000) // 25
+_ROW_BYTES, _HEADER_BYTES = 25, 1000
 
 
 # A reading's status is an `InputState`, plus GAUGE for a pressure from which the barometric pressure is still missing.
@@ -61,13 +61,15 @@ class Readings:
     def encode(self) -> bytes:
         return encode(_Wire(self.key, self.time, self.value, self.status))
 
-    def messages(self) -> Iterator[bytes]:
-        for start in range(0, len(self), _ROWS_PER_MESSAGE):
-            yield self[start : start + _ROWS_PER_MESSAGE].encode()
+    def messages(self, limit: int = MAX_MESSAGE) -> Iterator[bytes]:
+        rows = (limit - _HEADER_BYTES) // _ROW_BYTES
+        for start in range(0, len(self), rows):
+            yield self[start : start + rows].encode()
 
     @staticmethod
     def decode(data: bytes) -> "Readings":
         wire = decode(data, _Wire)
+        check_columns(wire.key, wire.time, wire.value, wire.status)
         return Readings(wire.key, wire.time, wire.value, wire.status)
 
 

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from gasline.bus.encoding import MAX_MESSAGE, FormatError, decode, encode, pack_columns, unpack_columns
+from gasline.bus.encoding import MAX_MESSAGE, FormatError, check_columns, decode, encode, pack_columns, unpack_columns
 from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
 from gasline.inputs import INPUT_GROUPS
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
@@ -95,23 +95,24 @@ class Results:
         """One row's operating point, for `explain` and `advise`."""
         return {name: float(column[index]) for name, column in self.values.items() if not math.isnan(column[index])}
 
-    def messages(self) -> Iterator[bytes]:
+    def messages(self, limit: int = MAX_MESSAGE) -> Iterator[bytes]:
         pieces = math.ceil(len(self) / 5000)
         if pieces <= 1:
             rows = {name: getattr(self, name) for name in _PLAIN_COLUMNS}
             inputs = {INPUT_GROUPS[at]: self.inputs[:, at] for at in np.flatnonzero(self.inputs.any(axis=0))}
             fields, values = pack_columns(self.fields), pack_columns(self.values)
             data = encode(_Wire(self.runs, self.stations, rows, fields, values, self.closed, self.revised, inputs))
-            if len(data) <= MAX_MESSAGE:
+            if len(data) <= limit or len(self) <= 1:
                 yield data
                 return
         size = math.ceil(len(self) / max(pieces, 2))
         for start in range(0, len(self), size):
-            yield from self[start : start + size].messages()
+            yield from self[start : start + size].messages(limit)
 
     @staticmethod
     def decode(data: bytes) -> "Results":
         wire = decode(data, _Wire)
+        check_columns(*wire.rows.values(), *wire.inputs.values())
         length = len(wire.rows["run"])
         return Results(
             runs=wire.runs,

@@ -33,6 +33,9 @@ class Flag(IntFlag):
     TRICKLE_FLOW = auto()
     # For information.
     NO_FLOW = auto()
+    # For a run that meters dense or liquid carbon dioxide. The first makes the flow unusable.
+    NOT_DENSE_PHASE = auto()
+    NEAR_BOILING = auto()
 
 
 BAD_FLAGS = (
@@ -42,6 +45,7 @@ BAD_FLAGS = (
     | Flag.COMPOSITION_SUM
     | Flag.NOT_GAS_PHASE
     | Flag.NOZZLE_NOT_CHOKED
+    | Flag.NOT_DENSE_PHASE
 )
 INFORMATIVE_FLAGS = Flag.NO_FLOW
 

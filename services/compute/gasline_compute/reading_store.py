@@ -3,7 +3,6 @@
 from typing import Protocol
 
 from gasline.bus.connection import Bus
-from gasline.bus.encoding import MAX_MESSAGE
 from gasline.bus.streams import history_subject
 
 # The stream sequence numbers of the pieces of something that is kept in the store.
@@ -27,8 +26,9 @@ class BusReadingStore:
         self._bus, self._subject = bus, history_subject(partition)
 
     async def put(self, content: bytes) -> Page:
-        starts = range(0, len(content), MAX_MESSAGE)
-        return [await self._bus.publish(self._subject, content[start : start + MAX_MESSAGE]) for start in starts]
+        size = self._bus.max_message
+        starts = range(0, len(content), size)
+        return [await self._bus.publish(self._subject, content[start : start + size]) for start in starts]
 
     async def get(self, page: Page) -> bytes:
         pieces = []
