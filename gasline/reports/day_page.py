@@ -1,4 +1,4 @@
-"""A gas day as one printable HTML page that needs no other file."""
+"""Gas days as one printable HTML page that needs no other file."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -38,16 +38,25 @@ Figure = tuple[str, str, str, int, int]
 _DayParts = list[tuple[int, str]]
 
 
-def day_as_page(day: GasDay, site_name: str) -> str:
-    title = escape(f"{site_name}: gas day {day.date}")
-    sheets, day_parts = _sheets(day), _day_parts(day)
+def days_as_page(days: Sequence[GasDay], site_name: str) -> str:
+    title = escape(f"{site_name}: gas day{'s' * (len(days) > 1)} {', '.join(str(day.date) for day in days)}")
     style = files(__package__).joinpath("day_page.css").read_text("utf-8")
-    hours = (day.period.end - day.period.start) / HOUR
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">",
-        f"<title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>",
+        f"<title>{title}</title>\n<style>\n{style}</style>",
+        *(_day(day, site_name) for day in days),
+        "</html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _day(day: GasDay, site_name: str) -> str:
+    sheets, day_parts = _sheets(day), _day_parts(day)
+    hours = (day.period.end - day.period.start) / HOUR
+    parts = [
+        f"<h1>{escape(site_name)}: gas day {day.date}</h1>",
         f"<p>{_moment(day, day.period.start)} to {_moment(day, day.period.end)}, {hours:g} hours, "
         f"{escape(day.zone.key)}. Printed {_moment(day, now())} by gasline {__version__}.</p>",
         '<p class="banner">This gas day is still open. Its figures are not final.</p>' * day.is_open,
@@ -59,7 +68,6 @@ def day_as_page(day: GasDay, site_name: str) -> str:
         "<h2>Changes and events</h2>",
         _events(day),
         *(_sheet(day, name, entries, day_parts) for name, entries in sheets),
-        "</html>\n",
     ]
     return "\n".join(filter(None, parts))
 
@@ -100,8 +108,8 @@ def _current(entries: Sequence[Entry]) -> dict[tuple[str, int], Entry]:
 def _sheet(day: GasDay, name: str, entries: Sequence[Entry], parts: _DayParts) -> str:
     figures = _used(_FIGURES, entries)
     current = _current(entries)
-    last = max(entry.record.end for entry in entries)
-    hours = [hour for hour in day.hours if hour.start < last or ("hourly", hour.start) in current]
+    missing = day.missing_hours([entry.record for entry in entries])
+    hours = [hour for hour in day.hours if hour in missing or ("hourly", hour.start) in current]
     rows = [_row(day, _hour(day, hour.start), current.get(("hourly", hour.start)), figures) for hour in hours]
     rows += [_row(day, f"Day{since}", current.get(("daily", start)), figures, "sum") for start, since in parts]
     pieces = [f"<section>\n<h2>{escape(name)} <small>gas day {day.date}</small></h2>", _table("From", figures, rows)]

@@ -6,10 +6,11 @@ from datetime import date
 from typing import Literal
 from zoneinfo import ZoneInfo
 
+from gasline.bus.connection import Bus
 from gasline.bus.embedded import visit
 from gasline.bus.events import Event, read_events
 from gasline.bus.records import Record, latest_revisions, periods_of, read_open_records, read_records, station_records
-from gasline.clock import iso
+from gasline.clock import iso, now
 from gasline.errors import InputError
 from gasline.periods import Calendar, Period
 from gasline.site import Site
@@ -56,17 +57,32 @@ class GasDay:
         closed = {record.run for record in records if record.kind == "daily" and record.revision}
         return any(record.run not in closed or not record.revision for record in records)
 
+    def missing_hours(self, records: Sequence[Record]) -> list[Period]:
+        """The hours that have ended and lack a record among these, which are one run's or one station's."""
+        starts = {record.start for record in records if record.kind == "hourly"}
+        # Hours after an open record are not due yet: its own end says how far the calculation has come.
+        due = max((record.end for record in records if not record.revision), default=now())
+        return [
+            hour
+            for hour in self.hours
+            if hour.end <= due and not any(hour.start <= start < hour.end for start in starts)
+        ]
 
-async def fetch_day(site: Site, calendar: Calendar, day: date, selection: Selection) -> GasDay:
+
+async def fetch_days(site: Site, calendar: Calendar, days: Sequence[date], selection: Selection) -> list[GasDay]:
     async with visit(site) as bus:
-        hours, days = await periods_of(bus, calendar, day)
-        period = Period("daily", days[0].start, days[-1].end)
-        # The open ones first: a period that closes meanwhile is then seen twice, and not missed.
-        running = [*await read_open_records(bus, "hourly"), *await read_open_records(bus, "daily")]
-        records = _chosen((record for record in running if period.start <= record.start < period.end), selection)
-        for each in (*hours, *days):
-            records += _chosen(await read_records(bus, each), selection)
-        events = await read_events(bus, period.start, period.end)
+        return [await _fetch_day(bus, site, calendar, day, selection) for day in days]
+
+
+async def _fetch_day(bus: Bus, site: Site, calendar: Calendar, day: date, selection: Selection) -> GasDay:
+    hours, days = await periods_of(bus, calendar, day)
+    period = Period("daily", days[0].start, days[-1].end)
+    # The open ones first: a period that closes meanwhile is then seen twice, and not missed.
+    running = [*await read_open_records(bus, "hourly"), *await read_open_records(bus, "daily")]
+    records = _chosen((record for record in running if period.start <= record.start < period.end), selection)
+    for each in (*hours, *days):
+        records += _chosen(await read_records(bus, each), selection)
+    events = await read_events(bus, period.start, period.end)
     _check_names(site, selection, records)
     if not records:
         span = f"{iso(period.start, calendar.zone)} to {iso(period.end, calendar.zone)}"

@@ -1,6 +1,7 @@
 """From files to one document: included files, `${NAME}` from the environment, and templates."""
 
 import glob
+import logging
 import os
 import re
 import sys
@@ -11,8 +12,11 @@ from typing import Any
 
 import tomli
 
+from gasline.encodings import likely_encodings
 from gasline.errors import InputError
 from gasline.site.model import Place, no_such
+
+log = logging.getLogger(__name__)
 
 _ENVIRONMENT = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]\w*)\}")
@@ -53,11 +57,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; `gasline init` writes a site file") from None
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    text = _decoded(path, content)
     try:
         return tomli.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except RecursionError:
@@ -65,7 +65,24 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except tomli.TOMLDecodeError as error:
         odd = re.search("[“”‘’«»\u00a0\u200b\0]", error.doc.split("\n")[error.lineno - 1])
         hint = f"; the line holds {odd[0]!r}, where TOML needs plain quotes and spaces, in UTF-8" if odd else ""
+        if re.match("Cannot (declare|overwrite)", error.msg):
+            hint = "; it is already given above, so keep one of the two: a pasted table or line replaces the old one"
         raise InputError(f"{path}: line {error.lineno}, column {error.colno}: {error.msg}{hint}") from None
+
+
+def _decoded(path: Path, content: bytes) -> str:
+    encoding = likely_encodings(content)[0]
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    if not encoding.startswith("utf"):
+        # No word of the file is shown: it could be a password.
+        log.warning(
+            "%s: the file is not UTF-8 and is read as %s; if names look wrong, save it as UTF-8", path, encoding
+        )
+    return text
 
 
 def _include(document: Document, path: Path) -> None:

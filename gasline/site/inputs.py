@@ -11,6 +11,8 @@ from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.table import Duration, Table, nearest
 from gasline.units import Unit, parse_unit, split_quantity
 
+# Good enough for a suggestion, but too vague to name a column of a table.
+_SYMBOLS = {"p": "pressure", "t": "temperature", "temp": "temperature", "q": "actual_flow", "rh": "relative_humidity"}
 _GAUGE_PLAUSIBLE = (-115e3, 70e6)
 _SIGNALS = {"4-20ma": (4.0, 20.0), "0-20ma": (0.0, 20.0), "0-5ma": (0.0, 5.0), "1-5v": (1.0, 5.0), "0-10v": (0.0, 10.0)}
 # NAMUR NE 43: a live signal stays within 3.8 to 20.5 mA, which is this share of the span.
@@ -22,8 +24,14 @@ NAME_KEY = "\0name"
 
 def input_kind(name: str) -> InputKind:
     if name not in INPUT_KINDS:
-        raise ValueError(f'"{name}" is not an input; the nearest is "{nearest(name.lower(), INPUT_KINDS)}"')
+        raise ValueError(f'"{name}" is not an input; the nearest is "{_meant(name)}"')
     return INPUT_KINDS[name]
+
+
+def _meant(written: str) -> str:
+    """The input whose name, or whose alias in tables, is most like what is written."""
+    names = {alias.casefold(): name for name, kind in INPUT_KINDS.items() for alias in (*kind.aliases.split(), name)}
+    return _SYMBOLS.get(written.casefold()) or names[nearest(written.casefold(), names)]
 
 
 def input_unit(name: str, text: str) -> Unit:

@@ -18,7 +18,7 @@ from gasline.tables.columns import Column
 from gasline.tables.decimal_mark import DecimalMark
 from gasline.tables.delimited import DelimitedText
 from gasline.tables.header import TIME_COLUMNS, Header, Vocabulary, key, split_unit
-from gasline.tables.limits import MOST_HELD_CELLS
+from gasline.tables.limits import MOST_HELD_CELLS, TooLargeError
 from gasline.tables.marks import Mark, Marks
 from gasline.tables.numbers import first_ambiguous, parse_numbers
 from gasline.tables.opening import choose, grids_of
@@ -288,5 +288,7 @@ def _located(path: Path, place: str = "") -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
+    except TooLargeError as error:
+        raise InputError(f"{path}: {error}") from None
     except ValueError as error:
         raise InputError(f"{path}: {place}{error}") from None

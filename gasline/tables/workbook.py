@@ -44,7 +44,9 @@ class Sheet:
                 raise TooLargeError(f"the sheet has more than {MOST_SHEET_ROWS:,} rows, the limit; save it as CSV")
             texts = [_text(cell) for cell in cells]
             check_width(line, texts)
-            yield line, texts
+            # A stray cell far below the table must not cost a million rows of work.
+            if any(texts):
+                yield line, texts
 
 
 @contextmanager

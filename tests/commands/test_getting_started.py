@@ -141,6 +141,24 @@ async def test_from_browse_to_live_values(tmp_path):
         assert cut.output.count("# INPUT =") == 1 and "There is more" in cut.errors
 
 
+async def test_the_first_station_as_the_manual_tells_it(tmp_path):
+    invoke("init", path := tmp_path / "site.toml")
+    async with Plc({"P": 4000.0, "DP": 12.5, "T": 9.5}) as plc:
+        listed = (await command("browse", plc.url)).output
+        table = "\n".join(line for line in listed.splitlines() if "# INPUT" not in line)
+        inputs = [
+            pasted(listed, 's=P"', "pressure"),
+            pasted(listed, 's=DP"', "differential_pressure"),
+            pasted(listed, 's=T"', "temperature", "degC"),
+        ]
+        first = re.sub(r'^\w+ = \{ source = "example".*\n', "", path.read_text(), flags=re.M)
+        path.write_text("\n".join([first, *inputs, table]))
+        done = await command("check", path, "--connect", "--wait", 90)
+    assert done.status == 0 and "12.5 kPa" in done.output, done.output + done.errors
+    path.write_text("\n".join([first, *inputs, table, table]))
+    assert "keep one of the two" in invoke("check", path).errors
+
+
 async def test_browse_an_independent_server_with_units_and_limits(tmp_path):
     with NodePlc(tmp_path, perCall=10) as plc:
         await plc.tell(do="analog", name="Outlet", value=41.5, unit="bar")

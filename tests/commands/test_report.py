@@ -20,7 +20,8 @@ from gasline.clock import HOUR
 from gasline.errors import GaslineError
 from gasline.periods import Calendar, Period
 from gasline.processes import child
-from gasline.reports.day_page import day_as_page
+from gasline.reports.day_csv import days_as_csv
+from gasline.reports.day_page import days_as_page
 from gasline.reports.gas_day import GasDay, arrange
 from gasline.site import load_site
 from gasline_cli.runtime.supervisor import supervise
@@ -150,12 +151,38 @@ def test_an_open_day_says_so_and_a_sum_without_one_run_is_not_good(site_file):
     assert "This gas day is still open" in invoke("report", site_file, "--day", "2026-10-25", "--format", "html").output
 
 
+def test_several_days_come_in_one_table_and_on_one_page(site_file):
+    first, second = (rows_of(site_file, "--day", day)[0] for day in ("2026-10-24", "2026-10-25"))
+    days = ["--day", "2026-10-25", "--day", "2026-10-24", "--day", "2026-10-25"]
+    assert rows_of(site_file, *days)[0] == first + second
+    page = invoke("report", site_file, *days, "--format", "html").output
+    assert (page.count("<h1>"), page.count("<html"), page.count("</html>")) == (2, 1, 1)
+
+
+def test_an_hour_without_a_record_has_a_row_that_says_so(site_file):
+    rows, _ = rows_of(site_file, "--day", "2026-10-25", "--run", ODD)
+    assert [(row["start"][11:16], row["status"], row["quality"], row["standard_volume_m3"]) for row in rows[:2]] == [
+        ("07:00", "missing", "bad", ""),
+        ("08:00", "open", "good", "1.0"),
+    ]
+    hours = [Period("hourly", start, start + HOUR) for start in range(0, 4 * HOUR, HOUR)]
+    kept = [
+        record for hour in hours[::2] for record in decode(records("hourly", hour.start, hour.end, {"a": 1.0}), Records)
+    ]
+    day = GasDay(date(1970, 1, 1), ZoneInfo("UTC"), Period("daily", 0, 4 * HOUR), hours, arrange(kept), [])
+    rows = list(csv.DictReader(io.StringIO(days_as_csv([day], all_revisions=False))))
+    assert [(row["run"], row["status"]) for row in rows] == [
+        (run, status) for run in ("", "a") for status in ("closed", "missing") * 2
+    ]
+    assert days_as_page([day], "West").count(">no record<") == 2 + 2, "two hours, and the day in two tables"
+
+
 def test_the_page_shows_both_daily_records_that_a_change_of_the_day_s_start_left():
     early = DAY.start - 4 * HOUR
     parts = records("daily", early, DAY.start, {"a": 111.0}), records("daily", DAY.start, DAY.end, {"a": 222.0}, 0)
     entries = arrange([record for part in parts for record in decode(part, Records)])
     day = GasDay(date(2026, 10, 24), ZoneInfo("Europe/Kyiv"), Period("daily", early, DAY.end), [], entries, [])
-    page = day_as_page(day, "West")
+    page = days_as_page([day], "West")
     for label in ("north / a", "Day"):
         assert f"{label}, from 03:00 (+0300)</th><td>111.00<" in page
         assert f"{label}, from 07:00 (+0300)</th><td>222.00<" in page

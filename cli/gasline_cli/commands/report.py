@@ -12,7 +12,11 @@ import typer
 from gasline.errors import GaslineError, InputError
 from gasline_cli.arguments import SiteFile
 
-_DAY = typer.Option(metavar="DATE", help='The date on which the gas day starts: 2026-01-15, "today" or "yesterday".')
+_DAY = typer.Option(
+    "--day",
+    metavar="DATE",
+    help='The date on which the gas day starts: 2026-01-15, "today" or "yesterday". Repeatable.',
+)
 _RUNS = typer.Option("--run", metavar="ID", help="Only this run. Repeatable.")
 _STATIONS = typer.Option("--station", metavar="NAME", help="Only this station and its runs. Repeatable.")
 _FORMAT = typer.Option("--format", help="CSV, unless --output ends in .html.", show_default=False)
@@ -22,20 +26,20 @@ _REVISIONS = typer.Option("--all-revisions", help="Put superseded revisions in t
 
 def report(
     site_file: SiteFile,
-    day: Annotated[str, _DAY],
+    days: Annotated[list[str], _DAY],
     runs: Annotated[list[str] | None, _RUNS] = None,
     stations: Annotated[list[str] | None, _STATIONS] = None,
     form: Annotated[Literal["csv", "html"] | None, _FORMAT] = None,
     output: Annotated[Path | None, _OUTPUT] = None,
     all_revisions: Annotated[bool, _REVISIONS] = False,
 ) -> None:
-    """Print a gas day's hourly and daily records, as CSV or as a printable page."""
+    """Print gas days' hourly and daily records, as CSV or as a printable page."""
     import asyncio
 
     from gasline.clock import now, to_datetime
-    from gasline.reports.day_csv import day_as_csv
-    from gasline.reports.day_page import day_as_page
-    from gasline.reports.gas_day import Selection, fetch_day
+    from gasline.reports.day_csv import days_as_csv
+    from gasline.reports.day_page import days_as_page
+    from gasline.reports.gas_day import Selection, fetch_days
     from gasline.site import load_site
 
     # A server that is started for this visit refuses the first attempts, which is no news.
@@ -43,11 +47,13 @@ def report(
     site = load_site(site_file)
     calendar = site.settings.calendar
     today = to_datetime(calendar.day_of(now()).start, calendar.zone).date()
-    gas_day = asyncio.run(fetch_day(site, calendar, _date(day, today), Selection(runs or (), stations or ())))
-    if gas_day.is_open:
-        print(f"the gas day {gas_day.date} is still open: its figures are not final", file=sys.stderr)
+    dates = sorted({_date(day, today) for day in days})
+    gas_days = asyncio.run(fetch_days(site, calendar, dates, Selection(runs or (), stations or ())))
+    for gas_day in gas_days:
+        if gas_day.is_open:
+            print(f"the gas day {gas_day.date} is still open: its figures are not final", file=sys.stderr)
     as_page = form == "html" or (form is None and output is not None and output.suffix.lower() in (".html", ".htm"))
-    text = day_as_page(gas_day, site.settings.name) if as_page else day_as_csv(gas_day, all_revisions)
+    text = days_as_page(gas_days, site.settings.name) if as_page else days_as_csv(gas_days, all_revisions)
     if output is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")

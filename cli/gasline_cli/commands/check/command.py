@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gasline.site import Site
 
 _NAMED_RUNS = 3
+_MOST_WARNINGS = 20
 
 
 def check(
@@ -26,12 +27,19 @@ def check(
     ] = 15.0,
 ) -> None:
     """Validate a site file. With --connect, show each input's live value, or why there is none."""
+    from gasline_cli.commands.check.warnings import site_warnings
+
     loaded = _load(site)
     print(f"{site} is valid: {counted(len(loaded.runs), 'run')}, {counted(len(loaded.sources), 'source')}.")
     notes = list(_notes(loaded))
     if run is not None:
         loaded = loaded.model_copy(update={"runs": {run: loaded.run(run)}})
-    for line in (*notes, *_corrections(loaded)):
+    warnings = [f"Warning: {text}" for text in site_warnings(loaded)]
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [
+            f"... and {len(warnings) - _MOST_WARNINGS:,} more; --run ID shows those of one run"
+        ]
+    for line in (*notes, *warnings, *_corrections(loaded)):
         print(line)
     if connect:
         from gasline_cli.commands.check.connections import try_connections

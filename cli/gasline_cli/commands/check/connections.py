@@ -16,6 +16,7 @@ from gasline.site import Site
 from gasline.site.inputs import Input
 from gasline.site.mqtt import MqttSourceTable
 from gasline.units import parse_unit
+from gasline_cli.commands.check.warnings import unit_warning
 from gasline_cli.terminal import counted
 from gasline_ingest.probe import Findings, probe_source
 from gasline_ingest.registry import assignments, source_class
@@ -99,6 +100,9 @@ def _report(site: Site, findings: Findings, wait: float) -> str | None:
             print(f"  {len(rows) - len(faulty):,} of {len(rows):,} inputs are live; --run ID shows one run in full")
     else:
         print(f"  so there is no value for {counted(len(channels), 'input')}")
+    for channel in channels:
+        if (declared := findings.units.get(channel.index)) and (text := unit_warning(channel.input, declared)):
+            print(f"  Warning: {channel.run} {channel.input.name}: {printable(text, 1000)}")
     if health.rejected:
         print(f"  {health.rejected:,} rejected{'; the latest' if health.rejected > len(health.rejections) else ''}:")
         for rejection in health.rejections:

@@ -85,11 +85,21 @@ async def _day(request: web.Request, choice: _Choice, reduce: Callable[[list[Rec
         body |= {"hourly": [], "daily": []}
         # The open ones come first: a period that closes in between is then found among the closed.
         running = [*await choice.still_open("hourly"), *await choice.still_open("daily")]
+        found: dict[Period, list[Record]] = {}
         for period in (*(hour for hour in hours if hour.start <= now), *days):
             closed = await choice.read(records_subject(period.kind, period.start))
             done = {record.run for record in closed}
             unfinished = [one for one in running if _within(one, period) and one.run not in done]
-            body[period.kind] += map(_shown, reduce(closed + unfinished))
+            found[period] = closed + unfinished
+        members = {(record.gas, record.run) for records in found.values() for record in records}
+        for period, records in found.items():
+            lacking = {gas for gas, _ in members - {(record.gas, record.run) for record in records}}
+            body[period.kind] += (_shown(one, one.run is None and one.gas in lacking) for one in reduce(records))
+        body["missing"] = [
+            {"start": clock.iso(hour.start), "end": clock.iso(hour.end)}
+            for hour in hours
+            if hour.end <= now and not found[hour]
+        ]
         body["total"] = [_shown(record) for record in reduce(await choice.still_open("total"))]
     return answer(body)
 
@@ -107,7 +117,10 @@ def _gas_day(request: web.Request, calendar: Calendar, now: int) -> Period:
     raise Refusal(400, "day: write the date on which the gas day starts, such as 2026-01-15")
 
 
-def _shown(record: Record) -> dict[str, Any]:
+def _shown(record: Record, partial: bool = False) -> dict[str, Any]:
+    """`partial` is for a station's sum that lacks one of the day's runs."""
     times = {key: clock.iso(getattr(record, key)) for key in ("start", "end", "issued")}
     state = {"open": not record.revision, "revision": record.revision, "quality": record.quality}
+    if partial:
+        state |= {"partial": True, "quality": "uncertain" if record.quality == "good" else record.quality}
     return {"run": record.run, "station": record.station, "gas": record.gas, **times, **state, **record.fields}

@@ -24,12 +24,12 @@ export function recordsCard({ route: { query }, status, data: { records }, error
   return card("records", "Records", controls, records ? recordTable(records) : absent(errors.records));
 }
 
-function recordTable({ day, hourly, daily, total }) {
+function recordTable({ day, hourly, daily, total, missing }) {
   const severalGases = new Set([...hourly, ...daily, ...total].map((record) => record.gas)).size > 1;
   const rows = (records, label, kind) => records.map((record) => ({
     class: kind,
     cells: [
-      label(record) + (severalGases ? `, ${words(record.gas).toLowerCase()}` : ""),
+      label(record) + (severalGases && record.gas ? `, ${words(record.gas).toLowerCase()}` : ""),
       number(record.standard_volume_m3, 1),
       number(record.corrected_standard_volume_m3, 1),
       signed(record.mismetered_volume_m3, 1),
@@ -39,16 +39,21 @@ function recordTable({ day, hourly, daily, total }) {
       remarks(record),
     ],
   }));
+  // A day without any record says so once, and not for each hour.
+  const gaps = hourly.length ? missing.map((hour) => ({ ...hour, missing: true })) : [];
+  const hours = [...hourly, ...gaps].sort((one, other) => Date.parse(one.start) - Date.parse(other.start));
   const all = [
     ...rows(daily, () => `Gas day ${day}`, "sum"),
-    ...rows(hourly.toReversed(), (record) => `${minute(record.start)}–${minute(record.end)}`),
+    ...rows(hours.toReversed(), (record) => `${minute(record.start)}–${minute(record.end)}`),
     ...rows(total, (record) => `Total since ${date(record.start)}`, "sum"),
   ];
   return [!hourly.length && h("p.empty", `The gas day ${day} has no records yet.`), all.length > 0 && table(COLUMNS, all)];
 }
 
 function remarks(record) {
+  if (record.missing) return h("span.doubt", "no record");
   const doubts = Object.entries(DOUBTS).filter(([field]) => record[field]).map(([field, what]) => `${duration(record[field])} ${what}`);
+  if (record.partial) doubts.push("a run has no record");
   // A column that covers only part of the period must not pass for the whole.
   if (record.no_energy_s && "energy_mj" in record) doubts.push(`${duration(record.no_energy_s)} without energy`);
   if (record.unconverted_volume_m3) doubts.push(`${number(record.unconverted_volume_m3, 1)} m³ not converted`);

@@ -1,0 +1,104 @@
+"""What is valid in a site file, and yet likely a mistake."""
+
+import errno
+import math
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from gasline.calculation.columns import Columns
+from gasline.inputs import INPUT_KINDS
+from gasline.metrology.differential import Constriction
+from gasline.site import Site
+from gasline.site.inputs import Input
+from gasline.site.meters.meter import ConstrictionTable
+from gasline.site.mistakes import dotted
+from gasline.site.runs import Run
+from gasline.site.table import split_listen
+from gasline.units import OtherQuantityError, parse_unit
+
+# Runs side by side may share a thermometer or a pressure, but each has a flow signal of its own.
+_OWN_TO_A_RUN = ("differential_pressure", "actual_flow", "volume_counter")
+
+
+def site_warnings(site: Site) -> Iterator[str]:
+    yield from _shared_addresses(site)
+    for name, run in site.runs.items():
+        yield from (f"{dotted(('runs', name))}.{text}" for text in (*_meter(run), *_thermowell(run)))
+    if any(run.inputs for run in site.runs.values()):
+        yield from _console(site.console.listen)
+
+
+def unit_warning(wanted: Input, declared: str) -> str | None:
+    """`declared` is the unit that the source states. Servers rarely say whether a pressure is gauge or absolute."""
+    if wanted.signal:
+        return None
+    try:
+        theirs, ours = parse_unit(declared, INPUT_KINDS[wanted.name].dimension), wanted.conversion
+    except OtherQuantityError as error:
+        return f"the node's own unit does not fit: {error}"
+    except ValueError:
+        kinds = {kind.dimension.name: kind.dimension for kind in INPUT_KINDS.values()}
+        for name, dimension in kinds.items():
+            with suppress(ValueError):
+                parse_unit(declared, dimension)
+                return f'the node declares "{declared}", a unit of {name}; is it the right node?'
+        return None
+    same = math.isclose(theirs.scale, ours.scale, rel_tol=1e-4) and math.isclose(
+        theirs.offset, ours.offset, abs_tol=1e-6
+    )
+    if same and (ours.gauge or not theirs.gauge):
+        return None
+    return f'the node declares "{declared}", which is not the input\'s `unit`; correct the one that is wrong'
+
+
+def _shared_addresses(site: Site) -> Iterator[str]:
+    first: dict[tuple[object, ...], tuple[str, str]] = {}
+    for name, run in site.runs.items():
+        for key, wanted in run.inputs.items():
+            if wanted.source is None:
+                continue
+            address = (wanted.source, wanted.node, wanted.topic, wanted.path, wanted.element)
+            other_run, other_key = first.setdefault(address, (name, key))
+            if other_key != key or (other_run != name and key in _OWN_TO_A_RUN):
+                yield (
+                    f"{dotted(('runs', name, 'inputs', key))}: it reads the same {'node' if wanted.node else 'value'} "
+                    f"as {dotted(('runs', other_run, 'inputs', other_key))}; give each its own instrument"
+                )
+
+
+def _meter(run: Run) -> Iterator[str]:
+    meter = run.meter
+    if isinstance(meter, ConstrictionTable):
+        device = type(meter).device(**Columns([meter.parameters()]).take(np.zeros(1, np.int64)))
+        beta = meter.bore / meter.pipe_diameter
+        if isinstance(device, Constriction) and device.unproven(np.array([beta]), np.array([1e6]))[0].any():
+            yield (
+                f"meter: a bore of {meter.bore * 1e3:g} mm in a pipe of {meter.pipe_diameter * 1e3:g} mm "
+                f"(diameter ratio {beta:.3g}) is outside the limits of ISO 5167, so every flow will have the flag "
+                "`geometry_range`; check both diameters and their units"
+            )
+
+
+def _thermowell(run: Run) -> Iterator[str]:
+    if run.thermowell and (pipe := run.meter.pipe_diameter) and run.thermowell.immersion >= pipe:
+        yield (
+            f"thermowell.immersion: {run.thermowell.immersion * 1e3:g} mm does not fit across a pipe of "
+            f"{pipe * 1e3:g} mm; unless the well is slanted or in an elbow, give only the length that is in the gas"
+        )
+
+
+def _console(listen: str) -> Iterator[str]:
+    try:
+        family, kind, _, _, address = socket.getaddrinfo(*split_listen(listen), type=socket.SOCK_STREAM)[0]
+        with socket.socket(family, kind) as trial:
+            # Bound in this way and never listening, it is not in the way of a console that starts just now.
+            trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            trial.bind(address)
+    except (OSError, UnicodeError) as error:
+        if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+            yield f"console.listen: {listen} is in use; unless this site's own console is running, choose another port"
+        else:
+            yield f"console.listen: this machine cannot listen on {listen}; choose another address or port"
