@@ -69,7 +69,7 @@ def test_a_formula_or_a_short_name_leads_to_its_input(check, written, meant):
 
 async def test_a_unit_that_is_not_the_node_s_own(check, tmp_path):
     with NodePlc(tmp_path) as plc:
-        nodes = {"Run1.P": "bar", "Run1.DP": "mbar", "Run1.T": "bar", "Air.T": "°C"}
+        nodes = {"Run1.P": "bar", "Run1.DP": "pascal", "Run1.T": "bar", "Air.T": "degree_Celsius"}
         for name, unit in nodes.items():
             await plc.tell(do="analog", name=name, value=20.0, unit=unit)
         listed = (await asyncio.to_thread(invoke, "browse", plc.url)).output
@@ -77,8 +77,7 @@ async def test_a_unit_that_is_not_the_node_s_own(check, tmp_path):
         changes = {
             '"opc.tcp://127.0.0.1:4840"': f'"{plc.url}"\nsecurity = "none"',
             "nsu=urn:example:plc": namespace,
-            'unit = "mbar"': 'unit = "kPa"',
         }
         first, second = await asyncio.to_thread(check, changes, "--connect", "--wait", 90)
-    assert 'differential_pressure: the node declares "mbar", which is not the input\'s `unit`' in first
+    assert 'differential_pressure: the node declares "Pa", which is not the input\'s `unit`' in first
     assert 'temperature: the node declares "bar", a unit of' in second

@@ -33,4 +33,3 @@ async def test_an_hour_without_a_record_says_so_and_a_sum_without_one_run_is_not
             await expect(rows.nth(1)).to_contain_text("a run has no record")
             await expect(rows.nth(2)).to_contain_text("no record")
             await expect(rows.nth(2)).not_to_contain_text("NaN")
-            await page.screenshot(path="/tmp/tables_shot.png", full_page=True)
