@@ -10,7 +10,7 @@ from gasline.clock import HOUR, SECOND, from_datetime, iso
 from gasline.errors import InputError
 from gasline.tables import NO_TIME, TableOptions, input_columns
 from gasline.tables.times import parse_times
-from tests.support.reference import reference_file
+from tests.support.weather import typical_year
 from tests.tables.reading import read_table
 
 KYIV = ZoneInfo("Europe/Kyiv")
@@ -106,8 +106,8 @@ def test_the_date_s_header_can_name_the_zone(read):
     assert read("2026-01-15;12:00", header="date [UTC];time [hh:mm]") == ["2026-01-15T12:00:00Z"]
 
 
-def test_a_typical_year_with_24_00_and_standard_time():
-    path = reference_file("data/weather_tmy3_greensboro.csv")
+def test_a_typical_year_with_24_00_and_standard_time(tmp_path):
+    path = typical_year(tmp_path)
     rows, _ = read_table(path, input_columns(), zone=ZoneInfo("America/New_York"))
     assert (len(rows), iso(rows.times[0]), iso(rows.times[23])) == (
         8760,
