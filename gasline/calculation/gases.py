@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gasline.calculation.columns import chosen
+from gasline.calculation.dense_phase import DensePhaseGuard
 from gasline.calculation.equations import DryGas, Equations
 from gasline.calculation.gas_samples import Equation, GasSamples, Samples
 from gasline.calculation.mixtures import MIXTURE, Mixtures, describe
@@ -13,13 +15,14 @@ from gasline.calculation.phase import PhaseGuard
 from gasline.calculation.points import Points
 from gasline.calculation.row_cache import RowCache
 from gasline.fields import CV_SOURCES
-from gasline.metrology.arrays import Array, Bits, Integers
+from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.water import saturated_vapour
 from gasline.site import Site
 
 # A few kelvin change ln Z by this much only across the saturation line, or next to the critical point.
 _PHASE_CHANGE = 0.3
+_WRONG_PHASE = np.uint64(Flag.NOT_GAS_PHASE | Flag.NOT_DENSE_PHASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +44,7 @@ class GasState:
     temperature_exponent: Array
     water_mass_fraction: Array
     water_pressure_fraction: Array
-    # Kelvin above saturation, for carbon dioxide only.
+    # Kelvin above saturation, only for carbon dioxide that is metered as a gas.
     condensation_margin: Array
     flags: Bits
 
@@ -57,6 +60,8 @@ class Gases:
         self._fixed = self._describe(self._samples.fixed)
         self._live = RowCache(MIXTURE, limit=1024 + 2 * len(runs))
         self._equations, self._phase = Equations(self._fixed), PhaseGuard(len(runs))
+        self._dense_phase = DensePhaseGuard(len(runs))
+        self._is_dense = np.array([site.run(name).phase == "dense" for name in runs], dtype=bool)
 
     @np.errstate(all="ignore")
     def analyse(self, points: Points) -> "Analysis":
@@ -70,7 +75,17 @@ class Gases:
             used, position = np.unique(slots, return_inverse=True)
             gas[where], flags[where] = len(mixtures) + position, sample_flags
             mixtures = np.concatenate((mixtures, self._live.rows.take(used)))
-        return Analysis(mixtures, gas, fixed_gas, flags, points, self._equations, self._phase)
+        return Analysis(
+            mixtures,
+            gas,
+            fixed_gas,
+            flags,
+            points,
+            self._equations,
+            self._phase,
+            self._dense_phase,
+            self._is_dense[points.run],
+        )
 
     def _describe(self, samples: Samples) -> Mixtures:
         first, self._described = self._described, self._described + len(samples)
@@ -89,6 +104,8 @@ class Analysis:
         points: Points,
         equations: Equations,
         phase: PhaseGuard,
+        dense_phase: DensePhaseGuard,
+        is_dense: Mask,
     ) -> None:
         self.standard_density: Array = mixtures["standard_density"][gas]
         self.molar_mass: Array = mixtures["molar_mass"][gas]
@@ -99,6 +116,7 @@ class Analysis:
         self.flags: Bits = flags | mixtures["flags"][gas]
         self._mixtures, self._gas, self._fixed_gas, self._points = mixtures, gas, fixed_gas, points
         self._equations, self._phase = equations, phase
+        self._dense_phase, self._is_dense = dense_phase, is_dense
 
     def at(self, pressure: Array, temperature: Array) -> GasState:
         """The state of each point, with its humidity. Its `flags` do not repeat those of the analysis."""
@@ -133,10 +151,10 @@ class Analysis:
         dry = self._equations.solve(self._mixtures, self._gas, dry_pressure, kelvin)
         flags |= dry.flags | flag_where(impossible, Flag.IMPOSSIBLE_INPUT)
         if like is None:
-            margin, doubts = self._phase.check(self._mixtures, self._gas, dry_pressure, kelvin, dry.molar_density)
+            margin, doubts = self._check_phase(dry_pressure, kelvin, dry)
             flags |= doubts
             # The phase is the cause, and says more than the equation's failure.
-            flags &= ~flag_where((doubts & np.uint64(Flag.NOT_GAS_PHASE)) != 0, Flag.EQUATION_FAILED)
+            flags &= ~flag_where((doubts & _WRONG_PHASE) != 0, Flag.EQUATION_FAILED)
         else:
             margin = np.full(len(kelvin), np.nan)
             changed = np.abs(np.log(dry.z / like)) > _PHASE_CHANGE
@@ -148,6 +166,17 @@ class Analysis:
             dry.conductivity, dry.heat_capacity, dry.joule_thomson, dry.pressure_exponent, dry.temperature_exponent,
             vapour_density / density, vapour_pressure / pressure, margin, flags,
         )  # fmt: skip
+
+    def _check_phase(self, pressure: Array, temperature: Array, dry: DryGas) -> tuple[Array, Bits]:
+        """The margin above condensing, and the flags, of each point by the phase that its run declares."""
+        as_gas = np.where(self._is_dense, np.nan, temperature)
+        margin, doubts = self._phase.check(self._mixtures, self._gas, pressure, as_gas, dry.molar_density)
+        if len(at := np.flatnonzero(self._is_dense)):
+            drop = self._points.value("differential_pressure")[at]
+            doubts[at] = self._dense_phase.check(
+                self._mixtures, self._gas[at], pressure[at], drop, temperature[at], chosen(dry, at)
+            )
+        return margin, doubts
 
 
 def _water(points: Points, pressure: Array, temperature: Array) -> tuple[Array, Array, Bits]:

@@ -9,6 +9,7 @@ from gasline.calculation.columns import Columns
 from gasline.calculation.gases import Analysis, GasState
 from gasline.calculation.points import Points
 from gasline.metrology.budget import Budget, Term
+from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.metrology.flow_uncertainty import gas_sensitivities, relative_error
 from gasline.metrology.meter import Metering
 from gasline.site import Site
@@ -26,7 +27,7 @@ _OF_THE_METER = ("discharge_coefficient", "edge_factor", "roughness_factor")
 _NO_CHART, _NO_SAMPLING = Chart(), PerInput()
 
 # Of K, in the range in which each equation is proven. Those that know the whole composition have 0.1 %.
-_COMPRESSIBILITY = {"sgerg-88": 0.002, "gerg-91": 0.002, "tekon-17": 0.003}
+_COMPRESSIBILITY = {"sgerg-88": 0.002, "gerg-91": 0.002, "tekon-17": 0.003, "dense mixture": 0.015}
 # Of a critical nozzle's C*, where the equation has only a correlation for the isentropic exponent.
 _FLOW_FUNCTION = {"sgerg-88": 0.005, "gerg-91": 0.005, "tekon-17": 0.015}
 _ATMOSPHERE = 101_325.0
@@ -50,7 +51,7 @@ class Uncertainties:
         distinct: list[Parameters] = []
         chosen = []
         for run in runs:
-            equation = str(site.gases[run.gas].equation)
+            equation = _equation(site, run)
             spans = tuple(run.span(name) for name in _INSTRUMENTS if getattr(run.uncertainty, name).of_span)
             chosen.append(rows.setdefault((run.uncertainty, spans, equation), len(rows)))
             if len(rows) > len(distinct):
@@ -111,6 +112,16 @@ class Uncertainties:
             sensitivity = to.get(name, 0.0) if name else 1.0
             over_time.append(Term(f"{name}_{part}" if name else part, sensitivity, stated[key]))
         return Budgets(Budget(tuple(terms)), Budget(tuple(over_time)))
+
+
+def _equation(site: Site, run: Run) -> str:
+    """GERG-2008 is far less certain for impure dense carbon dioxide, which therefore counts as another equation."""
+    gas = site.gases[run.gas]
+    if run.phase == "dense":
+        stated = {name for name, share in (gas.composition or {}).items() if share}
+        if stated - {"carbon_dioxide"} or not run.inputs.keys().isdisjoint(ANALYSIS_COMPONENTS):
+            return "dense mixture"
+    return gas.equation
 
 
 def _parameters(run: Run, equation: str) -> Parameters:

@@ -1,4 +1,4 @@
-"""Whether a gas mixture drops liquid: Michelsen's stability test with the Peng-Robinson equation."""
+"""Whether a gas mixture forms a second phase: Michelsen's stability test with the Peng-Robinson equation."""
 
 import numpy as np
 
@@ -29,6 +29,9 @@ def _attraction_weights() -> Array:
         kij[COLUMN[name], COLUMN["methane"]], kij[COLUMN[name], heavier] = with_methane, with_heavier
     kij[COLUMN["methane"], heavier] = np.linspace(0.005, 0.04, heavier.stop - heavier.start)
     kij[COLUMN["carbon_dioxide"], COLUMN["hydrogen_sulfide"]] = 0.10
+    # These set the bubble pressure of impure liquid CO2, and were chosen to match CoolProp's.
+    for name, value in (("hydrogen", 0.17), ("argon", 0.13), ("oxygen", 0.11), ("carbon_monoxide", -0.05)):
+        kij[COLUMN["carbon_dioxide"], COLUMN[name]] = value
     return 1 - kij - kij.T
 
 
@@ -54,28 +57,42 @@ def condenses(fractions: Array, pressure: Array, temperature: Array) -> Mask:
 
     Rows of `fractions` follow `AGA8_COMPONENTS`. The dew point that this implies is good to a few kelvin.
     """
+    return _unstable(fractions, pressure, temperature, is_gas=True, to_liquid=True)
+
+
+def splits(fractions: Array, pressure: Array, temperature: Array) -> Mask:
+    """True where the mixture, be it a gas or a liquid, has a lower Gibbs energy as two phases. Water is left out."""
+    boils, drops = (_unstable(fractions, pressure, temperature, is_gas=False, to_liquid=way) for way in (False, True))
+    return boils | drops
+
+
+def _unstable(fractions: Array, pressure: Array, temperature: Array, *, is_gas: bool, to_liquid: bool) -> Mask:
+    """Whether a trial liquid, or else a vapour, forms. Unless the feed `is_gas`, it takes its more stable root."""
     feed = fractions * _NOT_WATER
     feed /= feed.sum(axis=1, keepdims=True)
     reduced_pressure, reduced = pressure[:, None] / CRITICAL_PRESSURES, temperature[:, None] / CRITICAL_TEMPERATURES
     attraction = np.sqrt(0.45724 * reduced_pressure) / reduced * np.abs(1 + _ALPHA_SLOPE * (1 - np.sqrt(reduced)))
     volume = 0.07780 * reduced_pressure / reduced
-    of_gas = _log_fugacity_coefficients(feed, attraction, volume, liquid=False)
+    of_feed = _log_fugacity_coefficients(feed, attraction, volume, liquid=False)
+    if not is_gas:
+        as_liquid = _log_fugacity_coefficients(feed, attraction, volume, liquid=True)
+        of_feed = np.where((feed * (as_liquid - of_feed)).sum(axis=1, keepdims=True) < 0, as_liquid, of_feed)
     boiling = wilson_pressure(temperature[:, None], CRITICAL_TEMPERATURES, CRITICAL_PRESSURES, ACENTRIC_FACTORS)
-    # The trial liquid holds feed·exp(enrichment) of each component.
-    enrichment = np.log(pressure[:, None] / boiling)
+    # The trial phase holds feed·exp(enrichment) of each component.
+    enrichment = np.log(pressure[:, None] / boiling) * (1 if to_liquid else -1)
     unstable, undecided = np.zeros(len(feed), dtype=bool), np.arange(len(feed))
     for _ in range(40):
         trial = feed * np.exp(enrichment)
-        liquid = trial / trial.sum(axis=1, keepdims=True)
-        improved = of_gas - _log_fugacity_coefficients(liquid, attraction, volume, liquid=True)
+        shares = trial / trial.sum(axis=1, keepdims=True)
+        improved = of_feed - _log_fugacity_coefficients(shares, attraction, volume, liquid=to_liquid)
         change = improved - enrichment
         below_tangent = 1 - (trial * (change + 1)).sum(axis=1) < -1e-7
         unstable[undecided[below_tangent]] = True
-        going = ~below_tangent & ((liquid * change**2).sum(axis=1) > 1e-6)
+        going = ~below_tangent & ((shares * change**2).sum(axis=1) > 1e-6)
         if not going.any():
             break
         undecided, enrichment = undecided[going], improved[going]
-        feed, attraction, volume, of_gas = feed[going], attraction[going], volume[going], of_gas[going]
+        feed, attraction, volume, of_feed = feed[going], attraction[going], volume[going], of_feed[going]
     return unstable
 
 

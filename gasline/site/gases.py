@@ -149,6 +149,14 @@ class Gas(Table):
             if name not in known:
                 yield f'"{self.equation}" needs `{name}`, as an input or in the gas\'s table'
 
+    def problems_when_dense(self, inputs: Collection[str]) -> Iterator[str]:
+        """Why a run with these inputs cannot meter this gas with `phase = "dense"`."""
+        if (self.type, self.equation) != ("carbon-dioxide", "gerg-2008"):
+            yield '`phase = "dense"` needs a gas with type = "carbon-dioxide" and equation = "gerg-2008"'
+        for name in ("relative_humidity", "absolute_humidity"):
+            if name in inputs:
+                yield f'`{name}` applies only to a gas; with `phase = "dense"`, give `water` in the analysis'
+
 
 def _checked(shares: dict[str, float], known: Collection[str]) -> dict[str, float]:
     for name, share in shares.items():

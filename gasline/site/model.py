@@ -47,6 +47,8 @@ class Site(Table):
         yield from run.problems_with(inputs)
         if run.gas in self.gases:
             yield from self.gases[run.gas].problems_with(inputs)
+            if run.phase == "dense":
+                yield from self.gases[run.gas].problems_when_dense(inputs)
         if gauge and "barometric_pressure" not in inputs:
             yield 'a gauge pressure needs `barometric_pressure`, live or constant: { value = "101.325 kPa" }'
 

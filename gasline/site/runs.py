@@ -20,6 +20,8 @@ class Run(Table):
     station: Name
     description: str | None = None
     gas: str
+    # "dense" is carbon dioxide as a liquid, or above its critical pressure.
+    phase: Literal["gas", "dense"] = "gas"
     meter: MeterTable
     pipe: Pipe | None = None
     thermowell: Thermowell | None = None
@@ -55,6 +57,8 @@ class Run(Table):
             raise ValueError(f"a `{'thermowell' if self.thermowell else 'hot_wire'}` needs `meter.pipe_diameter`")
         if self.pipe and bore and self.pipe.outer_diameter <= bore:
             raise ValueError("`pipe.outer_diameter` must be larger than `meter.pipe_diameter`")
+        if self.phase == "dense" and self.meter.type == "critical-nozzle":
+            raise ValueError('a critical nozzle meters only gas; remove `phase = "dense"`, or choose another meter')
         for name in self.uncertainty.model_fields_set:
             stated = getattr(self.uncertainty, name)
             if isinstance(stated, StatedError) and stated.of_span and self.span(name) is None:
