@@ -1,8 +1,10 @@
 """The rules of a Sparkplug host, without a server. The encoding is checked against another's in test_sparkplug_peer."""
 
 import math
+import random
 import struct
 import zlib
+from bisect import bisect_right
 
 import pytest
 
@@ -240,3 +242,128 @@ def test_a_compressed_payload_is_bounded_once_unpacked():
     bomb = Payload(uuid=b"SPBV1.0_COMPRESSED", body=zlib.compress(Payload(body=bytes(100_000)).SerializeToString()))
     edge.raw("NBIRTH", bomb.SerializeToString())
     assert "unpacks to more than `max_payload`" in edge.store.reasons[0]
+
+
+def test_unmarked_metrics_from_before_the_birth_go_to_their_times():
+    for sent in (0, -60):
+        edge = Edge()
+        edge.be_born({"name": b"P", "alias": 0, "datatype": DOUBLE, "double_value": 20, "timestamp": ms(0)})
+        old = ({"alias": 0, "double_value": value, "timestamp": ms(value - 70)} for value in (9, 10))
+        assert edge.send("DDATA", *old, timestamp=ms(sent)) == [(0, at(-61), 9, GOOD), (0, at(-60), 10, GOOD)]
+        edge.wait(30)
+        assert {row[2:] for row in edge.store.rows if row.time >= at(0)} == {(20, GOOD)}
+
+
+def test_a_change_just_before_the_birth_was_sent_is_live():
+    edge = Edge()
+    edge.be_born({"name": b"P", "alias": 0, "datatype": DOUBLE, "double_value": 20, "timestamp": ms(-30)})
+    edge.change(21, timestamp=ms(-1))
+    assert set(edge.wait(30)) == {21}
+
+
+def test_a_device_is_stale_from_the_time_in_its_death():
+    edge = Edge()
+    edge.be_born()
+    edge.wait(40)
+    edge.send("DDEATH", timestamp=ms(20))
+    assert [math.isnan(edge.value_at(second)) for second in (19, 20, 30, 40)] == [False, True, True, True]
+
+
+def test_a_node_that_counts_in_local_time():
+    edge = Edge(time_format="local-epoch", timezone="-06:00")
+    edge.be_born()
+    edge.wait(9)
+    assert edge.send("DDATA", {"alias": 0, "double_value": 1}, timestamp=ms(9 - 6 * 3600)) == [(0, at(9), 1, GOOD)]
+
+
+class Station(Edge):
+    """P and T, of which the node stores the changes while it is away from second 100 to second 700."""
+
+    def __init__(self, heard_before=True):
+        super().__init__(("g/n/d", "P"), ("g/n/d", "T"))
+        if heard_before:
+            self.be_born_with(50, 15)
+            self.wait(115)
+            self.die()
+        self.second = 700
+
+    def be_born_with(self, *values):
+        named = enumerate(zip((b"P", b"T"), values, strict=True))
+        self.be_born(*({"name": name, "alias": n, "datatype": DOUBLE, "double_value": v} for n, (name, v) in named))
+
+    def forward(self, channel, second, value, marked=True):
+        self.send("DDATA", {"alias": channel, "double_value": value, "timestamp": ms(second), "is_historical": marked})
+
+    def good_values(self, channel, seconds):
+        """For each second the value if it is good and not stale, else None."""
+        rows = sorted({row.time: row for row in self.store.rows if row.channel == channel}.values())
+        found = (rows[: bisect_right(rows, at(second), key=lambda row: row.time)][-1:] for second in seconds)
+        return [
+            last[0].value if last and last[0].state == GOOD and at(second - 30) < last[0].time else None
+            for second, last in zip(seconds, found, strict=True)
+        ]
+
+
+@pytest.mark.parametrize("marked", [True, False])
+@pytest.mark.parametrize("heard_before", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_forwarded_outage_is_filled_for_metrics_that_changed_and_those_that_did_not(seed, heard_before, marked):
+    chance, edge = random.Random(seed), Station(heard_before)
+    changes = {second: chance.random() for second in range(101, 690, chance.choice([7, 45, 200]))}
+    edge.be_born_with(changes[max(changes)], 15)
+    for second in chance.sample(list(changes), len(changes)):
+        edge.forward(0, second, changes[second], marked)
+        edge.wait(3 * (chance.random() < 0.1))
+    edge.wait(5)
+    seconds = range(101, 700)
+    assert edge.good_values(0, seconds) == [changes[max(s for s in changes if s <= second)] for second in seconds]
+    assert set(edge.good_values(1, seconds)) == {15}
+
+
+def test_an_outage_without_stored_changes_stays_empty():
+    edge = Station()
+    edge.be_born_with(50, 15)
+    edge.wait(10)
+    assert set(edge.good_values(1, range(116, 700))) == {None}
+
+
+def test_time_in_which_the_node_may_have_been_off_is_not_filled():
+    edge = Station()
+    edge.be_born_with(51, 15)
+    edge.forward(0, 150, 51)
+    edge.wait(10)
+    assert edge.good_values(1, [140, 200, 690]) == [15, None, None]
+
+
+@pytest.mark.parametrize("fault", ["a change never comes", "a message is lost"])
+def test_a_filling_in_doubt_is_not_good(fault):
+    edge = Station()
+    born = 51, 16 if fault == "a change never comes" else 15
+    edge.be_born_with(*born)
+    for second in range(150, 700, 50):
+        edge.seq += fault == "a message is lost" and second == 300
+        edge.forward(0, second, 51)
+    edge.be_born_with(*born)
+    edge.wait(10)
+    assert set(edge.good_values(1, range(116, 700))) == {None}
+
+
+def test_a_metric_taken_as_unchanged_is_corrected_by_its_late_change():
+    edge = Station(heard_before=False)
+    edge.be_born_with(51, 15)
+    for second in range(150, 700, 50):
+        edge.forward(0, second, 51)
+    edge.wait(10)
+    edge.forward(1, 400, 15)
+    edge.wait(10)
+    assert edge.good_values(1, [150, 399, 400, 699]) == [None, None, 15, 15]
+
+
+def test_a_long_outage_is_filled_as_the_bus_has_room(monkeypatch):
+    monkeypatch.setattr("gasline_ingest.source.MOST_READINGS", 20)
+    edge = Station()
+    edge.be_born_with(51, 15)
+    for second in range(150, 700, 50):
+        edge.forward(0, second, 51)
+    assert max(len(edge.wait(1)) for _ in range(30)) < 25
+    assert set(edge.good_values(1, range(100, 700))) == {15}

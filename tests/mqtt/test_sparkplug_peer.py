@@ -100,7 +100,9 @@ async def test_state_is_announced_defended_and_withdrawn(mosquitto, watcher):
         await eventually(lambda: len(watcher.states()) == 3)
     await eventually(lambda: len(watcher.states()) == 4)
     assert birth["online"] is True
-    assert watcher.states()[2:] == [birth, {**birth, "online": False}]
+    again, death = watcher.states()[2:]
+    assert (again, death["online"]) == (birth, False)
+    assert death["timestamp"] > birth["timestamp"]
     with gateway(mosquitto.port) as late:
         late.listen(STATE)
         [message] = await eventually(lambda: late.heard)

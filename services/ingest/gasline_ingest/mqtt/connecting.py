@@ -22,6 +22,12 @@ log = logging.getLogger(__name__)
 
 
 _REFUSED = 128
+_REFUSALS = {
+    0x95: "it does not fit the broker's largest packet",
+    0x97: "the broker allows no more subscriptions; name a few wide filters in `subscribe`",
+    0x9E: "the broker has no shared subscriptions; remove `share_group`",
+    0xA2: "the broker allows no wildcards",
+}
 # A take-over between our own processes costs a connection or two.
 _SUSPICIOUS = 3
 # Well over the longest pause after which another gasline connects again.
@@ -108,13 +114,20 @@ async def subscribe(
     """One refused topic costs only its own inputs."""
     granted = await connection.subscribe([prefix + topic for topic in filters])
     refused = [topic for topic, code in granted.items() if code >= _REFUSED]
+    why = {topic: _REFUSALS.get(granted[topic], "check its access rules") for topic in refused}
     for topic in refused:
-        reason = f"the broker refused the subscription to {topic}; check its access rules"
+        reason = f"the broker refused the subscription to {topic}; {why[topic]}"
         sink.reject(topic, reason)
         for channel in channels_under(topic.removeprefix(prefix)):
             sink.absent(channel.index, reason)
     if len(refused) == len(filters):
-        raise SourceError(f"the broker refused every subscription, such as {refused[0]}; check its access rules")
+        raise SourceError(f"the broker refused every subscription, such as {refused[0]}; {why[refused[0]]}")
+    if connection.shortened_session is not None:
+        log.warning(
+            "source %s: the broker keeps the session for only %d s, less than `session_expiry`",
+            sink.health.name,
+            connection.shortened_session,
+        )
     if 0 in granted.values():
         log.warning("source %s: the broker grants only QoS 0, so it keeps nothing during an outage", sink.health.name)
 
@@ -125,6 +138,9 @@ class IdConflicts:
     def __init__(self, sink: Sink, client_id: str) -> None:
         self._sink, self._client_id = sink, client_id
         self._evictions = 0
+        # Whether a connection has got past its subscriptions since the broker began to hang up.
+        self._subscribed = False
+        self._problem: str | None = None
         self._timer: asyncio.TimerHandle | None = None
 
     @contextmanager
@@ -137,24 +153,43 @@ class IdConflicts:
             evicted = True
             if self._evictions + 1 < _SUSPICIOUS:
                 raise
+            if not self._subscribed:
+                raise SourceError(
+                    "the broker closes the connection whenever gasline subscribes; check its access rules, and its "
+                    "limits on the size of a packet and the number of subscriptions"
+                ) from None
             raise SourceError(
                 f"the broker keeps closing the connection; another client probably uses the id {self._client_id} and "
                 "takes part of the messages; give each site its own [site] name, or set `client_id`"
             ) from None
         finally:
             self._evictions = self._evictions + 1 if evicted else 0
+            self._subscribed &= evicted
+            self._problem = None
             if self._timer:
                 self._timer.cancel()
 
     def connected(self) -> None:
         """In place of `Sink.connected`."""
         self._timer = asyncio.get_running_loop().call_later(_CALM, self._lasted)
-        if self._evictions < _SUSPICIOUS:
+        self._subscribed = True
+        self._show()
+
+    def report(self, problem: str | None) -> None:
+        """Something that keeps the source down though its connection goes on, or None when that is over."""
+        if problem != self._problem:
+            self._problem = problem
+            self._show()
+
+    def _show(self) -> None:
+        if self._problem:
+            self._sink.down(self._problem)
+        elif self._evictions < _SUSPICIOUS:
             self._sink.connected()
 
     def _lasted(self) -> None:
         self._evictions = 0
-        self._sink.connected()
+        self._show()
 
 
 class RateLimit:

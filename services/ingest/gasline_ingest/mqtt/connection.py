@@ -3,12 +3,16 @@
 import asyncio
 import socket
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, cast
 
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
+
 from gasline import clock
 from gasline.site.mqtt import MqttSourceTable
+from gasline.site.topics import is_wild
 from gasline_ingest.mqtt.backlog import Backlog
 from gasline_ingest.mqtt.framing import PING, PONG, Framer, Message, ProtocolError, acknowledgements
 from gasline_ingest.mqtt.protocol import ClientSession, Protocol
@@ -18,12 +22,23 @@ _TICK = 0.5
 _GOODBYE = 0.5
 _CONNACK = 0x20
 _MOST_UNREAD = 1_000_000
-_FILTERS_PER_PACKET = 500
+_DISCONNECT = 0xE0
+# The most that AWS IoT takes.
+_FILTERS_PER_PACKET = 8
+_PACKETS_AT_ONCE = 50
+# MQTT 3.1.1 cannot announce a limit, so subscriptions stay below any that a broker is likely to have.
+_MODEST_PACKET = 1000
+# All of a SUBSCRIBE but its filters, and what each filter takes beside its text.
+_PACKET_HEAD, _FILTER_HEAD = 8, 3
+_TOO_LARGE, _NO_SHARING, _NO_WILDCARDS = 0x95, 0x9E, 0xA2
+# A normal end, one without a reason, and a session taken over: what a second client with our id may cause.
+_EVICTIONS = (0x00, 0x80, 0x8E)
 _QUICK_ACK = getattr(socket, "TCP_QUICKACK", None)
 _ADVICE = {
     "Not authorized": "check `username` and `password`",
     "Bad user name or password": "check `username` and `password`",
     "Client identifier not valid": "give a `client_id` that it accepts",
+    "Packet too large": "raise the broker's limit on the size of a packet",
     "Session taken over": "another client uses the same id; give each site its own [site] name, or set `client_id`",
 }
 
@@ -52,9 +67,11 @@ class Connection(asyncio.Protocol):
         self._framer = Framer(version5, round(table.max_payload))
         self._backlog = Backlog()
         self._paho = Protocol(table, identity, version5, self._write)
-        self._paho.on_connect, self._paho.on_disconnect = self._on_connect, self._on_disconnect
+        self._paho.on_connect = self._on_connect
         self._paho.on_subscribe = self._on_subscribe
-        self._opened = clock.now()
+        self._opened, self._identity, self._session_expiry = clock.now(), identity, round(table.session_expiry)
+        # What the broker has announced of itself, over MQTT 5.
+        self._announced: Any = None
         self._heard = self._accepted = self._leaving = False
         self._failure: SourceError | None = None
         self._changed = asyncio.Event()
@@ -66,26 +83,57 @@ class Connection(asyncio.Protocol):
         self._silence = 0.0
         self._pinged = 0
 
+    @property
+    def shortened_session(self) -> int | None:
+        """The seconds for which the broker keeps a persistent session, if that is less than was asked for."""
+        seconds = getattr(self._announced, "SessionExpiryInterval", self._session_expiry)
+        return seconds if self._identity.persistent and seconds < self._session_expiry else None
+
     async def accepted(self) -> None:
         while not self._accepted:
             await self._change()
 
     async def subscribe(self, filters: Sequence[str]) -> dict[str, int]:
         """What the broker grants for each filter: a QoS, or from 128 up a refusal. Keep receiving meanwhile."""
-        granted: dict[str, int] = {}
-        for start in range(0, len(filters), _FILTERS_PER_PACKET):
-            part = filters[start : start + _FILTERS_PER_PACKET]
-            number = self._paho.ask_for(part)
-            while number not in self._granted:
-                await self._change()
-            granted.update(zip(part, self._granted.pop(number), strict=False))
+        granted = {topic: code for topic in filters if (code := self._refusal(topic))}
+        parts = list(self._packets_of([topic for topic in filters if topic not in granted]))
+        for start in range(0, len(parts), _PACKETS_AT_ONCE):
+            for number, part in [(self._paho.ask_for(part), part) for part in parts[start : start + _PACKETS_AT_ONCE]]:
+                while number not in self._granted:
+                    await self._change()
+                granted.update(zip(part, self._granted.pop(number), strict=False))
         return granted
 
+    def _refusal(self, topic: str) -> int | None:
+        """Asking for what the broker has said that it cannot do would cost the connection."""
+        size = _PACKET_HEAD + _FILTER_HEAD + len(topic.encode())
+        if size > getattr(self._announced, "MaximumPacketSize", size):
+            return _TOO_LARGE
+        if topic.startswith("$share/") and not getattr(self._announced, "SharedSubscriptionAvailable", 1):
+            return _NO_SHARING
+        if is_wild(topic) and not getattr(self._announced, "WildcardSubscriptionAvailable", 1):
+            return _NO_WILDCARDS
+        return None
+
+    def _packets_of(self, filters: Sequence[str]) -> Iterator[list[str]]:
+        room = getattr(self._announced, "MaximumPacketSize", _MODEST_PACKET) - _PACKET_HEAD
+        part: list[str] = []
+        for topic in filters:
+            size = sum(_FILTER_HEAD + len(each.encode()) for each in (*part, topic))
+            if part and (size > room or len(part) == _FILTERS_PER_PACKET):
+                yield part
+                part = []
+            part.append(topic)
+        if part:
+            yield part
+
     def unsubscribe(self, topic: str) -> None:
-        self._paho.unsubscribe(topic)
+        if self._refusal(topic) is None:
+            self._paho.unsubscribe(topic)
 
     def publish(self, topic: str, payload: bytes, *, qos: int = 0, retain: bool = False) -> None:
-        self._paho.publish(topic, payload, qos, retain)
+        qos = min(qos, getattr(self._announced, "MaximumQoS", qos))
+        self._paho.publish(topic, payload, qos, retain and bool(getattr(self._announced, "RetainAvailable", 1)))
 
     async def receive(self) -> Batch:
         """The next batch, which is empty if it only brings a later `caught_up`. Raises SourceError at the end."""
@@ -164,7 +212,7 @@ class Connection(asyncio.Protocol):
         if messages:
             ids = [message.id for message in messages if message.id]
             self._unacknowledged += ids
-            self._backlog.received += len(ids)
+            self._backlog.receive(len(ids), arrival)
             self._post(messages, arrival)
 
     def _post(self, messages: list[Message], arrival: int) -> None:
@@ -177,8 +225,11 @@ class Connection(asyncio.Protocol):
 
     def _control(self, packet: bytes, arrival: int) -> None:
         if packet == PONG:
-            self._backlog.pong()
+            self._backlog.pong(arrival)
             self._post([], arrival)
+            return
+        if packet[0] == _DISCONNECT:
+            self._on_disconnect(packet)
             return
         try:
             in_order = self._paho.take(packet)
@@ -189,20 +240,29 @@ class Connection(asyncio.Protocol):
         elif not in_order:
             raise ProtocolError(f"a packet of type {packet[0] >> 4} cannot be read")
 
-    def _on_connect(self, _client: Any, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
+    def _on_connect(self, _client: Any, _data: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason == "Unsupported protocol version":
             self._fail(VersionRefused("the broker does not speak this version of MQTT; check `version`"))
         elif reason.is_failure:
             self._fail(SourceError(f"the broker refused the connection: {_in_words(reason)}"))
         else:
-            self._accepted = True
-            self._backlog.caught_up = 0 if flags.session_present else self._opened
+            self._accepted, self._announced = True, properties
+            if flags.session_present:
+                self._backlog.resume(self._identity.caught_up, clock.now())
+            else:
+                self._backlog.caught_up = self._opened
             self._ping()
             self._changed.set()
 
-    def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
-        if flags.is_disconnect_packet_from_server:
-            self._fail(HungUp(f"the broker closed the connection: {_in_words(reason)}"))
+    def _on_disconnect(self, packet: bytes) -> None:
+        """paho overlooks the reason unless properties follow it."""
+        body = next(index for index in range(1, len(packet)) if packet[index] < 128) + 1
+        code = packet[body] if body < len(packet) else 0
+        try:
+            reason = _in_words(ReasonCode(PacketTypes.DISCONNECT, identifier=code))
+        except (KeyError, ValueError):
+            reason = f"reason {code}"
+        self._fail((HungUp if code in _EVICTIONS else SourceError)(f"the broker closed the connection: {reason}"))
 
     def _on_subscribe(self, _client: Any, _data: Any, number: int, reasons: list[Any], _properties: Any) -> None:
         self._granted[number] = [reason.value for reason in reasons]

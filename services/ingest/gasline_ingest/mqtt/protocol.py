@@ -19,6 +19,8 @@ class ClientSession(NamedTuple):
     persistent: bool = False
     # The topic and the payload that the broker retains for us if the connection breaks.
     will: tuple[str, bytes] | None = None
+    # Up to when an earlier connection had received everything, or zero if that is not known.
+    caught_up: int = 0
 
 
 class _Pipe:

@@ -51,7 +51,7 @@ class PersistentSession:
         sink, read, acknowledge = self._sink, self._reader.read, connection.acknowledge_oldest
         when_safe = sink.when_confirmed if self._identity.persistent else lambda callback: callback()
         while True:
-            messages, arrival, prompt, _ = await connection.receive()
+            messages, arrival, prompt, caught_up = await connection.receive()
             for message in messages:
                 try:
                     if not read(message, arrival, prompt):
@@ -62,6 +62,8 @@ class PersistentSession:
                     sink.reject(message.topic.decode(errors="replace"), reason, message.payload or b"")
                 if message.id:
                     when_safe(acknowledge)
+            if caught_up > self._identity.caught_up:
+                self._identity = self._identity._replace(caught_up=caught_up)
             await self._rate_limit.after(len(messages))
             await sink.room()
 

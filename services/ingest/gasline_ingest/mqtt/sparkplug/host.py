@@ -1,8 +1,11 @@
 """The edge nodes that a source reads, and which of them each message is for. No I/O."""
 
+from collections.abc import Callable
+
 from gasline.site.mqtt import MqttSourceTable
 from gasline.site.topics import SPARKPLUG, SparkplugAddress, sparkplug_address
 from gasline_ingest.mqtt.formats.item import Refused
+from gasline_ingest.mqtt.formats.times import time_reader
 from gasline_ingest.mqtt.framing import Message
 from gasline_ingest.mqtt.reader import too_large
 from gasline_ingest.mqtt.routing import targets_of
@@ -30,6 +33,15 @@ def command_topic(group: str, node: str) -> str:
     return f"{SPARKPLUG}/{group}/NCMD/{node}"
 
 
+def _time_reader(assignment: Assignment[MqttSourceTable]) -> Callable[[int, int], int]:
+    table = assignment.table
+    if table.time_format is None:
+        return lambda stamp, _: stamp * 1000
+    read = time_reader(table.time_format, table.zone or assignment.settings.zone)
+    # One microsecond stands for a time that is there but cannot be believed.
+    return lambda stamp, arrival: (read(stamp, arrival) or 1) if stamp else 0
+
+
 class Host:
     def __init__(self, assignment: Assignment[MqttSourceTable], sink: Sink) -> None:
         self._table, self._sink = assignment.table, sink
@@ -37,15 +49,23 @@ class Host:
         for channel in assignment.channels:
             group, node, device = sparkplug_address(channel.input.topic or "")
             wanted.setdefault((group, node), {}).setdefault(device, []).append(channel)
-        shared = Shared(assignment, sink, Values(sink, self._table.decimal_mark), TimeRule(len(assignment.channels)))
+        shared = Shared(
+            assignment,
+            sink,
+            Values(sink, self._table.decimal_mark),
+            TimeRule(len(assignment.channels)),
+            _time_reader(assignment),
+        )
         self.nodes = {
             key: Node(shared, {device: targets_of(channels) for device, channels in devices.items()})
             for key, devices in wanted.items()
         }
-        # All devices of a node count in its sequence, so all are heard.
+        # All devices of a node count in its sequence, so all are heard. One filter with # would do on most
+        # brokers, but AWS IoT would not match the node's own topics with it.
         self.filters = {
-            f"{SPARKPLUG}/{group}/+/{node}/#": [channel for channels in devices.values() for channel in channels]
+            f"{SPARKPLUG}/{group}/+/{node}{below}": [channel for channels in devices.values() for channel in channels]
             for (group, node), devices in wanted.items()
+            for below in ("", "/+")
         }
 
     def read(self, message: Message, arrival: int) -> None:
@@ -71,6 +91,9 @@ class Host:
 
     def rebirths_due(self, now: int) -> list[str]:
         return [command_topic(*key) for key, node in self.nodes.items() if node.wants_rebirth(now)]
+
+    def waiting_for_birth(self) -> set[str]:
+        return {command_topic(*key) for key, node in self.nodes.items() if not node.in_order}
 
     def disconnected(self) -> None:
         for node in self.nodes.values():

@@ -6,9 +6,10 @@ from gasline.site.topics import SPARKPLUG
 
 
 class HostState:
-    """Of one connection. Sparkplug 3.0 pairs a birth with its death by one shared timestamp."""
+    """Of one connection. Sparkplug 3.0 pairs a birth with its will by one shared timestamp."""
 
     def __init__(self, host_id: str, version: str, now: int) -> None:
+        self._version, self._connected = version, now
         if version == "2.2":
             self.topic, self.online, self.offline = f"STATE/{host_id}", b"ONLINE", b"OFFLINE"
         else:
@@ -16,6 +17,12 @@ class HostState:
             self.online, self.offline = (
                 msgspec.json.encode({"online": online, "timestamp": now // 1000}) for online in (True, False)
             )
+
+    def farewell(self, now: int) -> bytes:
+        """A death that the host publishes itself has the time of leaving. Nodes ignore one that predates the birth."""
+        if self._version == "2.2":
+            return self.offline
+        return msgspec.json.encode({"online": False, "timestamp": max(now, self._connected) // 1000})
 
 
 def says_online(payload: bytes | None) -> bool:
