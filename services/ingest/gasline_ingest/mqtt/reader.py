@@ -27,7 +27,7 @@ class Reader:
         self._sink, self._probe = sink, assignment.probe
         self._read_time = time_reader(table.time_format, table.zone or assignment.settings.zone)
         self._values = Values(sink, table.decimal_mark)
-        self._rule = TimeRule(len(assignment.channels))
+        self._rule = TimeRule(len(assignment.channels), sink)
 
     def read(self, message: Message, arrival: int, prompt: bool) -> bool:
         """Put the message's readings, or reject it. Returns whether any input listens to its topic."""
@@ -55,15 +55,12 @@ class Reader:
         return True
 
     def _put(self, message: Message, items: list[Item], targets: Targets, arrival: int, prompt: bool) -> None:
-        put, choose, retained = self._sink.put, self._rule.choose, message.retained
-        last: Any = _UNREAD
-        own, undated = None, False
+        put, place, retained = self._sink.put, self._rule.place, message.retained
+        undated = False
         # Arrival is a reading's proper time only where the source expects no other.
         unstamped = GOOD if prompt and not self._table.time_path else TIME_REPLACED
-        for path, written, stamp, verdict in items:
-            if stamp is not last and path in targets:
-                last, own = stamp, None if stamp is None else self._read_time(stamp, arrival)
-            for channel, element in targets.get(path, ()):
+        for own, (path, written, stamp, verdict) in self._oldest_first(items, targets, arrival):
+            for channel, element in targets[path]:
                 if type(written) is float and element is None and not verdict and isfinite(written):
                     value, state = written, GOOD
                 else:
@@ -77,10 +74,24 @@ class Reader:
                 elif stamp is None:
                     put(channel, arrival, value, state or unstamped)
                 else:
-                    time, replaced = choose(channel, value, own, arrival)
-                    put(channel, time, value, state or replaced)
+                    place(channel, value, state, own, arrival)
         if undated:
             self._reject(message, "a retained value without a time of its own may be of any age")
+
+    def _oldest_first(self, items: list[Item], targets: Targets, arrival: int) -> list[tuple[int | None, Item]]:
+        """The wanted items after their times. Samples listed newest first would look like a clock that steps back."""
+        timed: list[tuple[int | None, Item]] = []
+        last: Any = _UNREAD
+        own, stamps = None, 0
+        for item in items:
+            if item[0] in targets:
+                if item[2] is not last:
+                    last, stamps = item[2], stamps + 1
+                    own = None if last is None else self._read_time(last, arrival)
+                timed.append((own, item))
+        if stamps > 1:
+            timed.sort(key=lambda entry: entry[0] or arrival)
+        return timed
 
     def _reject(self, message: Message, reason: str) -> None:
         self._sink.reject(message.topic.decode(errors="replace"), reason, message.payload or b"")

@@ -53,7 +53,7 @@ class Host:
             assignment,
             sink,
             Values(sink, self._table.decimal_mark),
-            TimeRule(len(assignment.channels)),
+            TimeRule(len(assignment.channels), sink),
             _time_reader(assignment),
         )
         self.nodes = {
