@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from gasline.clock import zone_named
 from gasline.site.inputs import Input
-from gasline.site.json_path import EVERY, steps_of
+from gasline.site.json_path import steps_of
 from gasline.site.paths import ExistingFile
 from gasline.site.table import Duration, Name, Size, Table, check_together, url_with
 from gasline.site.topics import check_filter, covers, is_wild, sparkplug_address
@@ -94,8 +94,7 @@ class MqttSourceTable(Table):
     @field_validator("time_path", "quality_path")
     @classmethod
     def _a_path(cls, path: str) -> str:
-        if EVERY in steps_of(path):
-            raise ValueError(f'write "{path}" without [*] and what is before it; it is looked for in each entry')
+        steps_of(path)
         return path
 
     @field_validator("time_format")

@@ -97,6 +97,7 @@ def test_every_entry_of_a_list(order):
     sent = {"history": [{"ts": T + second, "dp": 10 + second} for second in range(3)][::order]}
     [(path, rows)] = offered([sent]).items()
     assert (path, sorted(rows)) == ("history[*].dp", [(AT + second * SECOND, 10 + second, GOOD) for second in range(3)])
+    assert read([sent], path, time_path="history[*].ts") == rows == sorted(rows)
 
 
 SHAPES = {
@@ -183,6 +184,7 @@ def test_a_value_that_the_gateway_calls_bad_is_bad_wherever_it_says_so(payload, 
         ("thingsboard", {"dp": 1, "quality": "bad"}),
         ("telegraf", {"fields": {"dp": 1}, "tags": {"quality": "bad"}}),
         ("telegraf", {"fields": {"dp": 1, "dp_status": "Bad"}}),
+        ("opcua-json", {"dp": {"Value": 1, "Quality": "Bad"}}),
         ("kepware", {"values": [{"id": "dp", "v": 1, "quality": False}]}),
     ],
 )
@@ -266,7 +268,6 @@ def test_w_and_s_tell_the_repeated_hour_apart():
         ({"time_path": "ts", "time_format": "%H:%M"}, "not a time format"),
         ({"time_path": "ts", "time_format": "%d%d"}, "not a time format"),
         ({"time_format": "local-epoch"}, "needs a `time_path`"),
-        ({"time_path": "history[*].ts"}, "each entry"),
         ({"quality_codes": SIEMENS}, "needs a `quality_path`"),
         ({"quality_path": "qc", "quality_codes": {"good": [1], "bad": ["1"]}}, "two meanings"),
     ],

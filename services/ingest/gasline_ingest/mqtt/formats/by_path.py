@@ -73,8 +73,8 @@ class ByPath:
         self._whole = "" in paths
         self._nameless = {path for group in self._groups for path, last, _ in group.leaves if last in VALUE_KEYS}
         self._several = {path for path in paths if any(s is EVERY or type(s) is tuple for s in steps_of(path))}
-        self._time = steps_of(time_path or "")
-        self._quality = steps_of(quality_path or "")
+        self._time = _within_entry(steps_of(time_path or ""))
+        self._quality = _within_entry(steps_of(quality_path or ""))
         self._stated_key = self._quality[-1] if self._quality else None
         self._read_stated = marks.stated_reader(str(self._stated_key), codes)
         self._unmarked = UNCERTAIN if self._quality else GOOD
@@ -202,6 +202,11 @@ class ByPath:
 
 
 _NOTHING_AROUND = _Around()
+
+
+def _within_entry(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    """A time or a mark is looked for in every object around a value, so `history[*].ts` is just `ts`."""
+    return steps[len(steps) - steps[::-1].index(EVERY) :] if EVERY in steps else steps
 
 
 def _name_of(steps: tuple[Step, ...]) -> str:

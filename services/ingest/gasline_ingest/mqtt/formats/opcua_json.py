@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from gasline_ingest.mqtt.formats import marks
 from gasline_ingest.mqtt.formats.document import parse, records
 from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Item, Refused, joined, read_quality
 from gasline_ingest.mqtt.formats.origins import Origins
@@ -12,6 +13,7 @@ _DATA_VALUE_KEYS = frozenset(("Value", "Body", "Status", "StatusCode", "SourceTi
 # OPC Publisher's samples have no writer, and name their node instead.
 _WRITER_KEYS = ("DataSetWriterId", "DataSetWriterName", "DisplayName", "NodeId")
 _TYPE_KEYS = ("TypeId", "UaTypeId", "Encoding", "UaEncoding")
+_OTHER_MARKS = marks.MARK_KEYS - _DATA_VALUE_KEYS
 _SUBCODE = 0x0FFF0000
 _WITHOUT_DATA = ("ua-metadata", "ua-keepalive", "ua-status", "ua-connection", "ua-application", "ua-endpoints")
 
@@ -107,6 +109,8 @@ def _field(field: Any) -> tuple[Any, Any, int]:
     if type(field) is not dict or _DATA_VALUE_KEYS.isdisjoint(field):
         return field, None, GOOD
     value, state = field.get("Value", field.get("Body")), _state(_code(field))
+    if not field.keys().isdisjoint(_OTHER_MARKS):
+        state = max(state, marks.of_object({key: field[key] for key in field.keys() & _OTHER_MARKS}))
     wrapper = value if type(value) is dict else field
     if type(value) is dict:
         value = value.get("Body", value.get("Value", value))
