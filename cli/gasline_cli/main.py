@@ -19,6 +19,7 @@ from gasline_cli.commands.hash_password import hash_password
 from gasline_cli.commands.init import init
 from gasline_cli.commands.replay.command import replay
 from gasline_cli.commands.report import report
+from gasline_cli.commands.rewind import rewind
 from gasline_cli.commands.run import run
 from gasline_cli.terminal import tolerate_any_encoding
 
@@ -40,6 +41,7 @@ for command in (
     replay,
     explain,
     report,
+    rewind,
     hash_password,
 ):
     app.command()(command)

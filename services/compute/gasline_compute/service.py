@@ -66,7 +66,7 @@ def _ran_ahead(closed: int, now: int) -> str | None:
         return None
     return (
         f"cycles are closed until {clock.iso(closed)}, {clock.span_in_words(closed - now)} ahead of this host's clock, "
-        "so every reading counts as late: the clock was ahead, or is behind now. See docs/clocks.md"
+        "so every reading counts as late: the clock was ahead, or is behind. If it is right now, see `gasline rewind`"
     )
 
 

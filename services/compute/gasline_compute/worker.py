@@ -46,10 +46,14 @@ class Saved(msgspec.Struct):
     outbox: list[tuple[str, bytes]]
 
 
+def checkpoint_key(partition: int) -> str:
+    return f"compute.{partition}"
+
+
 class Worker:
     def __init__(self, service: Service, partition: int, progress: Progress) -> None:
         self._service, self._bus, self._partition, self._progress = service, service.bus, partition, progress
-        self._checkpoint = Checkpoint(self._bus, f"compute.{partition}")
+        self._checkpoint = Checkpoint(self._bus, checkpoint_key(partition))
         self._saved_at = self._revised_at = 0.0
         self._early_at = self._totals_pieces = 0
 
