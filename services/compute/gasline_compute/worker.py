@@ -149,7 +149,7 @@ class Worker:
 
     async def _publish(self, results: Results) -> None:
         subject, progress = results_subject(self._partition), self._progress
-        for message in replace(results, closed=self._engine.published_until).messages():
+        for message in replace(results, closed=self._engine.published_until).messages(self._bus.max_message):
             progress.published = await self._bus.publish(subject, message, after=progress.published)
 
     async def _save(self, position: int) -> None:

@@ -114,5 +114,5 @@ class Publisher:
                     log.exception("source %s failed to acknowledge a message", health.name)
 
     async def _store(self, partition: int, readings: Readings) -> None:
-        for message in readings.messages():
+        for message in readings.messages(self._bus.max_message):
             await self._bus.publish(readings_subject(partition), message)
