@@ -1,39 +1,13 @@
-from datetime import date, datetime
+from datetime import date
 
 import numpy as np
 import pytest
 
-from gasline import clock
 from gasline.bus.readings import GAUGE
 from gasline.bus.records import latest_revisions, station_records
 from gasline.clock import HOUR, SECOND
 from gasline.quality import InputState
-from tests.support.engine import Rig
-
-T0 = clock.from_datetime(datetime.fromisoformat("2026-01-15T10:00:00Z"))
-PLATE = {"pressure": 4e6, "differential_pressure": 2e4, "temperature": 280.0, "ambient_temperature": 260.0}
-
-
-def at(seconds):
-    return T0 + round(seconds * SECOND)
-
-
-def plate(*seconds, **changed):
-    return [("plate", name, at(second), value) for second in seconds for name, value in (PLATE | changed).items()]
-
-
-def turbine(counts, first=0):
-    values = [
-        (first + second, {"pressure": 1e6, "temperature": 280.0, "volume_counter": count}) for second, count in counts
-    ]
-    return [("turbine", name, at(second), value) for second, row in values for name, value in row.items()]
-
-
-async def computed(site, rows, seconds):
-    rig = Rig(site, T0)
-    rig.accept(rows)
-    await rig.run_until(at(seconds))
-    return rig
+from tests.support.engine import PLATE, T0, Rig, at, computed, plate, turbine
 
 
 async def test_a_cycle_takes_the_latest_reading_until_it_is_stale(site):
@@ -281,8 +255,8 @@ async def test_readings_that_come_too_late_are_logged(site):
     await rig.revise()
     await rig.save()
     assert [(event.place, event.new[:10]) for event in rig.events if event.kind == "late-data"] == [
-        ("plate", "4 readings")
-    ] * 2
+        ("plate", "8 readings")
+    ]
     assert rig.totals()["plate"]["mass_kg"] == before["plate"]["mass_kg"]
 
 

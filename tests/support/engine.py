@@ -1,13 +1,19 @@
 """The cycle engine without a server, on a clock that the test turns."""
 
+from datetime import datetime
+
 import numpy as np
 
+from gasline import clock
 from gasline.bus.encoding import decode, encode
 from gasline.bus.readings import Readings, channel_key
 from gasline.clock import SECOND
 from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.cycles.engine import Engine, EngineState, new_state
 from gasline_compute.reading_store import Expired
+
+T0 = clock.from_datetime(datetime.fromisoformat("2026-01-15T10:00:00Z"))
+PLATE = {"pressure": 4e6, "differential_pressure": 2e4, "temperature": 280.0, "ambient_temperature": 260.0}
 
 
 class MemoryHistory:
@@ -64,6 +70,9 @@ class Rig:
         return results
 
     async def revise(self, once=False):
+        """Unless `once`, to the end, as when no more of any backlog comes."""
+        if not once:
+            await self.engine.advance(0, self.now + 60 * SECOND)
         while self.engine.late_count:
             async for results in self.engine.revise():
                 self._store(results)
@@ -93,3 +102,25 @@ class Rig:
         for row in range(len(results)):
             key = results.runs[results.run[row]], int(results.time[row])
             self.stored[key] = ({} if results.supersedes[row] else self.stored.get(key, {})) | results.row(row)
+
+
+def at(seconds):
+    return T0 + round(seconds * SECOND)
+
+
+def plate(*seconds, **changed):
+    return [("plate", name, at(second), value) for second in seconds for name, value in (PLATE | changed).items()]
+
+
+def turbine(counts, first=0):
+    values = [
+        (first + second, {"pressure": 1e6, "temperature": 280.0, "volume_counter": count}) for second, count in counts
+    ]
+    return [("turbine", name, at(second), value) for second, row in values for name, value in row.items()]
+
+
+async def computed(site, rows, seconds):
+    rig = Rig(site, T0)
+    rig.accept(rows)
+    await rig.run_until(at(seconds))
+    return rig

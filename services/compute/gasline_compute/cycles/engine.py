@@ -9,6 +9,7 @@ A cycle closes for the whole partition at once. The results of runs that need no
 enter the sums only when it closes.
 """
 
+from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from dataclasses import replace
@@ -24,9 +25,11 @@ from gasline.bus.results import Results
 from gasline.metrology.arrays import Integers
 from gasline_compute.cycles.arrivals import Arrivals
 from gasline_compute.cycles.calculator import BATCH, Calculator, grid
+from gasline_compute.cycles.late_readings import LateReadings
 from gasline_compute.cycles.revision import Revision, may_lack_fields
 from gasline_compute.cycles.site_changes import changes
 from gasline_compute.cycles.site_versions import BLOCK, SiteVersion, SiteVersions
+from gasline_compute.cycles.too_late import Spell, note_too_late, spell_events
 from gasline_compute.reading_store import Expired, Page, ReadingStore
 from gasline_compute.records.ledger import Ledger, LedgerState, new_ledger
 from gasline_compute.records.period_sums import PeriodSums
@@ -46,6 +49,7 @@ class EngineState(msgspec.Struct):
     recent: bytes
     late: dict[int, bytes] = {}
     software: str = ""
+    too_late: dict[str, Spell] = {}
 
 
 def new_state(definition: bytes, cycles: Calculator, now: int) -> EngineState:
@@ -67,11 +71,11 @@ class Engine:
         self._recent = Readings.decode(state.recent)
         self._arrived: list[Readings] = []
         self._unstored: list[Readings] = []
-        self._late = {block: [Readings.decode(data)] for block, data in state.late.items()}
+        self._late = LateReadings(state.late)
         self._pages: dict[int, Readings] = {}
         self._last_stored: tuple[bytes, Page] = b"", []
         self._known_arrivals: Arrivals | None = None
-        self._early_until = 0
+        self._early_until = self._now = 0
 
     @property
     def closed(self) -> int:
@@ -88,7 +92,12 @@ class Engine:
 
     @property
     def late_count(self) -> int:
-        return sum(len(part) for parts in self._late.values() for part in parts)
+        return len(self._late)
+
+    @property
+    def too_late(self) -> str | None:
+        """In words: a run whose readings have lately come too late to count."""
+        return next((f"run {run}: {spell.text}" for run, spell in self._state.too_late.items()), None)
 
     @property
     def published_until(self) -> int:
@@ -149,6 +158,8 @@ class Engine:
     async def advance(self, limit: int, now: int) -> Results | None:
         """Compute the next cycles, as far as `limit` and one batch allow. None means that none is due."""
         cycles, first, end = self.cycles, self.next_cycle, self._versions.block_end(self._state.block)
+        self._now = now
+        self._late.release(cycles.sampler, now)
         if min(first, end) > limit:
             return None
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
@@ -208,16 +219,21 @@ class Engine:
         self.ledger.close_periods(start, self.cycles.labels, self.cycles.calendar)
         if self.cycles is not before:
             # Or a counter that is taken out and put back would bring all that it counted meanwhile.
-            self._recent = self.cycles.sampler.own(self._recent)
+            sampler, was_read = self.cycles.sampler, before.sampler
+            self._recent = merged(
+                sampler.own(was_read.own(self._recent)), sampler.fresh(was_read.foreign(self._recent), start)
+            )
             for period in self.ledger.current:
                 period.relabel(self.cycles.labels)
         self._unstored = [self._recent]
+        if start == self.ledger.state.open["hourly"].start:
+            # A shared page must not grow old enough to expire while recent blocks still name it.
+            self._last_stored = b"", []
 
     async def revise(self) -> AsyncIterator[Results]:
-        """Take the late readings of the present block in, and those of the oldest other block."""
-        present = self._state.block
-        for block in sorted(self._late.keys() & {min(self._late, default=present), present}):
-            late = Readings.joined(self._late.pop(block))
+        """Take in the late readings of one past block, and those of the present one."""
+        for block in self._late.take_turn(self._state.block):
+            late = self._late.pop(block)
             try:
                 async for results in self._revise_block(block, late):
                     yield results
@@ -232,6 +248,7 @@ class Engine:
     async def _revise_block(self, block: int, late: Readings) -> AsyncIterator[Results]:
         version, end, present = self._versions.at(block), self._versions.block_end(block), block == self._state.block
         cycles = await self._versions.past_cycles(version)
+        await self._keep_for_a_later_version(cycles.sampler.foreign(late), block)
         periods = await self.ledger.periods_at(block, cycles.calendar)
         known = await self._read_pages(periods[0].blocks.get(block, []))
         revision = Revision(cycles, Readings.joined(known + self._unstored if present else known), late)
@@ -247,27 +264,41 @@ class Engine:
             periods[0].blocks.setdefault(block, []).append(await self._store.put(revision.news.encode()))
         self._pass_on(block, revision.carried_on(cycles.next_cycle(end) - cycles.step, end))
 
+    async def _keep_for_a_later_version(self, foreign: Readings, block: int) -> None:
+        """An input that the site file has gained since may have a reading from before that, and still fresh."""
+        start = self._versions.end(block, latest=self._state.block + 1)
+        if len(foreign) and start > self._state.block:
+            self._take_in(foreign)
+        elif len(foreign):
+            sampler = (await self._versions.past_cycles(self._versions.at(start))).sampler
+            if len(wanted := Readings.joined([sampler.fresh(foreign, start), sampler.foreign(foreign)])):
+                self._late.add(start, wanted)
+
     def _pass_on(self, block: int, readings: Readings) -> None:
         if len(readings) and block < self._state.block:
-            self._late.setdefault(self._versions.block_end(block), []).insert(0, readings)
+            following = self._versions.block_end(block)
+            urgent = following == self._state.block or self.in_doubt
+            self._late.pass_on(following, readings, None if urgent else self.cycles.sampler)
 
     def _defer(self, late: Readings) -> None:
         too_old = late.time < self.closed - self._late_window
         self._give_up(late[too_old])
         late = late[~too_old]
+        self._late.note_arrival(list(self._times_by_run(late[late.time < self._state.block])), self._now)
         blocks = self._versions.blocks_of(late.time)
         for block in np.unique(blocks).tolist():
-            self._late.setdefault(block, []).append(late[blocks == block])
+            self._late.add(block, late[blocks == block])
 
     def _give_up(self, readings: Readings) -> None:
-        sampler = self.cycles.sampler
-        readings = sampler.own(readings)
-        run, time = sampler.run_of[find(sampler.keys, readings.key)], readings.time
-        for index in np.unique(run).tolist():
-            times = time[run == index]
-            span = f"from {clock.iso(int(times.min()))} to {clock.iso(int(times.max()))}"
-            text = f"{len(times)} readings {span} came after their cycles had left the history, and are not counted"
-            self.events.append(Event(self.closed, "late-data", self.cycles.runs[index], None, text, __version__))
+        for run, times in self._times_by_run(readings).items():
+            note_too_late(self._state.too_late, run, times, self.closed)
+
+    def _times_by_run(self, readings: Readings) -> dict[str, list[int]]:
+        sampler, found = self.cycles.sampler, defaultdict(list)
+        own = sampler.own(readings)
+        for run, time in zip(sampler.run_of[find(sampler.keys, own.key)].tolist(), own.time.tolist(), strict=True):
+            found[self.cycles.runs[run]].append(time)
+        return found
 
     async def settle(self, now: int) -> tuple[EngineState, list[Records], list[Event]]:
         """The state to save, and what to publish once it is saved."""
@@ -276,10 +307,9 @@ class Engine:
         records = await self.ledger.issue(now, expire_before)
         await self._versions.store_past(state.block, expire_before)
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
-        late = {block: Readings.joined(parts).encode() for block, parts in self._late.items()}
-        events, self.events = self.events, []
+        events, self.events = self.events + spell_events(state.too_late, self.closed), []
         self._pages = {}
-        saved = msgspec.structs.replace(state, recent=self._recent.encode(), late=late)
+        saved = msgspec.structs.replace(state, recent=self._recent.encode(), late=self._late.saved())
         return saved, records, events
 
     async def _store_readings(self) -> None:

@@ -129,21 +129,24 @@ class Replay:
     def _input_settings(self, first: ArchiveRows, cycle: float) -> dict[str, InputSettings]:
         """A column comes before the run's own constant. A live input without a column is missing."""
         spacing = self._spacing / clock.SECOND
-        settings_by_run = live_settings(self._run, cycle)
+        settings = live_settings(self._run, cycle)
         for name in first.values:
             given = self._run.inputs.get(name)
             lifetime = (given and given.stale_after) or default_lifetime(name, cycle)
             if spacing >= lifetime and not (given and given.stale_after):
                 lifetime = 1.5 * spacing
                 self._stretched.append(name)
-            settings_by_run[name] = InputSettings(given, lifetime)
+            settings[name] = InputSettings(given, lifetime)
         pressure = self._run.inputs.get("pressure")
         gauge = first.gauge if "pressure" in first.values else bool(pressure and pressure.is_gauge)
-        at_hand = {name for name, setting in settings_by_run.items() if name in first.values or _stands_alone(setting)}
+        if not gauge and "barometric_pressure" not in first.values:
+            # Absolute pressures do not need it, so its absence says nothing against them.
+            settings.pop("barometric_pressure", None)
+        at_hand = {name for name, setting in settings.items() if name in first.values or _stands_alone(setting)}
         if problems := list(self._site.problems_with(self._run, at_hand, gauge=gauge)):
             hint = 'name a column after the input, or map one with --column "header=name [unit]"'
             raise InputError("\n".join(f"run {self._name}: {problem}; {hint}" for problem in problems))
-        return settings_by_run
+        return settings
 
     def _readings(self, chunk: ArchiveRows, rows: slice, time: Integers, keep_empty: bool) -> Readings:
         parts = []

@@ -1,6 +1,6 @@
 """From readings to operating points: the value of each input at the time of each cycle."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Sampler:
     def __init__(self, runs: Mapping[str, Run], settings_by_run: Sequence[Mapping[str, InputSettings]]) -> None:
         names = sorted({name for setting in settings_by_run for name in setting})
         self._inputs = inputs = {name: InputColumns(name, runs, settings_by_run) for name in names}
-        self._count = len(runs)
+        self._count, self._index = len(runs), {name: index for index, name in enumerate(runs)}
 
         def by_channel(columns: list[Integers]) -> Integers:
             return np.concatenate([np.empty(0, np.int64), *columns])
@@ -53,6 +53,19 @@ class Sampler:
     def own(self, readings: Readings, *, counters: bool = True) -> Readings:
         """Without the readings of inputs that these runs do not have."""
         return readings[np.append(counters | ~self._is_counter, False)[find(self.keys, readings.key)]]
+
+    def foreign(self, readings: Readings) -> Readings:
+        """Only the readings of inputs that these runs do not have."""
+        return readings[find(self.keys, readings.key) < 0]
+
+    def of_runs(self, readings: Readings, runs: Iterable[str]) -> Mask:
+        wanted = np.isin(self.run_of, [self._index[name] for name in runs if name in self._index])
+        return np.append(wanted, False)[find(self.keys, readings.key)]
+
+    def fresh(self, readings: Readings, time: int) -> Readings:
+        """These runs' readings that are not stale at `time`."""
+        own = self.own(readings)
+        return own[own.time + self.lifetime[find(self.keys, own.key)] > time]
 
     def reaching(self, readings: Readings, time: int) -> Readings:
         """The readings that are not yet too old to change a value at `time`."""
