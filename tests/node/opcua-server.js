@@ -4,7 +4,7 @@ const readline = require("node:readline");
 const path = require("node:path");
 const ua = require("node-opcua");
 
-const { port, folder, namespace, perCall, password } = JSON.parse(process.argv[2]);
+const { port, folder, namespace, perCall, password, sessions } = JSON.parse(process.argv[2]);
 const store = (name, open) =>
   new ua.OPCUACertificateManager({ rootFolder: path.join(folder, name), automaticallyAcceptUnknownCertificate: open });
 const variant = (value) => ({
@@ -28,6 +28,7 @@ async function main() {
     userManager: { isValidUser: (user, given) => user === "meter" && given === password },
     serverCapabilities: {
       minSupportedSampleRate: 0,
+      maxSessions: sessions ?? 10,
       operationLimits: { maxNodesPerRead: perCall, maxMonitoredItemsPerCall: perCall, maxNodesPerBrowse: perCall },
     },
   });

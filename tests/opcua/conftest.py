@@ -1,7 +1,7 @@
 import pytest
 
 from gasline_ingest import supervision
-from gasline_ingest.opcua import audit, source
+from gasline_ingest.opcua import audit, history_fill, source
 from tests.support.opcua import NodePlc, Plc
 
 
@@ -10,6 +10,8 @@ def _brisk(monkeypatch):
     monkeypatch.setattr(supervision, "_LONGEST_PAUSE", 0.1)
     monkeypatch.setattr(source, "_WATCH", 0.1)
     monkeypatch.setattr(audit, "_GRACE", 300_000)
+    monkeypatch.setattr(audit, "_REST", 2)
+    monkeypatch.setattr(history_fill, "_FIRST_RETRY", 0.05)
 
 
 @pytest.fixture(scope="session")

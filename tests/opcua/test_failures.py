@@ -16,7 +16,7 @@ from gasline.quality import InputState
 from gasline_ingest import source
 from gasline_ingest.opcua import history_fill
 from tests.support.ingest import collecting, run_table, value_at
-from tests.support.opcua import NAMESPACE, Link, Plc, node_input, plc_site
+from tests.support.opcua import NAMESPACE, Link, Plc, in_force, node_input, plc_site
 from tests.support.waiting import eventually
 
 NONE = 'security = "none"\n'
@@ -254,7 +254,7 @@ async def test_an_outage_is_filled_from_history(plc, site_from, monkeypatch):
         await eventually(lambda: got.sink.bookmark > mended)
         await got.sink.confirmed()
     assert [value_at(got["moving"], time) for time, _, _ in missed] == missed
-    assert {one[1:] for one in got["resting"]} == {(0.5, InputState.GOOD)}
+    assert {one[1:] for one in in_force(got["resting"])} == {(0.5, InputState.GOOD)}
     assert max(b - a for a, b in pairwise(sorted(one.time for one in got["resting"]))) <= 0.4 * SECOND
     assert set(got.values("unlogged")) == {0.0, 20.0}
     assert value_at(got["unlogged"], last_unlogged) == (last_unlogged, 20.0, InputState.GOOD)
@@ -279,7 +279,7 @@ async def test_an_outage_is_filled_up_to_the_first_live_value_however_late_that_
             await got.passes("P", live := clock.now())
             await eventually(lambda: got.sink.bookmark > live)
             await got.sink.confirmed()
-    assert {one[1:] for one in got["P"]} == {(0.5, InputState.GOOD)}
+    assert {one[1:] for one in in_force(got["P"])} == {(0.5, InputState.GOOD)}
     assert max(b - a for a, b in pairwise(sorted(one.time for one in got["P"]))) <= 0.4 * SECOND
 
 

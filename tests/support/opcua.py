@@ -34,6 +34,11 @@ def plc_site(url, nodes, source='security = "none"', each="", interval="50 ms"):
     return f'[sources.plc]\ntype = "opcua"\nurl = "{url}"\ninterval = "{interval}"\n{source}\n{GAS}{runs}'
 
 
+def in_force(readings):
+    """Without those that a later reading of the same time has replaced, in order of time."""
+    return sorted({one.time: one for one in readings}.values())
+
+
 class _CopiedOnUse(dict):
     """The standard address space takes seconds to build, so servers share one and copy the nodes that they touch."""
 

@@ -9,12 +9,14 @@ import logging
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from asyncua import ua
 from asyncua.client.client import Client
+from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.uaerrors._base import UaError, UaStatusCodeError
 from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
@@ -34,6 +36,15 @@ _LARGEST_MESSAGE = 16 * 2**20
 # A PLC has few sessions, and that of a killed process is taken for this long.
 _SESSION_TIMEOUT = 30.0
 _CLOSING = 1.0
+_NO_ROOM = {StatusCodes.BadTooManySessions, StatusCodes.BadMaxConnectionsReached, StatusCodes.BadResourceUnavailable}
+
+
+@dataclass(slots=True)
+class LostSession:
+    """A session that could not be closed. The server keeps it, and its subscription, until it times out."""
+
+    client: Client | None = None
+    server_started: int | None = None
 
 
 async def find_endpoints(url: str, timeout: float) -> list[ua.EndpointDescription]:
@@ -47,22 +58,75 @@ async def find_endpoints(url: str, timeout: float) -> list[ua.EndpointDescriptio
 
 
 @asynccontextmanager
-async def open_session(table: OpcUaSourceTable, data_dir: Path) -> AsyncIterator[Session]:
-    """Whatever the server refuses, here or inside the block, comes out as a `SourceError`."""
+async def open_session(
+    table: OpcUaSourceTable, data_dir: Path, lost: LostSession | None = None
+) -> AsyncIterator[Session]:
+    """Whatever the server refuses, here or inside the block, comes out as a `SourceError`.
+
+    A caller that reconnects passes the same `lost` each time, and so leaves no session behind on the server.
+    """
+    lost = lost or LostSession()
     endpoint = trust.choose_endpoint(table, await find_endpoints(table.url, table.timeout))
-    # Always the site file's address: the one in the endpoint is often a name that only the server itself knows.
-    client = _client(table.url, table.timeout)
     async with _in_words(table.timeout):
         try:
-            identity = await _secure(client, table, endpoint, data_dir)
-            await _create_session(client, identity)
-            await _log_in(client, table)
-            session = Session(client, table.timeout)
+            client = await _connect(table, endpoint, data_dir)
+        except _NoRoom:
+            if not await _close_lost(lost, table, endpoint, data_dir):
+                raise
+            client = await _connect(table, endpoint, data_dir)
+        session = Session(client, table.timeout)
+        try:
             await session.learn_limits()
             await session.examine()
+            # A server that has restarted may have given the old session's token to another client.
+            if session.started is not None and session.started == lost.server_started:
+                await _close_lost(lost, table, endpoint, data_dir)
+            lost.client = None
             yield session
         finally:
-            await _close(client)
+            if not await _close(client):
+                lost.client, lost.server_started = client, session.started
+
+
+class _NoRoom(SourceError):
+    def __init__(self, status: int) -> None:
+        super().__init__(f"the server has no session free ({status_text(status)})")
+
+
+async def _connect(table: OpcUaSourceTable, endpoint: ua.EndpointDescription, data_dir: Path) -> Client:
+    # Always the site file's address: the one in the endpoint is often a name that only the server itself knows.
+    client = _client(table.url, table.timeout)
+    try:
+        await _create_session(client, await _secure(client, table, endpoint, data_dir))
+        await _log_in(client, table)
+    except BaseException:
+        await _close(client)
+        raise
+    return client
+
+
+async def _close_lost(
+    lost: LostSession, table: OpcUaSourceTable, endpoint: ua.EndpointDescription, data_dir: Path
+) -> bool:
+    """Whether it was closed. A server closes a session only on the channel that last activated it (Part 4, 5.6)."""
+    if (old := lost.client) is None:
+        return False
+    client = _client(table.url, table.timeout)
+    try:
+        # If this fails, the session is left to time out.
+        with suppress(UaError, SourceError, OSError):
+            await _secure(client, table, endpoint, data_dir)
+            await _open_channel(client)
+            policy = client.security_policy
+            policy.peer_certificate = policy.peer_certificate or old.security_policy.peer_certificate
+            client._server_nonce, client._policy_ids = old._server_nonce, old._policy_ids
+            client.uaclient.session.restore_authentication_token(old.uaclient.session.authentication_token)
+            await _log_in(client, table)
+            lost.client = None
+            await client.uaclient.close_session(True)
+    finally:
+        await _close(client)
+    return lost.client is None
 
 
 def _client(url: str, timeout: float) -> Client:
@@ -117,6 +181,8 @@ async def _create_session(client: Client, identity: ClientCertificate | None) ->
         await _open_channel(client)
         await client.create_session()
     except (UaStatusCodeError, ConnectionError) as error:
+        if isinstance(error, UaStatusCodeError) and error.code in _NO_ROOM:
+            raise _NoRoom(error.code) from None
         # A server does not say much to a client that it does not trust; some just hang up.
         cause = status_text(error.code) if isinstance(error, UaStatusCodeError) else "it hung up"
         if identity is None or not any(word in cause for word in ("hung up", "Certificate", "Security")):
@@ -136,23 +202,30 @@ async def _log_in(client: Client, table: OpcUaSourceTable) -> None:
         else:
             await client.activate_session()
     except UaStatusCodeError as error:
+        if error.code in _NO_ROOM:
+            raise _NoRoom(error.code) from None
         named = table.username or table.user_certificate
         hint = "" if named else "; give `username` and `password`, or `user_certificate`"
         raise SourceError(f"the server refused the login ({status_text(error.code)}){hint}") from None
 
 
-async def _close(client: Client) -> None:
+async def _close(client: Client) -> bool:
+    """Whether the server heard of it."""
     protocol = client.uaclient.protocol
     transport = protocol.transport if protocol else None
+    heard = False
     try:
         with suppress(Exception):
             async with asyncio.timeout(_CLOSING):
+                is_open = protocol is not None and not protocol.is_closed
                 await client.uaclient.close_session(True)
+                heard = is_open
                 await client.close_secure_channel()
     finally:
         # `close` would wait for unsent bytes, which a dead link never takes.
         if transport:
             transport.abort()
+    return heard
 
 
 @asynccontextmanager

@@ -1,8 +1,10 @@
-"""Filling an outage from the server's history, for the nodes that have one."""
+"""Filling gaps from the server's history, for the nodes that have one."""
 
 import logging
 import math
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Sequence
+from itertools import chain
+from time import monotonic
 from typing import Any
 
 from asyncua import ua
@@ -11,7 +13,7 @@ from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.uaerrors._base import UaStatusCodeError
 
 from gasline import clock
-from gasline_ingest.opcua.items import Item
+from gasline_ingest.opcua.gaps import Gap, Gaps, Mark
 from gasline_ingest.opcua.session import Session, microseconds
 from gasline_ingest.opcua.values import MISSING, UNCERTAIN, interpret, status_text
 from gasline_ingest.repeat_values import Put, repeat_period, repeat_times
@@ -24,6 +26,31 @@ _HISTORY_READ = 0b100
 _LOOK_BACK = 366 * 24 * clock.HOUR
 # Entries that stand for the edge of a query, not for something that happened.
 _NO_ENTRY = (StatusCodes.BadBoundNotFound, StatusCodes.BadBoundNotSupported)
+# Answers that asking again will not change.
+_FINAL = {
+    StatusCodes.BadAttributeIdInvalid,
+    StatusCodes.BadHistoryOperationUnsupported,
+    StatusCodes.BadNodeIdInvalid,
+    StatusCodes.BadNodeIdUnknown,
+    StatusCodes.BadNotImplemented,
+    StatusCodes.BadNotReadable,
+    StatusCodes.BadNotSupported,
+    StatusCodes.BadServiceUnsupported,
+    StatusCodes.BadUserAccessDenied,
+}
+# Answers that speak of the moment, not of the request.
+_BUSY = {
+    StatusCodes.BadCommunicationError,
+    StatusCodes.BadDataUnavailable,
+    StatusCodes.BadNoCommunication,
+    StatusCodes.BadNoContinuationPoints,
+    StatusCodes.BadOutOfMemory,
+    StatusCodes.BadResourceUnavailable,
+    StatusCodes.BadTcpServerTooBusy,
+    StatusCodes.BadTimeout,
+    StatusCodes.BadTooManyOperations,
+}
+_FIRST_RETRY, _LONGEST_RETRY = 1.0, 60.0
 
 Entry = tuple[int, Any, int]
 
@@ -35,71 +62,116 @@ class ChannelFill:
     repeat past the input's lifetime is uncertain, unless the node has that value still.
     """
 
-    def __init__(self, channel: Channel, cycle: float, start: int, server_started: int | None, put: Put) -> None:
+    def __init__(
+        self,
+        channel: Channel,
+        cycle: float,
+        start: int,
+        server_started: int | None,
+        put: Put,
+        marks: Sequence[Mark] = (),
+    ) -> None:
         self._channel, self._start, self._server_started, self._put = channel.index, start, server_started, put
         self._lifetime = clock.microseconds(channel.lifetime)
         self._period = repeat_period(channel.lifetime, cycle)
+        self._marks = [mark for mark in marks if mark.channel == channel.index]
         self._last: tuple[int, float, int] | None = None
 
     def add(self, time: int, value: float, state: int) -> None:
         """The next entry, in order of time. One from before the outage says only what the value was then."""
         if time > self._start:
-            self._repeat(time - 1, steady=False)
+            self._repeat(time - 1, self._lifetime)
             self._put(self._channel, time, value, state)
+        elif self._marks and value != self._marks[0].value:
+            # The history missed what was seen live.
+            return
         self._last = time, value, state
 
-    def finish(self, end: int, current: float) -> None:
-        self._repeat(end - 1, steady=self._last is not None and self._last[1] == current)
+    def finish(self, end: int, current: float, changed: int | None) -> None:
+        """`current` is the live value that ended the gap, and `changed` its source time."""
+        if self._last is None:
+            return
+        if self._last[1] == current:
+            self._repeat(end - 1, math.inf)
+        elif changed is not None and self._last[0] < changed < end:
+            # The history lacks that change, so it may lack others.
+            self._repeat(changed - 1, 0)
+        else:
+            self._repeat(end - 1, self._lifetime)
 
-    def _repeat(self, until: int, steady: bool) -> None:
+    def _repeat(self, until: int, known_for: float) -> None:
         if self._last is None or self._last[2] >= MISSING:
             return
         time, value, state = self._last
         # A server that has restarted since then was not watching.
         if self._server_started is None or max(time, self._start) < self._server_started:
             return
+        confirmed = [mark.time for mark in self._marks if time <= mark.time <= until and mark.value == value]
         # The outage's first moments are covered by live readings, which know better than an entry from before them.
-        for stamp in repeat_times(time if time > self._start else self._start + self._period, until, self._period):
-            known = steady or stamp - time < self._lifetime
-            self._put(self._channel, stamp, value, state if known else UNCERTAIN)
+        grid = repeat_times(time if time > self._start else self._start + self._period, until, self._period)
+        for stamp in chain(confirmed, grid):
+            self._put(self._channel, stamp, value, state if stamp - time < known_for else UNCERTAIN)
 
 
 class HistoryFill:
-    def __init__(self, session: Session, assignment: Assignment[Any], sink: Sink) -> None:
-        self._session, self._assignment, self._sink = session, assignment, sink
+    def __init__(self, session: Session, assignment: Assignment[Any], sink: Sink, gaps: Gaps) -> None:
+        self._session, self._assignment, self._sink, self._gaps = session, assignment, sink, gaps
 
-    async def fill(self, gaps: Mapping[Item, tuple[int, int]]) -> None:
-        """Each item from a start to an end, beside the live data. A node whose history fails costs only its own."""
-        nodes = [(item, node) for item in gaps if (node := self._session.resolve(item.address))]
-        access = await self._session.read_plain([node for _, node in nodes], AttributeIds.AccessLevel)
-        filled = 0
-        for (item, node), level in zip(nodes, access, strict=True):
-            if isinstance(level, int) and level & _HISTORY_READ:
-                try:
-                    await self._fill(item, node, *gaps[item])
-                    filled += 1
-                except (UaStatusCodeError, TimeoutError) as error:
-                    cause = status_text(error.code) if isinstance(error, UaStatusCodeError) else "no answer"
-                    # If it is the session that failed, this raises, and the next session fills the outage.
-                    await self._session.examine()
-                    self._sink.reject(str(item.address), f"its history cannot be read ({cause})")
+    async def fill_due(self) -> None:
+        """Fill gaps beside the live data. A node whose history fails costs only its own, and is tried again."""
+        session = self._session
+        if not (due := [gap for gap in self._gaps.unfilled() if gap.due <= monotonic()]):
+            return
+        await session.examine()
+        backfill = clock.microseconds(self._assignment.table.backfill)
+        oldest, nodes, filled = session.time - backfill, {}, []
+        for gap in due:
+            node = session.resolve(gap.item.address)
+            if node and backfill and session.clock_is_right and gap.end > max(gap.start, oldest):
+                nodes[gap] = node
+            else:
+                self._gaps.forget(gap)
+        levels = await session.read(list(nodes.values()), AttributeIds.AccessLevel)
+        for (gap, node), access in zip(nodes.items(), levels, strict=True):
+            try:
+                if access.StatusCode and access.StatusCode.value in _BUSY:
+                    access.StatusCode.check()
+                if access.Value and isinstance(access.Value.Value, int) and access.Value.Value & _HISTORY_READ:
+                    await self._fill(gap, node, max(gap.start, oldest))
+                    filled.append(gap)
+                self._gaps.forget(gap)
+            except (UaStatusCodeError, TimeoutError) as error:
+                # If it is the session that failed, this raises, and the next session fills the gap.
+                await session.examine()
+                self._note_failure(gap, error.code if isinstance(error, UaStatusCodeError) else StatusCodes.BadTimeout)
         if filled:
-            seconds = max(end - start for start, end in gaps.values()) / clock.SECOND
-            log.info("source %s: filled %.1f s of %d nodes from history", self._assignment.name, seconds, filled)
+            seconds = max(gap.end - max(gap.start, oldest) for gap in filled) / clock.SECOND
+            log.info("source %s: filled %.1f s of %d nodes from history", self._assignment.name, seconds, len(filled))
 
-    async def _fill(self, item: Item, node: ua.NodeId, start: int, end: int) -> None:
+    def _note_failure(self, gap: Gap, status: int) -> None:
+        reason = f"its history cannot be read ({status_text(status)})"
+        if status in _FINAL:
+            self._gaps.forget(gap)
+        else:
+            pause = min(_FIRST_RETRY * 2 ** min(gap.failures, 10), _LONGEST_RETRY)
+            gap.failures, gap.due = gap.failures + 1, monotonic() + pause
+            reason += f"; attempt {gap.failures}, the next is in {pause:g} s"
+        self._sink.reject(str(gap.item.address), reason)
+
+    async def _fill(self, gap: Gap, node: ua.NodeId, start: int) -> None:
         channels, cycle = self._assignment.channels, self._assignment.settings.cycle
         fills = [
-            (ChannelFill(channels[channel], cycle, start, self._session.started, self._sink.put), element)
-            for channel, element in item.targets
+            (ChannelFill(channels[channel], cycle, start, self._session.started, self._sink.put, gap.marks), element)
+            for channel, element in gap.item.targets
         ]
-        async for time, content, status in self._entries(node, start, end):
+        async for time, content, status in self._entries(node, start, gap.end):
             await self._sink.room()
             for fill, element in fills:
                 fill.add(time, *interpret(content, status, element)[:2])
+        content, status, changed = gap.after or (None, 0, None)
         for fill, element in fills:
             await self._sink.room()
-            fill.finish(end, interpret(*item.latest[:2], element)[0] if item.latest else math.nan)
+            fill.finish(gap.end, interpret(content, status, element)[0], changed)
 
     async def _entries(self, node: ua.NodeId, start: int, end: int) -> AsyncIterator[Entry]:
         """The last entry up to `start`, if the server can tell, and then all before `end`, in order."""
@@ -124,7 +196,10 @@ class HistoryFill:
             entries, _, continuation = await self._page(node, time + 1, time - _LOOK_BACK, 2, None)
             if continuation:
                 await self._page(node, time + 1, time - _LOOK_BACK, 2, continuation, release=True)
-        except UaStatusCodeError:
+        except UaStatusCodeError as error:
+            # Servers have many ways to say that they do not read backwards.
+            if error.code in _BUSY:
+                raise
             return None
         newest_first = len(entries) == 1 or (len(entries) > 1 and entries[0][0] > entries[1][0])
         return entries[0] if newest_first and entries[0][0] <= time else None

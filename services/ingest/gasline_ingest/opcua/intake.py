@@ -9,9 +9,10 @@ from asyncua.ua.status_codes import StatusCodes
 
 from gasline.clock import SECOND, from_datetime
 from gasline.quality import InputState
-from gasline_ingest.opcua.items import Item, items_of
+from gasline_ingest.opcua.gaps import Gap, Gaps, Mark
+from gasline_ingest.opcua.items import Item, Sample, items_of
 from gasline_ingest.opcua.session import CLOCK_TOLERANCE
-from gasline_ingest.opcua.values import BAD, CODE_BITS, MISSING, interpret
+from gasline_ingest.opcua.values import BAD, CODE_BITS, MISSING, UNCERTAIN, interpret
 from gasline_ingest.repeat_values import HeldValues
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.times import TimeRule, believable
@@ -42,17 +43,34 @@ class Intake:
         self.items = items_of(assignment.channels)
         self._sink = sink
         self._times = TimeRule(len(assignment.channels))
-        self._held = HeldValues(assignment.channels, assignment.settings.cycle, sink.put)
+        self._held = HeldValues(assignment.channels, assignment.settings.cycle, self._put)
+        # Each channel's live reading with the latest time.
+        self._newest: list[tuple[int, float, int]] = [(0, math.nan, MISSING)] * len(assignment.channels)
         self._proofs: dict[str, int] = {}
         # Up to when every change has been put, in this session.
         self.proven: int | None = None
+        self.gaps = Gaps()
 
-    def begin(self, complete_until: int | None) -> None:
+    def begin(self, bookmark: int | None) -> None:
         """A session starts. Nothing is held until the server has said it again."""
         self._held.release()
         self._proofs, self.proven = {}, None
         for item in self.items:
-            item.adopted, item.latest, item.silent_since = None, None, complete_until
+            if bookmark and item not in self.gaps.open:
+                self.gaps.open[item] = Gap(item, bookmark)
+            gap = self.gaps.open.get(item)
+            item.adopted, item.latest, item.silent_since = None, None, gap.start if gap else None
+
+    def lose_session(self) -> None:
+        """From the last proof on, every value is uncertain, until the node or its history says what it was."""
+        for item in self.items:
+            if item not in self.gaps.open and (start := self.proven or item.adopted):
+                self.gaps.open[item] = Gap(item, start, self._mark(item, math.inf), item.latest)
+
+    def stop_waiting(self, now: int) -> None:
+        """End the gaps of nodes that have sent nothing in this session, so that their history is read all the same."""
+        for gap in list(self.gaps.open.values()):
+            self.gaps.close(gap, now, None)
 
     def expect_proof(self, feed: str) -> None:
         """From now on nothing is repeated past what this feed, the subscription or the polling, has proven."""
@@ -72,13 +90,29 @@ class Intake:
                 self._sink.absent(channel, reason)
                 self._held.report(channel, now, math.nan, MISSING)
         item.refusal, item.adopted, item.latest, item.silent_since = reason, None, None, now
+        if gap := self.gaps.open.get(item):
+            self.gaps.close(gap, now, None)
 
-    def take(self, item: Item, data: ua.DataValue, delivery: Arrival) -> None:
+    def take_after_gap(self, item: Item, data: ua.DataValue, delivery: Arrival, start: int) -> None:
+        """Take a value before which, since `start`, there may have been changes that were not delivered."""
+        if item.latest and (sample := self.sample(data)) != item.latest:
+            source = sample[2]
+            dated = delivery.clock_is_right and source != item.latest[2] and believable(source, delivery.arrival)
+            end = source if source and dated else delivery.sent
+            self.gaps.close(Gap(item, start, self._mark(item, end), item.latest), end, sample)
+        self.take(item, data, delivery)
+
+    def sample(self, data: ua.DataValue) -> Sample:
         content = data.Value.Value if data.Value is not None else None
         status = data.StatusCode.value if data.StatusCode is not None else 0
-        source = from_datetime(data.SourceTimestamp) if data.SourceTimestamp else None
-        if (latest := (content, status, source)) == item.latest:
+        return content, status, from_datetime(data.SourceTimestamp) if data.SourceTimestamp else None
+
+    def take(self, item: Item, data: ua.DataValue, delivery: Arrival) -> None:
+        content, status, source = latest = self.sample(data)
+        if latest == item.latest:
             return
+        if item.adopted is None and (gap := self.gaps.open.get(item)):
+            self._end_outage(gap, latest, delivery.sent)
         server = from_datetime(data.ServerTimestamp) if data.ServerTimestamp else None
         arrival = delivery.arrival
         if not delivery.clock_is_right:
@@ -102,6 +136,29 @@ class Intake:
         item.adopted = item.adopted or delivery.sent
         # One element that is missing from an array is no silence of the others.
         item.silent_since = unusable_since if content is None or status >> 31 or len(item.targets) == 1 else None
+
+    def _put(self, channel: int, time: int, value: float, state: int) -> None:
+        if time >= self._newest[channel][0]:
+            self._newest[channel] = time, value, state
+        self._sink.put(channel, time, value, state)
+
+    def _mark(self, item: Item, before: float) -> tuple[Mark, ...]:
+        """Compute holds a reading until it is stale, so a good one has to be ended where the observation ends."""
+        marks = []
+        for channel, _ in item.targets:
+            newest, value, state = self._newest[channel]
+            time = max(newest, self.proven or 0) + 1
+            if state < UNCERTAIN and time < before:
+                self._put(channel, time, value, UNCERTAIN)
+                marks.append(Mark(channel, time, value, state))
+        return tuple(marks)
+
+    def _end_outage(self, gap: Gap, sample: Sample, now: int) -> None:
+        if sample == gap.before and sample[2] is not None:
+            # With the same source time, the server vouches that the node has not changed meanwhile.
+            for mark in gap.marks:
+                self._put(*mark)
+        self.gaps.close(gap, now, sample)
 
     def _take_first(
         self, item: Item, channel: int, value: float, state: int, source: int | None, delivery: Arrival

@@ -7,6 +7,9 @@ from typing import Any
 from gasline.site.opcua import NodeAddress
 from gasline_ingest.source import Channel
 
+# A value, its status and its source time.
+Sample = tuple[Any, int, int | None]
+
 
 @dataclass(slots=True, eq=False)
 class Item:
@@ -21,8 +24,7 @@ class Item:
     adopted: int | None = None
     # Set while the node is bad: the time since which the bus has no value for it.
     silent_since: int | None = None
-    # The latest value, status and source time.
-    latest: tuple[Any, int, int | None] | None = field(default=None, repr=False)
+    latest: Sample | None = field(default=None, repr=False)
     # Why the server would not give it, when last asked.
     refusal: str = ""
 

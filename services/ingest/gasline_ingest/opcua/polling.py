@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 
 from asyncua import ua
 from asyncua.ua.status_codes import StatusCodes
@@ -15,6 +16,26 @@ from gasline_ingest.source import Sink
 
 _FEED = "polling"
 _PART = 1000
+# Reads that are this much further apart than twice the usual leave a gap between them.
+_SLACK = 0.5 * clock.SECOND
+
+
+class _Pace:
+    """When some nodes were last read. A server that is always slow is polled slowly, and that is no gap."""
+
+    def __init__(self, interval: float) -> None:
+        self._last: int | None = None
+        self._interval = clock.microseconds(interval)
+        self._spacings = deque([self._interval], maxlen=4)
+
+    def gap_before(self, read: int) -> int | None:
+        """Note a read, and return the time of the one before if that is unusually long ago."""
+        last, self._last = self._last, read
+        if last is None:
+            return None
+        usual = max(self._interval, min(self._spacings))
+        self._spacings.append(read - last)
+        return last if read - last > 2 * usual + _SLACK else None
 
 
 class Polling:
@@ -22,6 +43,7 @@ class Polling:
         self._session, self._intake, self._sink, self._interval = session, intake, sink, interval
         self._nodes: list[tuple[Item, ua.NodeId]] = []
         self._needed = asyncio.Event()
+        self._paces: dict[int, _Pace] = {}
 
     def add(self, item: Item, node: ua.NodeId) -> None:
         self._nodes.append((item, node))
@@ -43,9 +65,12 @@ class Polling:
             values = await session.read([node for _, node in part])
             delivery = Arrival.at(clock.now(), session.time, session.clock_is_right)
             earliest = earliest or delivery.sent - (delivery.arrival - asked)
+            unseen_since = self._paces.setdefault(start, _Pace(self._interval)).gap_before(delivery.sent)
             for (item, _), data in zip(part, values, strict=True):
                 if data.StatusCode and data.StatusCode.value & CODE_BITS == StatusCodes.BadNodeIdUnknown:
                     self._intake.refuse(item, NO_SUCH_NODE, delivery.sent)
+                elif unseen_since:
+                    self._intake.take_after_gap(item, data, delivery, unseen_since)
                 else:
                     self._intake.take(item, data, delivery)
         if earliest:

@@ -28,6 +28,8 @@ _LIMITS = {
     "browse": _IDS.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse,
 }
 _MOST_OPERATIONS = 1000
+# The `MaxAge` that asks for a cached value (Part 4, Read).
+_ANY_AGE = 2**31 - 1
 _TOO_MUCH = {
     StatusCodes.BadTooManyOperations,
     StatusCodes.BadRequestTooLarge,
@@ -93,15 +95,23 @@ class Session:
             results += answers
         return results
 
-    async def read(self, nodes: Sequence[ua.NodeId], attribute: int = AttributeIds.Value) -> list[ua.DataValue]:
-        """Values with their status and times."""
+    async def read(
+        self,
+        nodes: Sequence[ua.NodeId],
+        attribute: int = AttributeIds.Value,
+        *,
+        cached: bool = False,
+        timeout: float | None = None,
+    ) -> list[ua.DataValue]:
+        """Values with their status and times. Unless `cached`, the server may ask its devices for them."""
 
         async def call(part: list[ua.NodeId]) -> list[ua.DataValue]:
             request = ua.ReadRequest()
+            request.Parameters.MaxAge = _ANY_AGE if cached else 0
             request.Parameters.TimestampsToReturn = ua.TimestampsToReturn.Both
             request.Parameters.NodesToRead = [ua.ReadValueId(NodeId=node, AttributeId=attribute) for node in part]
             sent = clock.now()
-            response = await self.ask(request, ua.ReadResponse)
+            response = await self.ask(request, ua.ReadResponse, timeout)
             told, received = clock.from_datetime(response.ResponseHeader.Timestamp), clock.now()
             self.clock_is_right = sent - CLOCK_TOLERANCE <= told <= received + CLOCK_TOLERANCE
             self.time = told if self.clock_is_right else received

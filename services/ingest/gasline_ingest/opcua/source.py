@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from asyncua import ua
@@ -14,7 +14,7 @@ from gasline import clock
 from gasline.site import opcua as site
 from gasline_ingest.opcua.audit import Audit
 from gasline_ingest.opcua.browse import stated_units
-from gasline_ingest.opcua.connection import open_session
+from gasline_ingest.opcua.connection import LostSession, open_session
 from gasline_ingest.opcua.history_fill import HistoryFill
 from gasline_ingest.opcua.intake import Intake
 from gasline_ingest.opcua.items import Item
@@ -42,14 +42,20 @@ class OpcUaSource(Source[site.OpcUaSourceTable]):
     def __init__(self, assignment: Assignment[site.OpcUaSourceTable], sink: Sink) -> None:
         super().__init__(assignment, sink)
         self._intake = Intake(assignment, sink)
+        self._audit = Audit(assignment.name, self._intake)
+        self._lost = LostSession()
         self.stated_units: dict[int, str] = {}
 
     async def run(self) -> None:
         await self.sink.room()
-        async with open_session(self.assignment.table, self.assignment.settings.data_dir) as session:
+        async with open_session(self.assignment.table, self.assignment.settings.data_dir, self._lost) as session:
             if self.assignment.probe:
                 await self._learn_units(session)
-            await _Collection(session, self._intake, self.assignment, self.sink).run()
+            try:
+                await _Collection(session, self._intake, self._audit, self.assignment, self.sink).run()
+            except Exception:
+                self._intake.lose_session()
+                raise
 
     async def _learn_units(self, session: Session) -> None:
         nodes = {item: node for item in self._intake.items if (node := session.resolve(item.address))}
@@ -65,9 +71,10 @@ class _Collection:
     """All that one session does."""
 
     def __init__(
-        self, session: Session, intake: Intake, assignment: Assignment[site.OpcUaSourceTable], sink: Sink
+        self, session: Session, intake: Intake, audit: Audit, assignment: Assignment[site.OpcUaSourceTable], sink: Sink
     ) -> None:
         self._session, self._intake, self._assignment, self._sink = session, intake, assignment, sink
+        self._audit = audit
         self._polling = Polling(session, intake, sink, assignment.table.interval)
         self._subscription: Subscription | None = None
 
@@ -88,7 +95,8 @@ class _Collection:
             missing = await self._start(self._intake.items)
             self._sink.connected()
             group.create_task(self._watch(missing))
-            group.create_task(self._keep_complete())
+            group.create_task(self._fill_gaps())
+            group.create_task(self._move_bookmark())
 
     async def _subscribe(self) -> None:
         if self._assignment.table.mode == "subscribe":
@@ -129,7 +137,6 @@ class _Collection:
 
     async def _watch(self, missing: list[Item]) -> None:
         """Keep the session alive and under examination, and pick up nodes as they appear."""
-        audit = Audit(self._session, self._intake)
         retried, clock_was_right = time.monotonic(), True
         while True:
             if clock_was_right and not self._session.clock_is_right:
@@ -138,47 +145,29 @@ class _Collection:
             await asyncio.sleep(_WATCH)
             await self._session.examine()
             if self._subscription:
-                missing += await self._subscription.drop_dead(await audit.deaf_items())
+                missing += await self._subscription.drop_dead(await self._audit.deaf_items(self._session))
             if missing and time.monotonic() - retried > len(missing) / _RETRIES:
                 missing, retried = await self._start(missing), time.monotonic()
 
-    async def _keep_complete(self) -> None:
-        """Move the bookmark along, but never past a gap that the history has not filled yet."""
-        table, sink, items = self._assignment.table, self._sink, self._intake.items
-        overflowed = self._subscription.overflowed if self._subscription else {}
-        if outage := sink.bookmark:
-            await self._first_values()
-            await self._fill(dict.fromkeys(items, outage), until_live=True)
-        longest_pause, before = clock.microseconds(2 * table.interval + table.timeout), None
+    async def _fill_gaps(self) -> None:
+        history = HistoryFill(self._session, self._assignment, self._sink, self._intake.gaps)
         while True:
-            proven, since = await self._next_proof(), overflowed.copy()
-            overflowed.clear()
-            if not self._subscription and before and proven - before > longest_pause:
-                since = dict.fromkeys(items, before)
-            await self._fill(since)
-            # Polling went on during the fill, so that time is no pause in it.
-            sink.bookmark, before = proven, self._intake.proven
+            await self._next_proof()
+            await history.fill_due()
+
+    async def _move_bookmark(self) -> None:
+        """Move the bookmark along, but not past a gap that the history may still fill."""
+        intake, sink = self._intake, self._sink
+        given_up = await self._next_proof() + clock.microseconds(self._assignment.table.timeout)
+        while True:
+            proven = await self._next_proof()
+            if proven > given_up:
+                intake.stop_waiting(proven)
+            gap = intake.gaps.earliest(proven)
+            sink.bookmark = proven if gap is None else min(proven, max(gap, sink.bookmark or 0))
 
     async def _next_proof(self) -> int:
         while True:
             await asyncio.sleep(min(2 * self._assignment.table.interval, 1.0))
             if self._intake.proven is not None:
                 return self._intake.proven
-
-    async def _first_values(self) -> None:
-        """Only a node's live value says where its outage ends, and whether it has stood still through it."""
-        given_up = await self._next_proof() + clock.microseconds(self._assignment.table.timeout)
-        while not all(item.adopted or item.refusal for item in self._intake.items):
-            if await self._next_proof() > given_up:
-                return
-
-    async def _fill(self, since: Mapping[Item, int], *, until_live: bool = False) -> None:
-        """With `until_live`, only up to each item's first value in this session: the live data know better."""
-        session, backfill = self._session, clock.microseconds(self._assignment.table.backfill)
-        if since and backfill and session.clock_is_right:
-            await session.examine()
-            now, gaps = session.time, {}
-            for item, start in since.items():
-                end = item.adopted if until_live and item.adopted and item.adopted > start else now
-                gaps[item] = max(start, now - backfill), end
-            await HistoryFill(session, self._assignment, self._sink).fill(gaps)

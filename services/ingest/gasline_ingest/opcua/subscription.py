@@ -1,6 +1,7 @@
 """One subscription, with a publish loop of our own: asyncua's drops or piles up what its reader is too slow for."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
@@ -43,8 +44,10 @@ class Subscription:
         self._monitored: dict[int, int] = {}
         # Items whose node the server has deleted; they have to be monitored anew once it is back.
         self._deleted: list[Item] = []
-        # Items whose queue on the server overflowed, and since when their changes may be missing.
-        self.overflowed: dict[Item, int] = {}
+        # How many changes the server queues for each item, by handle.
+        self._queue_sizes: dict[int, int] = {}
+        # When the server last emptied its queues.
+        self._emptied: int | None = None
 
     async def create(self) -> None:
         request, interval = ua.CreateSubscriptionRequest(), self._table.interval
@@ -116,6 +119,7 @@ class Subscription:
             for (item, _), result in zip(part, results, strict=False):
                 if not result.StatusCode.is_bad():
                     self._monitored[item.handle] = result.MonitoredItemId
+                    self._queue_sizes[item.handle] = result.RevisedQueueSize or 1
                     self._margin = max(self._margin, min(result.RevisedSamplingInterval / 1000, _LONGEST_MARGIN))
             return [result.StatusCode.value & CODE_BITS for result in results]
 
@@ -136,24 +140,41 @@ class Subscription:
             self._next_sequence = message.SequenceNumber % (2**32 - 1) + 1
             self._sink.when_confirmed(partial(self._acknowledge, message.SequenceNumber))
         if not result.MoreNotifications:
+            self._emptied = delivery.sent
             # A change made just before the message may not have been sampled yet.
             self._intake.prove(_FEED, delivery.sent - clock.microseconds(self._margin))
 
     def _take(self, changes: Sequence[ua.MonitoredItemNotification], delivery: Arrival) -> None:
         intake, items = self._intake, self._intake.items
+        full = self._full_after_pause(changes, delivery)
         for change in changes:
             if not 0 < change.ClientHandle <= len(items):
                 continue
             item, data = items[change.ClientHandle - 1], change.Value
-            if status := data.StatusCode.value if data.StatusCode is not None else 0:
-                if status & CODE_BITS == StatusCodes.BadNodeIdUnknown:
-                    intake.refuse(item, NO_SUCH_NODE, delivery.sent)
-                    self._deleted.append(item)
-                    continue
-                if status & _OVERFLOW == _OVERFLOW:
-                    self.overflowed.setdefault(item, self._complete_until(item, delivery))
-                    self._sink.reject(str(item.address), "the server dropped changes; raise `queue_size`")
-            intake.take(item, data, delivery)
+            status = data.StatusCode.value if data.StatusCode is not None else 0
+            if status & CODE_BITS == StatusCodes.BadNodeIdUnknown:
+                intake.refuse(item, NO_SUCH_NODE, delivery.sent)
+                self._deleted.append(item)
+                continue
+            if status & _OVERFLOW == _OVERFLOW:
+                loss = "the server dropped changes; raise `queue_size`"
+            elif item.handle in full and item.latest:
+                size = self._queue_sizes[item.handle]
+                loss = f"its queue of {size} on the server was full after a pause, so changes may be lost"
+                loss += "; raise `queue_size`" if size >= self._table.queue_size else "; raise the server's limit"
+            else:
+                intake.take(item, data, delivery)
+                continue
+            full.discard(item.handle)
+            self._sink.reject(str(item.address), loss)
+            intake.take_after_gap(item, data, delivery, self._complete_until(item, delivery))
+
+    def _full_after_pause(self, changes: Sequence[ua.MonitoredItemNotification], delivery: Arrival) -> set[int]:
+        """The handles of items that may have lost changes unannounced: a queue of 1 never sets the overflow bit."""
+        if self._emptied is None or delivery.sent - self._emptied <= clock.microseconds(self._silence):
+            return set()
+        counts = Counter(change.ClientHandle - 1 for change in changes)
+        return {handle for handle, count in counts.items() if count >= self._queue_sizes.get(handle, math.inf)}
 
     def _complete_until(self, item: Item, delivery: Arrival) -> int:
         """A device behind the server is slow to report, so a dropped change may predate the last proof."""
