@@ -16,6 +16,7 @@ from gasline.tables.row_widths import has_numbers
 _RUN = re.compile(r"(meter(ing)?)?(run|stream)(id|name|no|nr|number)?|нитка")
 # These can hold other things too, so they choose rows only where they hold the run's id.
 _PERHAPS_RUN = re.compile(r"(meter|line|device|tag|point|asset)(id|name|no|nr|number)?|id|name|лінія|линия")
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f]")
 _MOST_VALUES = 8
 
 
@@ -122,5 +123,5 @@ def _listed(values: Sequence[str]) -> str:
 
 
 def _text(cell: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from taking a name for a formula."""
-    return plain(cell).removeprefix("'")
+    """Without control characters, and the apostrophe that keeps a spreadsheet from taking a name for a formula."""
+    return plain(_CONTROLS.sub("", cell)).removeprefix("'")

@@ -50,6 +50,7 @@ ALONE = table(VALUES, "00,4,20,5", "10,4,20,5", "20,4,20,5")
     [
         (two_runs("run", "east", "west"), []),
         (two_runs("Meter ID", " east", "west"), []),
+        (two_runs("run", "east\0\0", "west\0\0"), []),
         (two_runs("Run No", "2", "1"), ["--where", "run no=2"]),
         (two_runs("site,run", "A,east", "B,east"), ["--where", "site=A"]),
         (table(f"run,{VALUES}", "00,east,4,20,5", "05,west,1,2,5", "10,east,4,20,5", "20,east,4,20,5"), []),
