@@ -103,6 +103,7 @@ def test_every_entry_of_a_list(order):
 SHAPES = {
     "unknown key": lambda name, value, ts: {"Messstelle": name, "x": value, "ts": ts},
     "number": lambda name, value, ts: {"channel": ord(name), "x": value, "ts": ts},
+    "unknown number": lambda name, value, ts: {"kks": ord(name), "value": value, "ts": ts},
     "id": lambda name, value, ts: {"id": str(ord(name)), "val": value, "qc": 3, "ts": ts},
     "header": lambda name, value, ts: {"meta": {"sensor": name, "ts": ts}, "data": {"x": value}},
     "nested": lambda name, value, ts: {"ts": ts, "body": {"tag": name, "value": value}},
@@ -131,10 +132,24 @@ def test_no_offered_line_mixes_two_instruments(shape, packing):
     batches = [records[:5], records[5:]]
     sent = {"alone": records, "list": batches, "inner list": [{"data": batch} for batch in batches]}[packing]
     lines = [{row[1] for row in rows} for rows in offered(sent).values()]
-    lines = [values for values in lines if values != {1}]
+    lines = [values for values in lines if len(values - {1, *map(ord, "ABCD")})]
     assert all(len({value // 100 for value in values}) == 1 for values in lines)
     expected = {value + 0.5 for name, value, _ in samples if (shape, name) != ("one unnamed", "A")}
     assert set().union(*lines) == expected
+
+
+@pytest.mark.parametrize("written", ["Débit".encode("cp1252"), "De\u0301bit".encode(), "Débit  \\u0000".encode()])
+def test_a_name_is_found_however_the_device_spells_it(written):
+    store, payload = Store(), b'{"tag": "%s", "v": 1}' % written
+    Reader(assignment(("t", "[tag=Débit].v")), store.sink).read(Message(b"t", payload, 0, False), ARRIVAL, True)
+    assert [row.value for row in store.confirm()] == [1]
+
+
+def test_names_in_a_legacy_code_page_stay_apart():
+    listing = Listing()
+    for name in ("ДП", "ТГ"):
+        listing.hear(Message(b"t", f'{{"tag": "{name}", "v": 1}}'.encode("cp1251"), 0, False), ARRIVAL)
+    assert len(listing.variables) == 2
 
 
 def test_entries_without_names_keep_their_places():

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from gasline.site.json_path import EVERY, Step, steps_of
 from gasline.site.mqtt import QualityCodes
 from gasline_ingest.mqtt.formats import marks, plain
-from gasline_ingest.mqtt.formats.document import parse
+from gasline_ingest.mqtt.formats.document import parse, records
 from gasline_ingest.mqtt.formats.item import BAD, GOOD, UNCERTAIN, Item
 from gasline_ingest.mqtt.formats.origins import Origins
 
@@ -35,7 +36,7 @@ class _Group(NamedTuple):
     parent: tuple[Step, ...]
     # Each path with its last step, and the name by which a table of marks would know it.
     leaves: list[tuple[str, Step, str]]
-    keys_beside: frozenset[str]
+    keys_beside: set[str]
     # Whether a path ends in a key such as "value".
     nameless: bool
 
@@ -65,7 +66,7 @@ class ByPath:
             _Group(
                 parent,
                 leaves,
-                frozenset(key for _, last, _ in leaves for key in marks.keys_beside(str(last))),
+                {key for _, last, _ in leaves for key in marks.keys_beside(str(last))},
                 any(last in VALUE_KEYS for _, last, _ in leaves),
             )
             for parent, leaves in by_parent.items()
@@ -77,6 +78,11 @@ class ByPath:
         self._quality = _within_entry(steps_of(quality_path or ""))
         self._stated_key = self._quality[-1] if self._quality else None
         self._read_stated = marks.stated_reader(str(self._stated_key), codes)
+        self._other_marks = (
+            marks.MARK_KEYS - {self._stated_key} if self._stated_key in marks.MARK_KEYS else marks.MARK_KEYS
+        )
+        # The entries of the present message's lists by their names, so that many selectors search a list once.
+        self._named: dict[tuple[int, str], dict[str | None, list[Any]]] = {}
         self._unmarked = UNCERTAIN if self._quality else GOOD
         self._origins = Origins("belongs to several tags in turn; choose one, as in [Tag=DP].Value")
 
@@ -84,6 +90,7 @@ class ByPath:
         if self._whole and not self._groups and not payload.lstrip().startswith(b"{"):
             return [(*item[:3], self._unmarked) for item in plain.decode(payload)]
         document = parse(payload)
+        self._named.clear()
         items: list[Item] = [("", document, None, self._unmarked)] if self._whole and type(document) is not dict else []
         tagged: list[tuple[Item, int]] = []
         if type(document) is dict:
@@ -98,6 +105,7 @@ class ByPath:
                 for record in document:
                     if type(record) is dict or type(record) is list:
                         self._walk(group, 0, record, self._enter(record, _NOTHING_AROUND), items, tagged)
+        self._named.clear()
         if tagged:
             items += self._origins.screen(tagged)
         return self._doubt_contradictions(items) if self._several else items
@@ -114,7 +122,7 @@ class ByPath:
         if step is EVERY:
             found = node if type(node) is list else list(node.values()) if type(node) is dict else []
         elif isinstance(step, tuple):
-            found = [entry for entry in (node if type(node) is list else [node]) if is_named(entry, *step)]
+            found = self._entries_named(node, *step)
         elif (inner := _step(node, step)) is not _ABSENT:
             found = [inner]
         else:
@@ -122,6 +130,16 @@ class ByPath:
             return
         for inner in found:
             self._walk(group, depth + 1, inner, self._enter(inner, around), items, tagged)
+
+    def _entries_named(self, node: Any, key: str, name: str) -> list[Any]:
+        name = _tidy(name)
+        if type(node) is not list:
+            return [node] if _name_in(node, key) == name else []
+        if (by_name := self._named.get((id(node), key))) is None:
+            by_name = self._named[id(node), key] = {}
+            for entry in node:
+                by_name.setdefault(_name_in(entry, key), []).append(entry)
+        return by_name.get(name, [])
 
     def _take(
         self, group: _Group, node: Any, around: _Around, items: list[Item], tagged: list[tuple[Item, int]]
@@ -139,7 +157,7 @@ class ByPath:
                 if own < BAD and not (state == BAD and group.parent and last in VALUE_KEYS):
                     continue
                 value = None
-            item = path, value, around.time, max(state, own)
+            item = path, value, around.time, state if state > own else own
             if around.tags and path in self._nameless:
                 tagged.append((item, hash(around.tags)))
             else:
@@ -183,10 +201,12 @@ class ByPath:
             else:
                 # A gateway that calls the whole message bad is believed, whatever the parts say.
                 state, marked = max(state, self._read_stated(found)), True
-        if type(node) is dict and not node.keys().isdisjoint(marks.MARK_KEYS):
+        if type(node) is dict and not node.keys().isdisjoint(self._other_marks):
             state = max(state, marks.of_object(node, but=self._stated_key))
-            keys = node.keys() & marks.MARK_KEYS - {self._stated_key}
+            keys = node.keys() & self._other_marks
             tables = (*tables, *((key, node[key]) for key in keys if type(node[key]) in (dict, list)))
+        if time is around.time and state == around.state and marked == around.marked and tables is around.tables:
+            return around
         return _Around(time, state, marked, tables, tags)
 
     def _doubt_contradictions(self, items: list[Item]) -> list[Item]:
@@ -223,19 +243,24 @@ def _follow(node: Any, steps: tuple[Step, ...]) -> Any:
 
 def _step(node: Any, step: Step) -> Any:
     """Where one step leads. Of several matches it takes the first."""
-    if isinstance(step, tuple):
-        return next((entry for entry in (node if type(node) is list else [node]) if is_named(entry, *step)), _ABSENT)
-    if type(node) is dict:
+    if type(step) is str and type(node) is dict:
         return node.get(step, _ABSENT)
+    if isinstance(step, tuple):
+        return next((entry for entry in records(node) if _name_in(entry, step[0]) == _tidy(step[1])), _ABSENT)
     if type(node) is not list or not isinstance(step, int | str):
         return _ABSENT
     index = int(step) if isinstance(step, int) or (step.isascii() and step.isdecimal() and len(step) < 9) else len(node)
     return node[index] if index < len(node) else _ABSENT
 
 
-def is_named(entry: Any, key: str, name: str) -> bool:
+def _name_in(entry: Any, key: str) -> str | None:
     """The key may lie in an object inside the entry: `meta.tag`."""
     if type(entry) is not dict:
-        return False
+        return None
     written = entry[key] if key in entry else _follow(entry, tuple(key.split(".")))
-    return bool(written == name or (type(written) is int and str(written) == name))
+    return _tidy(str(written)) if type(written) in (str, int) else None
+
+
+def _tidy(name: str) -> str:
+    """Without the padding of a PLC's fixed-length string, and with accents in one form."""
+    return normalize("NFC", name.strip(" \0"))

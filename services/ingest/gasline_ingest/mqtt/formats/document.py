@@ -17,6 +17,8 @@ _lenient = json.JSONDecoder(strict=False, parse_int=lambda digits: int(digits) i
 _SPACE = re.compile(r"\s*")
 # C's printf writes these for a failed sensor. One such value must not cost the others in the message.
 _STRING_OR_NON_FINITE = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|(?<![\w.])[-+]?(?:nan|inf(?:inity)?)\b', re.I | re.S)
+# Bytes that are not UTF-8 stay different from each other, or two names in a legacy code page could become one.
+_AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 _TOO_DEEP = f"the JSON is nested more than {DEEPEST} deep"
 
 
@@ -39,7 +41,8 @@ def parse(payload: bytes) -> Any:
 def text_of(payload: bytes) -> str:
     """Without the byte order mark that Windows adds, or the zeros that fill a PLC's string buffer."""
     wide = payload.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return payload.decode("utf-16" if wide else "utf-8-sig", "replace").rstrip("\0").strip()
+    text = payload.decode("utf-16", "replace") if wide else payload.decode("utf-8-sig", "surrogateescape")
+    return (text if text.isascii() else text.translate(_AS_LATIN_1)).rstrip("\0").strip()
 
 
 def records(document: Any) -> list[Any]:

@@ -27,13 +27,16 @@ def plain_name(key: str) -> str:
     return key.lower().replace("_", "").replace("-", "").replace(" ", "")
 
 
-def spellings(*names: str) -> frozenset[str]:
-    """The usual ways to write names, given in lower case with spaces between their words."""
+def spellings(*names: str) -> set[str]:
+    """The usual ways to write names, given in lower case with spaces between their words.
+
+    Not a frozenset: only against a plain set do a dict's keys go through the smaller of the two.
+    """
     found = set()
     for name in names:
         snake, pascal = name.replace(" ", "_"), name.title().replace(" ", "")
         found |= {snake, snake.upper(), snake.title(), pascal, pascal.lower(), name[0] + pascal[1:]}
-    return frozenset(found)
+    return found
 
 
 MARK_KEYS = spellings(*_KINDS, *_TWO_WORDS)
@@ -95,7 +98,11 @@ def read_unstated(key: str, written: Any) -> int:
 
 def of_object(node: dict[str, Any], but: Any = None) -> int:
     """The worst mark that an object has for all that is in it."""
-    return max((read_unstated(key, node[key]) for key in node.keys() & MARK_KEYS if key != but), default=GOOD)
+    state = GOOD
+    for key in node.keys() & MARK_KEYS:
+        if key != but:
+            state = max(state, read_unstated(key, node[key]))
+    return state
 
 
 def in_table(key: str, table: Any, name: str) -> int:

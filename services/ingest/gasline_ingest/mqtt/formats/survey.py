@@ -22,7 +22,11 @@ _NAMING = re.compile(
     rf"(?:{_THING}|asset|group|register|slave|source|param|parameter|measurement)(?:name|id|no|number)?"
     r"|(?:display)?name|id|key|address|addr|serial|serialnumber|deveui|unitid|reg|index|idx|port|slot|pin|obis"
 )
-_OF_THE_MESSAGE = re.compile(r"(?:message|msg|event|request|correlation|trace)id|uuid|guid|seq|sequence(?:number)?|crc")
+# Keys that change from one message to the next though the instrument is the same.
+_OF_THE_MESSAGE = re.compile(
+    r"(?:message|msg|event|request|correlation|trace)id|uuid|guid|seq|sequence(?:number)?|crc"
+    r"|mode|state|alarm|rssi|snr|battery|uptime"
+)
 _DESCRIBING = ("unit", "units", "uom", "type", "datatype", "description")
 _SERIES = re.compile(
     r"history|samples|series|records|readings|measurements|buffer|backlog|batch|log|archive|data|values"
@@ -132,6 +136,19 @@ class Survey:
         times = (str(value) for node in (entry, *inner) for key, value in node.items() if self._is_time(key, value))
         return next(times, "")
 
+    def _number_that_varies(self, objects: list[dict[str, Any]]) -> str:
+        """Where nothing else names a "value", a whole number beside it may, whatever its key."""
+        seen: dict[str, list[int]] = {}
+        for node in objects:
+            for key, written in node.items():
+                if type(written) is int and not (key in VALUE_KEYS or key in MARK_KEYS or self._is_time(key, written)):
+                    seen.setdefault(key, []).append(written)
+        for key, numbers in seen.items():
+            counts_messages = len(set(numbers)) == len(numbers) >= _NEVER_REPEATED
+            if len(set(numbers)) > 1 and not counts_messages and not _OF_THE_MESSAGE.fullmatch(plain_name(key)):
+                return key
+        return ""
+
     def _split(self, objects: list[dict[str, Any]], *, in_list: bool) -> dict[Steps, list[int]]:
         """The places of the objects, by the selectors that choose them. What no selector can single out is left out."""
         labels = [labels_of(node, self._is_time) for node in objects]
@@ -151,6 +168,9 @@ class Survey:
                 needed = count > kinds or (nameless and not named and plain_name(key) not in _DESCRIBING)
             if needed:
                 chosen, kinds = [*chosen, key], count
+        if nameless and not chosen and (key := self._number_that_varies(objects)):
+            chosen = [key]
+            labels = [{key: str(node[key])} if key in node else {} for node in objects]
         groups: dict[Steps, list[int]] = {}
         for place, found in enumerate(labels):
             selectors = tuple((key, found[key]) for key in chosen if key in found)
