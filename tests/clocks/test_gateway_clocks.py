@@ -10,6 +10,9 @@ from gasline.clock import HOUR, SECOND
 from gasline.quality import InputState
 from gasline_ingest.source import ROW, Sink
 from gasline_ingest.times import TimeRule
+from tests.support.mqtt import assignment, ingesting
+from tests.support.mqtt import gateway as broker_client
+from tests.support.waiting import eventually
 
 START = 1_790_000_000 * SECOND
 
@@ -163,3 +166,21 @@ def test_a_drifting_clock_is_not_good_for_long_past_a_minute():
         gateway.live(1, interval=10)
     errors, flagged = gateway.outcome()
     assert np.abs(errors[~flagged]).max() < 65
+
+
+async def test_a_step_back_behind_a_real_broker(mosquitto, host):
+    async with ingesting(assignment(("north", "v"), url=mosquitto.url, time_path="ts")) as store:
+        truth = []
+        with broker_client(mosquitto.port) as field:
+            for number, error in enumerate([0] * 5 + [-HOUR] * 5):
+                # Minutes pass between the messages, so that the machine's own delays do not matter.
+                host.passed += 300 * SECOND
+                truth.append(host.true_time())
+                field.send("north", {"ts": (truth[-1] + error) // 1000, "v": number})
+                # An unreadable message behind it shows when it has been read.
+                field.send("north", {})
+                await eventually(lambda number=number: store.sink.health.rejected > number)
+        await store.has(10)
+    assert [row.state for row in store.rows] == [InputState.GOOD] * 5 + [InputState.TIME_REPLACED] * 5
+    assert [row.time for row in store.rows] == pytest.approx(truth, abs=60 * SECOND)
+    assert "stepped back, and is 1 h slow" in store.sink.clock_faults[0][1]

@@ -62,6 +62,24 @@ class GatewayClock:
     _steady_count: int = 0
     _was_right: bool = False
 
+    def take_on_time(self, source: int, arrival: int) -> bool:
+        """What `hear` and `place` do for a fresh reading in a steady stream. False, and no change, for any other."""
+        interval = arrival - self._arrival
+        if (
+            not (self._was_right and source > self.newest > self.newest_before_step and interval >= _DELIVERY)
+            or not (-JITTER < arrival - source < JITTER and -JITTER < self._lag - self._steady_lag < JITTER)
+            or self.shift
+            or self.slow_by
+            or self.withheld
+            or self._suspect
+            or self._lag > _SLOW
+        ):
+            return False
+        self._steady_count += 1
+        self._earlier_interval, self._interval = self._interval, interval
+        self._arrival, self._lag, self.newest = arrival, arrival - source, source
+        return True
+
     def hear(self, source: int, arrival: int) -> None:
         lag = arrival - source
         if 0 <= arrival - self._arrival < _DELIVERY:

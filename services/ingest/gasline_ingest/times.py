@@ -49,6 +49,8 @@ class TimeRule:
         It is for live values that come in order, and never withholds one.
         A replaced time makes a good reading `InputState.TIME_REPLACED`: `state = max(state, replaced)`.
         """
+        if source is not None and self._on_time(channel, value, source, arrival):
+            return source, False
         if source is not None and self._usable(channel, value, source, arrival):
             self._clocks[channel].judge_at_once(source, arrival)
             return self._corrected(channel, source, arrival)
@@ -61,6 +63,9 @@ class TimeRule:
 
         One whose time goes back is withheld until the next ones show whether it is late or the clock has stepped.
         """
+        if source is not None and self._on_time(channel, value, source, arrival):
+            self._sink.put(channel, source, value, state)
+            return
         if source is None or not self._usable(channel, value, source, arrival):
             self._sink.put(channel, arrival, value, state or _TIME_REPLACED)
             return
@@ -95,6 +100,13 @@ class TimeRule:
     def _release_overdue(self, now: int | None) -> None:
         for channel in [each for each in self._withholding if now is None or self._clocks[each].overdue(now)]:
             self._release(channel)
+
+    def _on_time(self, channel: int, value: float, source: int, arrival: int) -> bool:
+        """Take the usual reading, which is fresh and from a clock that has been right, in few steps."""
+        if clock.host.in_doubt or not self._clocks[channel].take_on_time(source, arrival):
+            return False
+        self._time[channel], self._first_arrival[channel], self._value[channel] = source, arrival, value
+        return True
 
     def _usable(self, channel: int, value: float, source: int, arrival: int) -> bool:
         if clock.host.in_doubt:
