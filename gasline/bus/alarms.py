@@ -11,6 +11,7 @@ from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
 from gasline.bus.feed import Feed
 from gasline.bus.streams import ACTIONS, ALARM_JOURNAL, state_subject
+from gasline.bus.unreadable import readable
 from gasline.site.alarms import PRIORITIES, Priority
 
 Level = Literal["warning", "alarm"]
@@ -114,7 +115,8 @@ async def read_journal(
     """The latest entries, newest first, of all alarms or of one run or one alarm. `since` also bounds the search."""
     found: dict[str, JournalEntry] = {}
     async for delivery in newest_first(bus, ALARM_JOURNAL):
-        for entry in reversed(decode_journal(delivery.data)):
+        entries = [entry for message in readable(bus, [delivery], decode_journal) for entry in message]
+        for entry in reversed(entries):
             if entry.time >= since and run in (None, entry.alarm.run) and alarm in (None, entry.alarm.id):
                 found.setdefault(entry.id, entry)
         if len(found) >= limit or delivery.stored_at < since:

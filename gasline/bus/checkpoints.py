@@ -6,7 +6,7 @@ from contextlib import suppress
 import msgspec
 
 from gasline.bus.connection import Bus, Conflict
-from gasline.bus.encoding import decode, encode
+from gasline.bus.encoding import DamagedMessage, decode, encode
 from gasline.bus.streams import state_subject
 
 
@@ -20,7 +20,14 @@ class _Head(msgspec.Struct):
 async def _read(bus: Bus, key: str) -> tuple[int, _Head, bytes]:
     subject = state_subject(key)
     while stored := await bus.last(subject):
-        head = decode(stored.data, _Head)
+        try:
+            head = decode(stored.data, _Head)
+        except DamagedMessage as error:
+            # Never set aside like other messages: the running totals and the revision numbers would begin again.
+            raise DamagedMessage(
+                f"the saved state {subject} cannot be read ({error}). Restore the bus from a backup, or give that "
+                f"state up with `nats stream purge GASLINE_STATE --subject {subject}`"
+            ) from None
         parts = [await bus.get(subject, sequence) for sequence in head.parts]
         # A part is gone only if the owner has saved again meanwhile.
         if None not in parts:

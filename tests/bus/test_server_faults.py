@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gasline.bus import lasting_errors
+from gasline.bus.alarms import read_journal
 from gasline.bus.checkpoints import Checkpoint, read_checkpoint
 from gasline.bus.connection import connect
 from gasline.bus.encoding import FORMAT_VERSION, DamagedMessage, FormatError, decode, encode
@@ -19,8 +20,9 @@ from gasline.bus.leases import Leases
 from gasline.bus.readings import Readings
 from gasline.bus.records import Records
 from gasline.bus.splitting import list_messages, record_messages
-from gasline.bus.streams import readings_subject, state_subject
+from gasline.bus.streams import ALARM_JOURNAL, name_hash, readings_subject, state_subject
 from gasline.bus.unreadable import readable
+from gasline_ingest.bookmarks import load_bookmark
 from tests.support.servers import Nats
 from tests.support.services import running
 from tests.support.waiting import eventually
@@ -192,3 +194,21 @@ async def test_a_damaged_roster_is_written_anew(site):
         member.cancel()
         await asyncio.gather(member, return_exceptions=True)
         assert "leases" in bus.errors.current()
+
+
+async def test_a_damaged_bookmark_is_reported_and_a_damaged_checkpoint_is_never_given_up(site):
+    async with connect(site) as bus:
+        for key in (f"bookmarks.{name_hash('plc')}", "job"):
+            await bus.publish(state_subject(key), b"hello")
+        assert await load_bookmark(bus, "plc") is None
+        assert '"plc"' in bus.errors.current()["bookmarks"]
+        with pytest.raises(DamagedMessage, match=r"state gasline\.state\.job cannot be read.*backup"):
+            await Checkpoint(bus, "job").claim()
+        assert (await bus.last(state_subject("job"))).data == b"hello"
+
+
+async def test_the_journal_is_read_past_a_damaged_message(site):
+    async with connect(site) as bus:
+        await bus.publish(ALARM_JOURNAL, b"hello")
+        assert await read_journal(bus) == []
+        assert "GASLINE_ALARMS" in bus.errors.current()

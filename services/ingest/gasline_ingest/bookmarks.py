@@ -5,7 +5,7 @@ import asyncio
 import msgspec
 
 from gasline.bus.connection import Bus
-from gasline.bus.encoding import decode, encode
+from gasline.bus.encoding import DamagedMessage, decode, encode
 from gasline.bus.streams import name_hash, state_subject
 from gasline_ingest.source import Sink
 
@@ -22,7 +22,11 @@ def _subject(source: str) -> str:
 
 async def load_bookmark(bus: Bus, source: str) -> int | None:
     stored = await bus.last(_subject(source))
-    return decode(stored.data, _Bookmark).time if stored else None
+    try:
+        return decode(stored.data, _Bookmark).time if stored else None
+    except DamagedMessage as error:
+        bus.errors.lost("bookmarks", f'the source "{source}" starts as if it were new, without its bookmark ({error})')
+        return None
 
 
 async def save_bookmark(bus: Bus, sink: Sink) -> None:
