@@ -33,8 +33,11 @@ FIRST_RECORD_FIELDS = (
     "uncertainty_pct",
 )  # fmt: skip
 # Columns never move, so in a table these come after all else. A new field goes at the end of them.
-ADDED_RECORD_FIELDS = ("spread_s",)
+ADDED_RECORD_FIELDS = ("spread_s", "base_temperature_c", "base_pressure_kpa")
 RECORD_FIELDS = (*FIRST_RECORD_FIELDS, *ADDED_RECORD_FIELDS)
+BASE_FIELDS = ("base_temperature_c", "base_pressure_kpa")
+# Among the columns of `Records`: each row's own times, where some row does not begin or end with the period.
+ROW_START, ROW_END = "row_start", "row_end"
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -52,6 +55,10 @@ class Record(msgspec.Struct, frozen=True):
     issued: int
     # Names of RECORD_FIELDS. What does not apply is absent.
     fields: dict[str, float]
+
+    @property
+    def base(self) -> tuple[float | None, ...]:
+        return tuple(map(self.fields.get, BASE_FIELDS))
 
     @property
     def quality(self) -> str:
@@ -77,9 +84,11 @@ class Records(msgspec.Struct):
     def __iter__(self) -> Iterator[Record]:
         columns = {name: self.fields[name].tolist() for name in RECORD_FIELDS if name in self.fields}
         for row, run in enumerate(self.runs):
+            start = int(self.fields[ROW_START][row]) if ROW_START in self.fields else self.start
+            end = int(self.fields[ROW_END][row]) if ROW_END in self.fields else self.end
             fields = {name: column[row] for name, column in columns.items() if not math.isnan(column[row])}
             station, gas, revision = self.stations[row], self.gases[row], self.revisions[row]
-            yield Record(self.kind, self.start, self.end, station, run, gas, revision, self.issued, fields)
+            yield Record(self.kind, start, end, station, run, gas, revision, self.issued, fields)
 
 
 def records_subject(kind: RecordKind, start: int) -> str:
@@ -119,7 +128,7 @@ async def read_records(bus: Bus, period: Period) -> list[Record]:
     """Every revision of every run's record for a closed period, oldest first."""
     found = {}
     async for delivery in stored(bus, records_subject(period.kind, period.start)):
-        found.update({(record.run, record.revision): record for record in decode(delivery.data, Records)})
+        found.update({(one.run, one.start, one.revision): one for one in decode(delivery.data, Records)})
     return list(found.values())
 
 
@@ -134,19 +143,23 @@ def latest_revisions(records: Iterable[Record]) -> list[Record]:
 
 
 def station_records(records: Iterable[Record]) -> list[Record]:
-    """Sum the runs' latest records of one period by station and kind of gas.
+    """Sum the runs' latest records of one period by station, kind of gas and base conditions.
 
     The seconds are those of the run that has the most. The uncertainties add in full, as the runs of one station share
     their analysis and their calibration. The revision rises with each revision of a run.
     """
-    groups: dict[tuple[str, str], list[Record]] = {}
+    records = list(records)
+    # A record of format 1 states no base. It had the period's only one, which a revised record beside it may state.
+    stated = min((one for one in records if None not in one.base), key=lambda one: one.start, default=None)
+    groups: dict[tuple[object, ...], list[Record]] = {}
     for record in records:
-        groups.setdefault((record.station, record.gas), []).append(record)
+        base = stated.base if stated and None in record.base else record.base
+        groups.setdefault((record.station, record.gas, base), []).append(record)
     return [_summed(group) for group in groups.values()]
 
 
 def _summed(group: list[Record]) -> Record:
-    fields = {}
+    fields = {name: record.fields[name] for record in group for name in BASE_FIELDS if name in record.fields}
     for name in SUMMED_FIELDS:
         if any(name in record.fields for record in group):
             # A run without a correction counts as measured.

@@ -40,7 +40,9 @@ class Calculator:
         tables = {name: site.runs[name] for name in runs}
         self.runs = list(runs)
         stations = [run.station for run in tables.values()]
-        self.labels = RunLabels(self.runs, stations, [str(site.gases[run.gas].type) for run in tables.values()])
+        gases, base = [str(site.gases[run.gas].type) for run in tables.values()], site.settings.base
+        conditions = base.temperature, base.pressure, base.combustion_temperature
+        self.labels = RunLabels(self.runs, stations, gases, conditions)
         self.step, self.max_wait = microseconds(cycle), microseconds(site.settings.max_wait)
         self.calendar = site.settings.calendar
         self.sampler = Sampler(tables, settings_by_run or [live_settings(run, cycle) for run in tables.values()])

@@ -11,7 +11,6 @@ enter the sums only when it closes.
 
 from collections import defaultdict
 from collections.abc import AsyncIterator
-from contextlib import suppress
 from dataclasses import replace
 
 import msgspec
@@ -122,7 +121,7 @@ class Engine:
             self.events += changes(last.definition, definition, self._versions.newest.start, site_wide=self._site_wide)
         state.software = __version__
         for period in self.ledger.current:
-            period.rows_of(self.cycles.labels)
+            period.rows_of(self.cycles.labels, self.next_cycle)
 
     def accept(self, readings: Readings) -> None:
         late = readings.time <= self.closed
@@ -199,14 +198,10 @@ class Engine:
 
     async def _book(self, cycles: Calculator, periods: list[PeriodSums], by_hour: dict[int, Sums], time: int) -> None:
         """Add what the cycles from `time` on contribute. `periods` are their own hour and gas day."""
-        own_hour = max(by_hour)
-        for hour, sums in by_hour.items():
-            target = periods
-            if hour != own_hour and sums:
-                # A counter's share of an hour that can no longer be revised stays with the cycle that brought it.
-                with suppress(Expired):
-                    target = await self.ledger.periods_at(hour, cycles.calendar)
-            self.ledger.add(target, cycles.labels, sums, time)
+        *earlier, own = sorted(by_hour)
+        self.ledger.add(periods, cycles.labels, by_hour[own], time)
+        for hour in filter(by_hour.get, earlier):
+            await self.ledger.add_to_earlier_hour(hour, by_hour[hour], cycles.labels, cycles.calendar, periods, time)
 
     def _replacing(self, results: Results) -> Results:
         again = results.time <= np.maximum(self._arrivals.published[results.run], self.published_before)
@@ -224,7 +219,7 @@ class Engine:
                 sampler.own(was_read.own(self._recent)), sampler.fresh(was_read.foreign(self._recent), start)
             )
             for period in self.ledger.current:
-                period.relabel(self.cycles.labels)
+                period.follow(self.cycles.labels, start)
         self._unstored = [self._recent]
         if start == self.ledger.state.open["hourly"].start:
             # A shared page must not grow old enough to expire while recent blocks still name it.

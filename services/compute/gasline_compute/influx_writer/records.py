@@ -33,31 +33,34 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
 
     `hourly` and `daily` get the latest revision, whichever is being stored, so the order of storing does not matter.
     """
-    kind, start = new[0].kind, new[0].start
-    latest = {record.run: record for record in latest_revisions(known)}
+    kind, start = new[0].kind, min(record.start for record in known)
+    latest = {(record.run, record.start): record for record in latest_revisions(known)}
     runs = {record.run for record in new}
-    stations = station_records(latest.values())
-    counts: dict[tuple[str, str], int] = {}
+    lines = [record_line(f"{kind}_revisions", record, record.start) for record in new]
+    lines += [record_line(kind, record, record.start) for record in latest.values() if record.run in runs]
+    members: dict[tuple[str, str], set[str | None]] = {}
     for record in latest.values():
-        counts[record.station, record.gas] = counts.get((record.station, record.gas), 0) + 1
-
-    lines = [record_line(f"{kind}_revisions", record, start) for record in new]
-    lines += [record_line(kind, record, start) for run, record in latest.items() if run in runs]
-    lines += [record_line(f"station_{kind}", total, start, runs=counts[total.station, total.gas]) for total in stations]
+        members.setdefault((record.station, record.gas), set()).add(record.run)
+    sums: dict[tuple[str, str], set[str]] = {}
+    for total in sorted(station_records(latest.values()), key=lambda total: total.start):
+        # A station's first sum stands at the period's start, also if its only run has moved in later.
+        time = total.start if (total.station, total.gas) in sums else start
+        lines.append(record_line(f"station_{kind}", total, time, runs=len(members[total.station, total.gas])))
+        sums.setdefault((total.station, total.gas), set(total.fields))
 
     # A field that some earlier version may have had, and this one lacks, would survive the rewrite.
-    sums = {(total.station, total.gas): total.fields.keys() for total in stations}
     stale_runs, stale_stations = set(), set()
     for old in known:
-        now = latest[old.run]
+        now = latest[old.run, old.start]
         if old.run in runs and (old.station != now.station or old.fields.keys() - now.fields.keys()):
             stale_runs.add(str(old.run))
         summed = sums.get((old.station, old.gas))
         if summed is None or (old.fields.keys() & _STATION_FIELDS) - summed:
             stale_stations.add(old.station)
+    last = max(record.start for record in known)
     deletions = [
-        Deletion(kind, "run", sorted(stale_runs), start, start),
-        Deletion(f"station_{kind}", "station", sorted(stale_stations), start, start),
+        Deletion(kind, "run", sorted(stale_runs), start, last),
+        Deletion(f"station_{kind}", "station", sorted(stale_stations), start, last),
     ]
     return WriteBatch(lines, [deletion for deletion in deletions if deletion.names])
 

@@ -1,6 +1,7 @@
 """A partition's sums: of the open hour and gas day, the running total, and closed periods that late data reopens."""
 
 from bisect import bisect_right, insort
+from contextlib import suppress
 
 import msgspec
 
@@ -10,6 +11,7 @@ from gasline.periods import Calendar, Period, PeriodKind
 from gasline_compute.reading_store import Expired, Page, ReadingStore
 from gasline_compute.records.period_sums import PeriodSums, RunLabels
 from gasline_compute.records.quantities import Sums
+from gasline_compute.records.spreading import as_misplaced
 
 KINDS: tuple[PeriodKind, ...] = ("hourly", "daily")
 
@@ -56,7 +58,7 @@ class Ledger:
                 self.at_hand[kind, period.start] = period
                 # From the old end, so that no time is lost or counted twice when the zone or the gas day changes.
                 self.state.open[kind] = PeriodSums(kind, period.end, _period(calendar, kind, time).end)
-                self.state.open[kind].rows_of(labels)
+                self.state.open[kind].rows_of(labels, time)
 
     async def periods_at(self, time: int, calendar: Calendar) -> list[PeriodSums]:
         """The hour and the gas day that cover a past or present time. Raises `Expired`."""
@@ -81,10 +83,21 @@ class Ledger:
     def add(self, periods: list[PeriodSums], labels: RunLabels, sums: Sums, time: int) -> None:
         """Add what belongs to a time to its hour and gas day, and to the running total."""
         for period in periods:
-            period.add(labels, sums, revising=(period.kind, period.start) in self.at_hand)
-        self.state.total.add(labels, sums)
-        if sums:
-            self.state.total.start = min(self.state.total.start, time)
+            period.add(labels, sums, time, revising=(period.kind, period.start) in self.at_hand)
+        self.state.total.add(labels, sums, time)
+
+    async def add_to_earlier_hour(
+        self, hour: int, sums: Sums, labels: RunLabels, calendar: Calendar, own: list[PeriodSums], time: int
+    ) -> None:
+        """Add a counter's share of an earlier hour, which the cycles at `time`, in the periods `own`, have brought."""
+        moment = calendar.hour_of(hour).end - 1
+        with suppress(Expired):
+            periods = await self.periods_at(moment, calendar)
+            if periods[0].base_at(moment) in (None, labels.base):
+                self.add(periods, labels, sums, moment)
+                return
+        # That hour can no longer be revised, or has another base. The gas is not lost, but it is in the wrong hour.
+        self.add(own, labels, as_misplaced(sums), time)
 
     async def issue(self, now: int, expire_before: int) -> list[Records]:
         """Issue the records that are new or changed, and store their sums."""

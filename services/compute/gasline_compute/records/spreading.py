@@ -62,5 +62,11 @@ def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: 
     return found
 
 
+def as_misplaced(sums: Sums) -> Sums:
+    """An earlier hour's share, to be booked in a later one. It counts none of its time, and puts it in doubt."""
+    moved = {name: column for name, column in sums.items() if name in (*_SHARED, *_MARKS)}
+    return moved | ({"doubted_us": sums["counted_us"]} if "counted_us" in sums else {})
+
+
 def _by_run(by_point: Sums, run: Integers, runs: int) -> Sums:
     return {name: np.bincount(run, column, runs).astype(float) for name, column in by_point.items() if column.any()}

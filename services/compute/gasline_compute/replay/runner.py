@@ -91,7 +91,7 @@ class Replay:
                 for period in (cycles.calendar.hour_of(hour), cycles.calendar.day_of(hour)):
                     if period not in periods:
                         periods[period] = PeriodSums(period.kind, period.start, period.end)
-                    periods[period].add(cycles.labels, sums)
+                    periods[period].add(cycles.labels, sums, hour)
         last = max((period.start for period in periods), default=0)
         for period in sorted(periods, key=lambda one: (min(one.end, last + 1), one.kind == "daily")):
             periods[period].close()
