@@ -5,12 +5,13 @@ import io
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from gasline.bus.records import Record
+from gasline.bus.records import ADDED_RECORD_FIELDS, Record
 from gasline.clock import iso
 from gasline.reports.gas_day import GasDay
 from gasline.reports.record_rows import RECORD_COLUMNS, as_text, record_row
 
-_COLUMNS = (*RECORD_COLUMNS, "issued", "place", "old", "new", "version")
+_FIRST_COLUMNS = [name for name in RECORD_COLUMNS if name not in ADDED_RECORD_FIELDS]
+_COLUMNS = (*_FIRST_COLUMNS, "issued", "place", "old", "new", "version", *ADDED_RECORD_FIELDS)
 _Row = dict[str, str | float]
 
 

@@ -25,6 +25,7 @@ _FIGURES = (
 )
 _SUMMARY_FIGURES = _FIGURES[:6]
 _DOUBTS = {
+    "spread_s": "s estimated from a longer counter step",
     "missing_s": "s missing",
     "fallback_s": "s on fallback",
     "uncertain_s": "s uncertain",
@@ -91,7 +92,7 @@ def _summary(day: GasDay, sheets: Sequence[tuple[str, list[Entry]]], parts: _Day
     rows = []
     for name, entries in sheets:
         current, style = _current(entries), "" if entries[0].record.run else "sum"
-        rows += [_row(day, name + since, current.get(("daily", start)), figures, style) for start, since in parts]
+        rows += [_row(day, name + since, entry, figures, style) for since, entry in _days(current, parts)]
     return _table("Station / run", figures, rows)
 
 
@@ -99,6 +100,16 @@ def _day_parts(day: GasDay) -> _DayParts:
     """The start of each daily record, with words that tell them apart: a change of the day's start can leave two."""
     starts = sorted({day.period.start, *(one.record.start for one in day.entries if one.record.kind == "daily")})
     return [(start, f", from {_hour(day, start)}" * (len(starts) > 1)) for start in starts]
+
+
+def _days(current: dict[tuple[str, int], Entry], parts: _DayParts) -> list[tuple[str, Entry | None]]:
+    """One sheet's entry for each part of the day, but for parts that its record of an earlier part covers."""
+    spans = [(one.record.start, one.record.end) for (kind, _), one in current.items() if kind == "daily"]
+    return [
+        (since, current.get(("daily", start)))
+        for start, since in parts
+        if not any(begin < start < end for begin, end in spans)
+    ]
 
 
 def _current(entries: Sequence[Entry]) -> dict[tuple[str, int], Entry]:
@@ -109,9 +120,9 @@ def _sheet(day: GasDay, name: str, entries: Sequence[Entry], parts: _DayParts) -
     figures = _used(_FIGURES, entries)
     current = _current(entries)
     missing = day.missing_hours([entry.record for entry in entries])
-    hours = [hour for hour in day.hours if hour in missing or ("hourly", hour.start) in current]
-    rows = [_row(day, _hour(day, hour.start), current.get(("hourly", hour.start)), figures) for hour in hours]
-    rows += [_row(day, f"Day{since}", current.get(("daily", start)), figures, "sum") for start, since in parts]
+    starts = sorted({*(hour.start for hour in missing), *(start for kind, start in current if kind == "hourly")})
+    rows = [_row(day, _hour(day, start), current.get(("hourly", start)), figures) for start in starts]
+    rows += [_row(day, f"Day{since}", entry, figures, "sum") for since, entry in _days(current, parts)]
     pieces = [f"<section>\n<h2>{escape(name)} <small>gas day {day.date}</small></h2>", _table("From", figures, rows)]
     if earlier := [entry for entry in entries if entry.status == "superseded"]:
         labels = ("Day" if one.record.kind == "daily" else _hour(day, one.record.start) for one in earlier)
@@ -148,6 +159,8 @@ def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
         yield _STATUS[entry.status] + f" (to {to_datetime(record.end, day.zone):%H:%M:%S})" * (entry.status == "open")
     if entry.status == "superseded" or record.revision > 1:
         yield f"issued {_moment(day, record.issued)}"
+    if len(day.bases) > 1 and None not in record.base:
+        yield "base {:g} °C and {:g} kPa".format(*record.base)
     if entry.quality == "bad":
         yield "no usable data"
     words = _DOUBTS | {name: text for name, (quantity, text) in _GAPS.items() if quantity in record.fields}

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -40,7 +41,7 @@ class Entry:
         return "uncertain" if self.status == "partial" and self.record.quality == "good" else self.record.quality
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class GasDay:
     date: date
     zone: ZoneInfo
@@ -56,6 +57,11 @@ class GasDay:
         records = [entry.record for entry in self.entries if entry.record.run]
         closed = {record.run for record in records if record.kind == "daily" and record.revision}
         return any(record.run not in closed or not record.revision for record in records)
+
+    @cached_property
+    def bases(self) -> set[tuple[float | None, ...]]:
+        """The base conditions that its records state."""
+        return {entry.record.base for entry in self.entries if None not in entry.record.base}
 
     def missing_hours(self, records: Sequence[Record]) -> list[Period]:
         """The hours that have ended and lack a record among these, which are one run's or one station's."""
@@ -87,14 +93,16 @@ async def _fetch_day(bus: Bus, site: Site, calendar: Calendar, day: date, select
     if not records:
         span = f"{iso(period.start, calendar.zone)} to {iso(period.end, calendar.zone)}"
         raise InputError(f"there are no records for the gas day {day} ({span})")
-    entries = [entry for entry in arrange(records) if selection.has(entry.record.station, entry.record.run)]
+    entries = [
+        entry for entry in arrange(records, (*hours, *days)) if selection.has(entry.record.station, entry.record.run)
+    ]
     if selection.runs or selection.stations:
         runs = {record.run for record in records if record.run}
         events = [event for event in events if _concerns(event, runs)]
     return GasDay(day, calendar.zone, period, hours, entries, events)
 
 
-def arrange(records: Sequence[Record]) -> list[Entry]:
+def arrange(records: Sequence[Record], periods: Sequence[Period] = ()) -> list[Entry]:
     """Mark each run's record as current or superseded, and add the stations' sums."""
     current = latest_revisions(records)
     revisions = {(record.kind, record.start, record.run): record.revision for record in current}
@@ -106,11 +114,13 @@ def arrange(records: Sequence[Record]) -> list[Entry]:
     by_period: dict[tuple[str, str, str, int], list[Record]] = {}
     for record in current:
         members.setdefault((record.station, record.gas), set()).add(record.run)
-        by_period.setdefault((record.station, record.gas, record.kind, record.start), []).append(record)
+        # The record of a run that has moved, or of a new base, begins within its period.
+        starts = (one.start for one in periods if one.kind == record.kind and one.start <= record.start < one.end)
+        by_period.setdefault((record.station, record.gas, record.kind, next(starts, record.start)), []).append(record)
     for group in by_period.values():
-        (total,) = station_records(group)
-        whole = len(group) == len(members[total.station, total.gas])
-        entries.append(Entry(total, "open" if not total.revision else "closed" if whole else "partial"))
+        for total in station_records(group):
+            whole = {record.run for record in group} == members[total.station, total.gas]
+            entries.append(Entry(total, "open" if not total.revision else "closed" if whole else "partial"))
     return sorted(entries, key=lambda entry: _place(entry.record))
 
 

@@ -1,9 +1,15 @@
 """A change of the site file leaves the past where, and as, it was measured."""
 
+from datetime import date
+from zoneinfo import ZoneInfo
+
 import pytest
 
 from gasline.bus.records import latest_revisions, station_records
 from gasline.clock import HOUR
+from gasline.periods import Period
+from gasline.reports.day_page import days_as_page
+from gasline.reports.gas_day import GasDay, arrange
 from gasline_compute.influx_writer.records import period_change
 from tests.support.engine import T0, at, computed, plate
 
@@ -27,6 +33,19 @@ async def changed_after_20_minutes(site_from, text, old, new):
 
 def totals(rig):
     return [one for batch in rig.engine.ledger.state.total.so_far(rig.engine.next_cycle, 0) for one in batch]
+
+
+def report_of(rig):
+    hour = Period("hourly", T0, T0 + HOUR)
+    day = GasDay(
+        date(2026, 1, 15),
+        ZoneInfo("UTC"),
+        Period("daily", T0, T0 + 24 * HOUR),
+        [hour],
+        arrange(rig.records, [hour]),
+        [],
+    )
+    return days_as_page([day], "test")
 
 
 async def test_a_run_that_moves_leaves_its_past_at_the_old_station(site_from, slow_text):
@@ -64,6 +83,9 @@ async def test_a_record_has_one_base_and_states_it(site_from, slow_text):
     assert cold["standard_volume_m3"] / warm["standard_volume_m3"] == pytest.approx(2 * 273.15 / 293.15, rel=1e-3)
     for records in (rig.records, totals(rig)):
         assert [one.fields["base_temperature_c"] for one in station_records(records)] == [20, 0]
+    page = report_of(rig)
+    assert page.count(">10:20</th>") == 3
+    assert "base 0 °C and 101.325 kPa" in page
     lines = [line for line in period_change(rig.records, rig.records).lines if line.startswith(b"station_hourly")]
     assert [int(line.split()[-1]) // 1000 for line in lines] == [T0, at(1200)]
 

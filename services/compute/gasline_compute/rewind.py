@@ -23,7 +23,7 @@ from gasline_compute.cycles.engine import EngineState
 from gasline_compute.cycles.site_versions import BLOCK, SiteVersions
 from gasline_compute.reading_store import BusReadingStore, Expired, ReadingStore
 from gasline_compute.records.ledger import LedgerState, new_ledger
-from gasline_compute.records.period_sums import PeriodSums, RunLabels
+from gasline_compute.records.period_sums import PeriodSums
 from gasline_compute.sampling.series import merged
 from gasline_compute.worker import Saved, checkpoint_key
 
@@ -106,9 +106,8 @@ async def _ledger_until(ledger: LedgerState, store: ReadingStore, calendar: Cale
         raise Expired
     day = (await _periods_after(ledger, store, "daily", resume))[0]
     for hour in future:
-        labels = RunLabels(hour.runs, hour.stations, hour.gases)
         for period in (ledger.total, day) if hour.start < day.end else (ledger.total,):
-            period.add(labels, {name: -column for name, column in hour.sums.items()})
+            period.take_out(hour)
     day.revisions, day.changed = [0] * len(day.runs), set()
     opened = new_ledger(calendar, resume).open
     if day.start < resume:
@@ -152,5 +151,6 @@ async def _state_at(
         versions=versions,
         ledger=ledger,
         recent=recent.encode(),
+        too_late={},
         late={block: late for block, late in state.late.items() if ledger.expired_before <= block < resume},
     )

@@ -22,11 +22,12 @@ class MismeteredVolume:
         run = self._fleet.numbers(day.runs)
         rows = np.flatnonzero(run >= 0)
         rows = rows[self._latest[run[rows]] <= day.end]
-        rows = rows[np.argsort(run[rows])]
-        run = run[rows]
+        # A run that has moved during the day has a row for each station.
+        run, place = np.unique(run[rows], return_inverse=True)
         self._latest[run] = day.end
         # A day in which no error could be computed has added up to nothing.
-        volume = np.nan_to_num(day.fields.get("mismetered_volume_m3", np.zeros(len(day.runs))))[rows]
+        by_row = np.nan_to_num(day.fields.get("mismetered_volume_m3", np.zeros(len(day.runs))))[rows]
+        volume = np.bincount(place, by_row, len(run)).astype(float)
 
         def describe(row: int, level: Level) -> Finding:
             bound, value = limit_at(self._fleet, run[row], self._limit[run[row]], level), float(volume[row])

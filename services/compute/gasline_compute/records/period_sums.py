@@ -58,9 +58,7 @@ class PeriodSums(msgspec.Struct, dict=True):
         known: tuple[object, Integers] | None = self.__dict__.get("rows")
         if known is None or known[0] != key:
             self.bases = self.bases or {self.start: labels.base}
-            # A run's rows are in order of time, so the first that has not ended is the one.
-            rows = reversed(list(enumerate(self.runs)))
-            index = {run: row for row, run in rows if time < self.ends.get(row, time + 1)}
+            index = self._rows_at(time)
             for number, run in enumerate(labels.runs):
                 if run not in index:
                     index[run] = self._add_row(labels, number, time if self.kind == "total" else self._base_since(time))
@@ -107,6 +105,15 @@ class PeriodSums(msgspec.Struct, dict=True):
             # Readings from before a total began move the start of their own run, and of no other.
             self.starts |= {row: time for row in rows[touched].tolist() if time < self.starts.get(row, self.start)}
 
+    def take_out(self, part: "PeriodSums") -> None:
+        """Subtract the sums of a period that lies within this one."""
+        starts = [part.starts.get(row, part.start) for row in range(len(part.runs))]
+        index = {start: self._rows_at(start) for start in set(starts)}
+        rows = [row for row, run in enumerate(part.runs) if run in index[starts[row]]]
+        own = [index[starts[row]][part.runs[row]] for row in rows]
+        for name in part.sums.keys() & self.sums.keys():
+            np.subtract.at(self.sums[name], own, part.sums[name][rows])
+
     def close(self) -> None:
         self.changed = set(range(len(self.runs)))
 
@@ -120,6 +127,11 @@ class PeriodSums(msgspec.Struct, dict=True):
     def so_far(self, until: int, now: int) -> list[Records]:
         """The records of a period that is still open."""
         return list(self._records(list(range(len(self.runs))), until, now, closed=False))
+
+    def _rows_at(self, time: int) -> dict[str, int]:
+        # A run's rows are in order of time, so the first that has not ended is the one.
+        rows = reversed(list(enumerate(self.runs)))
+        return {run: row for row, run in rows if time < self.ends.get(row, time + 1)}
 
     def _base_since(self, time: int) -> int:
         return max([self.start, *(since for since in self.bases if since <= time)])
