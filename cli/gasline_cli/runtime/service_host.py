@@ -39,7 +39,7 @@ async def host(name: str, path: Path, instance: str | None, listen: str | None, 
         if listen is not None:
             await stack.enter_async_context(_monitored(service, listen))
         async with asyncio.TaskGroup() as group:
-            group.create_task(serve(service))
+            group.create_task(service.run(serve))
             group.create_task(_announce(service))
             group.create_task(_reload(service, path, snapshot, reloads))
 
