@@ -1,65 +1,156 @@
-"""What a released gasline stored must keep opening. Each archive is the data folder of a short `gasline run`.
+"""A data folder of every stored format opens whole, and late readings still revise its hours and days.
 
-It had the site of tests/support/pipeline.py with one partition, and late data revised an hour. Never make one anew.
+The archives are from make_archive.py, and the expected values from the version that wrote each. Compute's engine is
+driven here on the archive's own time, as a service would first work through all the years since.
 """
 
 import csv
 import io
+import json
 import tarfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import msgspec
 import pytest
 
 from gasline import clock
-from gasline.bus.alarms import read_alarms, read_journal
+from gasline.bus.alarms import read_alarms
 from gasline.bus.checkpoints import read_checkpoint
+from gasline.bus.connection import connect
 from gasline.bus.embedded import visit
 from gasline.bus.encoding import FORMAT_VERSION, decode
 from gasline.bus.feed import stored
 from gasline.bus.readings import Readings
-from gasline.bus.results import Results
-from gasline.bus.streams import readings_subject, results_subject
+from gasline.bus.streams import readings_subject, state_subject
 from gasline.site import load_site
 from gasline_alerts.state import AlertState
+from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.cycles.engine import Engine
+from gasline_compute.reading_store import BusReadingStore
 from gasline_compute.worker import Saved
+from tests.stored.make_archive import read_folder
 from tests.support.commands import invoke
-from tests.support.engine import MemoryHistory
-from tests.support.pipeline import RUNS, write_site
+from tests.support.engine import readings
+
+ARCHIVES = ["format-1-late", *(f"format-{number}" for number in range(2, FORMAT_VERSION + 1))]
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
-def path(request, tmp_path):
-    with tarfile.open(Path(__file__).with_name(f"format-{request.param}.tar.xz")) as archive:
+@pytest.fixture(params=ARCHIVES)
+def old(request, tmp_path):
+    with tarfile.open(Path(__file__).with_name(f"{request.param}.tar.xz")) as archive:
         archive.extractall(tmp_path)
-    (tmp_path / "data/bus.json").write_text(f'{{"port": 0, "token": "only-for-this-test", "format": {request.param}}}')
-    return write_site(tmp_path, SimpleNamespace(url="mqtt://127.0.0.1"), tables="[bus]\npartitions = 1")[0]
+    old = SimpleNamespace(**json.loads((tmp_path / "expected.json").read_text()), path=tmp_path / "site.toml")
+    assert old.format == int(request.param.split("-")[1])
+    (tmp_path / "data/bus.json").write_text(json.dumps({"port": 0, "token": "only-a-test", "format": old.format}))
+    old.site = load_site(old.path)
+    return old
 
 
-def test_records_and_events_open(path):
-    done = invoke("report", path, "--day", "2026-12-20", "--run", RUNS[0], "--all-revisions")
-    rows = list(csv.DictReader(io.StringIO(done.output)))
-    assert [(row["revision"], row["standard_volume_m3"]) for row in rows[:2]] == [
-        ("1", "7.682394105063618"),
-        ("2", "15.30471048289601"),
-    ]
-    assert {"configuration", "software"} <= {row["kind"] for row in rows}
+def cut_to(found, expected):
+    """Without the keys that later versions have added."""
+    if isinstance(found, dict) and isinstance(expected, dict):
+        return {key: cut_to(found[key], expected[key]) for key in expected if key in found}
+    return found
 
 
-async def test_the_services_state_opens(path):
-    site = load_site(path)
-    async with visit(site) as bus:
-        readings = [Readings.decode(found.data) async for found in stored(bus, readings_subject(0))]
-        results = [Results.decode(found.data) async for found in stored(bus, results_subject(0))]
-        compute, *alerts = [await read_checkpoint(bus, key) for key in ("compute.0", "alerts", "anomalies")]
-        alarms, journal = await read_alarms(bus), await read_journal(bus)
-    assert readings
-    assert {run for batch in results for run in batch.runs} == set(RUNS)
-    assert sorted(alarm.run for alarm in alarms) == sorted(entry.alarm.run for entry in journal) == RUNS
-    assert AlertState(site, *alerts, now=clock.now()).alarm_list.listed() == alarms
+def identity(record):
+    return record["kind"], record["start"], record["run"]
 
-    engine = Engine(decode(compute, Saved).engine, MemoryHistory(), clock.HOUR, site_wide=True)
-    assert len(await engine.advance(engine.next_cycle, engine.next_cycle)) == len(RUNS)
-    [totals] = engine.ledger.state.total.so_far(engine.next_cycle, 0)
-    assert totals.fields["standard_volume_m3"][0] == pytest.approx(20.45214137172634, rel=1e-12)
+
+async def resume(bus, site):
+    """The engine after a start, with what its predecessor had not yet taken in, ten minutes after the stop."""
+    saved = decode(await read_checkpoint(bus, "compute.0"), Saved)
+    engine = Engine(saved.engine, BusReadingStore(bus, 0), clock.microseconds(site.bus.late_window), site_wide=True)
+    now = engine.closed + 600 * clock.SECOND
+    engine.adopt(site.definition, Calculator(site, sorted(site.runs)), now)
+    async for found in stored(bus, readings_subject(0), saved.position):
+        engine.accept(Readings.decode(found.data))
+    while await engine.advance(now, now) is not None:
+        pass
+    return engine, now
+
+
+async def issued_by(engine, now):
+    while engine.late_count:
+        async for _ in engine.revise():
+            pass
+    _, batches, events = await engine.settle(now)
+    assert not [event for event in events if event.kind != "software"]
+    return [msgspec.to_builtins(record) | {"quality": record.quality} for batch in batches for record in batch]
+
+
+def totals_of(engine):
+    batches = engine.ledger.state.total.so_far(engine.next_cycle, 0)
+    return {record.run: record.fields["standard_volume_m3"] for batch in batches for record in batch}
+
+
+async def test_results_records_alarms_and_events_read_as_they_were_written(old):
+    async with visit(old.site) as bus:
+        found = await read_folder(bus)
+    for part, rows in found.items():
+        expected = getattr(old, part)
+        assert expected, part
+        assert [cut_to(*pair) for pair in zip(rows, expected, strict=True)] == expected, part
+    flags = {flag for row in old.results for flag in row["flags"].split(",")}
+    assert flags >= {"pressure_stale", "pressure_fallback", "temperature_out_of_range", "composition_stale"}
+    assert {row["quality"] for row in old.results} == {"good", "uncertain", "bad"}
+
+
+async def test_the_alerts_service_carries_on_with_the_same_alarms(old):
+    async with visit(old.site) as bus:
+        saved = [await read_checkpoint(bus, key) for key in ("alerts", "anomalies")]
+        alarms = await read_alarms(bus)
+    assert AlertState(old.site, *saved, now=old.results[-1]["time"]).alarm_list.listed() == alarms
+    assert [alarm.acknowledged_by for alarm in alarms if alarm.rule == "flow_error"] == ["anna"]
+
+
+def test_the_report_shows_the_closed_day(old):
+    days = [record for record in old.records if record["kind"] == "daily"]
+    done = invoke("report", old.path, "--day", clock.to_datetime(days[0]["start"]).date(), "--all-revisions")
+    rows = [row for row in csv.DictReader(io.StringIO(done.output)) if row["kind"] == "daily" and row["run"]]
+    assert {(row["run"], int(row["revision"])): float(row["standard_volume_m3"]) for row in rows} == {
+        (day["run"], day["revision"]): day["fields"]["standard_volume_m3"] for day in days
+    }
+
+
+async def test_a_start_changes_no_issued_record(old):
+    closed = {identity(record) for record in old.records}
+    assert {run for kind, _, run in closed if kind == "hourly"} == set(old.site.runs)
+    async with visit(old.site) as bus:
+        assert not closed & set(map(identity, await issued_by(*await resume(bus, old.site))))
+
+
+async def test_late_readings_revise_closed_hours_and_days_as_their_writer_would(old):
+    async with visit(old.site) as bus:
+        engine, now = await resume(bus, old.site)
+        await issued_by(engine, now)
+        before = totals_of(engine)
+        engine.accept(readings([(run, name, at * clock.SECOND, value) for run, name, at, value in old.late_readings]))
+        issued = {identity(record): record for record in await issued_by(engine, now)}
+
+    earlier, expected = ({identity(record): record for record in records} for records in (old.records, old.revised))
+    assert {(kind, run) for kind, _, run in expected} == {
+        (k, r) for k in ("hourly", "daily") for r in ("plate", "counter")
+    }
+    assert issued.keys() & earlier.keys() == expected.keys()
+    for key, record in expected.items():
+        found = issued[key]
+        assert (found["revision"], found["quality"]) == (earlier[key]["revision"] + 1, record["quality"]), key
+        # Format 1 was written with an ideal gas's sensitivities in the uncertainty. The late cycles have real ones.
+        tolerance = 0.01 if old.format == 1 else 1e-9
+        assert found["fields"]["uncertainty_pct"] == pytest.approx(
+            record["fields"].pop("uncertainty_pct"), rel=tolerance
+        )
+        assert cut_to(found["fields"], record["fields"]) == pytest.approx(record["fields"], rel=1e-9), key
+        if key[0] == "hourly":
+            before[key[2]] += record["fields"]["standard_volume_m3"] - earlier[key]["fields"]["standard_volume_m3"]
+    assert totals_of(engine) == pytest.approx(before, rel=1e-9)
+
+
+async def test_once_used_it_bears_the_marks_by_which_an_older_version_refuses_it(old):
+    """An older version looks at the address file before it starts a server, and on a shared bus at the layout."""
+    async with visit(old.site), connect(old.site) as bus:
+        layout = await bus.last(state_subject("layout"))
+    assert json.loads((old.site.settings.data_dir / "bus.json").read_text())["format"] == FORMAT_VERSION
+    assert layout.data[2] == FORMAT_VERSION

@@ -1,0 +1,219 @@
+"""Make an archive for test_formats.py, with the gasline that the running Python has installed:
+
+    .venv/bin/python tests/stored/make_archive.py tests/stored/format-N.tar.xz
+
+It holds the data folder of a short `gasline run`, its site file, and `expected.json`: what that version read from the
+folder, and which records it issued when it was started again and sent late readings. Once a version is released, its
+archive is never made anew.
+"""
+
+import asyncio
+import json
+import logging
+import math
+import sys
+import tarfile
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+import paho.mqtt.publish
+
+from gasline.bus.alarms import Action, read_alarms, read_journal, request
+from gasline.bus.encoding import decode
+from gasline.bus.events import read_events
+from gasline.bus.feed import stored
+from gasline.bus.records import Records
+from gasline.bus.results import Results
+from gasline.bus.streams import ALL_RECORDS, results_subject
+from tests.support.pipeline import get_json, on_bus
+from tests.support.servers import Gasline, Mosquitto, free_port
+from tests.support.waiting import wait_for
+
+# Longer than compute takes from one checkpoint to the next, which is when it issues records.
+_QUIET = 14
+_SITE = """
+site.gas_day_start = "{hour:02}:00"
+bus.partitions = 1
+console.listen = "127.0.0.1:{console}"
+sources.field = {{ type = "mqtt", url = "{broker}", time_path = "ts" }}
+gases.fixed = {{ type = "natural-gas", composition = {{ methane = 97.0, ethane = 2.0, nitrogen = 1.0 }} }}
+gases.analysed = {{ type = "natural-gas" }}
+"""
+_PLATE = 'meter = { type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = "corner" }'
+_WELL = """
+pipe.outer_diameter = "110 mm"
+thermowell = { position = "downstream", distance = "1.45 m", outer_diameter = "18 mm", inner_diameter = "8 mm", \
+immersion = "52 mm", sensing_length = "50 mm" }
+inputs.wind_speed.value = "5 m/s"
+"""
+_COUNTER = 'meter = { type = "volume", max_flow = "250 m3/h" }'
+# In SI units, so that a test can put the same numbers on the bus.
+_INPUTS = {
+    "pressure": ("Pa", lambda second: 4e6 + 2e4 * math.sin(second / 7)),
+    "temperature": ("K", lambda second: 278 + math.sin(second / 50)),
+    "differential_pressure": ("Pa", lambda second: 2e4 + 3e3 * math.sin(second / 11)),
+    "ambient_temperature": ("K", lambda second: 258.0),
+    "volume_counter": ("m3", lambda second: 5000 + second / 32),
+    "methane": ("%", lambda second: 96.0),
+    "ethane": ("%", lambda second: 4.0),
+}
+_STATE = ("pressure", "temperature")
+_RUNS = {
+    "plate": ("fixed", _PLATE + _WELL, (*_STATE, "differential_pressure", "ambient_temperature")),
+    "faulty": ("analysed", _PLATE, (*_STATE, "differential_pressure", "methane", "ethane")),
+    "counter": ("fixed", _COUNTER, (*_STATE, "volume_counter")),
+    "counter-with-gaps": ("fixed", _COUNTER, (*_STATE, "volume_counter")),
+}
+# In seconds from the start of a gas day, which lies two hours back. The late readings fill the plate's gap, and
+# lengthen the counter's series at both ends.
+_FIRST = {
+    "plate": [*range(-80, -20), *range(20, 80)],
+    "faulty": range(-40, 40),
+    "counter": range(-50, 50),
+    "counter-with-gaps": [*range(-80, -30), *range(30, 80)],
+}
+_LATE = {"plate": range(-20, 20), "counter": [*range(-70, -50), *range(50, 70)]}
+
+
+def _site_text(day_start, console, broker):
+    lines = [_SITE.format(hour=day_start // 3600 % 24, console=console, broker=broker.url)]
+    for run, (gas, tables, inputs) in _RUNS.items():
+        lines += [f'[runs.{run}]\nstation = "north"\ngas = "{gas}"', tables]
+        lines += ['limits = { flow_error = "0.1 %", on_delay = "2 s", off_delay = "1 h", anomalies = false }']
+        for name in inputs:
+            place = f'source = "field", topic = "{run}/{name}", path = "value", unit = "{_INPUTS[name][0]}"'
+            fallback = ', fallback = "last-good"' * ((run, name) == ("faulty", "pressure"))
+            lines.append(f'inputs.{name} = {{ {place}, stale_after = "5 s"{fallback} }}')
+    return "\n".join(lines) + "\n"
+
+
+def _readings(day_start, seconds_by_run):
+    """Rows of run, input, time in seconds and value."""
+    rows = []
+    for run, seconds in seconds_by_run.items():
+        for second in seconds:
+            values = {name: _INPUTS[name][1](second) for name in _RUNS[run][2]}
+            if run == "faulty":
+                _spoil(values, second)
+            rows += [(run, name, day_start + second, value) for name, value in values.items()]
+    return rows
+
+
+def _spoil(values, second):
+    if -30 <= second < -15:
+        del values["pressure"]
+    if -10 <= second < -5:
+        values["temperature"] = 900.0
+    if 0 <= second < 5:
+        values["differential_pressure"] = None
+    if second >= 20:
+        del values["methane"], values["ethane"]
+
+
+def _send(broker, readings):
+    messages = [(f"{run}/{name}", json.dumps({"ts": at, "value": value}), 1) for run, name, at, value in readings]
+    paho.mqtt.publish.multiple(messages, "127.0.0.1", broker.port)
+
+
+async def read_issued(bus):
+    """Every revision of every closed record."""
+    batches = [decode(found.data, Records) async for found in stored(bus, ALL_RECORDS)]
+    records = {(one.kind, one.start, one.run, one.revision): one for batch in batches for one in batch}
+    return [msgspec.to_builtins(records[key]) | {"quality": records[key].quality} for key in sorted(records)]
+
+
+async def read_folder(bus):
+    """All that a user can get to see of a data folder, as plain values."""
+    batches = [Results.decode(found.data) async for found in stored(bus, results_subject(0))]
+    results = [
+        {"run": batch.runs[batch.run[row]], "time": int(batch.time[row]), **batch.row(row)}
+        for batch in batches
+        for row in range(len(batch))
+    ]
+    lists = {"alarms": await read_alarms(bus), "journal": await read_journal(bus)}
+    lists["events"] = await read_events(bus, 0, 1 << 62)
+    return {"results": results, "records": await read_issued(bus), **msgspec.to_builtins(lists)}
+
+
+@contextmanager
+def _running(path, console):
+    def connected():
+        health = get_json(f"http://127.0.0.1:{console}/api/health")
+        return health and not health["silent_services"] and health["sources"][0]["state"] == "connected"
+
+    with Gasline(["run", path], path.with_name("run.log")) as gasline:
+        wait_for(connected, "the services and the source")
+        yield
+        assert gasline.stop() == 0, gasline.output()
+
+
+def _until_settled(path, before, meanwhile=lambda: None):
+    """The records, once they differ from `before` and have stopped changing."""
+    records, since = before, time.monotonic()
+
+    def settled():
+        nonlocal records, since
+        meanwhile()
+        time.sleep(1)
+        if (found := on_bus(path, read_issued)) != records:
+            records, since = found, time.monotonic()
+        return records != before and time.monotonic() - since > _QUIET
+
+    wait_for(settled, "the records", deadline=200)
+    return records
+
+
+async def _acknowledge_one(bus):
+    alarm = next(alarm for alarm in await read_alarms(bus) if alarm.rule == "flow_error")
+    await request(bus, Action("acknowledge", alarm.id, "anna"))
+    while not any(alarm.acknowledged_by for alarm in await read_alarms(bus)):
+        await asyncio.sleep(0.1)
+
+
+async def _keep_history_for_ever(bus):
+    """`bus.late_window` is a year at most, and the server would drop older history as soon as it starts."""
+    config = (await bus.jetstream.stream_info("GASLINE_HISTORY")).config
+    config.max_age = 0
+    await bus.jetstream.update_stream(config)
+
+
+def make(target, folder):
+    day_start, console, path = (int(time.time()) // 3600 - 2) * 3600, free_port(), folder / "site.toml"
+    with Mosquitto(folder / "broker", "allow_anonymous true\nmax_queued_messages 0") as broker:
+        path.write_text(_site_text(day_start, console, broker))
+
+        def send_present():
+            second = int(time.time()) - day_start
+            _send(broker, _readings(day_start, {run: [second] for run in ("plate", "faulty", "counter-with-gaps")}))
+
+        with _running(path, console):
+            _send(broker, _readings(day_start, _FIRST))
+            _until_settled(path, [], send_present)
+            on_bus(path, _acknowledge_one)
+        on_bus(path, _keep_history_for_ever)
+        expected = on_bus(path, read_folder)
+
+        with tarfile.open(folder / "archive.tar.xz", "w:xz") as archive:
+            archive.add(folder / "data/jetstream", "data/jetstream")
+            archive.add(path, "site.toml")
+            late = _readings(day_start, _LATE)
+            with _running(path, console):
+                _send(broker, late)
+                records = _until_settled(path, expected["records"])
+            # The present hour may have ended meanwhile.
+            revised = [one for one in records if one not in expected["records"] and one["start"] <= day_start * 10**6]
+            expected |= {"late_readings": late, "revised": revised}
+            expected["format"] = json.loads((folder / "data/bus.json").read_text())["format"]
+            (folder / "expected.json").write_text(json.dumps(expected))
+            archive.add(folder / "expected.json", "expected.json")
+    target.write_bytes((folder / "archive.tar.xz").read_bytes())
+
+
+if __name__ == "__main__":
+    # paho logs an error whenever `publish.multiple` ends.
+    logging.getLogger("paho").setLevel(logging.CRITICAL)
+    with tempfile.TemporaryDirectory() as scratch:
+        make(Path(sys.argv[1]), Path(scratch))
