@@ -26,7 +26,7 @@ RUNS, PARTITIONS, SECONDS = 10_000, 4, 12
 NAMES = [f"run-{number:05}" for number in range(RUNS)]
 PAGE_ASKS = ("/api/status", "/api/runs?limit=50&advice=true")
 INPUTS = """
-[templates.audited.inputs]
+[templates.with-thermowell.inputs]
 pressure = { value = "4 MPa" }
 differential_pressure = { value = "21.58 kPa" }
 temperature = { value = "5 degC" }

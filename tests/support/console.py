@@ -27,13 +27,13 @@ timezone = "Europe/Kyiv"
 gas_day_start = "07:00"
 cycle = "60 s"
 
-[templates.audited]
+[templates.with-thermowell]
 gas = "pipeline"
 meter = { type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = "corner" }
 pipe = { outer_diameter = "110 mm" }
 limits = { flow_error = "0.3 %" }
 """
-SITE += GAS + thermowell("templates.audited")
+SITE += GAS + thermowell("templates.with-thermowell")
 USERS = """
 users.anna = { role = "operator", password = "anna's password" }
 users.wall = { password = "wall's password" }
@@ -44,7 +44,7 @@ SOURCES = """
 field = { type = "mqtt", url = "mqtt://127.0.0.1:1883", format = "json" }
 unused = { type = "mqtt", url = "mqtt://127.0.0.1:1883", format = "json" }
 
-[templates.audited.inputs]
+[templates.with-thermowell.inputs]
 pressure = { source = "field", topic = "north", path = "p", unit = "bar" }
 """
 WINTER = {
@@ -59,7 +59,9 @@ WINTER = {
 def site_text(bus_url="", runs=("city-gate",), console="", extra=""):
     """`runs` are names at the station "north", or a dict from name to station."""
     stations = runs if isinstance(runs, dict) else dict.fromkeys(runs, "north")
-    tables = [f"[runs.'{name}']\ntemplate = 'audited'\nstation = '{station}'" for name, station in stations.items()]
+    tables = [
+        f"[runs.'{name}']\ntemplate = 'with-thermowell'\nstation = '{station}'" for name, station in stations.items()
+    ]
     bus = f'[bus]\nservers = ["{bus_url}"]' if bus_url else ""
     listen = "" if "listen" in console else 'listen = "127.0.0.1:0"'
     return "\n".join([SITE, bus, f"[console]\n{listen}\n{console}", extra, *tables])
