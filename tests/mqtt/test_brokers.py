@@ -4,6 +4,7 @@ import asyncio
 import json
 import signal
 from contextlib import asynccontextmanager, suppress
+from itertools import pairwise
 
 import pytest
 
@@ -12,6 +13,7 @@ from gasline.clock import SECOND
 from gasline.quality import InputState
 from gasline_ingest.mqtt.backlog import Backlog
 from gasline_ingest.mqtt.sparkplug import session as host_session
+from gasline_ingest.mqtt.sparkplug.payload import Payload
 from tests.support.mqtt import assignment, gateway, ingesting
 from tests.support.servers import Mosquitto
 from tests.support.waiting import eventually
@@ -140,3 +142,24 @@ async def test_the_brokers_own_reason_is_shown(connack, on_subscribe, words):
         ingesting(assignment(("t/+",), url=url), connected=False) as store,
     ):
         await store.fails(words)
+
+
+async def test_an_outage_that_a_node_forwards_through_a_broker_is_filled(mosquitto):
+    now = clock.now() // 1000
+    declared = [{"name": name, "datatype": 10, "double_value": value} for name, value in ((b"P", 20), (b"T", 15))]
+    stored = [
+        {"name": b"P", "double_value": 20 - ago // 10, "timestamp": now - ago * 1000, "is_historical": True}
+        for ago in range(100, 0, -10)
+    ]
+    source = assignment(("g/n", "P"), ("g/n", "T"), url=mosquitto.url, format="sparkplug")
+    async with ingesting(source) as store:
+        with gateway(mosquitto.port) as node:
+            for number, (kind, metrics) in enumerate([("NBIRTH", declared), ("NDATA", stored)]):
+                node.send(
+                    f"spBv1.0/g/{kind}/n", Payload(timestamp=now, seq=number, metrics=metrics).SerializeToString()
+                )
+            await eventually(lambda: any(row.channel == 1 and row.time < now * 1000 for row in store.rows))
+    unchanged = sorted(row for row in store.rows if row.channel == 1 and row.time <= now * 1000)
+    assert {row[2:] for row in unchanged} == {(15, InputState.GOOD)}
+    assert unchanged[0].time <= (now - 100_000) * 1000
+    assert all(later.time - earlier.time < 30 * SECOND for earlier, later in pairwise(unchanged))
