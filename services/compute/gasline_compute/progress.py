@@ -14,6 +14,6 @@ class Progress:
     closed: int = 0
     computed: int = 0
     revised: int = 0
-    # Late readings that wait, and when (on the monotonic clock) and why some last could not be counted.
+    # Late readings that wait, and why some have lately not been counted.
     late: int = 0
-    gave_up: tuple[float, str] | None = None
+    too_late: str | None = None

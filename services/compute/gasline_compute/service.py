@@ -2,7 +2,6 @@
 
 import asyncio
 import shutil
-import time
 from collections import Counter
 
 from gasline import clock
@@ -18,7 +17,6 @@ _LAG_LIMIT = 30.0
 _AHEAD_LIMIT = 30 * clock.SECOND
 _FILLING = 0.8
 _LOW_DISK = 1e9
-_LATE_DATA_SHOWN = 600.0
 
 
 async def serve(service: Service) -> None:
@@ -54,8 +52,7 @@ async def _watch_progress(service: Service, held: dict[int, Progress]) -> None:
         late = sum(progress.late for progress in workers)
         service.figures.update(totals, lag_seconds=lag, partitions=len(held), late_readings=late)
         service.set_problem("lag", "", f"compute is {lag:.0f} s behind" if lag > _LAG_LIMIT else None)
-        when, text = max((progress.gave_up for progress in workers if progress.gave_up), default=(None, None))
-        service.set_problem("late_data", "", text if when and time.monotonic() - when < _LATE_DATA_SHOWN else None)
+        service.set_problem("late_data", "", next(filter(None, (progress.too_late for progress in workers)), None))
         service.set_problem(*host_clock_problem())
         service.set_problem("clock", "compute", _ran_ahead(max([0, *(progress.closed for progress in workers)]), now))
         await asyncio.sleep(0.5)

@@ -166,9 +166,7 @@ class Worker:
         self._saved_at, self._progress.consumed = time.monotonic(), position
         await self._send(outbox)
         await self._publish_totals(now)
-        for event in events:
-            if event.kind == "late-data":
-                self._progress.gave_up = time.monotonic(), f"run {event.place}: {event.new}"
+        self._progress.too_late = self._engine.too_late
 
     async def _send(self, outbox: list[tuple[str, bytes]]) -> None:
         for subject, message in outbox:
