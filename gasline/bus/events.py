@@ -1,5 +1,6 @@
 """The event log: what changed in the configuration and the software, and which readings came too late to count."""
 
+from functools import partial
 from typing import Literal
 
 import msgspec
@@ -8,8 +9,9 @@ from gasline import clock
 from gasline.bus.backwards import newest_first
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
-from gasline.bus.feed import stored
+from gasline.bus.feed import Delivery, stored
 from gasline.bus.streams import EVENTS
+from gasline.bus.unreadable import readable
 
 # A change is logged for the first cycle that it holds for, which may still lie ahead.
 FURTHEST_AHEAD = clock.HOUR
@@ -30,7 +32,7 @@ class Event(msgspec.Struct, frozen=True):
 
 async def read_events(bus: Bus, start: int, end: int) -> list[Event]:
     """Oldest first."""
-    events = [event async for found in stored(bus, EVENTS) for event in _within(found.data, start, end)]
+    events = [event async for found in stored(bus, EVENTS) for event in _within(bus, found, start, end)]
     # A worker that restarts publishes its last events again.
     return sorted(dict.fromkeys(events), key=lambda event: event.time)
 
@@ -41,10 +43,11 @@ async def latest_events(bus: Bus, start: int, end: int, limit: int) -> list[Even
     async for found in newest_first(bus, EVENTS):
         if found.stored_at + FURTHEST_AHEAD < (events[-1].time if len(events) == limit else start):
             break
-        events += reversed(_within(found.data, start, end))
+        events += reversed(_within(bus, found, start, end))
         events = sorted(dict.fromkeys(events), key=lambda event: -event.time)[:limit]
     return events
 
 
-def _within(message: bytes, start: int, end: int) -> list[Event]:
-    return [event for event in decode(message, list[Event]) if start <= event.time < end]
+def _within(bus: Bus, found: Delivery, start: int, end: int) -> list[Event]:
+    messages = readable(bus, [found], partial(decode, kind=list[Event]))
+    return [event for events in messages for event in events if start <= event.time < end]

@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 
 from gasline import clock
+from gasline.bus.health import SourceHealth
 from gasline.bus.records import latest_revisions
 from gasline.clock import HOUR, SECOND
+from gasline.quality import InputState
 from gasline_compute.replay.runner import ArchiveRows, Replay
+from gasline_ingest.source import ROW, Sink
+from gasline_ingest.times import TimeRule
 from tests.support.engine import Rig
 
 SITE = """
@@ -169,6 +173,13 @@ async def test_an_outage_is_converted_when_the_counter_is_back_before_the_pressu
     assert (back["quality"], back["flags"]) == ("uncertain", "pressure_stale,pressure_fallback,counter_gap")
 
 
+async def test_a_doubtful_reading_puts_the_hour_of_its_gas_in_doubt(site_of):
+    rows = rows_of([(T0 + hour * HOUR, count) for hour, count in enumerate([100, 100, 1000, 1000])])
+    rows.append(("a", "volume_counter", T0 + 2 * HOUR, 1000, InputState.UNCERTAIN))
+    hour = of_kind((await live(site_of("2000 m3/h", stale="90 min"), rows)).records)[1]
+    assert (volume(hour), hour.quality) == (900, "uncertain")
+
+
 def simulated_meter(chance, hours):
     """Its readings, its true volume at each hour, and the hours that a fault touched. A pulse is 0.1 m³."""
     every = chance.choice([1, 5])
@@ -219,3 +230,51 @@ async def test_each_hour_is_the_truth_or_is_not_good(site_of, seed):
         # Only the step across a restart is unknown: at most five minutes at 3 m³ a minute.
         lost = true[hours] - sum(volume(records[hour]) for hour in range(hours))
         assert -0.1001 * (1 + restarts) <= lost <= 0.1001 + 15.1 * restarts
+
+
+def through_ingest(counts, clock_error):
+    """The readings as ingest places them, when their gateway's clock is off by `clock_error(time)`."""
+    sink, names = Sink(SourceHealth("field", "mqtt", "")), ("pressure", "volume_counter")
+    rule = TimeRule(len(names), sink)
+    for time, count in counts:
+        sink.release_withheld(time)
+        for channel, value in enumerate((5e5, count)):
+            rule.place(channel, value, 0, time + clock_error(time), time)
+    sink.release_withheld(None)
+    rows = np.frombuffer(sink.take()[0], ROW).tolist()
+    return [("a", names[channel], time, value, state) for channel, time, value, state in rows]
+
+
+def assert_true_or_not_good(records, true):
+    good = [hour for hour in range(1, len(true) - 2) if records[hour].quality == "good"]
+    assert [volume(records[hour]) for hour in good] == pytest.approx(np.diff(true)[good], abs=0.1001)
+    return good
+
+
+@pytest.mark.parametrize("seed", range(12))
+async def test_each_hour_is_the_truth_or_is_not_good_through_a_clock_step(site_of, seed):
+    chance = random.Random(seed)
+    counts, true, disturbed, _ = simulated_meter(chance, 12)
+    begins, step = chance.uniform(3, 5), chance.choice([-3 * HOUR, -HOUR, -2 * MINUTE, 2 * MINUTE, HOUR])
+    rows = through_ingest(counts, lambda time: step * (begins <= (time - T0) / HOUR < begins + 2))
+    rig = await live(site_of(counter=', rollover = "10000 m3"', cycle="5 min"), rows)
+    good = assert_true_or_not_good(of_kind(rig.records), true)
+    assert set(range(1, 11)) - disturbed - set(range(int(begins) - 1, int(begins) + 4)) <= set(good)
+
+
+async def hours_of_a_drifting_clock(site_of):
+    """The clock loses 18 s an hour, and gas flows at 3 m³ a minute in every other hour."""
+    true = np.append(0, np.cumsum(np.tile(np.repeat([0, 3], 60), 6)))
+    counts = [(T0 + minute * MINUTE, 100.0 + count) for minute, count in enumerate(true)]
+    rig = await live(site_of(cycle="5 min"), through_ingest(counts, lambda time: (T0 - time) // 200))
+    return of_kind(rig.records), true[::60]
+
+
+async def test_a_drifting_clock_is_not_good_past_its_tolerance(site_of):
+    records, _ = await hours_of_a_drifting_clock(site_of)
+    assert {records[hour].quality for hour in range(4, 11)} == {"uncertain"}
+
+
+@pytest.mark.xfail(strict=True, reason="a clock that is off by less than its tolerance moves gas between good hours")
+async def test_each_hour_is_the_truth_or_is_not_good_while_a_clock_drifts(site_of):
+    assert_true_or_not_good(*await hours_of_a_drifting_clock(site_of))

@@ -54,7 +54,7 @@ class Calculator:
 
     def compute(self, points: Points, time: Integers) -> Computed:
         outcome = self._computer.compute(points)
-        by_point = contributions(points, outcome, self.step // 1000) | spans_of(points)
+        by_point = contributions(points, outcome, self.step // 1000) | spans_of(points, outcome)
         return Computed(self._results(points, outcome, time), by_point)
 
     def by_hour(self, by_point: Sums, run: Integers, time: int) -> dict[int, Sums]:

@@ -6,10 +6,11 @@ time, at the pressure and temperature of the cycle that brought it.
 
 import numpy as np
 
-from gasline.calculation.points import Points
+from gasline.calculation.points import Outcome, Points
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Integers
 from gasline.periods import Calendar
+from gasline.quality import Quality
 from gasline_compute.records.quantities import Sums
 
 # These keys of `Points.values` tell when a counter's advance flowed. They are no part of an operating point.
@@ -25,9 +26,13 @@ _MARKS = ("counting", "counting_energy")
 _UNREMARKABLE = 150 * SECOND
 
 
-def spans_of(points: Points) -> Sums:
+def spans_of(points: Points, outcome: Outcome) -> Sums:
     """For `sums_by_hour`, beside the contributions of the same points."""
-    return {name: np.nan_to_num(points.values[name]) for name in SPAN_KEYS if name in points.values}
+    spans = {name: np.nan_to_num(points.values[name]) for name in SPAN_KEYS if name in points.values}
+    if spans:
+        # Whatever is doubtful in the cycle that converts an advance is so in every hour that gets a share of it.
+        spans["counted_doubtful"][outcome.quality == Quality.UNCERTAIN] = 1.0
+    return spans
 
 
 def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: Calendar) -> dict[int, Sums]:
