@@ -11,6 +11,7 @@ from uuid import UUID
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from gasline.site.inputs import Input
+from gasline.site.json_path import steps_of
 from gasline.site.paths import ExistingFile
 from gasline.site.table import Delay, Duration, Table, check_together, url_with
 
@@ -57,6 +58,17 @@ class NodeAddress:
             return f"{prefix}b={base64.b64encode(self.identifier).decode()}"
         kind = "i" if isinstance(self.identifier, int) else "s" if isinstance(self.identifier, str) else "g"
         return f"{prefix}{kind}={self.identifier}"
+
+
+FieldPath = tuple[str | int, ...]
+
+
+def field_path(text: str | None) -> FieldPath:
+    """An input's `path`: the way to a field of a structure, by names and places in arrays."""
+    steps = steps_of(text or "")
+    if len(plain := tuple(step for step in steps if isinstance(step, str | int))) < len(steps):
+        raise ValueError(f'"{text}" is not a field of a structure; write for example "Run1.P" or "Runs[0].P"')
+    return plain
 
 
 class OpcUaSourceTable(Table):
@@ -121,8 +133,10 @@ class OpcUaSourceTable(Table):
 
     def problems_with(self, wanted: Input) -> Iterator[str]:
         """Why this source cannot deliver that input."""
-        if wanted.topic is not None or wanted.path is not None:
-            yield "`topic` and `path` are for MQTT, and this source is OPC UA"
+        if wanted.topic is not None:
+            yield "topics are for MQTT, and this source is OPC UA; remove `topic`"
+        if wanted.deadband and wanted.path:
+            yield "a server applies no `deadband` to a field of a structure; remove it"
         if wanted.deadband and self.mode == "poll":
             yield 'a `deadband` is applied by the server, and needs a source with mode = "subscribe"'
         if wanted.node is None:
@@ -130,5 +144,6 @@ class OpcUaSourceTable(Table):
             return
         try:
             NodeAddress.parse(wanted.node)
+            field_path(wanted.path)
         except ValueError as error:
             yield str(error)

@@ -147,6 +147,7 @@ async def test_a_server_whose_clock_is_an_hour_slow_is_not_taken_for_a_backlog(s
             await plc.set("P", 1.0, time=real(), server_time=real())
             await eventually(lambda: got.values("P").count(1.0) > 2)
     assert all(one.time >= began and one.state == InputState.TIME_REPLACED for one in got["P"])
+    assert "not in step" in got.sink.clock_faults[0][1]
 
 
 async def test_a_last_usable_value_is_kept_once_and_then_goes_stale(site_from):

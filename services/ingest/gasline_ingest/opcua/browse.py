@@ -1,6 +1,8 @@
 """Listing a server's variables, for `gasline browse`."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +10,12 @@ from asyncua import ua
 from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
-from gasline.site.opcua import NodeAddress, OpcUaSourceTable
+from gasline.site.json_path import spell
+from gasline.site.opcua import FieldPath, NodeAddress, OpcUaSourceTable
 from gasline_ingest.opcua import trust
 from gasline_ingest.opcua.connection import find_endpoints, open_session
 from gasline_ingest.opcua.session import Session, node_id
+from gasline_ingest.opcua.structures import Structures
 from gasline_ingest.opcua.values import BAD, interpret, status_text
 from gasline_ingest.source import SourceError
 
@@ -37,6 +41,8 @@ class Variable:
     # The name of a status that is not Good.
     status: str = ""
     unit: str = ""
+    # The way to the value, where it is a field of a structure.
+    field: str = ""
 
 
 async def suggest_table(url: str, timeout: float) -> dict[str, Any]:
@@ -59,13 +65,27 @@ async def browse(table: OpcUaSourceTable, data_dir: Path, match: str, most: int)
     """The numeric variables whose path or node contains `match`, and whether there are more than these."""
     async with open_session(table, data_dir) as session:
         found, units, more = await _walk(session, match.casefold(), most)
-        for variable, data in zip(found.values(), await session.read(list(found)), strict=True):
-            variable.value = data.Value.Value if data.Value else None
-            if data.StatusCode and not data.StatusCode.is_good():
-                variable.status = status_text(data.StatusCode.value)
+        for variable, (value, status) in zip(found.values(), await Structures(session).read(list(found)), strict=True):
+            variable.value, variable.status = value, status_text(status) if status >> 30 else ""
         for node, unit in (await _read_units(session, units)).items():
             found[node].unit = unit
-        return sorted(filter(_may_be_a_number, found.values()), key=lambda variable: variable.path), more
+        ordered = sorted(found.values(), key=lambda variable: variable.path)
+        parts = (part for variable in ordered for part in _with_fields(variable, variable.value, ()))
+        numbers = list(islice(filter(_may_be_a_number, parts), most + 1))
+        return numbers[:most], more or len(numbers) > most
+
+
+def _with_fields(variable: Variable, value: Any, path: FieldPath) -> Iterator[Variable]:
+    """The variable itself, or one for each field of the structure that it holds."""
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _with_fields(variable, inner, (*path, name))
+    elif isinstance(value, list) and any(isinstance(inner, dict) for inner in value):
+        for place, inner in enumerate(value):
+            yield from _with_fields(variable, inner, (*path, place))
+    else:
+        # A unit of the whole structure says nothing of one field.
+        yield replace(variable, value=value, field=spell(path), unit="") if path else variable
 
 
 async def stated_units(session: Session, nodes: list[ua.NodeId]) -> dict[ua.NodeId, str]:

@@ -15,6 +15,7 @@ from asyncua.ua.uaerrors._base import UaStatusCodeError
 from gasline import clock
 from gasline_ingest.opcua.gaps import Gap, Gaps, Mark
 from gasline_ingest.opcua.session import Session, microseconds
+from gasline_ingest.opcua.structures import Structures
 from gasline_ingest.opcua.values import MISSING, UNCERTAIN, interpret, status_text
 from gasline_ingest.repeat_values import Put, repeat_period, repeat_times
 from gasline_ingest.source import Assignment, Channel, Sink
@@ -114,7 +115,10 @@ class ChannelFill:
 
 
 class HistoryFill:
-    def __init__(self, session: Session, assignment: Assignment[Any], sink: Sink, gaps: Gaps) -> None:
+    def __init__(
+        self, session: Session, assignment: Assignment[Any], sink: Sink, gaps: Gaps, structures: Structures
+    ) -> None:
+        self._structures = structures
         self._session, self._assignment, self._sink, self._gaps = session, assignment, sink, gaps
 
     async def fill_due(self) -> None:
@@ -160,18 +164,19 @@ class HistoryFill:
 
     async def _fill(self, gap: Gap, node: ua.NodeId, start: int) -> None:
         channels, cycle = self._assignment.channels, self._assignment.settings.cycle
+        started, put = self._session.started, self._sink.put
         fills = [
-            (ChannelFill(channels[channel], cycle, start, self._session.started, self._sink.put, gap.marks), element)
-            for channel, element in gap.item.targets
+            (ChannelFill(channels[channel], cycle, start, started, put, gap.marks), element, path)
+            for channel, element, path in gap.item.targets
         ]
         async for time, content, status in self._entries(node, start, gap.end):
             await self._sink.room()
-            for fill, element in fills:
-                fill.add(time, *interpret(content, status, element)[:2])
+            for fill, element, path in fills:
+                fill.add(time, *interpret(content, status, element, path)[:2])
         content, status, changed = gap.after or (None, 0, None)
-        for fill, element in fills:
+        for fill, element, path in fills:
             await self._sink.room()
-            fill.finish(gap.end, interpret(content, status, element)[0], changed)
+            fill.finish(gap.end, interpret(content, status, element, path)[0], changed)
 
     async def _entries(self, node: ua.NodeId, start: int, end: int) -> AsyncIterator[Entry]:
         """The last entry up to `start`, if the server can tell, and then all before `end`, in order."""
@@ -227,7 +232,7 @@ class HistoryFill:
             results[0].StatusCode.check()
         values: list[ua.DataValue] = getattr(results[0].HistoryData, "DataValues", None) or []
         entries = [
-            (time, data.Value.Value if data.Value else None, status)
+            (time, self._structures.plain(data.Value), status)
             for data in values
             if (time := microseconds(data.SourceTimestamp))
             and (status := data.StatusCode.value if data.StatusCode else 0) not in _NO_ENTRY

@@ -1,6 +1,7 @@
 """From live data values to readings: their time, their state, and how long they hold. No I/O."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +43,7 @@ class Intake:
     def __init__(self, assignment: Assignment[Any], sink: Sink) -> None:
         self.items = items_of(assignment.channels)
         self._sink = sink
-        self._times = TimeRule(len(assignment.channels))
+        self._times = TimeRule(len(assignment.channels), sink)
         self._held = HeldValues(assignment.channels, assignment.settings.cycle, self._put)
         # Each channel's live reading with the latest time.
         self._newest: list[tuple[int, float, int]] = [(0, math.nan, MISSING)] * len(assignment.channels)
@@ -50,9 +51,11 @@ class Intake:
         # Up to when every change has been put, in this session.
         self.proven: int | None = None
         self.gaps = Gaps()
+        self._plain: Callable[[Any], Any] = lambda content: content
 
-    def begin(self, bookmark: int | None) -> None:
-        """A session starts. Nothing is held until the server has said it again."""
+    def begin(self, bookmark: int | None, plain: Callable[[Any], Any]) -> None:
+        """A session starts. Nothing is held until the server has said it again. `plain` decodes its structures."""
+        self._plain = plain
         self._held.release()
         self._proofs, self.proven = {}, None
         for item in self.items:
@@ -86,7 +89,7 @@ class Intake:
         """The server does not have the node, or will not give it."""
         if reason != item.refusal or item.latest:
             self._sink.reject(str(item.address), reason)
-            for channel, _ in item.targets:
+            for channel, _, _ in item.targets:
                 self._sink.absent(channel, reason)
                 self._held.report(channel, now, math.nan, MISSING)
         item.refusal, item.adopted, item.latest, item.silent_since = reason, None, None, now
@@ -103,7 +106,7 @@ class Intake:
         self.take(item, data, delivery)
 
     def sample(self, data: ua.DataValue) -> Sample:
-        content = data.Value.Value if data.Value is not None else None
+        content = self._plain(data.Value.Value) if data.Value is not None else None
         status = data.StatusCode.value if data.StatusCode is not None else 0
         return content, status, from_datetime(data.SourceTimestamp) if data.SourceTimestamp else None
 
@@ -116,11 +119,13 @@ class Intake:
         server = from_datetime(data.ServerTimestamp) if data.ServerTimestamp else None
         arrival = delivery.arrival
         if not delivery.clock_is_right:
+            for channel, _, _ in item.targets:
+                self._sink.clock_is_off(channel, "is not in step with this host's")
             # Only a device with a clock of its own, and a right one, is still believed.
             source, server = source if source and abs(source - arrival) < CLOCK_TOLERANCE else None, None
         unusable_since = None
-        for channel, element in item.targets:
-            value, state, reason = interpret(content, status, element)
+        for channel, element, path in item.targets:
+            value, state, reason = interpret(content, status, element, path)
             if reason:
                 unusable_since = self._take_unusable(item, channel, state, reason, source, server, delivery)
                 if state == BAD and not status >> 31:
@@ -131,7 +136,7 @@ class Intake:
                 time, replaced = self._times.choose(channel, value, source, arrival, server)
                 self._held.report(channel, time, value, state or (_TIME_REPLACED if replaced else 0))
         if status and status & CODE_BITS in _NO_LONGER_UPDATED:
-            self._held.release(channel for channel, _ in item.targets)
+            self._held.release(channel for channel, _, _ in item.targets)
         item.latest, item.refusal = latest, ""
         item.adopted = item.adopted or delivery.sent
         # One element that is missing from an array is no silence of the others.
@@ -145,7 +150,7 @@ class Intake:
     def _mark(self, item: Item, before: float) -> tuple[Mark, ...]:
         """Compute holds a reading until it is stale, so a good one has to be ended where the observation ends."""
         marks = []
-        for channel, _ in item.targets:
+        for channel, _, _ in item.targets:
             newest, value, state = self._newest[channel]
             time = max(newest, self.proven or 0) + 1
             if state < UNCERTAIN and time < before:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gasline.site.opcua import NodeAddress
+from gasline.site.opcua import FieldPath, NodeAddress, field_path
 from gasline_ingest.source import Channel
 
 # A value, its status and its source time.
@@ -15,8 +15,8 @@ Sample = tuple[Any, int, int | None]
 class Item:
     handle: int
     address: NodeAddress
-    # Each channel's index, and the array element that it takes.
-    targets: tuple[tuple[int, int | None], ...]
+    # Each channel's index, and the array element and the field of a structure that it takes.
+    targets: tuple[tuple[int, int | None, FieldPath], ...]
     # In the node's own unit; the smallest that its inputs ask for.
     deadband: float
 
@@ -28,6 +28,10 @@ class Item:
     # Why the server would not give it, when last asked.
     refusal: str = ""
 
+    @property
+    def takes_fields(self) -> bool:
+        return any(path for _, _, path in self.targets)
+
 
 def items_of(channels: Sequence[Channel]) -> list[Item]:
     by_node: dict[NodeAddress, list[Channel]] = {}
@@ -37,7 +41,7 @@ def items_of(channels: Sequence[Channel]) -> list[Item]:
         Item(
             handle,
             address,
-            tuple((channel.index, channel.input.element) for channel in sharing),
+            tuple((channel.index, channel.input.element, field_path(channel.input.path)) for channel in sharing),
             min((channel.input.deadband or 0.0) / abs(channel.input.conversion.scale) for channel in sharing),
         )
         for handle, (address, sharing) in enumerate(by_node.items())

@@ -32,7 +32,6 @@ async def print_listing(table: OpcUaSourceTable, request: ListingRequest) -> boo
 
 def source_lines(name: str, keys: Mapping[str, str]) -> Iterator[str]:
     yield f"[sources.{table_key(name)}]"
-    yield "# If the site file already has a table of this name, put this one in its place."
     if "server_fingerprint" in keys:
         yield "# Compare the fingerprint with that of the certificate on the device."
     yield from (f"{key} = {quoted(value)}" for key, value in keys.items())
@@ -43,6 +42,8 @@ def input_lines(source: str, variables: Sequence[Variable]) -> Iterator[str]:
     yield "# Under [runs.ID.inputs], with the input's name in place of INPUT, and its unit:"
     for variable in variables:
         keys = [f"source = {quoted(source)}", f"node = {quoted(variable.node)}"]
+        if variable.field:
+            keys.append(f"path = {quoted(variable.field)}")
         shown = "empty" if variable.value is None else printable(str(variable.value), 40)
         if isinstance(variable.value, list):
             keys.append("element = 0")

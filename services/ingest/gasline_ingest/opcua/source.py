@@ -20,6 +20,7 @@ from gasline_ingest.opcua.intake import Intake
 from gasline_ingest.opcua.items import Item
 from gasline_ingest.opcua.polling import Polling
 from gasline_ingest.opcua.session import Session
+from gasline_ingest.opcua.structures import Structures
 from gasline_ingest.opcua.subscription import Subscription
 from gasline_ingest.opcua.values import NO_SUCH_NODE, status_text
 from gasline_ingest.source import Assignment, Sink, Source, printable
@@ -74,12 +75,12 @@ class _Collection:
         self, session: Session, intake: Intake, audit: Audit, assignment: Assignment[site.OpcUaSourceTable], sink: Sink
     ) -> None:
         self._session, self._intake, self._assignment, self._sink = session, intake, assignment, sink
-        self._audit = audit
+        self._audit, self._structures = audit, Structures(session)
         self._polling = Polling(session, intake, sink, assignment.table.interval)
         self._subscription: Subscription | None = None
 
     async def run(self) -> None:
-        self._intake.begin(self._sink.bookmark)
+        self._intake.begin(self._sink.bookmark, self._structures.plain)
         if self._assignment.probe:
             # One read shows what a subscription would, and takes none of the server's few.
             await self._start(self._intake.items)
@@ -118,6 +119,8 @@ class _Collection:
                 nodes.append((item, node))
             else:
                 refused.append((item, f"the server has no namespace {item.address.namespace}"))
+        # Before the first value comes, which would be bad without its definition.
+        await self._structures.read([node for item, node in nodes if item.takes_fields], cached=True)
         no_room = StatusCodes.BadTooManyMonitoredItems
         statuses = await self._subscription.monitor(nodes) if self._subscription else [no_room] * len(nodes)
         for (item, node), status in zip(nodes, statuses, strict=True):
@@ -137,6 +140,7 @@ class _Collection:
 
     async def _watch(self, missing: list[Item]) -> None:
         """Keep the session alive and under examination, and pick up nodes as they appear."""
+        structured = [item for item in self._intake.items if item.takes_fields]
         retried, clock_was_right = time.monotonic(), True
         while True:
             if clock_was_right and not self._session.clock_is_right:
@@ -144,13 +148,19 @@ class _Collection:
             clock_was_right = self._session.clock_is_right
             await asyncio.sleep(_WATCH)
             await self._session.examine()
+            # A node that was empty at first shows its type only later. The audit then has it sent again.
+            await self._structures.learn(
+                (node, item.latest[0])
+                for item in structured
+                if item.latest and (node := self._session.resolve(item.address))
+            )
             if self._subscription:
                 missing += await self._subscription.drop_dead(await self._audit.deaf_items(self._session))
             if missing and time.monotonic() - retried > len(missing) / _RETRIES:
                 missing, retried = await self._start(missing), time.monotonic()
 
     async def _fill_gaps(self) -> None:
-        history = HistoryFill(self._session, self._assignment, self._sink, self._intake.gaps)
+        history = HistoryFill(self._session, self._assignment, self._sink, self._intake.gaps, self._structures)
         while True:
             await self._next_proof()
             await history.fill_due()

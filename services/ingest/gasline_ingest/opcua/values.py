@@ -6,7 +6,10 @@ from typing import Any
 from asyncua.ua.status_codes import get_name_and_doc
 
 from gasline.quality import InputState
+from gasline.site.json_path import spell
+from gasline.site.opcua import FieldPath
 from gasline_ingest.numbers import read_number
+from gasline_ingest.opcua.structures import Undecoded
 
 GOOD, UNCERTAIN, MISSING, BAD = map(int, (InputState.GOOD, InputState.UNCERTAIN, InputState.MISSING, InputState.BAD))
 # The low half of a status holds flags, such as a Good value's 0x00C0 from OPC Classic, and never its severity.
@@ -19,10 +22,18 @@ def status_text(status: int) -> str:
     return str(get_name_and_doc(status & CODE_BITS)[0])
 
 
-def interpret(content: Any, status: int, element: int | None) -> tuple[float, int, str]:
+def interpret(content: Any, status: int, element: int | None, path: FieldPath = ()) -> tuple[float, int, str]:
     """The number, its `InputState`, and why there is no number."""
     if status & _BAD_BIT:
         return math.nan, BAD, f"the server says {status_text(status)}"
+    for step in path:
+        if content is None or isinstance(content, Undecoded):
+            break
+        if step not in (
+            content if isinstance(content, dict) else range(len(content)) if isinstance(content, list) else ()
+        ):
+            return math.nan, BAD, f'the value has no field "{spell(path)}"{_fields_of(content)}'
+        content = content[step]
     if content is None:
         return math.nan, MISSING, "the node has no value"
     if isinstance(content, list):
@@ -31,6 +42,10 @@ def interpret(content: Any, status: int, element: int | None) -> tuple[float, in
         content = content[element]
     elif element is not None:
         return math.nan, BAD, "the node is not an array; leave out `element`"
+    if isinstance(content, Undecoded) and path:
+        return math.nan, BAD, content.reason
+    if isinstance(content, dict | Undecoded):
+        return math.nan, BAD, f"the value is a structure, so name a field as `path`{_fields_of(content)}"
     state = UNCERTAIN if status & _UNCERTAIN_BIT else GOOD
     if isinstance(content, int | float) and not isinstance(content, bool):
         return float(content), state, ""
@@ -41,3 +56,7 @@ def interpret(content: Any, status: int, element: int | None) -> tuple[float, in
         if found == MISSING:
             return value, MISSING, "the node has no value"
     return math.nan, BAD, "the value is not a number"
+
+
+def _fields_of(content: Any) -> str:
+    return f"; there are {', '.join(content)}" if isinstance(content, dict) and content else ""
