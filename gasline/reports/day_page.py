@@ -160,7 +160,7 @@ def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
     if entry.status == "superseded" or record.revision > 1:
         yield f"issued {_moment(day, record.issued)}"
     if len(day.bases) > 1 and None not in record.base:
-        yield "base {:g} °C and {:g} kPa".format(*record.base)
+        yield f"base {record.fields['base_temperature_c']:g} °C and {record.fields['base_pressure_kpa']:g} kPa"
     if entry.quality == "bad":
         yield "no usable data"
     words = _DOUBTS | {name: text for name, (quantity, text) in _GAPS.items() if quantity in record.fields}
