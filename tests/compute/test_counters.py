@@ -262,19 +262,19 @@ async def test_each_hour_is_the_truth_or_is_not_good_through_a_clock_step(site_o
     assert set(range(1, 11)) - disturbed - set(range(int(begins) - 1, int(begins) + 4)) <= set(good)
 
 
-async def hours_of_a_drifting_clock(site_of):
-    """The clock loses 18 s an hour, and gas flows at 3 m³ a minute in every other hour."""
+async def hours_of_a_drifting_clock(site_of, seconds):
+    """The clock loses these seconds an hour, and gas flows at 3 m³ a minute in every other hour."""
     true = np.append(0, np.cumsum(np.tile(np.repeat([0, 3], 60), 6)))
     counts = [(T0 + minute * MINUTE, 100.0 + count) for minute, count in enumerate(true)]
-    rig = await live(site_of(cycle="5 min"), through_ingest(counts, lambda time: (T0 - time) // 200))
+    rig = await live(site_of(cycle="5 min"), through_ingest(counts, lambda time: (T0 - time) * seconds // 3600))
     return of_kind(rig.records), true[::60]
 
 
 async def test_a_drifting_clock_is_not_good_past_its_tolerance(site_of):
-    records, _ = await hours_of_a_drifting_clock(site_of)
-    assert {records[hour].quality for hour in range(4, 11)} == {"uncertain"}
+    records, _ = await hours_of_a_drifting_clock(site_of, 18)
+    assert {records[hour].quality for hour in range(1, 11)} == {"uncertain"}
 
 
 @pytest.mark.xfail(strict=True, reason="a clock that is off by less than its tolerance moves gas between good hours")
 async def test_each_hour_is_the_truth_or_is_not_good_while_a_clock_drifts(site_of):
-    assert_true_or_not_good(*await hours_of_a_drifting_clock(site_of))
+    assert_true_or_not_good(*await hours_of_a_drifting_clock(site_of, 3))
