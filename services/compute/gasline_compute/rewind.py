@@ -143,10 +143,10 @@ async def _state_at(
         versions = [msgspec.structs.replace(state.versions[-1], start=0)]
     else:
         versions[-1].definition = definition
-    cycles = SiteVersions(versions, store).cycles(versions[-1].definition)
+    calculator = SiteVersions(versions, store).calculator(versions[-1].definition)
     return msgspec.structs.replace(
         state,
-        closed=cycles.next_cycle(resume) - cycles.step,
+        closed=calculator.next_cycle(resume) - calculator.step,
         block=resume,
         versions=versions,
         ledger=ledger,

@@ -37,7 +37,7 @@ _REVISE_EVERY = 0.5
 _EARLY_EVERY = 350_000
 # With more late readings than this waiting, the rest stay in the stream.
 _MOST_LATE = 250_000
-_MOST_SHEETS = 8
+_MOST_PERIODS = 8
 
 
 class Saved(msgspec.Struct):
@@ -70,7 +70,7 @@ class Worker:
                 if engine.in_doubt and feed.complete_until > began and not engine.late_count:
                     engine.in_doubt = False
                 overdue = time.monotonic() - self._saved_at > _CHECKPOINT_EVERY
-                if overdue or len(engine.ledger.at_hand) > _MOST_SHEETS:
+                if overdue or len(engine.ledger.at_hand) > _MOST_PERIODS:
                     await self._save(feed.position)
 
     async def _take_over(self) -> int:
@@ -78,12 +78,12 @@ class Worker:
         last = await self._bus.last(results_subject(self._partition))
         stored = await self._checkpoint.claim()
         site = self._adopted = self._service.site
-        cycles = self._cycles(site)
+        calculator = self._calculator(site)
         definition = self._share(site)
-        saved = decode(stored, Saved) if stored else Saved(0, new_state(definition, cycles, clock.now()), [])
+        saved = decode(stored, Saved) if stored else Saved(0, new_state(definition, calculator, clock.now()), [])
         store, late_window = BusReadingStore(self._bus, self._partition), clock.microseconds(site.bus.late_window)
         self._engine = Engine(saved.engine, store, late_window, site_wide=self._partition == 0)
-        self._engine.adopt(definition, cycles, clock.now())
+        self._engine.adopt(definition, calculator, clock.now())
         self._horizon = Horizon(self._engine.closed)
         self._progress.published = last.sequence if last else 0
         if last:
@@ -99,13 +99,13 @@ class Worker:
     def _share(self, site: Site) -> bytes:
         return shares(site.definition, self._bus.partitions)[self._partition]
 
-    def _cycles(self, site: Site) -> Calculator:
+    def _calculator(self, site: Site) -> Calculator:
         own = (run for run in site.runs if partition_of(run, self._bus.partitions) == self._partition)
         return Calculator(site, sorted(own))
 
     async def _adopt(self, position: int) -> None:
         site = self._adopted = self._service.site
-        self._engine.adopt(self._share(site), self._cycles(site), self._service.site_since)
+        self._engine.adopt(self._share(site), self._calculator(site), self._service.site_since)
         # Saved before its first cycle, or a restart would compute that cycle again with the old file.
         await self._save(position)
 
@@ -117,7 +117,7 @@ class Worker:
                 await self._publish(results)
                 progress.revised += len(results)
             self._revised_at = 0.0 if engine.late_count else time.monotonic()
-        progress.late, progress.due = engine.late_count, engine.next_cycle + engine.cycles.max_wait
+        progress.late, progress.due = engine.late_count, engine.next_cycle + engine.calculator.max_wait
         progress.closed = engine.closed
         if busy or progress.late > _MOST_LATE:
             await asyncio.sleep(0)
@@ -137,7 +137,7 @@ class Worker:
         """The stream's own clock closes cycles, so that a backlog is computed as it would have been live."""
         engine, now = self._engine, clock.now()
         horizon = self._horizon.limit(now)
-        limit = min(max(min(feed.complete_until, horizon) - engine.cycles.max_wait, engine.passed()), horizon)
+        limit = min(max(min(feed.complete_until, horizon) - engine.calculator.max_wait, engine.passed()), horizon)
         results = await engine.advance(limit, now)
         busy = results is not None and engine.next_cycle <= limit
         if results is None and feed.pending == 0 and now > max(engine.next_cycle, self._early_at) + _EARLY_EVERY:
@@ -174,11 +174,11 @@ class Worker:
 
     async def _publish_totals(self, now: int) -> None:
         until, sequences = self._engine.next_cycle, []
-        for sheet in self._engine.ledger.current:
-            batches = sheet.so_far(until, now)
+        for period in self._engine.ledger.current:
+            batches = period.so_far(until, now)
             messages = (message for batch in batches for message in record_messages(batch, self._bus.max_message))
             for piece, message in enumerate(messages):
-                subject = totals_subject(sheet.kind, self._partition, piece)
+                subject = totals_subject(period.kind, self._partition, piece)
                 sequences.append(await self._bus.publish(subject, message))
         if sequences and len(sequences) != self._totals_pieces:
             await self._bus.trim(totals_subject("*", self._partition), before=sequences[0])

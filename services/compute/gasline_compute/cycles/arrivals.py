@@ -14,19 +14,19 @@ _NEVER = np.iinfo(np.int64).max
 class Arrivals:
     """Nothing here is saved: after a restart, every cycle since the checkpoint is published anew."""
 
-    def __init__(self, cycles: Calculator) -> None:
-        self.cycles = cycles
-        self._newest = np.zeros(len(cycles.sampler.keys), np.int64)
+    def __init__(self, calculator: Calculator) -> None:
+        self.calculator = calculator
+        self._newest = np.zeros(len(calculator.sampler.keys), np.int64)
         # By run: the last cycle that went out early, and the time up to which no reading has come since.
-        self.published, self.standing = np.zeros((2, len(cycles.runs)), np.int64)
+        self.published, self.standing = np.zeros((2, len(calculator.runs)), np.int64)
         # By cycle: what each run's early result adds to the records, kept so that it is not computed twice.
         self._contributions: dict[int, Sums] = {}
 
     def note(self, readings: Readings) -> None:
-        channel = find(self.cycles.sampler.keys, readings.key)
+        channel = find(self.calculator.sampler.keys, readings.key)
         channel, time = channel[channel >= 0], readings.time[channel >= 0]
         np.maximum.at(self._newest, channel, time)
-        np.minimum.at(self.standing, self.cycles.sampler.run_of[channel], time - 1)
+        np.minimum.at(self.standing, self.calculator.sampler.run_of[channel], time - 1)
 
     def passed(self, cycle: int) -> int:
         """The time that every input has reached. One that is stale in this cycle is not waited for."""
@@ -35,7 +35,7 @@ class Arrivals:
 
     def ready(self, first: int, limit: int) -> tuple[Integers, Integers]:
         """Runs and times, from the cycle `first` up to `limit`, that need not wait and have yet to go out."""
-        sampler, step = self.cycles.sampler, self.cycles.step
+        sampler, step = self.calculator.sampler, self.calculator.step
         live, passed = self._live(first), np.full(len(self.standing), _NEVER)
         np.minimum.at(passed, sampler.run_of[live], self._newest[live])
         start = np.maximum(first, (self.standing // step + 1) * step)
@@ -65,4 +65,4 @@ class Arrivals:
 
     def _live(self, cycle: int) -> Mask:
         """By channel: whether its newest reading is not yet stale in a cycle."""
-        return np.asarray(self._newest + self.cycles.sampler.lifetime > cycle)
+        return np.asarray(self._newest + self.calculator.sampler.lifetime > cycle)

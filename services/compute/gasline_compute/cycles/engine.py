@@ -51,11 +51,11 @@ class EngineState(msgspec.Struct):
     too_late: dict[str, Spell] = {}
 
 
-def new_state(definition: bytes, cycles: Calculator, now: int) -> EngineState:
-    origin = cycles.next_cycle(now)
-    ledger = new_ledger(cycles.calendar, origin)
-    versions = [SiteVersion(0, -cycles.step, definition)]
-    return EngineState(origin - cycles.step, origin // BLOCK * BLOCK, versions, ledger, NO_READINGS.encode())
+def new_state(definition: bytes, calculator: Calculator, now: int) -> EngineState:
+    origin = calculator.next_cycle(now)
+    ledger = new_ledger(calculator.calendar, origin)
+    versions = [SiteVersion(0, -calculator.step, definition)]
+    return EngineState(origin - calculator.step, origin // BLOCK * BLOCK, versions, ledger, NO_READINGS.encode())
 
 
 class Engine:
@@ -81,13 +81,13 @@ class Engine:
         return self._state.closed
 
     @property
-    def cycles(self) -> Calculator:
+    def calculator(self) -> Calculator:
         """For the next cycle."""
-        return self._versions.cycles(self._versions.at(self._state.block).definition)
+        return self._versions.calculator(self._versions.at(self._state.block).definition)
 
     @property
     def next_cycle(self) -> int:
-        return self.cycles.next_cycle(max(self.closed + 1, self._state.block))
+        return self.calculator.next_cycle(max(self.closed + 1, self._state.block))
 
     @property
     def late_count(self) -> int:
@@ -105,23 +105,23 @@ class Engine:
 
     @property
     def _arrivals(self) -> Arrivals:
-        if self._known_arrivals is None or self._known_arrivals.cycles is not self.cycles:
-            self._known_arrivals = Arrivals(self.cycles)
+        if self._known_arrivals is None or self._known_arrivals.calculator is not self.calculator:
+            self._known_arrivals = Arrivals(self.calculator)
             self._known_arrivals.note(Readings.joined([self._recent, *self._arrived]))
         return self._known_arrivals
 
-    def adopt(self, definition: bytes, cycles: Calculator, now: int) -> None:
+    def adopt(self, definition: bytes, calculator: Calculator, now: int) -> None:
         """Use this site file from now on, but not for the backlog."""
         state, last = self._state, self._versions.newest
         if not state.software:
             self.events += changes(b"", definition, now, site_wide=self._site_wide)
         if state.software != __version__ and self._site_wide:
             self.events.append(Event(now, "software", "gasline", state.software or None, __version__, __version__))
-        if self._versions.add(definition, cycles, after=max(now, self.published_until, state.block)):
+        if self._versions.add(definition, calculator, after=max(now, self.published_until, state.block)):
             self.events += changes(last.definition, definition, self._versions.newest.start, site_wide=self._site_wide)
         state.software = __version__
         for period in self.ledger.current:
-            period.rows_of(self.cycles.labels, self.next_cycle)
+            period.rows_of(self.calculator.labels, self.next_cycle)
 
     def accept(self, readings: Readings) -> None:
         late = readings.time <= self.closed
@@ -141,13 +141,13 @@ class Engine:
 
     def early(self, now: int) -> Results | None:
         """The open cycles of the runs whose own inputs have passed them. A reading that changes one brings it again."""
-        cycles, limit = self.cycles, self._versions.end(self._state.block, latest=now + 1) - 1
+        calculator, limit = self.calculator, self._versions.end(self._state.block, latest=now + 1) - 1
         run, time = self._arrivals.ready(self.next_cycle, limit)
         if not len(run):
             return None
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
-        previous = np.where(time == self.next_cycle, self.closed, time - cycles.step)
-        computed = cycles.compute(cycles.sampler.sample(Series(self._recent), run, time, previous), time)
+        previous = np.where(time == self.next_cycle, self.closed, time - calculator.step)
+        computed = calculator.compute(calculator.sampler.sample(Series(self._recent), run, time, previous), time)
         results = self._replacing(computed.results)
         self._arrivals.mark_published(computed)
         self._early_until = max(self._early_until, int(time[-1]))
@@ -156,52 +156,56 @@ class Engine:
 
     async def advance(self, limit: int, now: int) -> Results | None:
         """Compute the next cycles, as far as `limit` and one batch allow. None means that none is due."""
-        cycles, first, end = self.cycles, self.next_cycle, self._versions.block_end(self._state.block)
+        calculator, first, end = self.calculator, self.next_cycle, self._versions.block_end(self._state.block)
         self._now = now
-        self._late.release(cycles.sampler, now)
+        self._late.release(calculator.sampler, now)
         if min(first, end) > limit:
             return None
         self._recent, self._arrived = merged(self._recent, *self._arrived), []
         results = Results.none(self.closed)
         if first < end:
-            runs = np.arange(len(cycles.runs))
+            runs = np.arange(len(calculator.runs))
             if now - first > _LONG_AGO:
-                runs = runs[cycles.sampler.awake(self._recent, first)]
-            times = np.arange(first, min(end, limit + 1), cycles.step)[: max(BATCH // max(len(runs), 1), 1)]
+                runs = runs[calculator.sampler.awake(self._recent, first)]
+            times = np.arange(first, min(end, limit + 1), calculator.step)[: max(BATCH // max(len(runs), 1), 1)]
             series = Series(self._recent)
-            results = await self._close(cycles, series, runs, times)
+            results = await self._close(calculator, series, runs, times)
             self._state.closed = int(times[-1])
-            self._recent = cycles.sampler.carried(series, self.closed)
+            self._recent = calculator.sampler.carried(series, self.closed)
         # A block is left once its end has come, so that a new site file can still begin within it until then.
         if self.next_cycle >= end and limit >= end:
             await self._next_block(end)
         return results
 
-    async def _close(self, cycles: Calculator, series: Series, runs: Integers, times: Integers) -> Results:
+    async def _close(self, calculator: Calculator, series: Series, runs: Integers, times: Integers) -> Results:
         """Add cycles to the records, and give the results that have not gone out early."""
         periods = list(self.ledger.state.open.values())
         for cycle in times.tolist():
             early, run = self._arrivals.take_contributions(cycle)
             if len(run):
-                await self._book(cycles, periods, cycles.by_hour(early, run, cycle), cycle)
+                await self._book(calculator, periods, calculator.by_hour(early, run, cycle), cycle)
         run, time = grid(runs, times)
         previous = np.repeat(np.append(self.closed, times[:-1]), len(runs))
         new = time > self._arrivals.standing[run]
         if not new.any():
             return Results.none(self.closed)
         run, time, previous = run[new], time[new], previous[new]
-        computed = cycles.compute(cycles.sampler.sample(series, run, time, previous), time)
+        computed = calculator.compute(calculator.sampler.sample(series, run, time, previous), time)
         first = int(time[0])
-        await self._book(cycles, periods, cycles.by_hour(computed.contributions, run, first), first)
+        await self._book(calculator, periods, calculator.by_hour(computed.contributions, run, first), first)
         results = self._replacing(computed.results)
         return results if new.all() else results[:]
 
-    async def _book(self, cycles: Calculator, periods: list[PeriodSums], by_hour: dict[int, Sums], time: int) -> None:
+    async def _book(
+        self, calculator: Calculator, periods: list[PeriodSums], by_hour: dict[int, Sums], time: int
+    ) -> None:
         """Add what the cycles from `time` on contribute. `periods` are their own hour and gas day."""
         *earlier, own = sorted(by_hour)
-        self.ledger.add(periods, cycles.labels, by_hour[own], time)
+        self.ledger.add(periods, calculator.labels, by_hour[own], time)
         for hour in filter(by_hour.get, earlier):
-            await self.ledger.add_to_earlier_hour(hour, by_hour[hour], cycles.labels, cycles.calendar, periods, time)
+            await self.ledger.add_to_earlier_hour(
+                hour, by_hour[hour], calculator.labels, calculator.calendar, periods, time
+            )
 
     def _replacing(self, results: Results) -> Results:
         again = results.time <= np.maximum(self._arrivals.published[results.run], self.published_before)
@@ -209,17 +213,17 @@ class Engine:
 
     async def _next_block(self, start: int) -> None:
         await self._store_readings()
-        before, self._state.block = self.cycles, start
+        before, self._state.block = self.calculator, start
         self._recent = before.sampler.carried(Series(self._recent), self.closed, start - 1)
-        self.ledger.close_periods(start, self.cycles.labels, self.cycles.calendar)
-        if self.cycles is not before:
+        self.ledger.close_periods(start, self.calculator.labels, self.calculator.calendar)
+        if self.calculator is not before:
             # Or a counter that is taken out and put back would bring all that it counted meanwhile.
-            sampler, was_read = self.cycles.sampler, before.sampler
+            sampler, was_read = self.calculator.sampler, before.sampler
             self._recent = merged(
                 sampler.own(was_read.own(self._recent)), sampler.fresh(was_read.foreign(self._recent), start)
             )
             for period in self.ledger.current:
-                period.follow(self.cycles.labels, start)
+                period.follow(self.calculator.labels, start)
         self._unstored = [self._recent]
         if start == self.ledger.state.open["hourly"].start:
             # A shared page must not grow old enough to expire while recent blocks still name it.
@@ -235,29 +239,29 @@ class Engine:
             except Expired:
                 self._give_up(late[late.time >= block])
                 # They may still hold into a block that is remembered. A counter's would only move its baseline.
-                sampler = self.cycles.sampler
+                sampler = self.calculator.sampler
                 self._pass_on(
                     block, sampler.reaching(sampler.own(late, counters=False), self._versions.block_end(block))
                 )
 
     async def _revise_block(self, block: int, late: Readings) -> AsyncIterator[Results]:
         version, end, present = self._versions.at(block), self._versions.block_end(block), block == self._state.block
-        cycles = await self._versions.past_cycles(version)
-        await self._keep_for_a_later_version(cycles.sampler.foreign(late), block)
-        periods = await self.ledger.periods_at(block, cycles.calendar)
+        calculator = await self._versions.past_calculator(version)
+        await self._keep_for_a_later_version(calculator.sampler.foreign(late), block)
+        periods = await self.ledger.periods_at(block, calculator.calendar)
         known = await self._read_pages(periods[0].blocks.get(block, []))
-        revision = Revision(cycles, Readings.joined(known + self._unstored if present else known), late)
-        times = np.arange(cycles.next_cycle(block), min(end, self.closed + 1), cycles.step)
-        previous = np.where(times == version.start, version.previous_cycle, times - cycles.step)
+        revision = Revision(calculator, Readings.joined(known + self._unstored if present else known), late)
+        times = np.arange(calculator.next_cycle(block), min(end, self.closed + 1), calculator.step)
+        previous = np.where(times == version.start, version.previous_cycle, times - calculator.step)
         for results, difference in revision.changes(times, previous, in_doubt=self.in_doubt):
-            await self._book(cycles, periods, difference, int(results.time[0]))
+            await self._book(calculator, periods, difference, int(results.time[0]))
             yield results
         if present:
             self._take_in(revision.news)
             return
         if len(revision.news):
             periods[0].blocks.setdefault(block, []).append(await self._store.put(revision.news.encode()))
-        self._pass_on(block, revision.carried_on(cycles.next_cycle(end) - cycles.step, end))
+        self._pass_on(block, revision.carried_on(calculator.next_cycle(end) - calculator.step, end))
 
     async def _keep_for_a_later_version(self, foreign: Readings, block: int) -> None:
         """An input that the site file has gained since may have a reading from before that, and still fresh."""
@@ -265,7 +269,7 @@ class Engine:
         if len(foreign) and start > self._state.block:
             self._take_in(foreign)
         elif len(foreign):
-            sampler = (await self._versions.past_cycles(self._versions.at(start))).sampler
+            sampler = (await self._versions.past_calculator(self._versions.at(start))).sampler
             if len(wanted := Readings.joined([sampler.fresh(foreign, start), sampler.foreign(foreign)])):
                 self._late.add(start, wanted)
 
@@ -273,7 +277,7 @@ class Engine:
         if len(readings) and block < self._state.block:
             following = self._versions.block_end(block)
             urgent = following == self._state.block or self.in_doubt
-            self._late.pass_on(following, readings, None if urgent else self.cycles.sampler)
+            self._late.pass_on(following, readings, None if urgent else self.calculator.sampler)
 
     def _defer(self, late: Readings) -> None:
         too_old = late.time < self.closed - self._late_window
@@ -289,10 +293,10 @@ class Engine:
             note_too_late(self._state.too_late, run, times, self.closed)
 
     def _times_by_run(self, readings: Readings) -> dict[str, list[int]]:
-        sampler, found = self.cycles.sampler, defaultdict(list)
+        sampler, found = self.calculator.sampler, defaultdict(list)
         own = sampler.own(readings)
         for run, time in zip(sampler.run_of[find(sampler.keys, own.key)].tolist(), own.time.tolist(), strict=True):
-            found[self.cycles.runs[run]].append(time)
+            found[self.calculator.runs[run]].append(time)
         return found
 
     async def settle(self, now: int) -> tuple[EngineState, list[Records], list[Event]]:

@@ -24,11 +24,11 @@ class Revision:
     The old and the new cycles are both computed, so nothing has to be remembered of a cycle but its readings.
     """
 
-    def __init__(self, cycles: Calculator, known: Readings, late: Readings) -> None:
-        self._cycles, sampler = cycles, cycles.sampler
+    def __init__(self, calculator: Calculator, known: Readings, late: Readings) -> None:
+        self._calculator, sampler = calculator, calculator.sampler
         late = merged(sampler.own(late))
         run = sampler.run_of[find(sampler.keys, late.key)]
-        self._since = np.full(len(cycles.runs), np.iinfo(np.int64).max)
+        self._since = np.full(len(calculator.runs), np.iinfo(np.int64).max)
         np.minimum.at(self._since, run, late.time)
         self._runs = np.unique(run)
         concerned = sampler.keys[np.isin(sampler.run_of, self._runs)]
@@ -45,7 +45,7 @@ class Revision:
         """
         if not len(times) or not (len(self.news) or in_doubt):
             return
-        sample, size = self._cycles.sampler.sample, max(BATCH // len(times), 1)
+        sample, size = self._calculator.sampler.sample, max(BATCH // len(times), 1)
         for first in range(0, len(self._runs), size):
             run, time = grid(self._runs[first : first + size], times)
             reached = time >= self._since[run]
@@ -57,21 +57,21 @@ class Revision:
                 yield self._compare(_subset(old, rows), _subset(new, rows), time[rows], in_doubt)
 
     def _compare(self, old_points: Points, new_points: Points, time: Integers, in_doubt: bool) -> _Revised:
-        old, new = self._cycles.compute(old_points, time), self._cycles.compute(new_points, time)
+        old, new = self._calculator.compute(old_points, time), self._calculator.compute(new_points, time)
         lost = (old.results.cv_source != 0) & (new.results.cv_source == 0)
         for name, column in old.results.fields.items():
             lost |= ~np.isnan(column) & np.isnan(new.results.field(name))
         if in_doubt:
             lost |= may_lack_fields(new.results)
-        difference = self._cycles.by_hour(new.contributions, new_points.run, int(time[0]))
-        for hour, sums in self._cycles.by_hour(old.contributions, old_points.run, int(time[0])).items():
+        difference = self._calculator.by_hour(new.contributions, new_points.run, int(time[0]))
+        for hour, sums in self._calculator.by_hour(old.contributions, old_points.run, int(time[0])).items():
             changed = difference.setdefault(hour, {})
             changed |= {name: changed.get(name, 0.0) - column for name, column in sums.items()}
         return replace(new.results, supersedes=lost, revised=True), difference
 
     def carried_on(self, closed: int, end: int) -> Readings:
         """What the next block must be told, because it began with other readings than it would have now."""
-        sampler = self._cycles.sampler
+        sampler = self._calculator.sampler
         new, old = (sampler.carried(series, closed, end - 1) for series in (self._new, self._old))
         return sampler.reaching(differing(new, old), end)
 

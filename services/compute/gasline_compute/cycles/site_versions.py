@@ -53,27 +53,27 @@ class SiteVersions:
     def at(self, time: int) -> SiteVersion:
         return self._versions[max(bisect_right(self._versions, time, key=lambda version: version.start) - 1, 0)]
 
-    def cycles(self, definition: bytes) -> Calculator:
+    def calculator(self, definition: bytes) -> Calculator:
         if definition not in self._prepared:
             site = site_from_definition(definition)
             self._prepared[definition] = Calculator(site, sorted(site.runs))
         return self._prepared[definition]
 
-    async def past_cycles(self, version: SiteVersion) -> Calculator:
+    async def past_calculator(self, version: SiteVersion) -> Calculator:
         """Raises `Expired`."""
-        return self.cycles(version.definition or await self._store.get(version.page))
+        return self.calculator(version.definition or await self._store.get(version.page))
 
-    def add(self, definition: bytes, cycles: Calculator, after: int) -> bool:
+    def add(self, definition: bytes, calculator: Calculator, after: int) -> bool:
         """Begin a version at the first cycle after a time. Returns False if it is the newest one already."""
-        self._prepared.setdefault(definition, cycles)
+        self._prepared.setdefault(definition, calculator)
         if definition == self.newest.definition:
             return False
         if self.newest.start > after:
             # It is withdrawn before its first cycle.
             self._versions.pop()
         # On both grids, so that the old cycles end exactly where the new ones begin.
-        old_step = self.cycles(self.newest.definition).step
-        both = math.lcm(old_step, cycles.step)
+        old_step = self.calculator(self.newest.definition).step
+        both = math.lcm(old_step, calculator.step)
         start = (after // both + 1) * both
         self._versions.append(SiteVersion(start, start - old_step, definition))
         return True
@@ -86,7 +86,9 @@ class SiteVersions:
             if version.definition and following.start <= present:
                 version.page, version.definition = await self._store.put(version.definition), b""
         in_use = {version.definition for version in versions}
-        self._prepared = {definition: cycles for definition, cycles in self._prepared.items() if definition in in_use}
+        self._prepared = {
+            definition: calculator for definition, calculator in self._prepared.items() if definition in in_use
+        }
 
     def blocks_of(self, times: Integers) -> Integers:
         starts = np.array([version.start for version in self._versions])

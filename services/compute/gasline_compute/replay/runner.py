@@ -56,11 +56,11 @@ class Replay:
         self._spacing = int(np.median(steps.astype(float))) if len(steps) else 0
         # The inputs that would go stale between two rows. For them, a row stands for the time up to the next.
         self._stretched: list[str] = []
-        self._cycles = Calculator(site, [run], cycle, [self._input_settings(first, cycle or site.settings.cycle)])
+        self._calculator = Calculator(site, [run], cycle, [self._input_settings(first, cycle or site.settings.cycle)])
 
     def rows(self) -> Iterator[Results]:
         """One result for each row, from that row's cells. An empty cell is a missing input."""
-        sampler, carried, last_time, last_tick = self._cycles.sampler, NO_READINGS, None, 0
+        sampler, carried, last_time, last_tick = self._calculator.sampler, NO_READINGS, None, 0
         for chunk in self._chunks:
             for start in range(0, len(chunk.time), BATCH):
                 rows = slice(start, start + BATCH)
@@ -70,7 +70,7 @@ class Replay:
                 ticks = last_tick + np.cumsum(np.where(steps < 0, _LONGEST_GAP, np.clip(steps, 1, _LONGEST_GAP)))
                 series = Series(merged(carried, self._readings(chunk, rows, ticks, keep_empty=True)))
                 points = sampler.sample(series, np.zeros(len(time), np.int64), ticks, np.append(last_tick, ticks[:-1]))
-                yield self._cycles.results(points, time)
+                yield self._calculator.results(points, time)
                 carried = sampler.carried(series, int(ticks[-1]))
                 carried.time[:] -= ticks[-1]
                 last_time = time[-1]
@@ -78,20 +78,20 @@ class Replay:
     def cycles(self) -> Iterator[Results]:
         """The results on the live grid. An empty cell is no reading, so the one before it holds until it is stale."""
         for points, time in self._grid():
-            yield self._cycles.results(points, time)
+            yield self._calculator.results(points, time)
 
     def records(self) -> Iterator[Records]:
         """The hourly and the daily records. Time before the first row and after the last counts as missing."""
-        cycles = self._cycles
+        calculator = self._calculator
         # They stay open to the end, because a counter's advance can reach back to any of them.
         periods: dict[Period, PeriodSums] = {}
         for points, time in self._grid():
-            by_point = cycles.compute(points, time).contributions
-            for hour, sums in cycles.by_hour(by_point, points.run, int(time[0])).items():
-                for period in (cycles.calendar.hour_of(hour), cycles.calendar.day_of(hour)):
+            by_point = calculator.compute(points, time).contributions
+            for hour, sums in calculator.by_hour(by_point, points.run, int(time[0])).items():
+                for period in (calculator.calendar.hour_of(hour), calculator.calendar.day_of(hour)):
                     if period not in periods:
                         periods[period] = PeriodSums(period.kind, period.start, period.end)
-                    periods[period].add(cycles.labels, sums, hour)
+                    periods[period].add(calculator.labels, sums, hour)
         last = max((period.start for period in periods), default=0)
         for period in sorted(periods, key=lambda one: (min(one.end, last + 1), one.kind == "daily")):
             periods[period].close()
@@ -101,16 +101,16 @@ class Replay:
         """The cycles from the first row to the last, in batches that each lie within one hour."""
         if self._stretched:
             self._note(f"the rows are far apart, so each holds until the next for {', '.join(self._stretched)}")
-        cycles, held, until, newest = self._cycles, NO_READINGS, None, 0
+        calculator, held, until, newest = self._calculator, NO_READINGS, None, 0
         for chunk in chain(self._chunks, [None]):
             if chunk is None:
-                end = newest + self._spacing if self._stretched else cycles.next_cycle(newest) + 1
+                end = newest + self._spacing if self._stretched else calculator.next_cycle(newest) + 1
             else:
                 oldest = int(chunk.time.min())
                 if until is None:
-                    until, newest = cycles.next_cycle(oldest), oldest
-                elif oldest <= until - cycles.step:
-                    zone = cycles.calendar.zone
+                    until, newest = calculator.next_cycle(oldest), oldest
+                elif oldest <= until - calculator.step:
+                    zone = calculator.calendar.zone
                     raise InputError(
                         f"the time goes back from {clock.iso(newest, zone)} to {clock.iso(oldest, zone)}; "
                         "sort the archive by time, oldest first"
@@ -119,12 +119,12 @@ class Replay:
                 end, newest = newest - clock.HOUR // 6, max(newest, int(chunk.time.max()))
                 held = merged(held, self._readings(chunk, slice(None), chunk.time, keep_empty=False))
             while until is not None and until < end:
-                stop = min(end, cycles.calendar.hour_of(until).end, until + BATCH * cycles.step)
-                run, time = grid(_THE_RUN, np.arange(until, stop, cycles.step))
+                stop = min(end, calculator.calendar.hour_of(until).end, until + BATCH * calculator.step)
+                run, time = grid(_THE_RUN, np.arange(until, stop, calculator.step))
                 series = Series(held[held.time <= time[-1]])
-                yield cycles.sampler.sample(series, run, time, time - cycles.step), time
-                held = merged(cycles.sampler.carried(series, int(time[-1])), held[held.time > time[-1]])
-                until = int(time[-1]) + cycles.step
+                yield calculator.sampler.sample(series, run, time, time - calculator.step), time
+                held = merged(calculator.sampler.carried(series, int(time[-1])), held[held.time > time[-1]])
+                until = int(time[-1]) + calculator.step
 
     def _input_settings(self, first: ArchiveRows, cycle: float) -> dict[str, InputSettings]:
         """A column comes before the run's own constant. A live input without a column is missing."""
