@@ -81,8 +81,25 @@ COMPONENTS = {
 }  # fmt: skip
 
 
-def test_a_month_from_a_historian_with_live_composition(tmp_path):
-    path = reference_file("data/petrobras_ccp_orifice_7min30s.csv")
+def made_month(folder):
+    """A compressor's suction as a historian exports it, with a stop and with empty cells."""
+    random, start = np.random.default_rng(5), np.datetime64("2021-03-01T00:00:00")
+    usual = np.array([80, 10, 5.5, 1, 0.5, 0.01, 0.2, 0.04, 0.75, 2])
+    lines = [",".join(["time", "ps_bar", "Ts_C", "dp_mmH2O", "speed_rpm", *COMPONENTS])]
+    for row in range(5780):
+        shares = usual * random.uniform(0.95, 1.05, len(usual))
+        state = [random.normal(16, 0.3), random.normal(15, 2), random.uniform(600, 1200) * (not 900 < row < 1100), 9000]
+        cells = [f"{value:.4f}" for value in (*state, *(100 * shares / shares.sum()))]
+        if row % 500 == 7:
+            cells[row % 3] = ""
+        lines.append(",".join([str(start + 450 * row).replace("T", " "), *cells]))
+    (folder / "month.csv").write_text("\n".join(lines) + "\n")
+    return folder / "month.csv"
+
+
+@pytest.mark.parametrize("published", [False, True], ids=["made", "published"])
+def test_a_month_from_a_historian_with_live_composition(tmp_path, published):
+    path = reference_file("data/petrobras_ccp_orifice_7min30s.csv") if published else made_month(tmp_path)
     site = site_with(tmp_path, {}, 'pipe_diameter = "590.55 mm", bore = "366.13 mm"')
     columns = {"ps_bar": "pressure [bar]", "Ts_C": "temperature [degC]", "dp_mmH2O": "differential_pressure [mmH2O]"}
     columns |= COMPONENTS
