@@ -221,21 +221,41 @@ async def test_a_lost_session_is_closed_even_where_there_is_room(site_from):
         assert len(plc.server.iserver.subscription_service.subscriptions) == 1
 
 
-@pytest.mark.parametrize("has_cache", [True, False])
-async def test_a_node_that_is_slow_to_read_costs_the_others_nothing(site_from, monkeypatch, caplog, has_cache):
-    """This server answers one request at a time, so the slow answers are held back here."""
-    real, audits, late = UaProcessor._process_message, [], []
+def with_a_slow_node(monkeypatch, has_cache):
+    """Holds back each answer about the node Slow. Returns the names in every read, and the answers held back."""
+    real, reads, late = UaProcessor._process_message, [], []
 
     async def process(processor, kind, header, sequence, body):
         if kind == ua.NodeId(ua.ObjectIds.ReadRequest_Encoding_DefaultBinary):
             asked = struct_from_binary(ua.ReadParameters, body.copy())
-            audits.append(names := {one.NodeId.Identifier for one in asked.NodesToRead})
-            if "Slow" in names and not (has_cache and asked.MaxAge):
+            reads.append(names := {one.NodeId.Identifier for one in asked.NodesToRead})
+            is_value = asked.NodesToRead[0].AttributeId == ua.AttributeIds.Value
+            if "Slow" in names and is_value and not (has_cache and asked.MaxAge):
                 late.append(lambda: real(processor, kind, header, sequence, body))
                 return True
         return await real(processor, kind, header, sequence, body)
 
     monkeypatch.setattr(UaProcessor, "_process_message", process)
+    return reads, late
+
+
+async def test_a_node_that_is_slow_to_poll_is_missing_and_the_others_go_on(site_from, monkeypatch, caplog):
+    with_a_slow_node(monkeypatch, has_cache=False)
+    values = dict.fromkeys([*"ABCDE", "Slow"], 1.0)
+    keys = NONE + 'mode = "poll"\ntimeout = "3 s"'
+    async with Plc(values) as plc, collecting(site_from(plc_site(plc.url, values, keys, 'stale_after = "1 s"'))) as got:
+        await got.becomes("Slow", InputState.MISSING)
+        for name in "ABCDE":
+            time = await plc.set(name, 2.0)
+            assert await got.sees(name, 2.0) == (time, 2.0, GOOD)
+        await eventually(lambda: got.values("A").count(2.0) > 2, "repeats of a steady value")
+    assert "is down" not in caplog.text
+    assert [one.reason for one in got.health.rejections] == ["a read of it takes over 3 s; raise `timeout`"]
+
+
+@pytest.mark.parametrize("has_cache", [True, False])
+async def test_a_node_that_is_slow_to_read_costs_the_others_nothing(site_from, monkeypatch, caplog, has_cache):
+    audits, late = with_a_slow_node(monkeypatch, has_cache)
     values = {"A": 1.0, "B": 1.0, "Slow": 1.0}
     async with Plc(values) as plc, collecting(site_from(plc_site(plc.url, values, NONE + 'timeout = "3 s"'))) as got:
         await eventually(lambda: sum({"A", "B"} <= names for names in audits) > 3, "the others to be read again")

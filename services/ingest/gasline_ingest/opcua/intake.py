@@ -1,7 +1,7 @@
 """From live data values to readings: their time, their state, and how long they hold. No I/O."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,11 +64,13 @@ class Intake:
             gap = self.gaps.open.get(item)
             item.adopted, item.latest, item.silent_since = None, None, gap.start if gap else None
 
-    def lose_session(self) -> None:
-        """From the last proof on, every value is uncertain, until the node or its history says what it was."""
-        for item in self.items:
+    def lose_sight(self, items: Iterable[Item]) -> None:
+        """From the last proof on, their values are uncertain, until the node or its history says what they were."""
+        for item in items:
             if item not in self.gaps.open and (start := self.proven or item.adopted):
                 self.gaps.open[item] = Gap(item, start, self._mark(item, math.inf), item.latest)
+                item.adopted, item.latest, item.silent_since = None, None, start
+            self._held.release(channel for channel, _, _ in item.targets)
 
     def stop_waiting(self, now: int) -> None:
         """End the gaps of nodes that have sent nothing in this session, so that their history is read all the same."""
@@ -78,6 +80,10 @@ class Intake:
     def expect_proof(self, feed: str) -> None:
         """From now on nothing is repeated past what this feed, the subscription or the polling, has proven."""
         self._proofs.setdefault(feed, 0)
+
+    def drop_proof(self, feed: str) -> None:
+        """The feed holds no value any more, so the others need not wait for it."""
+        self._proofs.pop(feed, None)
 
     def prove(self, feed: str, time: int) -> None:
         self._proofs[feed] = time

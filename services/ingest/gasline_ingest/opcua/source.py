@@ -55,7 +55,7 @@ class OpcUaSource(Source[site.OpcUaSourceTable]):
             try:
                 await _Collection(session, self._intake, self._audit, self.assignment, self.sink).run()
             except Exception:
-                self._intake.lose_session()
+                self._intake.lose_sight(self._intake.items)
                 raise
 
     async def _learn_units(self, session: Session) -> None:
