@@ -185,6 +185,15 @@ async def test_an_early_result_is_replaced_when_a_reading_changes_it(site):
     assert rig.totals()["plate"]["flow_time_s"] == 2
 
 
+async def test_an_early_result_loses_its_estimate_when_the_weather_turns_bad(site):
+    rig = await computed(site, plate(0, 3), 0)
+    rig.early(at(2))
+    rig.accept([("plate", "ambient_temperature", at(1.5), np.nan, InputState.BAD)])
+    await rig.run_until(at(2))
+    assert rig.stored["plate", at(2)]["quality"] == "good"
+    assert "flow_error_pct" not in rig.stored["plate", at(2)]
+
+
 async def test_a_new_site_file_begins_after_the_early_results_and_ends_them(site, site_text, site_from):
     rig = await computed(site, plate(*range(10)), 0)
     rig.early(at(4))

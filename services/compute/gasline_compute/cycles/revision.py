@@ -77,7 +77,7 @@ class Revision:
 
 
 def may_lack_fields(results: Results) -> Mask:
-    return np.asarray((results.quality != Quality.GOOD) | (results.flags != 0))
+    return np.asarray((results.quality != Quality.GOOD) | (results.flags != 0) | results.inputs.any(axis=1))
 
 
 def _differ(old: Points, new: Points) -> Mask:
