@@ -25,6 +25,13 @@ def present_names(folder):
     return declared | observed_names(folder, awaited=listed_names() - declared)
 
 
+def unlisted(present, listed):
+    """A listed field in one more place is no new name: where a field applies can depend on the moment of the look."""
+    fields = {name.split()[1] for name in listed if name.startswith(("record-field ", "result-field "))}
+    places = re.compile(r"answer .*\.(\w+)|influxdb \w+ field (\w+) float")
+    return {name for name in present - listed if not ((found := places.fullmatch(name)) and fields & {*found.groups()})}
+
+
 def in_order(names):
     """Columns and arguments by their number."""
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(4), name))

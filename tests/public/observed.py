@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import fcntl
 import io
 import json
 import re
@@ -97,6 +98,8 @@ class _Observer:
         (folder / "templates.toml").write_text(_TEMPLATES)
         # The embedded server, but without `gasline run`, so that the services can be started one by one.
         (folder / "data").mkdir()
+        # Without the lock, `gasline report` would start a second server on the folder.
+        fcntl.flock(stack.enter_context((folder / "data/nats-server.lock").open("a")), fcntl.LOCK_EX)
         stack.enter_context(Process(prepare_server(folder / "data"), folder / "bus.log"))
 
     def observe(self, awaited):
@@ -118,7 +121,8 @@ class _Observer:
         self._note_flag_of_the_console()
         if awaited - self.names:
             self._start("compute", "--listen", self.listen["compute"])
-            end = time.monotonic() + 45
+            # Totals reach InfluxDB once a minute.
+            end = time.monotonic() + 130
             self._until(lambda: self._look() or awaited <= self.names or time.monotonic() > end, "the listed names")
         return self.names
 
