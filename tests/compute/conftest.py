@@ -1,5 +1,7 @@
 import pytest
 
+from tests.support.site_text import GAS, thermowell
+
 SITE = """
 [site]
 timezone = "Europe/Kyiv"
@@ -9,23 +11,11 @@ gas_day_start = "07:00"
 type = "mqtt"
 url = "mqtt://127.0.0.1"
 
-[gases.pipeline]
-type = "natural-gas"
-composition = { methane = 97.0, ethane = 1.2, propane = 0.4, nitrogen = 1.0, carbon_dioxide = 0.4 }
-
 [runs.plate]
 station = "north"
 gas = "pipeline"
 meter = { type = "orifice", pipe_diameter = "100 mm", bore = "50 mm", taps = "corner" }
 pipe = { outer_diameter = "110 mm" }
-
-[runs.plate.thermowell]
-position = "downstream"
-distance = "1.45 m"
-outer_diameter = "18 mm"
-inner_diameter = "8 mm"
-immersion = "52 mm"
-sensing_length = "50 mm"
 
 [runs.plate.inputs]
 pressure = { source = "field", topic = "a", path = "p", unit = "Pa", stale_after = "10 s", fallback = "last-good" }
@@ -44,6 +34,7 @@ pressure = { source = "field", topic = "b", path = "p", unit = "Pa", stale_after
 temperature = { source = "field", topic = "b", path = "t", unit = "K", stale_after = "10 s", fallback = "280 K" }
 volume_counter = { source = "field", topic = "b", path = "v", unit = "m3", stale_after = "10 s", rollover = "1000 m3" }
 """
+SITE += GAS + thermowell("runs.plate")
 
 
 @pytest.fixture
