@@ -22,8 +22,10 @@ check: .venv/.tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+FAULTS ?= $(or $(GASLINE_FAULTS),100)
+SEED ?= $(or $(GASLINE_SEED),1)
 chaos: .venv/.tools servers
-	GASLINE_FAULTS=100 $(BIN)/pytest -s tests/pipeline/test_faults.py
+	GASLINE_FAULTS=$(FAULTS) GASLINE_SEED=$(SEED) $(BIN)/pytest -s tests/chaos
 
 bench: .venv/.tools servers benchmarks/node-red/node_modules/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
