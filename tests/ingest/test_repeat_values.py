@@ -117,7 +117,7 @@ def bridged(entries, current, server_started=0):
     )
     for second, value, state in entries:
         fill.add(START + second * SECOND, value, state)
-    fill.finish(START + 200 * SECOND, current)
+    fill.finish(START + 200 * SECOND, current, None)
     return lambda second: value_at(readings, START + second * SECOND)
 
 
