@@ -53,3 +53,26 @@ async def test_what_was_received_but_not_stored_is_delivered_again(tmp_path, nat
             await eventually(lambda: broker.output().count("Received PUBACK from gasline") == 11)
     async with connect(site) as bus:
         assert await stored(bus, "a") == [(message["ts"] * SECOND, message["p"] * 1e5, 0) for message in sent]
+
+
+async def test_a_reading_that_waits_for_a_verdict_on_its_time_outlives_a_kill(tmp_path, nats, site_from):
+    now = int(time.time())
+    sent = [{"ts": now, "p": 10}, {"ts": now - 600, "p": 11}]
+    with Mosquitto(tmp_path / "broker", "allow_anonymous true\nlog_type all") as broker, gateway(broker.port) as field:
+        site = site_from(SITE.format(bus=nats.url, broker=broker.url))
+        with Gasline(["ingest", tmp_path / "site.toml"], tmp_path / "ingest.log") as ingest:
+            await eventually(lambda: "connected to mqtt" in ingest.output())
+            field.send("north/co2", *sent)
+            await eventually(lambda: broker.output().count("Received PUBACK from gasline") == 2)
+            ingest.kill()
+            ingest.start()
+            async with connect(site) as bus:
+
+                async def all_stored():
+                    return {*await stored(bus, "a")} == {(one["ts"] * SECOND, one["p"] * 1e5, 0) for one in sent}
+
+                async def no_copy_left():
+                    return not await bus.subjects("gasline.state.withheld.>")
+
+                await eventually(all_stored, "the late reading")
+                await eventually(no_copy_left, "its copy to be removed")

@@ -16,6 +16,7 @@ from gasline.metrology.arrays import Integers
 from gasline.service import Service
 from gasline_ingest.conversion import Conversion
 from gasline_ingest.source import Callback, Channel, Sink
+from gasline_ingest.withheld import WithheldCopy
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,7 @@ def gathering_time(max_wait: float) -> float:
 @dataclass(slots=True)
 class _SourceQueue:
     convert: Conversion
+    withheld: WithheldCopy
     # How many messages the field seems to send before it waits for an acknowledgement: 20, from a default Mosquitto.
     window: int = 1
 
@@ -54,7 +56,8 @@ class Publisher:
             if queue.at_window(sink):
                 self._window_filled.set()
 
-        sink, queue = Sink(health, wake), _SourceQueue(Conversion(channels, self._bus.partitions))
+        convert = Conversion(channels, self._bus.partitions)
+        sink, queue = Sink(health, wake), _SourceQueue(convert, WithheldCopy(self._bus, health.name, convert))
         return sink
 
     async def run(self) -> None:
@@ -89,6 +92,7 @@ class Publisher:
         self._window_filled.clear()
         parts: list[tuple[Readings, Integers]] = []
         taken: list[tuple[SourceHealth, int, list[Callback]]] = []
+        withheld = [(queue.withheld, sink.withheld_rows()) for sink, queue in busy.items()]
         for sink, queue in busy.items():
             count, (rows, callbacks) = sink.waiting[0], sink.take()
             try:
@@ -103,6 +107,8 @@ class Publisher:
             async with asyncio.TaskGroup() as group:
                 for partition in np.flatnonzero(np.bincount(partitions)):
                     group.create_task(self._store(int(partition), readings[partitions == partition]))
+        for copy, waiting in withheld:
+            await copy.replace(waiting)
         for health, count, callbacks in taken:
             if count:
                 health.readings += count

@@ -18,6 +18,7 @@ from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.stopping import stop, until_one_ends
 from gasline_ingest.supervision import supervise
 from gasline_ingest.times import clock_problem
+from gasline_ingest.withheld import recover_withheld
 
 log = logging.getLogger(__name__)
 
@@ -104,6 +105,7 @@ class _Ingest:
         bus = self._service.bus
 
         async def work() -> None:
+            await recover_withheld(bus, assignment.name)
             sink.bookmark = await load_bookmark(bus, assignment.name)
             watch = self._watch_gateway_clocks(assignment, sink)
             await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink), watch)

@@ -7,7 +7,7 @@ import asyncio
 import logging
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from time import monotonic
 from typing import ClassVar, Generic, TypeVar
@@ -76,6 +76,8 @@ class Sink:
         self.clock_faults: dict[int, tuple[float, str]] = {}
         # Set by a `TimeRule`. It puts the withheld readings that are overdue at the given time, or with None all.
         self.release_withheld: Callable[[int | None], None] = lambda _: None
+        # Likewise: the readings that it withholds just now, each as the arguments of `put`.
+        self.withheld: Callable[[], Iterable[tuple[int, int, float, int]]] = tuple
         self._wake = wake
         self._rows = bytearray()
         self._callbacks: list[Callback] = []
@@ -152,6 +154,10 @@ class Sink:
     def waiting(self) -> tuple[int, int]:
         """For the publisher: how many readings and callbacks `take` would give."""
         return len(self._rows) // ROW.itemsize, len(self._callbacks)
+
+    def withheld_rows(self) -> bytes:
+        """For the publisher, which keeps a copy of them before it confirms their messages."""
+        return b"".join(_pack_row(*reading) for reading in self.withheld())
 
     def take(self) -> tuple[bytearray, list[Callback]]:
         """For the publisher: the readings so far, as `ROW`s, and what to call once they are confirmed."""

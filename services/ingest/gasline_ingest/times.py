@@ -1,5 +1,6 @@
 """Which time a reading gets when its own cannot be believed."""
 
+from collections.abc import Iterator
 from itertools import islice
 from time import monotonic
 from typing import Any
@@ -32,7 +33,7 @@ class TimeRule:
     def __init__(self, channels: int, sink: Sink | None = None) -> None:
         """`sink` is told of clocks that are off, and takes what `place` puts."""
         self._sink = sink or Sink(SourceHealth("", "", ""))
-        self._sink.release_withheld = self._release_overdue
+        self._sink.release_withheld, self._sink.withheld = self._release_overdue, self._withheld
         self._clocks = [GatewayClock() for _ in range(channels)]
         self._withholding: set[int] = set()
         # Each channel's last time, to notice one that stands while the value moves.
@@ -96,6 +97,12 @@ class TimeRule:
         for source, arrival, value, state in readings:
             time, replaced = self._corrected(channel, source, arrival)
             self._sink.put(channel, time, value, state or replaced)
+
+    def _withheld(self) -> Iterator[tuple[int, int, float, int]]:
+        for channel in sorted(self._withholding):
+            gateway = self._clocks[channel]
+            for source, _, value, state in gateway.withheld:
+                yield channel, source + gateway.shift, value, state or (_TIME_REPLACED if gateway.shift else 0)
 
     def _release_overdue(self, now: int | None) -> None:
         for channel in [each for each in self._withholding if now is None or self._clocks[each].overdue(now)]:
