@@ -96,7 +96,11 @@ class Faults:
 
     def _step_gateway(self):
         """What ingest knows of a clock ends with its process, so it sees this one right before and after."""
-        wait_until_good(self._processes["influxd"], ["stepped"])
+        influx = self._processes["influxd"]
+        since = wait_until_good(influx, ["stepped"])
+        # A cycle is also good while it holds a reading from before ingest was killed.
+        query = f"SELECT pressure_kpa FROM flow WHERE run = 'stepped' AND time >= {since}u"
+        wait_for(lambda: len({row["pressure_kpa"] for row in influx.query(query)}) > 2, "fresh readings")
         self._field.clock_error = self._step()
         self._field.wait_for_readings(self._chance.randint(5, 8))
         self._field.clock_error = 0
