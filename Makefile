@@ -4,7 +4,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/.cache/bin:$(PATH)
 
 SERVERS := mosquitto:mosquitto influxdb:influxd victoria-metrics:victoria-metrics \
-	prometheus-alertmanager:prometheus-alertmanager docker-compose:docker-compose systemd:systemd-analyze
+	prometheus-alertmanager:prometheus-alertmanager socat:socat docker-compose:docker-compose systemd:systemd-analyze
 
 .PHONY: demo test check chaos bench wheel lock servers
 

@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t gasline:1.1.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t gasline:1.2.0 .
 FROM python:3.11.13-slim-bookworm AS build
 RUN python -m venv /opt/gasline
 COPY requirements.txt /src/
