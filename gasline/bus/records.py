@@ -17,25 +17,29 @@ from gasline.clock import HOUR, SECOND, to_datetime
 from gasline.periods import Calendar, Period, PeriodKind
 
 RecordKind = Literal["hourly", "daily", "total"]
+# The values of `BASE_FIELDS`, each None where a record does not state it.
+StatedBase = tuple[float | None, ...]
 _DAY = 24 * HOUR
 
-# These add up over the runs of a station.
-QUANTITY_FIELDS = (
+_FORWARD_FIELDS = (
     "standard_volume_m3", "mass_kg", "energy_mj",
     "corrected_standard_volume_m3", "corrected_mass_kg", "corrected_energy_mj", "mismetered_volume_m3",
     "actual_volume_m3", "unconverted_volume_m3",
 )  # fmt: skip
+REVERSE_FIELDS = ("reverse_standard_volume_m3", "reverse_mass_kg", "reverse_energy_mj")
+# These add up over the runs of a station.
+QUANTITY_FIELDS = (*_FORWARD_FIELDS, *REVERSE_FIELDS)
 TIME_FIELDS = ("flow_time_s", "missing_s", "fallback_s", "uncertain_s", "uncorrected_s", "no_energy_s")
 SUMMED_FIELDS = (*QUANTITY_FIELDS, *TIME_FIELDS, "spread_s")
 FIRST_RECORD_FIELDS = (
-    *QUANTITY_FIELDS, *TIME_FIELDS,
+    *_FORWARD_FIELDS, *TIME_FIELDS,
     "flow_integral", "average_differential_pressure_kpa", "average_pressure_kpa", "average_temperature_c",
     "uncertainty_pct",
 )  # fmt: skip
+BASE_FIELDS = ("base_temperature_c", "base_pressure_kpa", "combustion_temperature_c")
 # Columns never move, so in a table these come after all else. A new field goes at the end of them.
-ADDED_RECORD_FIELDS = ("spread_s", "base_temperature_c", "base_pressure_kpa")
+ADDED_RECORD_FIELDS = ("spread_s", *BASE_FIELDS, *REVERSE_FIELDS)
 RECORD_FIELDS = (*FIRST_RECORD_FIELDS, *ADDED_RECORD_FIELDS)
-BASE_FIELDS = ("base_temperature_c", "base_pressure_kpa")
 # Among the columns of `Records`: each row's own times, where some row does not begin or end with the period.
 ROW_START, ROW_END = "row_start", "row_end"
 
@@ -57,7 +61,7 @@ class Record(msgspec.Struct, frozen=True):
     fields: dict[str, float]
 
     @property
-    def base(self) -> tuple[float | None, ...]:
+    def base(self) -> StatedBase:
         return tuple(map(self.fields.get, BASE_FIELDS))
 
     @property
@@ -149,13 +153,19 @@ def station_records(records: Iterable[Record]) -> list[Record]:
     their analysis and their calibration. The revision rises with each revision of a run.
     """
     records = list(records)
-    # A record of format 1 states no base. It had the period's only one, which a revised record beside it may state.
-    stated = min((one for one in records if None not in one.base), key=lambda one: one.start, default=None)
+    stated = list(dict.fromkeys(one.base for one in sorted(records, key=lambda one: (one.base.count(None), one.start))))
+    completed = {base: _completed(base, stated) for base in stated}
     groups: dict[tuple[object, ...], list[Record]] = {}
     for record in records:
-        base = stated.base if stated and None in record.base else record.base
-        groups.setdefault((record.station, record.gas, base), []).append(record)
+        groups.setdefault((record.station, record.gas, completed[record.base]), []).append(record)
     return [_summed(group) for group in groups.values()]
+
+
+def _completed(base: StatedBase, stated: list[StatedBase]) -> StatedBase:
+    """Older formats state a part of the base, or none of it. A revised record of the same period may state it all."""
+    return next(
+        other for other in stated if all(own in (None, theirs) for own, theirs in zip(base, other, strict=True))
+    )
 
 
 def _summed(group: list[Record]) -> Record:

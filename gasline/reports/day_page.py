@@ -159,8 +159,10 @@ def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
         yield _STATUS[entry.status] + f" (to {to_datetime(record.end, day.zone):%H:%M:%S})" * (entry.status == "open")
     if entry.status == "superseded" or record.revision > 1:
         yield f"issued {_moment(day, record.issued)}"
-    if len(day.bases) > 1 and None not in record.base:
-        yield f"base {record.fields['base_temperature_c']:g} °C and {record.fields['base_pressure_kpa']:g} kPa"
+    if len(day.bases) > 1 and any(record.base):
+        temperature, pressure, combustion = record.base
+        burnt = "" if combustion is None else f", combustion at {combustion:g} °C"
+        yield f"base {temperature:g} °C and {pressure:g} kPa{burnt}"
     if entry.quality == "bad":
         yield "no usable data"
     words = _DOUBTS | {name: text for name, (quantity, text) in _GAPS.items() if quantity in record.fields}

@@ -61,7 +61,7 @@ class GasDay:
     @cached_property
     def bases(self) -> set[tuple[float | None, ...]]:
         """The base conditions that its records state."""
-        return {entry.record.base for entry in self.entries if None not in entry.record.base}
+        return {entry.record.base for entry in self.entries if any(entry.record.base)}
 
     def missing_hours(self, records: Sequence[Record]) -> list[Period]:
         """The hours that have ended and lack a record among these, which are one run's or one station's."""

@@ -90,6 +90,12 @@ async def test_a_record_has_one_base_and_states_it(site_from, slow_text):
     assert [int(line.split()[-1]) // 1000 for line in lines] == [T0, at(1200)]
 
 
+async def test_energies_of_two_combustion_temperatures_are_not_added(site_from, slow_text):
+    base = '[site.base]\ncombustion_temperature = "0 degC"\n[sources.field]'
+    rig, _ = await changed_after_20_minutes(site_from, slow_text, "[sources.field]", base)
+    assert [one.fields["combustion_temperature_c"] for one in station_records(rig.records)] == [25, 0]
+
+
 async def test_one_runs_old_backlog_changes_no_other_total(site):
     rig = await computed(site, plate(0), 5)
     before = {one.run: one for one in totals(rig)}

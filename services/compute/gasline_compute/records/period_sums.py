@@ -161,6 +161,7 @@ class PeriodSums(msgspec.Struct, dict=True):
             since, bases = zip(*sorted(self.bases.items()), strict=True)
             base = np.array(bases)[np.maximum(np.searchsorted(since, starts, side="right") - 1, 0)]
             fields["base_temperature_c"], fields["base_pressure_kpa"] = (base[:, 0] - 273.15).round(6), base[:, 1] / 1e3
+            fields["combustion_temperature_c"] = (base[:, 2] - 273.15).round(6)
         if self.starts or self.ends:
             fields |= {ROW_START: starts, ROW_END: ends}
         fields = {name: column for name, column in fields.items() if not np.isnan(column).all()}
