@@ -25,7 +25,7 @@ FIELD_UNITS = {
     "_kg_m3": FieldUnit(units.DENSITY, "kg/m³", Unit(1.0)),
     "_mj_m3": FieldUnit(units.CALORIFIC_VALUE, "MJ/m³", Unit(1e6)),
     "_m3_h": FieldUnit(units.VOLUME_FLOW, "m³/h", Unit(1 / 3600)),
-    "_kg_h": FieldUnit(Dimension("a mass flow", "kg/s", "kg/h"), "kg/h", Unit(1 / 3600)),
+    "_kg_h": FieldUnit(units.MASS_FLOW, "kg/h", Unit(1 / 3600)),
     "_mj_h": FieldUnit(Dimension("an energy flow", "W", "MJ/h"), "MJ/h", Unit(1e6 / 3600)),
     "_w_m2k": FieldUnit(Dimension("a heat transfer coefficient", "W/m**2/K", "W/m2/K"), "W/(m²·K)", Unit(1.0)),
     "_m_s": FieldUnit(units.SPEED, "m/s", Unit(1.0)),
@@ -88,6 +88,10 @@ _DECLARED = (
     ResultField("cv_source", is_text=True),
     ResultField("quality", is_text=True),
     ResultField("flags", is_text=True),
+    ResultField("flow_error_low_pct"),
+    ResultField("flow_error_high_pct"),
+    ResultField("measured_temperature_error_k", "Temperature error, measured", 2),
+    ResultField("reverse_standard_flow_m3_h", "Reverse flow", 1),
 )
 
 RESULT_FIELDS = {field.name: field for field in _DECLARED}

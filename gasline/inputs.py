@@ -69,6 +69,18 @@ INPUT_KINDS = {
     "standard_density": InputKind(units.DENSITY, (0.05, 3.5), _ANALYSIS),
     "wire_current": InputKind(units.CURRENT, (0.0, 100.0), _PROCESS, advisory=True),
     "wire_resistance": InputKind(units.RESISTANCE, (0.0, 1e5), _PROCESS, advisory=True),
+    # A pyranometer reads a little below zero at night.
+    "solar_irradiance": InputKind(units.IRRADIANCE, (-50.0, 1800.0), _WEATHER, "ghi irradiance", advisory=True),
+    "wall_temperature": InputKind(units.TEMPERATURE, (173.15, 523.15), _PROCESS, advisory=True),
+    "reference_temperature": InputKind(units.TEMPERATURE, (173.15, 523.15), _PROCESS, advisory=True),
+    "speed_of_sound": InputKind(units.SPEED, (100.0, 1500.0), _PROCESS, "sos vos", advisory=True),
+    "low_differential_pressure": InputKind(units.PRESSURE, (-10e6, 10e6), _PROCESS),
+    "reverse_volume_counter": InputKind(units.VOLUME, (0.0, 1e13), _PROCESS),
+    "mass_flow": InputKind(units.MASS_FLOW, (-1e4, 1e4), _PROCESS),
+    "mass_counter": InputKind(units.MASS, (0.0, 1e14), _PROCESS),
+    "reverse_mass_counter": InputKind(units.MASS, (0.0, 1e14), _PROCESS),
+    "line_density": InputKind(units.DENSITY, (0.05, 1300.0), _PROCESS),
+    "gross_cv": InputKind(units.CALORIFIC_VALUE, (5e6, 130e6), _ANALYSIS),
     **{
         name: InputKind(units.SHARE, (0.0, 1.05), _ANALYSIS, _COMPONENT_ALIASES.get(name, ""), group="composition")
         for name in ANALYSIS_COMPONENTS

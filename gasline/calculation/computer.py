@@ -47,7 +47,7 @@ class FlowComputer:
         self._on_net_cv = np.array([table.energy_basis == "net" for table in tables], dtype=bool)
         self._needs = Needs(tables)
         self._meters = Meters(tables)
-        self._thermowells = Thermowells(tables)
+        self._thermowells = Thermowells(site, tables)
         self._uncertainties = Uncertainties(site, tables)
 
     def compute(self, points: Points) -> Outcome:
@@ -79,7 +79,7 @@ class FlowComputer:
 
         budgets = self._uncertainties.budgets(points, analysis, state, metering)
         uncertainty = np.where(flowing, 100 * budgets.flow.combined, np.nan)
-        estimate = self._thermowells.estimate(points, state, metering, flowing)
+        estimate = self._thermowells.estimate(points, analysis, state, flow, flowing)
         correction = correct(self._meters, points, analysis, state, flow, estimate)
         wire_failed = self._calorimeter.lacks_wire(points, inputs, calorific)
         quality = grade(flags | correction.doubts, inputs, has_flow, wire_failed)

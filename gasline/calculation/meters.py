@@ -18,10 +18,11 @@ from gasline.site.runs import Run
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """`metering` has a mass flow of exactly zero where `stopped`."""
+    """`metering` has a mass flow of exactly zero where `stopped`. No flow is negative: `reverse` is the direction."""
 
     metering: Metering
     stopped: Mask
+    reverse: Mask
     # Of the dry part of the gas.
     mass_flow: Array
     standard_flow: Array
@@ -57,9 +58,8 @@ class Meters:
         )
         standing = flag_where(signal < self._reverse_below[points.run], Flag.REVERSE_FLOW) | np.uint64(Flag.NO_FLOW)
         mass_flow = metering.mass_flow * (state.dry_density / state.density)
-        return Flow(
-            metering, stopped, mass_flow, mass_flow / analysis.standard_density, np.where(stopped, standing, running)
-        )
+        flags = np.where(stopped, standing, running)
+        return Flow(metering, stopped, np.zeros_like(stopped), mass_flow, mass_flow / analysis.standard_density, flags)
 
     def _measure(self, points: Points, analysis: Analysis, state: GasState, stopped: Mask) -> Metering:
         size, types = len(points), self._type[points.run]

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline.calculation.columns import Columns, Rows, rows_where
-from gasline.calculation.gases import GasState
+from gasline.calculation.gases import Analysis, GasState
+from gasline.calculation.meters import Flow
 from gasline.calculation.points import Points
 from gasline.metrology.arrays import Mask
-from gasline.metrology.meter import Metering
 from gasline.metrology.temperature_error import Exposure, Installation, TemperatureError, temperature_error
+from gasline.site import Site
 from gasline.site.meters.meter import or_nan
 from gasline.site.runs import Run
 from gasline.site.thermowell import Pipe, Thermowell
@@ -27,18 +28,20 @@ class Estimate:
 
 
 class Thermowells:
-    def __init__(self, runs: Sequence[Run]) -> None:
+    def __init__(self, site: Site, runs: Sequence[Run]) -> None:
         self._described = np.array([run.thermowell is not None for run in runs], dtype=bool)
         self._row = np.cumsum(self._described) - 1
         self._columns = Columns([_parameters(run.pipe, run.thermowell) for run in runs if run.pipe and run.thermowell])
 
-    def estimate(self, points: Points, state: GasState, metering: Metering, flowing: Mask) -> Estimate | None:
+    def estimate(
+        self, points: Points, analysis: Analysis, state: GasState, flow: Flow, flowing: Mask
+    ) -> Estimate | None:
         """At the points that have a thermowell, a flow and the weather; None if there is no such point."""
         air, wind = points.value("ambient_temperature"), points.value("wind_speed")
         wanted = self._described[points.run] & flowing & ~np.isnan(air + wind)
         if not wanted.any():
             return None
-        rows = rows_where(wanted)
+        rows, metering = rows_where(wanted), flow.metering
         installation = Installation(**self._columns.take(self._row[points.run[rows]]))
         exposure = Exposure(
             reading=state.temperature[rows],

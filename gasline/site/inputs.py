@@ -8,7 +8,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from gasline import units
 from gasline.inputs import INPUT_KINDS, InputKind
 from gasline.metrology.components import ANALYSIS_COMPONENTS
-from gasline.site.table import Duration, Table, nearest
+from gasline.site.address import Address
+from gasline.site.table import Duration, nearest
 from gasline.units import Unit, parse_unit, split_quantity
 
 # Good enough for a suggestion, but too vague to name a column of a table.
@@ -54,14 +55,10 @@ def default_range(name: str, gauge: bool) -> tuple[float, float]:
     return _GAUGE_PLAUSIBLE if gauge else INPUT_KINDS[name].plausible
 
 
-class Input(Table):
+class Input(Address):
     name: str = Field(alias=NAME_KEY)
 
     source: str | None = None
-    node: str | None = None
-    topic: str | None = None
-    path: str | None = None
-    element: int | None = Field(default=None, ge=0)
     deadband: float | None = None
 
     unit: Unit | None = None
