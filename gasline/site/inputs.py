@@ -128,9 +128,10 @@ class Input(Address):
             raise ValueError(f'the unit is missing; write for example unit = "{usual}"')
         if self.plausible and self.plausible[0][1] != self.conversion.gauge:
             raise ValueError("`plausible` and the input must both be gauge or both be absolute")
-        if (self.rollover or self.rate_window) and self.name != "volume_counter":
-            raise ValueError("only `volume_counter` has a `rollover` and a `rate_window`")
-        if self.fallback != "none" and self.name == "volume_counter":
+        is_counter = INPUT_KINDS[self.name].dimension in (units.VOLUME, units.MASS)
+        if (self.rollover or self.rate_window) and not is_counter:
+            raise ValueError("only a counter, such as `volume_counter`, has a `rollover` and a `rate_window`")
+        if self.fallback != "none" and is_counter:
             raise ValueError("a counter takes no `fallback`: its next good reading brings all that was missed")
         return self
 
