@@ -1,7 +1,7 @@
 """The site file as it is stored on the bus, so that late data is computed with the settings of its own time.
 
-It is compressed JSON. `site`, `gases` and `runs` stand as they were written, with templates applied. The other tables
-are there only for the event log, with their secrets masked.
+It is compressed JSON. `site`, `gases`, `stations` and `runs` stand as they were written, with templates applied. The
+other tables are there only for the event log, with their secrets masked. `stations` is left out where there is none.
 """
 
 import zlib
@@ -12,15 +12,16 @@ import msgspec
 
 from gasline.site.model import Site
 
-_COMPUTED_FROM = ("site", "gases", "runs")
+_COMPUTED_FROM = ("site", "gases", "stations", "runs")
 
 
 def define(tables: dict[str, Any], site: Site) -> bytes:
-    logged = site.model_dump(mode="json", exclude_unset=True, exclude={"settings", "gases", "runs"}, warnings=False)
+    logged = site.model_dump(mode="json", exclude_unset=True, exclude={"settings", *_COMPUTED_FROM}, warnings=False)
     settings = {key: value for key, value in tables.get("site", {}).items() if key != "data_dir"}
-    return pack_definition(
-        logged | {"site": settings, "gases": tables.get("gases", {}), "runs": tables.get("runs", {})}
-    )
+    written = {"site": settings, "gases": tables.get("gases", {}), "runs": tables.get("runs", {})}
+    if site.stations:
+        written["stations"] = tables["stations"]
+    return pack_definition(logged | written)
 
 
 def pack_definition(tables: dict[str, Any]) -> bytes:
@@ -40,4 +41,4 @@ def unread_tables(definition: bytes) -> tuple[dict[str, msgspec.Raw], dict[str, 
 def site_from_definition(definition: bytes) -> Site:
     """Enough of the site to compute with, though not to connect to anything."""
     tables = read_definition(definition)
-    return Site.model_validate({key: tables[key] for key in _COMPUTED_FROM}, context={"folder": Path()})
+    return Site.model_validate({key: tables.get(key, {}) for key in _COMPUTED_FROM}, context={"folder": Path()})

@@ -14,6 +14,7 @@ from gasline.site.notify import NotifyTable
 from gasline.site.runs import Run
 from gasline.site.settings import Settings
 from gasline.site.sources import SourceTable
+from gasline.site.stations import Station
 from gasline.site.table import Name, Table, nearest
 
 Place = tuple[str | int, ...]
@@ -28,6 +29,7 @@ class Site(Table):
     notify: dict[Name, NotifyTable] = {}
     sources: dict[Name, SourceTable] = {}
     gases: dict[Name, Gas] = {}
+    stations: dict[Name, Station] = {}
     runs: dict[Name, Run] = {}
 
     _definition: bytes = PrivateAttr(b"")
@@ -41,6 +43,13 @@ class Site(Table):
         if name not in self.runs:
             raise InputError(no_such("run", name, self.runs))
         return self.runs[name]
+
+    def position(self, run: Run) -> tuple[float, float] | None:
+        """The latitude and longitude of a run's station in degrees, if they are given."""
+        station = self.stations.get(run.station)
+        if station is None or station.latitude is None or station.longitude is None:
+            return None
+        return station.latitude, station.longitude
 
     def problems_with(self, run: Run, inputs: Collection[str], *, gauge: bool = False) -> Iterator[str]:
         """Why a run cannot be computed from these inputs, whether they are live, archived or typed."""

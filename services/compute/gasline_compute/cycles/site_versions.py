@@ -30,12 +30,12 @@ class SiteVersion(msgspec.Struct):
 
 @lru_cache(maxsize=1)
 def shares(definition: bytes, partitions: int) -> list[bytes]:
-    """For each partition, the site file with only its own runs."""
+    """For each partition, the site file with only its own runs. The first also has the tables that are only logged."""
     tables, all_runs = unread_tables(definition)
     runs: list[dict[str, Any]] = [{} for _ in range(partitions)]
     for name, run in all_runs.items():
         runs[partition_of(name, partitions)][name] = run
-    shared = {"site": tables["site"], "gases": tables["gases"]}
+    shared = {key: tables[key] for key in ("site", "gases", "stations") if key in tables}
     return [pack_definition((shared if number else tables) | {"runs": own}) for number, own in enumerate(runs)]
 
 
