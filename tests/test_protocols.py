@@ -14,7 +14,8 @@ from gasline_ingest.source import Source
 def test_a_declared_protocol_has_its_table_its_source_and_its_listing(protocol):
     kind = SOURCE_KINDS[protocol]
     for scheme in kind.schemes:
-        written = {"type": protocol, "url": f"{scheme}://host:{kind.usual_port}"}
+        place = "/dev/ttyUSB0" if scheme == "serial" else f"host:{kind.usual_port}"
+        written = {"type": protocol, "url": f"{scheme}://{place}"}
         assert type(TypeAdapter(SourceTable).validate_python(written)) is kind.table
     assert issubclass(source_class(protocol), Source)
     assert iscoroutinefunction(listing_printer(protocol))

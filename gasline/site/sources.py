@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Protocol
 from pydantic import Field
 
 from gasline.site.inputs import Input
+from gasline.site.modbus import ModbusSourceTable
 from gasline.site.mqtt import MqttSourceTable
 from gasline.site.opcua import OpcUaSourceTable
 from gasline.site.table import Table
@@ -31,6 +32,7 @@ class SourceKind:
 SOURCE_KINDS = {
     "opcua": SourceKind("OPC UA", OpcUaSourceTable, "OpcUaSource", ("opc.tcp",), 4840),
     "mqtt": SourceKind("MQTT", MqttSourceTable, "MqttSource", ("mqtt", "mqtts"), 1883),
+    "modbus": SourceKind("Modbus", ModbusSourceTable, "ModbusSource", ("tcp", "rtu+tcp", "serial"), 502),
 }
 
 if TYPE_CHECKING:

@@ -63,8 +63,10 @@ def nearest(name: str, known: Iterable[str]) -> str:
 
 
 def public_url(url: str) -> str:
-    """An address as it may be logged or shown: no login, path or query."""
+    """An address as it may be logged or shown: no login, path or query. A serial port's path is all its address."""
     parts = urlsplit(url)
+    if parts.scheme == "serial":
+        return f"serial://{parts.path}"
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
 
 
