@@ -44,7 +44,7 @@ class Address(Table):
 @cache
 def _shared_keys(names: tuple[str, ...]) -> dict[str, Any]:
     """A dictionary whose copies share its keys, as those of a plain object's attributes do (PEP 412)."""
-    holder = type("Keys", (), {})()
+    holder: object = type("Keys", (), {})()
     for name in names:
         setattr(holder, name, None)
     return vars(holder)

@@ -11,10 +11,14 @@ from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.basis import basis_problems
 from gasline.site.definition import define
 from gasline.site.document import Document, read_document
+from gasline.site.inputs import Input
 from gasline.site.mistakes import describe, dotted
+from gasline.site.modbus import ModbusSourceTable
 from gasline.site.model import Place, Site, no_such
 from gasline.site.mqtt import MqttSourceTable
 from gasline.site.opcua import OpcUaSourceTable
+from gasline.site.sources import SOURCE_KINDS, SourceTable
+from gasline.site.table import nearest
 
 _MOST_LINES = 50
 
@@ -29,7 +33,7 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
     problems = document.problems + list(_unknown_references(document.tables))
     if site is not None:
         problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_ids(site), *_unknown_stations(site)]
-        problems += _other_bases(document.tables, site)
+        problems += [*_shared_lines(site), *_unnamed_devices(site), *_other_bases(document.tables, site)]
     if problems or site is None:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
         more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
@@ -79,12 +83,19 @@ def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
     for name, run in site.runs.items():
         for key, wanted in run.inputs.items():
             if wanted.source in site.sources:
-                yield from (
-                    (("runs", name, "inputs", key), text) for text in site.sources[wanted.source].problems_with(wanted)
-                )
+                place = ("runs", name, "inputs", key)
+                yield from ((place, text) for text in _address_problems(site.sources[wanted.source], wanted))
         if live:
             gauge = "pressure" in run.inputs and run.inputs["pressure"].is_gauge
             yield from ((("runs", name, "inputs"), text) for text in site.problems_with(run, run.inputs, gauge=gauge))
+
+
+def _address_problems(source: SourceTable, wanted: Input) -> Iterator[str]:
+    if not isinstance(source, ModbusSourceTable) and (keys := wanted.modbus_keys):
+        title = SOURCE_KINDS[source.type].title
+        yield f"`{keys[0]}` is for Modbus, and this source is {title}; remove it, or name a Modbus source"
+    else:
+        yield from source.problems_with(wanted)
 
 
 def _other_bases(tables: dict[str, Any], site: Site) -> Iterator[tuple[Place, str]]:
@@ -103,11 +114,39 @@ def _slow_sources(site: Site) -> Iterator[tuple[Place, str]]:
     for name, run in site.runs.items():
         for key, wanted in run.inputs.items():
             source, lifetime = site.sources.get(wanted.source or ""), wanted.lifetime(site.settings.cycle)
-            if isinstance(source, OpcUaSourceTable) and lifetime <= 2 * source.interval:
+            if not isinstance(source, OpcUaSourceTable | ModbusSourceTable):
+                continue
+            pace = "interval" if isinstance(source, OpcUaSourceTable) else "poll"
+            if lifetime <= 2 * (seconds := getattr(source, pace)):
                 yield (
                     ("runs", name, "inputs", key),
-                    f"it goes stale after {lifetime:g} s, and its source's `interval` is {source.interval:g} s; "
-                    "`stale_after` must be more than twice the interval",
+                    f"it goes stale after {lifetime:g} s, and its source's `{pace}` is {seconds:g} s; "
+                    f"`stale_after` must be more than twice the {pace}",
+                )
+
+
+def _shared_lines(site: Site) -> Iterator[tuple[Place, str]]:
+    """An RTU reply does not say whose request it answers, so two sources on one line would take each other's."""
+    first: dict[object, str] = {}
+    for name, source in site.sources.items():
+        line = source.rtu_line if isinstance(source, ModbusSourceTable) else None
+        if line and (other := first.setdefault(line, name)) != name:
+            yield (
+                ("sources", name, "url"),
+                f'the source "{other}" already uses this line; use one source, and give each input its `device`',
+            )
+
+
+def _unnamed_devices(site: Site) -> Iterator[tuple[Place, str]]:
+    """Among several devices, an input whose `device` was forgotten would get good values from the wrong one."""
+    shared = {one.source for run in site.runs.values() for one in run.inputs.values() if one.device not in (None, 1)}
+    for name, run in site.runs.items():
+        for key, wanted in run.inputs.items():
+            on_modbus = wanted.source in shared and isinstance(site.sources.get(wanted.source or ""), ModbusSourceTable)
+            if on_modbus and wanted.device is None:
+                yield (
+                    ("runs", name, "inputs", key),
+                    f'other inputs of "{wanted.source}" name their `device`, so this one must too, such as device = 1',
                 )
 
 
@@ -128,6 +167,10 @@ def _rival_ids(site: Site) -> Iterator[tuple[Place, str]]:
 
 def _unknown_stations(site: Site) -> Iterator[tuple[Place, str]]:
     stations = {run.station for run in site.runs.values()}
+    for name in site.stations:
+        if name not in stations:
+            hint = f'; the nearest that a run names is "{nearest(name, stations)}"' if stations else ""
+            yield ("stations", name), f'no run has station = "{name}"{hint}'
     for name, route in site.notify.items():
         for station in route.stations or ():
             if station not in stations:

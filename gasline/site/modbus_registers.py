@@ -117,7 +117,7 @@ def _from_reference(text: str) -> tuple[RegisterTable, int]:
 
 def _standard_encoding(address: Address) -> Encoding:
     if address.encoding is None and address.bit is None:
-        raise ValueError('the `encoding` is missing; write for example "float32" or "uint16", as `gasline browse` shows')
+        raise ValueError('the `encoding` is missing; write for example "float32" or "uint16", as `browse` shows')
     return address.encoding or "uint16"
 
 
