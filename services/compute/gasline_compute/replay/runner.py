@@ -21,6 +21,7 @@ from gasline_compute.cycles.calculator import BATCH, Calculator, grid
 from gasline_compute.records.period_sums import PeriodSums
 from gasline_compute.sampling.input_settings import InputSettings, live_settings
 from gasline_compute.sampling.series import Series, merged
+from gasline_compute.sampling.temperature_means import COARSEST_GRID
 
 _LONGEST_GAP = 100 * 24 * clock.HOUR
 _THE_RUN = np.zeros(1, np.int64)
@@ -66,14 +67,17 @@ class Replay:
                 rows = slice(start, start + BATCH)
                 time = chunk.time[rows]
                 # A clock that only rises stands in for the rows' times, which may repeat or go back.
-                steps = np.diff(time, prepend=time[0] if last_time is None else last_time)
+                if last_time is None:
+                    last_time, last_tick = time[0] - 1, int(time[0]) % COARSEST_GRID - 1
+                steps = np.diff(time, prepend=last_time)
                 ticks = last_tick + np.cumsum(np.where(steps < 0, _LONGEST_GAP, np.clip(steps, 1, _LONGEST_GAP)))
                 series = Series(merged(carried, self._readings(chunk, rows, ticks, keep_empty=True)))
                 points = sampler.sample(series, np.zeros(len(time), np.int64), ticks, np.append(last_tick, ticks[:-1]))
                 yield self._calculator.results(points, time)
                 carried = sampler.carried(series, int(ticks[-1]))
-                carried.time[:] -= ticks[-1]
-                last_time = time[-1]
+                # It is set back before it can overflow, but stays on the grids of the temperature's means.
+                last_time, last_tick = time[-1], int(ticks[-1]) % COARSEST_GRID
+                carried.time[:] -= ticks[-1] - last_tick
 
     def cycles(self) -> Iterator[Results]:
         """The results on the live grid. An empty cell is no reading, so the one before it holds until it is stale."""

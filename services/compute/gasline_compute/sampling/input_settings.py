@@ -37,7 +37,7 @@ class InputColumns:
         self.key = np.full(len(runs), -1)
         self.lifetime, self.window = np.zeros((2, len(runs)), np.int64)
         self.constant, self.fallback, self.rollover, self.top_rate = np.full((4, len(runs)), np.nan)
-        self.gauge, self.last_good = np.zeros((2, len(runs)), bool)
+        self.gauge, self.last_good, self.has_means = np.zeros((3, len(runs)), bool)
         for row, (run_name, run) in enumerate(runs.items()):
             if (setting := settings_by_run[row].get(name)) is None:
                 continue
@@ -51,6 +51,7 @@ class InputColumns:
             self.last_good[row] = given is not None and given.fallback == "last-good"
             if name == "temperature" and run.thermowell:
                 self.window[row] = microseconds(run.thermowell.lag_window)
+                self.has_means[row] = run.thermowell.model == "full"
             if name == "volume_counter":
                 self.window[row] = microseconds((given and given.rate_window) or 0)
                 self.rollover[row] = (given and given.rollover) or math.nan

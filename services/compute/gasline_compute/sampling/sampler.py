@@ -12,6 +12,7 @@ from gasline.site.runs import Run
 from gasline_compute.sampling.counters import Counted, Counters, counted
 from gasline_compute.sampling.input_settings import InputColumns, InputSettings
 from gasline_compute.sampling.series import Series, find
+from gasline_compute.sampling.temperature_means import MEAN_KEYS, MEANS_WINDOW, at_marks, temperature_means
 from gasline_compute.sampling.temperature_rate import temperature_rate
 
 _FOR_EVER = 2**61
@@ -25,7 +26,7 @@ class Sampler:
         self._inputs = inputs = {name: InputColumns(name, runs, settings_by_run) for name in names}
         self._count, self._index = len(runs), {name: index for index, name in enumerate(runs)}
 
-        def by_channel(columns: list[Integers]) -> Integers:
+        def by_channel(columns: list[Integers] | list[Mask]) -> Integers:
             return np.concatenate([np.empty(0, np.int64), *columns])
 
         keys = by_channel([columns.key for columns in inputs.values()])
@@ -36,19 +37,24 @@ class Sampler:
         self.lifetime = by_channel([columns.lifetime for columns in inputs.values()])[order]
         self._window = by_channel([columns.window for columns in inputs.values()])[order]
         self._is_counter = np.repeat(np.array(names) == "volume_counter", len(runs))[order]
+        self._has_means = by_channel([columns.has_means for columns in inputs.values()])[order] > 0
         self._has_fallback = np.zeros(len(runs), bool)
         for columns in inputs.values():
             self._has_fallback |= columns.has_fallback
         # How long after its time a reading can still change a result.
         lasting = np.isin(self.run_of, self.run_of[self._is_counter]) | self._has_fallback[self.run_of]
-        self._reach = np.where(lasting, _FOR_EVER, self.lifetime + self._window)
+        looks_back = np.maximum(self._window, self._has_means * MEANS_WINDOW)
+        self._reach = np.where(lasting, _FOR_EVER, self.lifetime + looks_back)
 
     def carried(self, series: Series, closed: int, idle_until: int | None = None) -> Readings:
         """The readings that cycles after `closed` can depend on, if none of them lies at or before `idle_until`."""
         channel = find(self.keys, series.keys)
         is_counter = np.append(self._is_counter, False)[channel]
-        edge = np.where(is_counter, closed, closed if idle_until is None else idle_until)
-        return series.kept(edge - np.append(self._window, 0)[channel], is_counter)
+        until, more = closed if idle_until is None else idle_until, []
+        if self._has_means.any():
+            more.append(at_marks(series, np.append(self._has_means, False)[channel], until))
+        edge = np.where(is_counter, closed, until)
+        return series.kept(edge - np.append(self._window, 0)[channel], is_counter, more)
 
     def own(self, readings: Readings, *, counters: bool = True) -> Readings:
         """Without the readings of inputs that these runs do not have."""
@@ -101,6 +107,8 @@ class Sampler:
             barometric = values.get("barometric_pressure", np.nan)
             values["pressure"] = np.where(gauge, values["pressure"] + barometric, values["pressure"])
             _mark_missing(states, "barometric_pressure", gauge & np.isnan(barometric))
+        if self._has_means.any():
+            values |= self._means(series, run, time, states[input_column("temperature")])
         if "temperature" in values and self._inputs["temperature"].window.any():
             values["temperature_rate"] = self._rate(series.usable, run, time, states[input_column("temperature")])
         if count is not None:
@@ -133,6 +141,13 @@ class Sampler:
         channel = find(self.keys, series.keys)
         np.minimum.at(first, self.run_of[channel[channel >= 0]], series.readings.time[series.starts[channel >= 0]])
         return first[run] <= time
+
+    def _means(self, series: Series, run: Integers, time: Integers, state: Integers) -> dict[str, Array]:
+        columns, means = self._inputs["temperature"], np.full((len(MEAN_KEYS), len(time)), np.nan)
+        rows = np.flatnonzero(columns.has_means[run] & (state < InputState.MISSING))
+        run = run[rows]
+        means[:, rows] = temperature_means(series, columns.channels(series)[run], time[rows], columns.lifetime[run])
+        return dict(zip(MEAN_KEYS, means, strict=True))
 
     def _rate(self, usable: Series, run: Integers, time: Integers, state: Integers) -> Array:
         columns = self._inputs["temperature"]

@@ -1,5 +1,6 @@
 """Readings in order of key and time, and the look-ups that cycles make in them."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -68,8 +69,11 @@ class Series:
     @cached_property
     def _thinned(self) -> "Series | None":
         # Not `self`: that cycle would keep every batch in memory until the collector comes by.
-        usable = self.readings.usable
-        return None if usable.all() else Series(self.readings[usable])
+        return None if self.has_value.all() else Series(self.readings[self.has_value])
+
+    @cached_property
+    def has_value(self) -> Mask:
+        return self.readings.usable
 
     def latest(self, channel: Integers, time: Integers) -> Integers:
         """The row of each channel's latest reading at or before each time. `channel` indexes `keys`, or is -1."""
@@ -82,12 +86,12 @@ class Series:
             row[(channel < 0) | (row < self.starts[channel])] = -1
             if ((self.readings.time[row] <= time) | (row < 0)).all():
                 return row
-        low, high = self._cover(int(time.min()), int(time.max()))
+        low, high = self.prepare(int(time.min()), int(time.max()))
         row = np.searchsorted(self._places, channel * (high - low + 2) + (time - low), side="right") - 1
         return np.where((channel >= 0) & (row >= self.starts[channel]), row, -1)
 
-    def _cover(self, low: int, high: int) -> tuple[int, int]:
-        """Channel and time as one rising number. Times outside the span are clipped, which keeps it within 64 bits."""
+    def prepare(self, low: int, high: int) -> tuple[int, int]:
+        """For look-ups within a span: channel and time as one rising number. Clipping keeps it within 64 bits."""
         if low < self._span[0] or high > self._span[1]:
             self._span = low, high
             if len(self.keys) * (high - low + 2) >= 2**63:
@@ -96,10 +100,11 @@ class Series:
             self._places = offsets + np.clip(self.readings.time - low, 0, high - low + 1)
         return self._span
 
-    def kept(self, edge: Integers, is_counter: Mask) -> Readings:
+    def kept(self, edge: Integers, is_counter: Mask, more: Iterable[Integers] = ()) -> Readings:
         """Each channel's readings after its `edge`, its latest at or before it, and its latest usable one.
 
-        A counter also keeps the readings before and after each of its last changes, and its last two.
+        A counter also keeps the readings before and after each of its last changes, and its last two. `more` are
+        further rows to keep.
         """
         readings = self.readings
         if not len(readings):
@@ -108,12 +113,14 @@ class Series:
         keep = ~before
         count_before = np.add.reduceat(before, self.starts, dtype=np.int64)
         keep[(self.starts + count_before - 1)[count_before > 0]] = True
-        usable = np.flatnonzero(before & readings.usable)
+        usable = np.flatnonzero(before & self.has_value)
         first, end = np.searchsorted(usable, self.starts), np.searchsorted(usable, self.starts + self.counts)
         keep[usable[end[end > first] - 1]] = True
         if is_counter.any():
             rows = usable[np.repeat(is_counter, end - first)]
             keep[rows[_around_last_changes(readings[rows])]] = True
+        for rows in more:
+            keep[rows] = True
         return readings[keep]
 
 
