@@ -99,4 +99,4 @@ NUMERIC_FIELDS = tuple(field.name for field in _DECLARED if not field.is_text)
 TEXT_FIELDS = tuple(field.name for field in _DECLARED if field.is_text)
 
 # The values of `cv_source`, by their code on the bus. Code 0 means that the result has no calorific value.
-CV_SOURCES = ("", "live-composition", "fixed-composition", "hot-wire", "density", "fixed-value")
+CV_SOURCES = ("", "live-composition", "fixed-composition", "hot-wire", "density", "fixed-value", "live-value")

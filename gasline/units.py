@@ -91,6 +91,22 @@ _SPELLINGS = {
     "m**3/s": "м3/с",
     "ft**3": "cf acf",
     "ft**3/h": "cfh acfh",
+    "kg": "kg кг",
+    "tonne": "t т tonne tonnes",
+    "lb": "lb lbs lbm",
+    "kg/s": "kg/s kg/sec кг/с",
+    "kg/min": "kg/min кг/мин кг/хв",
+    "kg/h": "kg/h kg/hr кг/ч кг/час кг/год",
+    "tonne/h": "t/h t/hr tph т/ч т/час т/год",
+    "tonne/day": "t/d t/day tpd т/сут т/добу",
+    "lb/s": "lb/s lbs/s lbm/s lb/sec",
+    "lb/min": "lb/min lbs/min lbm/min",
+    "lb/h": "lb/h lb/hr lbs/h lbs/hr lbm/h lbm/hr",
+    "lb/ft**3": "lb/ft3 lbs/ft3 lbm/ft3 lb/cf",
+    "g/cm**3": "g/cm3 g/cc г/см3",
+    "W/m**2": "w/m2 вт/м2",
+    "kWh/m**3": "kwh/m3 квтч/м3 квт·ч/м3 квт·год/м3",
+    "Btu_it/ft**3": "btu/ft3 btu/cf btu/cuft",
     "kg/m**3": "kg/m3 кг/м3",
     "g/m**3": "g/m3 г/м3",
     "MJ/m**3": "mj/m3 мдж/м3",
@@ -103,7 +119,12 @@ _SPELLINGS = {
 }
 _MEANING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _REFERENCE = re.compile(r"(.+?)[(_-]?(g|gauge|изб|надл|и|a|abs|абс|а|d)\)?")
-_QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)")
+# What one pulse or one count of a register stands for, such as "0.01 m3". The 1 of "1/K" is no weight.
+_WEIGHTED = re.compile(rf"((?>{_NUMBER}))\s*((?:[^\W\d]|[%°]).*)")
+# Short, long or metric tons, and to Pint "mt" is a thousandth of a tonne.
+_VAGUE_TON = re.compile(r"(tons?|mt)\b", re.IGNORECASE)
 _EXPRESSION = re.compile(r"[\w°%/*^().·\s-]{1,40}")
 # Normal and standard volumes, in lower case. Pint would take some for cubic nanometres.
 _REFERENCE_VOLUME = re.compile(
@@ -167,9 +188,26 @@ def _spelled(text: str, dimension: Dimension) -> tuple[str, bool]:
     return re.sub(r"(?<=[a-z])([23])\b", r"**\1", text.replace("·", "*")), False
 
 
-@lru_cache(maxsize=1024)
 def parse_unit(text: str, dimension: Dimension) -> Unit:
-    """Raises ValueError, in words for the user, for a unit that is unknown or of another dimension."""
+    """A unit, with or without a weight: "kPa", or "0.1 kPa" for a number that counts tenths.
+
+    Raises ValueError, in words for the user, for a unit that is unknown or of another dimension.
+    """
+    if not (weighted := _WEIGHTED.fullmatch(text.strip())):
+        return _plain_unit(text, dimension)
+    weight, unit = _number(weighted[1], weighted[2]), _plain_unit(weighted[2], dimension)
+    if weight <= 0:
+        raise ValueError(f'"{text}" must have a weight above zero, such as "0.1 {weighted[2]}"')
+    return Unit(weight * unit.scale, unit.offset, unit.gauge)
+
+
+def has_weight(text: str) -> bool:
+    """Whether a unit begins with a number, as "0.01 m3" does."""
+    return bool(_WEIGHTED.fullmatch(text.strip()))
+
+
+@lru_cache(maxsize=1024)
+def _plain_unit(text: str, dimension: Dimension) -> Unit:
     unknown = ValueError(f'"{text}" is not a unit of {dimension.name}; write for example "{dimension.usual}"')
     written = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).strip()
     # pint evaluates powers, and a tower of them would never end.
@@ -178,6 +216,10 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     _check_volume(text, written, dimension)
     if dimension is SHARE and not _is_share(text, written):
         raise unknown
+    if dimension in (MASS, MASS_FLOW) and _VAGUE_TON.match(written):
+        raise OtherQuantityError(f'"{text}" can be read in several ways; write "t" for 1000 kg, or use "lb"')
+    if dimension is VOLUME and written.lower() == "ccf":
+        return parse_unit("100 ft3", VOLUME)
     name, gauge = _spelled(written, dimension)
     registry = _registry()
     try:
@@ -199,13 +241,19 @@ def split_quantity(text: object, dimension: Dimension) -> tuple[float, Unit]:
     digits, unit = found.groups()
     if not unit:
         raise ValueError(f'"{digits}" has no unit; write for example "{digits} {dimension.usual}"')
+    # No weight here: "1 500 kPa" must not be read as 500 kPa.
+    return _number(digits, unit), _plain_unit(unit, dimension)
+
+
+def _number(digits: str, unit: str) -> float:
+    text = f"{digits} {unit}"
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
         whole, decimal = digits.replace(",", ""), digits.replace(",", ".")
         raise ValueError(f'"{text}" can be read two ways; write "{whole} {unit}" or "{decimal} {unit}"')
     number = float(digits.replace(",", "."))
     if not math.isfinite(number):
         raise ValueError(f'"{text}" is too large')
-    return number, parse_unit(unit, dimension)
+    return number
 
 
 def parse_quantity(text: object, dimension: Dimension) -> float:

@@ -13,14 +13,24 @@ Record = TypeVar("Record")
 
 
 class Columns:
-    """A table with a row for each run. A parameter of several numbers has them along its first axis."""
+    """A table with a row for each run. A parameter of several numbers has them along its first axis.
 
-    def __init__(self, rows: Sequence[Mapping[str, float | tuple[float, ...]]]) -> None:
+    A curve has its points along the first axis. One that is shorter than the others repeats its last point.
+    """
+
+    def __init__(self, rows: Sequence[Mapping[str, float | tuple[Any, ...]]]) -> None:
         names = rows[0] if rows else ()
-        self._columns = {name: np.array([row[name] for row in rows], dtype=np.float64).T.copy() for name in names}
+        self._columns = {name: _column([row[name] for row in rows]) for name in names}
 
     def take(self, rows: Integers) -> dict[str, Array]:
         return {name: column.take(rows, axis=-1) for name, column in self._columns.items()}
+
+
+def _column(values: list[Any]) -> Array:
+    if isinstance(values[0], tuple):
+        longest = max(map(len, values))
+        values = [value + value[-1:] * (longest - len(value)) for value in values]
+    return np.moveaxis(np.array(values, dtype=np.float64), 0, -1).copy()
 
 
 def rows_where(condition: Mask) -> Rows:

@@ -17,7 +17,7 @@ from gasline.fields import RESULT_FIELDS
 from gasline.metrology.arrays import Array, Mask
 from gasline.metrology.flags import BAD_FLAGS, Flag, flag_where
 from gasline.metrology.meter import pipe_reynolds
-from gasline.quality import grade
+from gasline.quality import flow_on_fallback, grade
 from gasline.site import Site
 
 _HOUR = 3600.0
@@ -53,7 +53,20 @@ class FlowComputer:
     def compute(self, points: Points) -> Outcome:
         if not len(points):
             nothing, codes = np.empty(0), np.empty(0, dtype=np.uint8)
-            return Outcome({}, codes, codes, points.flags, points.inputs, nothing, nothing, nothing, nothing)
+            return Outcome(
+                {},
+                codes,
+                codes,
+                points.flags,
+                points.inputs,
+                nothing,
+                nothing,
+                nothing,
+                nothing,
+                nothing,
+                nothing,
+                nothing > 0,
+            )
         return self.workings(points).outcome
 
     @np.errstate(all="ignore")
@@ -113,6 +126,9 @@ class FlowComputer:
             conversion=_finite(np.where(converts, state.dry_density / analysis.standard_density, np.nan)),
             corrected_conversion=_finite(correction.conversion),
             energy_per_volume=_finite(calorific_value / 1e6),
+            meter_factor=metering.meter_factor * np.ones(len(points)),
+            mass_conversion=np.full(len(points), np.nan),
+            on_fallback=flow_on_fallback(inputs),
         )
         return Workings(outcome, analysis, state, flow, budgets, estimate)
 

@@ -32,14 +32,17 @@ class Flow:
 class Meters:
     def __init__(self, runs: Sequence[Run]) -> None:
         meters = [run.meter for run in runs]
-        types = list(dict.fromkeys(type(meter) for meter in meters))
-        self._type = np.array([types.index(type(meter)) for meter in meters], dtype=np.int64)
+        parameters = [meter.parameters() for meter in meters]
+        # Meters of one type that have further parameters, such as a calibration, are computed apart from the others.
+        kinds = [(type(meter), tuple(given)) for meter, given in zip(meters, parameters, strict=True)]
+        types = list(dict.fromkeys(kinds))
+        self._type = np.array([types.index(kind) for kind in kinds], dtype=np.int64)
         self._row = np.zeros(len(runs), dtype=np.int64)
         self._devices: list[tuple[Callable[..., Device], Columns]] = []
-        for code, kind in enumerate(types):
+        for code, (kind, _) in enumerate(types):
             members = np.flatnonzero(self._type == code)
             self._row[members] = np.arange(len(members))
-            self._devices.append((kind.device, Columns([meters[member].parameters() for member in members])))
+            self._devices.append((kind.device, Columns([parameters[member] for member in members])))
 
         self._reads_volume = np.array([meter.signal == "actual_flow" for meter in meters], dtype=bool)
         self._cutoff = np.array([meter.cutoff or 0.0 for meter in meters])
@@ -78,6 +81,7 @@ class Meters:
                 differential_pressure=differential_pressure[rows],
                 actual_flow=actual_flow[rows],
                 exponent_at=partial(_exponent_after_expansion, analysis, state, rows),
+                mass_flow=points.value("mass_flow")[rows],
             )
             parts.append((rows, device(**columns.take(self._row[points.run[rows]])).measure(stream)))
         metering = parts[0][1] if len(parts) == 1 else _joined(parts, size)
@@ -121,4 +125,5 @@ def _joined(parts: Sequence[tuple[Rows, Metering]], size: int) -> Metering:
         uncertainties={**table("uncertainties", 0.0)},
         factors=table("factors", np.nan),
         velocity_ratio=column("velocity_ratio"),
+        meter_factor=column("meter_factor"),
     )

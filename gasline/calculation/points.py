@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gasline.metrology.arrays import Array, Bits, Integers
+from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.quality import InputStates, all_good
 
 
@@ -18,8 +18,14 @@ class Points:
     absolute pressure and with components as fractions of one. NaN or an absent key means that there is no value;
     `inputs` says why (see `gasline.quality`).
 
-    Two more keys come from the history of an input: `temperature_rate` (K/s), and `counted_volume`, the m³ at line
-    conditions that a counter advanced in this cycle. A counter's rate is given as `actual_flow`.
+    More keys come from the history of an input, and all are optional:
+
+    - `temperature_rate`, in K/s.
+    - `counted_volume`, `counted_reverse_volume` (m³ at line conditions), `counted_mass` and `counted_reverse_mass`
+      (kg): what a counter advanced in this cycle, as indicated. Its rate is given as `actual_flow` or `mass_flow`,
+      also as indicated, and is negative while the reverse counter runs.
+    - `on_low_cell`: 1 or 0, where the readings of stacked cells have passed `Run.cell_switch_points`. It decides only
+      between those two points. The calculation itself passes over a cell that has failed.
     """
 
     run: Integers
@@ -45,6 +51,15 @@ class Outcome:
 
     `fields` holds names of `gasline.fields.NUMERIC_FIELDS`, in the units of those names. NaN or an absent key means
     "does not apply or cannot be computed"; no value is ever infinite.
+
+    The factors that convert a counter's advance, in either direction, are known also when nothing flows:
+
+        true line volume, or true mass    = advance · meter_factor
+        standard volume, volume counter   = advance · meter_factor · conversion
+        standard volume, mass counter     = advance · meter_factor · mass_conversion
+
+    The flows in `fields` have the `meter_factor` in them already. In reverse flow the forward flows are zero and
+    `reverse_standard_flow_m3_h` is positive; the uncertainties and `flow_error_pct` are then those of the reverse flow.
     """
 
     fields: dict[str, Array]
@@ -54,11 +69,17 @@ class Outcome:
     inputs: InputStates
     # The part of `flow_uncertainty_pct` for a quantity over time: with the timer's, the sampling and the chart terms.
     quantity_uncertainty_pct: Array
-    # Standard m³ of dry gas in each m³ at line conditions, also when nothing flows: it converts a counter's advance.
+    # Standard m³ of dry gas in each true m³ at line conditions. A mass meter without pressure or temperature has NaN.
     conversion: Array
     corrected_conversion: Array
     # MJ in each standard m³ on the run's `energy_basis`, also when nothing flows: for a counter's advance.
     energy_per_volume: Array
+    # True over indicated, at the point's rate. It is never NaN, and is 1 for a meter without a calibration.
+    meter_factor: Array
+    # Standard m³ of dry gas in each true kg through a mass meter; NaN for other meters. No temperature error alters it.
+    mass_conversion: Array
+    # Where a fallback stands in for an input that this flow uses, unlike a mass meter's pressure or an idle Δp cell.
+    on_fallback: Mask
 
     def field(self, name: str) -> Array:
         return self.fields[name] if name in self.fields else np.full(len(self.quality), np.nan)

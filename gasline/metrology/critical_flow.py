@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline.metrology.arrays import Array
+from gasline.metrology.curves import calibrated
+from gasline.metrology.differential import solve_coefficient
 from gasline.metrology.expansion import expanded
 from gasline.metrology.flags import Flag, flag_where
-from gasline.metrology.meter import Metering, Stream, area, outside
+from gasline.metrology.meter import Metering, Stream, area, outside, pipe_reynolds
 
 # In a narrower pipe the inlet's static pressure is more than 0.1 % below the stagnation pressure.
 _LARGEST_BETA = 0.25
@@ -42,7 +44,8 @@ class CriticalNozzle:
     bore: Array
     pipe_expansion: Array
     bore_expansion: Array
-    discharge_coefficient: Array
+    # Points of the throat's Re and of μ.
+    calibration: Array
     back_pressure: Array
     max_pressure_ratio: Array
 
@@ -59,7 +62,17 @@ class CriticalNozzle:
         bore = expanded(self.bore, stream.temperature, self.bore_expansion)
         flow_function = ideal_flow_function(exponent)
         # p/√(Z R T) = √(p ρ)
-        mass_flow = self.discharge_coefficient * area(bore) * flow_function * np.sqrt(stream.pressure * stream.density)
+        ideal_flow = area(bore) * flow_function * np.sqrt(stream.pressure * stream.density)
+        curve = calibrated(self.calibration)
+        coefficient = curve.coefficient[0]
+        to_reynolds: float | Array = 0.0
+        ideal_reynolds = pipe_reynolds(ideal_flow, bore, stream.viscosity)
+        if curve.is_curve.any():
+            coefficient = solve_coefficient(curve, ideal_reynolds)
+            to_reynolds = curve.exponent(coefficient * ideal_reynolds)
+        mass_flow, reynolds = coefficient * ideal_flow, coefficient * ideal_reynolds
+        # Re follows the flow, so every change comes back through a calibrated curve.
+        gain = 1 / (1 - to_reynolds)
 
         measured = stream.differential_pressure
         loss = np.where(np.isnan(measured), stream.pressure - self.back_pressure, measured)
@@ -74,15 +87,16 @@ class CriticalNozzle:
             flags=flag_where(ratio > largest, Flag.NOZZLE_NOT_CHOKED)
             | flag_where(doubtful, Flag.EQUATION_RANGE)
             | flag_where(outside(self.bore / self.pipe_diameter, 0, _LARGEST_BETA), Flag.GEOMETRY_RANGE)
-            | flag_where(mass_flow < _LOWEST_REYNOLDS * np.pi / 4 * bore * stream.viscosity, Flag.REYNOLDS_RANGE),
-            sensitivities={"bore": 2.0, "pressure": 0.5, "density": 0.5},
+            | flag_where(~curve.is_curve & (reynolds < _LOWEST_REYNOLDS), Flag.REYNOLDS_RANGE)
+            | flag_where(curve.beyond(reynolds), Flag.CALIBRATION_RANGE),
+            sensitivities={"bore": (2 - to_reynolds) * gain, "pressure": gain / 2, "density": gain / 2},
             uncertainties={
                 "discharge_coefficient": _COEFFICIENT_UNCERTAINTY,
                 "critical_flow_function": _FLOW_FUNCTION_UNCERTAINTY,
             },
             factors={
                 "bore_mm": 1e3 * bore,
-                "discharge_coefficient": self.discharge_coefficient,
+                "discharge_coefficient": coefficient,
                 "ideal_flow_function": flow_function,
                 "pressure_ratio": ratio,
                 "max_pressure_ratio": largest,

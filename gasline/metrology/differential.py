@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gasline.metrology.arrays import Array, Mask
+from gasline.metrology.curves import calibrated
 from gasline.metrology.expansion import expanded
 from gasline.metrology.flags import Flag, flag_where
 from gasline.metrology.meter import Metering, Stream, area, outside, pipe_reynolds
@@ -16,6 +17,9 @@ Coefficient = Callable[[Array], Array]
 _LARGEST_PRESSURE_DROP = 0.25
 _TOLERANCE = 1e-11
 _MOST_ITERATIONS = 40
+# The standard's lower limits on Re all lie below this number, and its upper limits above it.
+_MIDDLE_REYNOLDS = 5e5
+_RELATIVE_STEP = 1e-6
 
 
 def nozzle_expansibility(beta: Array, pressure_ratio: Array, isentropic_exponent: Array) -> Array:
@@ -59,6 +63,10 @@ class Constriction(ABC):
     bore: Array
     pipe_expansion: Array
     bore_expansion: Array
+    # Points of Re and C, which replace the standard's equation for C.
+    calibration: Array | None = field(default=None, kw_only=True)
+    # If given, the sensitivities let C and ε follow. Otherwise they hold both fixed, as the standard's do.
+    full_sensitivities: Array | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def coefficient(self, beta: Array, pipe_diameter: Array) -> Coefficient:
@@ -93,7 +101,7 @@ class Constriction(ABC):
         ideal_flow = area(bore) * expansibility * flux
         ideal_reynolds = pipe_reynolds(ideal_flow, pipe_diameter, stream.viscosity)
 
-        of_reynolds = self.coefficient(beta, pipe_diameter)
+        of_reynolds = self._coefficient(beta, pipe_diameter)
         corrections = self.corrections(
             bore, pipe_diameter, lambda: ideal_reynolds * solve_coefficient(of_reynolds, ideal_reynolds)
         )
@@ -104,20 +112,32 @@ class Constriction(ABC):
         # The limits apply to the device as it was made, so that one on a limit does not flicker with the weather.
         nominal_beta = self.bore / self.pipe_diameter
         odd_geometry, odd_reynolds = self.unproven(nominal_beta, reynolds)
+        flags = flag_where(outside(drop, 0, _LARGEST_PRESSURE_DROP), Flag.PRESSURE_RATIO_RANGE)
+        if self.calibration is None:
+            flags |= flag_where(odd_geometry, Flag.GEOMETRY_RANGE) | flag_where(odd_reynolds, Flag.REYNOLDS_RANGE)
+        else:
+            # A single number states no range, and no C stays constant as Re falls.
+            curve = calibrated(self.calibration)
+            too_slow = ~curve.is_curve & odd_reynolds & (reynolds < _MIDDLE_REYNOLDS)
+            flags |= flag_where(too_slow, Flag.REYNOLDS_RANGE)
+            flags |= flag_where(curve.beyond(reynolds), Flag.CALIBRATION_RANGE)
+
+        sensitivities: dict[str, float | Array] = {
+            "bore": 2 * approach_squared,
+            "pipe_diameter": 2 - 2 * approach_squared,
+            "differential_pressure": 0.5,
+            "density": 0.5,
+        }
+        if self.full_sensitivities is not None:
+            point = (beta, pipe_diameter, drop, reynolds)
+            sensitivities = self._with_factors_following(sensitivities, point, stream.isentropic_exponent)
         of_coefficient, of_expansibility = self.uncertainties(nominal_beta, reynolds, drop, stream.isentropic_exponent)
         return Metering(
             mass_flow=ideal_flow * correction * coefficient,
             pipe_diameter=pipe_diameter,
             pressure_loss=self.loss_ratio(beta, coefficient) * stream.differential_pressure,
-            flags=flag_where(odd_geometry, Flag.GEOMETRY_RANGE)
-            | flag_where(odd_reynolds, Flag.REYNOLDS_RANGE)
-            | flag_where(outside(drop, 0, _LARGEST_PRESSURE_DROP), Flag.PRESSURE_RATIO_RANGE),
-            sensitivities={
-                "bore": 2 * approach_squared,
-                "pipe_diameter": 2 - 2 * approach_squared,
-                "differential_pressure": 0.5,
-                "density": 0.5,
-            },
+            flags=flags,
+            sensitivities=sensitivities,
             uncertainties={
                 "discharge_coefficient": of_coefficient / 100,
                 "expansibility": of_expansibility / 100,
@@ -133,3 +153,33 @@ class Constriction(ABC):
                 **corrections,
             },
         )
+
+    def _coefficient(self, beta: Array, pipe_diameter: Array) -> Coefficient:
+        return self.coefficient(beta, pipe_diameter) if self.calibration is None else calibrated(self.calibration)
+
+    def _with_factors_following(
+        self, fixed: dict[str, float | Array], point: tuple[Array, Array, Array, Array], exponent: Array
+    ) -> dict[str, float | Array]:
+        """The sensitivities with those of C ε added. `point` is β, D, Δp/p and Re.
+
+        Re follows the flow, so every change comes back through C, and grows by 1/(1 − ∂ln C/∂ln Re).
+        """
+
+        def product(beta: Array, pipe_diameter: Array, drop: Array, reynolds: Array) -> Array:
+            return self._coefficient(beta, pipe_diameter)(reynolds) * self.expansibility(beta, 1 - drop, exponent)
+
+        here = product(*point)
+
+        def slope(changed: int) -> Array:
+            moved = (value * (1 + _RELATIVE_STEP) if index == changed else value for index, value in enumerate(point))
+            return (product(*moved) / here - 1) / _RELATIVE_STEP
+
+        to_beta, to_diameter, to_drop, to_reynolds = map(slope, range(len(point)))
+        direct = {
+            "bore": fixed["bore"] + to_beta,
+            "pipe_diameter": fixed["pipe_diameter"] - to_beta + to_diameter - to_reynolds,
+            "differential_pressure": fixed["differential_pressure"] + to_drop,
+            "pressure": -to_drop,
+            "density": fixed["density"],
+        }
+        return {name: value / (1 - to_reynolds) for name, value in direct.items()}

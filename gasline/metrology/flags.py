@@ -36,6 +36,13 @@ class Flag(IntFlag):
     # For a run that meters dense or liquid carbon dioxide. The first makes the flow unusable.
     NOT_DENSE_PHASE = auto()
     NEAR_BOILING = auto()
+    # The result stands, in doubt: the meter is outside its calibration, or two instruments disagree.
+    CALIBRATION_RANGE = auto()
+    CELL_MISMATCH = auto()
+    DENSITY_MISMATCH = auto()
+    CV_MISMATCH = auto()
+    # A mass meter's fluid is not in the run's phase. The mass stands unless there are two phases.
+    WRONG_PHASE = auto()
 
 
 BAD_FLAGS = (

@@ -22,6 +22,8 @@ class Stream:
     actual_flow: Array
     # The isentropic exponent after an expansion without loss to a lower pressure, and where that is in doubt.
     exponent_at: Callable[[Array], tuple[Array, Mask]] | None = None
+    # What a mass meter reads.
+    mass_flow: Array | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +42,8 @@ class Metering:
     factors: dict[str, Array] = field(default_factory=dict)
     # The velocity at a probe in the pipe over the mean velocity.
     velocity_ratio: float | Array = 1.0
+    # The true volume or mass over that which the meter indicates. It is known also without a flow.
+    meter_factor: float | Array = 1.0
 
     def probe_velocity(self, density: Array) -> Array:
         return self.velocity_ratio * self.mass_flow / (density * area(self.pipe_diameter))

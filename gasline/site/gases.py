@@ -129,6 +129,8 @@ class Gas(Table):
             yield "give `relative_humidity` or `absolute_humidity`, not both"
         if humidities and ("water" in inputs or (self.composition or {}).get("water")):
             yield f"`{humidities[0]}` and `water` in the analysis would count the water twice; keep one of them"
+        if self.type == "carbon-dioxide" and "gross_cv" in inputs:
+            yield "carbon dioxide has no calorific value; remove `gross_cv`"
         live = [name for name in inputs if name in ANALYSIS_COMPONENTS]
         if problem := counted_twice(live):
             yield problem
@@ -143,7 +145,7 @@ class Gas(Table):
             yield f'"{self.equation}" needs a `composition` in the gas\'s table, or `methane` and the rest as inputs'
             return
         known = {*inputs, *(self.composition or ()), *(["standard_density"] if self.standard_density else [])}
-        if self.equation == "sgerg-88" and self.gross_cv:
+        if self.equation == "sgerg-88" and (self.gross_cv or "gross_cv" in inputs):
             known.add("nitrogen")
         for name in ("standard_density", "nitrogen", "carbon_dioxide"):
             if name not in known:

@@ -8,6 +8,8 @@ from gasline import units
 from gasline.site.table import Share, Table
 
 _ERROR_KEYS = ("of_reading", "of_span", "span", "absolute")
+# The instruments whose errors a `measuring_complex` replaces.
+IN_A_COMPLEX = ("differential_pressure", "low_differential_pressure", "pressure", "temperature")
 
 
 class StatedError(NamedTuple):
@@ -78,6 +80,10 @@ class Uncertainty(Table):
     pressure: Annotated[StatedError, _stated(units.PRESSURE)] = StatedError(of_reading=0.0025)
     temperature: Annotated[StatedError, _stated(units.TEMPERATURE, bare_share=False)] = StatedError(absolute=0.3)
     actual_flow: Annotated[StatedError, _stated(units.VOLUME_FLOW)] = StatedError(of_reading=0.01)
+    mass_flow: Annotated[StatedError, _stated(units.MASS_FLOW)] = StatedError(of_reading=0.005)
+    low_differential_pressure: Annotated[StatedError, _stated(units.PRESSURE)] = StatedError(of_reading=0.005)
+    line_density: Annotated[StatedError, _stated(units.DENSITY)] = StatedError(of_reading=0.003)
+    gross_cv: Annotated[StatedError, _stated(units.CALORIFIC_VALUE)] = StatedError(of_reading=0.005)
     standard_density: Annotated[StatedError, _stated(units.DENSITY)] = StatedError(of_reading=0.003)
     relative_humidity: Annotated[StatedError, _stated(units.SHARE)] = StatedError(absolute=0.03)
     absolute_humidity: Annotated[StatedError, _stated(units.DENSITY)] = StatedError(of_reading=0.05)
@@ -107,7 +113,7 @@ class Uncertainty(Table):
     @model_validator(mode="after")
     def _one_system(self) -> Self:
         stated = self.model_fields_set
-        replaced = stated & {"flow_computer", "differential_pressure", "pressure", "barometric_pressure", "temperature"}
+        replaced = stated & {"flow_computer", "barometric_pressure", *IN_A_COMPLEX}
         if self.measuring_complex is not None and replaced:
             raise ValueError(f"`measuring_complex` is rated as a whole and covers `{min(replaced)}`; leave one out")
         if self.chart and stated & {"timer", "sampling"}:

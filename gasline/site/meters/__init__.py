@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gasline.site.meters import critical_nozzle, nozzles, orifice, pitot, venturi, volume
+from gasline.site.meters import critical_nozzle, linear, nozzles, orifice, pitot, venturi
 
 MeterTable = Annotated[
     orifice.OrificeTable
@@ -14,6 +14,7 @@ MeterTable = Annotated[
     | venturi.VenturiNozzleTable
     | critical_nozzle.CriticalNozzleTable
     | pitot.PitotTable
-    | volume.VolumeTable,
+    | linear.VolumeTable
+    | linear.MassTable,
     Field(discriminator="type"),
 ]

@@ -1,19 +1,20 @@
 """`type = "critical-nozzle"`."""
 
 from collections.abc import Collection, Iterator
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from gasline.metrology.critical_flow import CriticalNozzle
+from gasline.site.meters.certificates import CurvePoints, coefficient_between
 from gasline.site.meters.meter import BoredMeter, Parameters, or_nan
 from gasline.site.table import Pressure
 
 
 class CriticalNozzleTable(BoredMeter):
     type: Literal["critical-nozzle"]
-    # μ, as `gasline calibrate nozzle` finds it.
-    discharge_coefficient: float = Field(ge=0.5, le=1.1)
+    # μ, as `gasline calibrate nozzle` finds it, or a curve over the throat's Re.
+    discharge_coefficient: Annotated[CurvePoints, coefficient_between(0.5, 1.1)]
     # The absolute pressure behind the nozzle, for a run without a `differential_pressure`.
     back_pressure: Pressure | None = None
     # Outlet over inlet. Without it, the critical ratio: that of a nozzle with no diffuser.
@@ -29,7 +30,7 @@ class CriticalNozzleTable(BoredMeter):
 
     def parameters(self) -> Parameters:
         return super().parameters() | {
-            "discharge_coefficient": self.discharge_coefficient,
+            "calibration": self.discharge_coefficient,
             "back_pressure": or_nan(self.back_pressure),
             "max_pressure_ratio": or_nan(self.max_pressure_ratio),
         }

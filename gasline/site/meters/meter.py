@@ -3,17 +3,18 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, StrictBool, model_validator
 
 from gasline import units
 from gasline.metrology.expansion import STEELS
 from gasline.metrology.meter import Device
-from gasline.site.table import Length, Share, Table, nearest, quantity
+from gasline.site.meters.certificates import CurvePoints, coefficient_between
+from gasline.site.table import Length, Pressure, Share, Table, nearest, quantity
 
 # Numbers by the name of the device's field that takes them. NaN stands for one that is not given.
-Parameters = dict[str, float | tuple[float, ...]]
+Parameters = dict[str, float | tuple[float, ...] | CurvePoints]
 
 _PER_KELVIN = units.Dimension("an expansion coefficient", "1/K", "1/K")
 _LARGEST_EXPANSION = 250e-6
@@ -51,6 +52,8 @@ class Meter(Table):
     pipe_diameter: Length | None = None
     # A `signal` at or below this counts as no flow.
     cutoff: float | None = None
+    # A negative `signal` is metered as reverse flow.
+    bidirectional: StrictBool = False
 
     # Takes `parameters`, each as an array over the runs of this type.
     device: ClassVar[Callable[..., Device]]
@@ -62,13 +65,34 @@ class Meter(Table):
     # The keys of `uncertainty` that belong to this type and that no standard fills in.
     own_errors: ClassVar[tuple[str, ...]] = ("differential_pressure",)
 
+    # The inputs that count what has passed, forwards and in reverse.
+    counters: ClassVar[tuple[str, ...]] = ()
+    # Whether it is the same meter when the gas comes from behind.
+    is_symmetric: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _can_run_backwards(self) -> Self:
+        if self.bidirectional and not self.is_symmetric:
+            raise ValueError(f"a {self.type} meters in one direction only; remove `bidirectional`")
+        return self
+
     @abstractmethod
     def parameters(self) -> Parameters: ...
 
     @property
     def flow_inputs(self) -> tuple[str, ...]:
         """The flow needs one of these inputs."""
-        return (self.signal,)
+        return (self.signal, *self.counters[:1])
+
+    @property
+    def taps_downstream(self) -> bool:
+        """Whether `pressure` is read behind the meter when the gas flows forwards."""
+        return False
+
+    @property
+    def calibrated_as_built(self) -> bool:
+        """Whether a calibration replaces the type's own coefficient, and has absorbed the errors of the diameters."""
+        return False
 
     def problems_with(self, inputs: Collection[str]) -> Iterator[str]:
         if self.flow_inputs and not any(name in inputs for name in self.flow_inputs):
@@ -82,6 +106,8 @@ class Meter(Table):
 class PressureMeter(Meter):
     cutoff: Annotated[float, quantity(units.PRESSURE, non_negative=True)] | None = None
     pipe_expansion: Expansion | None = None
+    # With stacked cells, the Δp above which the high cell takes over.
+    cell_switch: Pressure | None = None
 
     def parameters(self) -> Parameters:
         return {"pipe_diameter": or_nan(self.pipe_diameter), "pipe_expansion": self.pipe_expansion or NO_EXPANSION}
@@ -110,6 +136,23 @@ class ConstrictionTable(BoredMeter):
     """A device of ISO 5167."""
 
     pipe_diameter: Length
+    # Where `pressure` is read, as seen in the forward direction.
+    pressure_tap: Literal["upstream", "downstream"] = "upstream"
+    discharge_coefficient: Annotated[CurvePoints, coefficient_between(0.3, 1.2)] | None = None
+
+    @property
+    def taps_downstream(self) -> bool:
+        return self.pressure_tap == "downstream"
+
+    @property
+    def calibrated_as_built(self) -> bool:
+        return self.discharge_coefficient is not None
+
+    def parameters(self) -> Parameters:
+        own: Parameters = {"calibration": self.discharge_coefficient} if self.discharge_coefficient else {}
+        if self.discharge_coefficient or self.taps_downstream or self.bidirectional:
+            own["full_sensitivities"] = 1.0
+        return super().parameters() | own
 
     def corrections_off(self) -> Iterator[str]:
         if self.pipe_expansion is None:

@@ -25,6 +25,7 @@ class OrificeTable(ConstrictionTable):
     roughness: _SmallLength | None = None
 
     device = Orifice
+    is_symmetric = True
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -32,6 +33,13 @@ class OrificeTable(ConstrictionTable):
             raise ValueError('`edge_radius` is too large for this bore; a new plate has about "0.04 mm"')
         if (self.roughness or 0) > self.pipe_diameter / 20:
             raise ValueError('`roughness` is too large for this pipe; slightly rusty steel has about "0.15 mm"')
+        if self.bidirectional and self.taps == "d-d/2":
+            raise ValueError('"d-d/2" taps serve one direction only; `bidirectional` needs "flange" or "corner" taps')
+        corrections = [key for key in ("edge_radius", "time_in_service", "roughness") if getattr(self, key) is not None]
+        if self.discharge_coefficient and corrections:
+            raise ValueError(
+                f"a calibrated `discharge_coefficient` includes the edge and the roughness; remove `{corrections[0]}`"
+            )
         return self
 
     def parameters(self) -> Parameters:
@@ -44,6 +52,8 @@ class OrificeTable(ConstrictionTable):
 
     def corrections_off(self) -> Iterator[str]:
         yield from super().corrections_off()
+        if self.discharge_coefficient:
+            return
         if self.edge_radius is None and self.time_in_service is None:
             yield "edge wear (no `meter.time_in_service` or `meter.edge_radius`)"
         if self.roughness is None:
