@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasline.calculation.points import Points
+from gasline.inputs import INPUT_KINDS
 from gasline.metrology.arrays import Mask
 from gasline.metrology.flags import Flag, flag_where
 from gasline.quality import InputState, InputStates, input_column
@@ -26,14 +27,15 @@ class Needs:
         def where(condition: Callable[[Run], object]) -> Mask:
             return np.array([bool(condition(run)) for run in runs], dtype=bool)
 
-        every, well, wire = where(lambda run: True), where(lambda run: run.thermowell), where(lambda run: run.hot_wire)
+        every, wire = where(lambda run: True), where(lambda run: run.hot_wire)
+        weather = {name: np.array([name in run.weather_inputs for run in runs], dtype=bool) for name in _WEATHER}
         self._for_flow = {
             "pressure": every,
             "temperature": every,
             "differential_pressure": where(lambda run: "differential_pressure" in run.meter.flow_inputs),
             "actual_flow": where(lambda run: "actual_flow" in run.meter.flow_inputs),
         }
-        self._needed = self._for_flow | dict.fromkeys(_WEATHER, well) | dict.fromkeys(_WIRE, wire)
+        self._needed = self._for_flow | weather | dict.fromkeys(_WIRE, wire)
 
     def missing(self, points: Points, inputs: InputStates) -> tuple[InputStates, Mask]:
         """`inputs` with a state for each one that is needed and absent, and where the flow itself lacks one."""
@@ -65,7 +67,7 @@ def screened(points: Points) -> Points:
         values[name] = np.where(wrong, np.nan, value)
         if name in _WEATHER:
             inputs = _with_state(inputs, name, InputState.OUT_OF_RANGE, wrong)
-        elif name != "temperature_rate":
+        elif name in INPUT_KINDS and not INPUT_KINDS[name].advisory:
             impossible |= wrong
     return replace(
         points, values=values, inputs=inputs, flags=points.flags | flag_where(impossible, Flag.IMPOSSIBLE_INPUT)

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
+from gasline.site.analysis import Analysis
 from gasline.site.hot_wire import HotWire
 from gasline.site.inputs import NAME_KEY, Input
 from gasline.site.limits import Limits
@@ -36,13 +37,14 @@ class Run(Table):
     pipe: Pipe | None = None
     thermowell: Thermowell | None = None
     hot_wire: HotWire | None = None
+    analysis: Analysis | None = None
     # The calorific value on which the energy flow is reckoned.
     energy_basis: Literal["gross", "net"] = "gross"
     uncertainty: Uncertainty = Uncertainty()
     limits: Limits = Limits()
     inputs: dict[str, Input] = {}
 
-    @field_validator("meter", "pipe", "thermowell", "hot_wire", "uncertainty", "limits", mode="wrap")
+    @field_validator("meter", "pipe", "thermowell", "hot_wire", "analysis", "uncertainty", "limits", mode="wrap")
     @classmethod
     def _once(cls, table: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         """Runs from one template have equal tables. Each is checked once and shared, which saves time and memory."""
@@ -63,6 +65,8 @@ class Run(Table):
         bore = self.meter.pipe_diameter
         if self.thermowell and not self.pipe:
             raise ValueError('a `thermowell` needs the pipe that it sits in: pipe = { outer_diameter = "110 mm" }')
+        if self.thermowell and self.pipe:
+            self.thermowell.check_pipe(self.pipe)
         if (self.thermowell or self.hot_wire) and not bore:
             raise ValueError(f"a `{'thermowell' if self.thermowell else 'hot_wire'}` needs `meter.pipe_diameter`")
         if self.pipe and bore and self.pipe.outer_diameter <= bore:
@@ -93,6 +97,11 @@ class Run(Table):
         if low_top and self.cell_switch_points and self.cell_switch_points[1] >= low_top:
             raise ValueError(f"`meter.cell_switch` must be below the top of the `span` of `{LOW_CELL}`")
         return self
+
+    @property
+    def weather_inputs(self) -> tuple[str, ...]:
+        """The inputs without which this run has no estimate of its temperature error."""
+        return self.thermowell.needed_inputs(self.pipe) if self.thermowell and self.pipe else ()
 
     @property
     def cell_switch_points(self) -> tuple[float, float] | None:
@@ -156,7 +165,7 @@ class Run(Table):
         if self.thermowell is None:
             if self.meter.type != "mass":
                 yield "temperature error (no `thermowell`)"
-        elif inputs and (missing := [f"`{name}`" for name in WEATHER_INPUTS if name not in inputs]):
+        elif inputs and (missing := [f"`{name}`" for name in self.weather_inputs if name not in inputs]):
             yield f"temperature error (no input {' and no '.join(missing)}, live or constant)"
         if self.hot_wire:
             yield from self.hot_wire.corrections_off()

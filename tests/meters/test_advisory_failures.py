@@ -10,6 +10,7 @@ from gasline.quality import ON_FALLBACK, InputState, Quality, flow_on_fallback, 
 from tests.support.meter_runs import point_of, points_of, result_of, run_of, site_of
 
 ADVISORY = {"ambient_temperature", "wind_speed", "wire_current", "wire_resistance"}
+ADVISORY |= {"solar_irradiance", "wall_temperature", "reference_temperature", "speed_of_sound"}
 WIRE = {"diameter": "30 um", "length": "10 mm"}
 
 

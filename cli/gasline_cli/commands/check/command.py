@@ -76,6 +76,13 @@ def _notes(site: "Site") -> Iterator[str]:
             f"A namespace is given by its index (ns=) in {counted(by_index, 'input')}. A restart of the server can "
             "give that index to other nodes; `gasline browse` prints the safe form (nsu=)."
         )
+    wells = {name: run.thermowell for name, run in site.runs.items() if run.thermowell}
+    if published := [name for name, well in wells.items() if "model" not in well.model_fields_set]:
+        others = f" and {counted(len(published) - 1, 'more run')}" if len(published) > 1 else ""
+        yield (
+            f"For {published[0]}{others}, the temperature error is by the published method, which knows no sun and no "
+            'head on the well, and gives no interval. Write thermowell.model = "full", or "published" to keep it.'
+        )
 
 
 def _corrections(site: "Site") -> Iterator[str]:

@@ -43,8 +43,9 @@ def explain(
     if weather_file:
         if site.run(run).thermowell is None:
             raise InputError(f'--weather: run "{run}" has no `thermowell`, so it has no temperature error to sum')
-        weather, notes = read_weather(weather_file, table, values)
-        if lacking := hardest_row(weather, values):
+        needed = site.run(run).weather_inputs
+        weather, notes = read_weather(weather_file, table, values, needed)
+        if lacking := hardest_row(weather, values, needed):
             values |= lacking
             names = " and ".join(f"`{name}`" for name in lacking)
             notes.append(f"the operating point takes {names} from the row whose air differs most from the gas")

@@ -1,6 +1,6 @@
 """The weather file of `gasline explain`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC
 from pathlib import Path
 
@@ -22,9 +22,14 @@ _COLUMNS = {
 _LONGEST_STEP_HOURS = 6.0
 
 
-def read_weather(path: Path, options: TableOptions, values: Mapping[str, float]) -> tuple[Weather, list[str]]:
+def read_weather(
+    path: Path, options: TableOptions, values: Mapping[str, float], needed: Sequence[str]
+) -> tuple[Weather, list[str]]:
     """The rows, and notes for standard error. The wind may come from the operating point's `values` instead."""
-    required = [name for name in WEATHER_INPUTS if name == "ambient_temperature" or name not in values]
+    required = [
+        "ambient_temperature",
+        *(name for name in needed if name != "ambient_temperature" and name not in values),
+    ]
     # Only the spacing of the rows matters, and UTC has no hour that is skipped or comes twice.
     with open_table(path, _COLUMNS, options, zone=UTC, required=required) as table:
         rows = table.read()
@@ -33,7 +38,7 @@ def read_weather(path: Path, options: TableOptions, values: Mapping[str, float])
     if hours is None:
         hours = np.full(len(rows), HOURS_A_YEAR / len(rows))
         notes.append(f"{path}: the rows have no times of their own, and are taken as spread evenly over one year")
-    if "wind_speed" not in rows.values:
+    if "wind_speed" in needed and "wind_speed" not in rows.values:
         notes.append(f"{path}: there is no column for `wind_speed`; {values['wind_speed']:g} m/s is used throughout")
 
     columns = {}
@@ -51,9 +56,9 @@ def read_weather(path: Path, options: TableOptions, values: Mapping[str, float])
     return Weather(columns, hours), notes
 
 
-def hardest_row(weather: Weather, values: Mapping[str, float]) -> dict[str, float]:
+def hardest_row(weather: Weather, values: Mapping[str, float], needed: Sequence[str]) -> dict[str, float]:
     """The weather that `values` lacks, from the row whose air is furthest from the gas's temperature."""
-    lacking = [name for name in WEATHER_INPUTS if name not in values]
+    lacking = [name for name in needed if name not in values]
     contrast = np.abs(weather.values["ambient_temperature"] - values["temperature"])
     for name in lacking:
         contrast = np.where(np.isnan(weather.values[name]), np.nan, contrast)
