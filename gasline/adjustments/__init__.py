@@ -1,0 +1,1 @@
+"""Adjustments: a person's changes to past records."""

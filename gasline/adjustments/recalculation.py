@@ -1,0 +1,212 @@
+"""Hourly records with other settings, from nothing but the records and the settings of their time.
+
+    new quantity = measured quantity × q(true settings, the hour's true means)/q(settings of that time, its means)
+
+All changes on an hour act in one such ratio. Each record's result depends on that record alone.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasline.adjustments.changes import Doubt, Recalculation
+from gasline.adjustments.courses import TOLERANCE, Comparison, compare
+from gasline.adjustments.doubts import doubt_where, doubts_of_flow, may_hide_flow
+from gasline.adjustments.hour_model import QUANTITIES, HourModel
+from gasline.adjustments.operating_point import Hours, OperatingPoint, operating_point
+from gasline.adjustments.pieces import Pieces, cut
+from gasline.adjustments.temperature_error import change_of_error
+from gasline.adjustments.true_settings import ZERO_CELSIUS
+from gasline.clock import SECOND
+from gasline.metrology.arrays import Array, Bits, Integers, Mask
+
+_FIELDS = {"volume": "standard_volume_m3", "mass": "mass_kg", "energy": "energy_mj", "actual": "actual_volume_m3"}
+# Records in one set of array operations, which bounds the memory.
+_BATCH = 50_000
+
+Field = Callable[[str], Array]
+
+
+@dataclass(frozen=True, slots=True)
+class Recalculated:
+    fields: dict[str, Array]
+    # The measured time on which a change has an effect.
+    adjusted_s: Array
+    # Bits of `Doubt`. An hour that has any is approximate.
+    doubts: Bits
+
+
+@np.errstate(all="ignore")
+def recalculate(
+    runs: Sequence[str], start: Integers, end: Integers, fields: Mapping[str, Array], standing: Sequence[Recalculation]
+) -> Recalculated:
+    """Each row is a measured hourly record. `standing` is oldest first. Rows that they do not alter stay as given."""
+    result = Recalculated(
+        {name: np.array(column, float) for name, column in fields.items()},
+        np.zeros(len(runs)),
+        np.zeros(len(runs), np.uint64),
+    )
+    pieces = cut(runs, start, end, standing)
+    usual = {run: state for one in standing for run, state in one.usual.items()}
+    touched = np.unique(pieces.row)
+    # By case, so that a batch needs few of them.
+    touched = touched[np.argsort(_first_case(pieces, len(runs))[touched], kind="stable")]
+    for first in range(0, len(touched), _BATCH):
+        rows = np.sort(touched[first : first + _BATCH])
+        states = np.array([usual.get(runs[row], (np.nan, np.nan)) for row in rows.tolist()])
+        _recalculate_rows(result, rows, _pieces_of(pieces, rows), (end[rows] - start[rows]) / SECOND, states)
+    return result
+
+
+def _first_case(pieces: Pieces, size: int) -> Integers:
+    case = np.full(size, len(pieces.cases))
+    np.minimum.at(case, pieces.row, pieces.case)
+    return case
+
+
+def _pieces_of(pieces: Pieces, rows: Integers) -> Pieces:
+    kept = np.isin(pieces.row, rows)
+    used, case = np.unique(pieces.case[kept], return_inverse=True)
+    cases = [pieces.cases[number] for number in used]
+    return Pieces(cases, np.searchsorted(rows, pieces.row[kept]), case, pieces.seconds[kept])
+
+
+def _recalculate_rows(result: Recalculated, rows: Integers, pieces: Pieces, length: Array, usual: Array) -> None:
+    measured = {name: column[rows] for name, column in result.fields.items()}
+
+    def field(name: str) -> Array:
+        return measured.get(name, np.full(len(rows), np.nan))
+
+    covered = length - np.nan_to_num(field("missing_s"))
+    model = HourModel(pieces, len(rows), reverse=False)
+    new, doubts = _forward(model, field, _forward_hours(field, covered, usual))
+    stood_still = covered - np.nan_to_num(field("flow_time_s")) > 0.5
+    doubts |= doubt_where(stood_still & may_hide_flow(model), Doubt.BELOW_CUTOFF)
+    if (field("reverse_standard_volume_m3") > 0).any():
+        reverse_fields, reverse_doubts = _reverse(HourModel(pieces, len(rows), reverse=True), field, covered, usual)
+        new |= reverse_fields
+        doubts |= reverse_doubts
+
+    failed = doubts & np.uint64(Doubt.FAILED) != 0
+    for name, column in new.items():
+        if name not in result.fields and not np.isnan(column).all():
+            result.fields[name] = np.full(len(result.doubts), np.nan)
+        if name in result.fields:
+            result.fields[name][rows] = np.where(failed, field(name), column)
+    in_effect = np.bincount(pieces.row, pieces.seconds * model.of_cases(lambda case: case.has_effect), len(rows))
+    # A counter's advance can reach back into an hour that has no measured time at all.
+    has_quantity = (field("standard_volume_m3") > 0) | (field("unconverted_volume_m3") > 0)
+    result.adjusted_s[rows] = np.where(has_quantity & (covered <= 0), in_effect, np.clip(covered, 0, in_effect))
+    result.doubts[rows] = np.where(failed, np.uint64(Doubt.FAILED), doubts)
+
+
+def _forward_hours(field: Field, covered: Array, usual: Array) -> Hours:
+    pressure, temperature = 1e3 * field("average_pressure_kpa"), field("average_temperature_c") + ZERO_CELSIUS
+    borrowed = np.isnan(pressure + temperature)
+    return Hours(
+        quantities={name: field(key) for name, key in _FIELDS.items()},
+        unconverted=np.nan_to_num(field("unconverted_volume_m3")),
+        seconds=np.where(field("flow_time_s") > 0, field("flow_time_s"), np.where(covered > 0, covered, 3600.0)),
+        pressure=np.where(borrowed, usual[:, 0], pressure),
+        temperature=np.where(borrowed, usual[:, 1], temperature),
+        differential=1e3 * field("average_differential_pressure_kpa"),
+        integral=field("flow_integral"),
+        borrowed=borrowed,
+    )
+
+
+def _ratios(model: HourModel, hours: Hours) -> tuple[dict[str, Array], OperatingPoint, Comparison, Bits]:
+    """True over measured, by the names of `QUANTITIES`; one where nothing flowed."""
+    point = operating_point(model, hours)
+    comparison, depends_on_course = compare(model, hours, point)
+    _anchor(model, hours, comparison)
+    ratios = {name: comparison.ratio(model, name) for name in QUANTITIES}
+    failed = ~np.isfinite(ratios["volume"] + ratios["mass"])
+    doubts = doubts_of_flow(model, hours, point, comparison) | doubt_where(depends_on_course, Doubt.UNSTEADY)
+    doubts = (doubts | doubt_where(failed, Doubt.FAILED)) * hours.moved
+    ratios = {name: np.where(np.isfinite(ratio), ratio, ratios["volume"]) for name, ratio in ratios.items()}
+    return {name: np.where(hours.moved, ratio, 1.0) for name, ratio in ratios.items()}, point, comparison, doubts
+
+
+def _anchor(model: HourModel, hours: Hours, comparison: Comparison) -> None:
+    """Where an instrument described the gas, the record knows it better than the gas that stands in for it."""
+    past, true = comparison.past, comparison.true
+    replaced = model.of_cases(lambda case: case.replaces_live_gas) > 0
+    for name in QUANTITIES:
+        miss = (hours.rate(name) / model.mean(past[name]))[model.row]
+        miss = np.where(model.any(replaced)[model.row] & (miss > 0), miss, 1.0)
+        past[name], true[name] = past[name] * miss, true[name] * np.where(replaced, 1.0, miss)
+    by_wire = model.of_cases(lambda case: case.changes_gas and case.true.has_wire and not case.past.has_analyser) > 0
+    true["energy"] = np.where(by_wire, past["energy"] * true["volume"] / past["volume"], true["energy"])
+
+
+def _forward(model: HourModel, field: Field, hours: Hours) -> tuple[dict[str, Array], Bits]:
+    ratios, point, comparison, doubts = _ratios(model, hours)
+    new = {key: field(key) * ratios[name] for name, key in _FIELDS.items()}
+    new["unconverted_volume_m3"] = field("unconverted_volume_m3") * ratios["actual"]
+    flows = hours.moved & (ratios["volume"] > 0)
+
+    def ratio(name: str) -> Array:
+        value = comparison.ratio(model, name)
+        return np.where(hours.moved & np.isfinite(value), value, 1.0)
+
+    def averaged(key: str, value: Array) -> Array:
+        return np.where(flows, np.where(np.isnan(value), field(key), value), np.where(hours.moved, np.nan, field(key)))
+
+    def true_mean(name: str, key: str, to_si: float, zero: float) -> Array:
+        true = model.mean(model.values(name, field(key) * to_si + zero, "true"))
+        return averaged(key, np.where(model.alters(name), (true - zero) / to_si, field(key)))
+
+    for key in ("flow_time_s", "uncorrected_s", "no_energy_s"):
+        new[key] = field(key) * ratio("flowing").round(9)
+    differential = field("average_differential_pressure_kpa") * ratio("differential") / ratio("flowing")
+    uncertainty = field("uncertainty_pct") * ratio("uncertainty") / ratios["volume"]
+    new |= {
+        "flow_integral": field("flow_integral") * ratio("integral"),
+        "average_differential_pressure_kpa": averaged("average_differential_pressure_kpa", differential),
+        "average_pressure_kpa": true_mean("pressure", "average_pressure_kpa", 1e3, 0.0),
+        "average_temperature_c": true_mean("temperature", "average_temperature_c", 1.0, ZERO_CELSIUS),
+        "uncertainty_pct": averaged("uncertainty_pct", uncertainty),
+    }
+    return new | _corrected(model, field, point, new, ratios, flows), doubts
+
+
+def _corrected(
+    model: HourModel, field: Field, point: OperatingPoint, new: dict[str, Array], ratios: dict[str, Array], flows: Mask
+) -> dict[str, Array]:
+    excess = field("mismetered_volume_m3")
+    estimated = 1 - np.nan_to_num(field("uncorrected_s") / field("flow_time_s"))
+    has_estimate = flows & ~np.isnan(excess) & (estimated > 0)
+    share = excess / field("standard_volume_m3") / estimated
+    change = estimated * change_of_error(model, point.values, share, has_estimate)
+    corrected = {
+        f"corrected_{key}": field(f"corrected_{key}") * ratios[name] - new[key] * change
+        for name, key in _FIELDS.items()
+        if name != "actual"
+    }
+    return corrected | {"mismetered_volume_m3": excess * ratios["volume"] + new["standard_volume_m3"] * change}
+
+
+def _reverse(model: HourModel, field: Field, covered: Array, usual: Array) -> tuple[dict[str, Array], Bits]:
+    """Reverse flow is taken as even over the time without forward flow, and at the same pressure and temperature."""
+    forward, nothing = _forward_hours(field, covered, usual), np.full(model.size, np.nan)
+    left = covered - np.nan_to_num(field("flow_time_s"))
+    hours = Hours(
+        quantities={name: field(f"reverse_{key}") for name, key in _FIELDS.items()},
+        unconverted=np.zeros(model.size),
+        seconds=np.where(left > 0, left, 3600.0),
+        pressure=forward.pressure,
+        temperature=forward.temperature,
+        differential=nothing,
+        integral=nothing,
+        borrowed=np.ones(model.size, bool),
+    )
+    ratios, _, _, doubts = _ratios(model, hours)
+    changed = np.any([np.abs(ratios[name] - 1) > TOLERANCE for name in ("volume", "mass", "energy")], axis=0)
+    # With all that it needs at hand, a change that is the same at every rate is exact.
+    inexact = changed & (doubts != 0)
+    new = {
+        f"reverse_{key}": field(f"reverse_{key}") * ratios[name] for name, key in _FIELDS.items() if name != "actual"
+    }
+    return new, (doubts & np.uint64(Doubt.FAILED)) | doubt_where(inexact, Doubt.REVERSE)
