@@ -7,6 +7,7 @@ The solutions are kept in `.cache/thermowell`, so only a first run is slow. A si
 
 import argparse
 import hashlib
+import os
 import pickle
 from pathlib import Path
 
@@ -29,7 +30,10 @@ def cached(name, compute):
     if not path.exists():
         content = pickle.dumps(compute())
         CACHE.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        # Another run must never find half a file.
+        partial = path.with_suffix(f".{os.getpid()}")
+        partial.write_bytes(content)
+        partial.replace(path)
     return pickle.loads(path.read_bytes())
 
 

@@ -16,7 +16,9 @@ ALUMINIUM = 160.0
 TIP_THICKNESS = 0.003
 _GAS, _AIR, _BORE, _WALL, _BOSS, _WELL, _HEAD, _LAGGING = range(8)
 # The cells at a corner are this large, and each further one is larger by this share of its distance from the corner.
-_SMALLEST_CELL, _GROWTH = 0.001, 0.7
+_SMALLEST_CELL, _GROWTH = 0.0005, 0.7
+# No cell in the gas is taller.
+_WELL_CELL = 0.0015
 # A disturbance of the wall dies away within this many of its decay lengths.
 _DECAY_LENGTHS = 8
 
@@ -167,7 +169,13 @@ def _grid(installation, films, refinement):
         heights.append(_head_top(installation) + installation.jacket)
     decay_length = np.sqrt(installation.pipe_conductivity * installation.wall_thickness / films.wall)
     far = np.geomspace(max(radii), max(radii) + _DECAY_LENGTHS * decay_length, 12 * refinement + 1)
-    return MeshQuad.init_tensor(np.append(_graded(radii, refinement), far[1:]), _graded(heights, refinement))
+    levels = _graded(heights, refinement)
+    # The reading is what is left after the well's decay, so an error in that decay counts many times over.
+    wetted = levels[levels < -installation.wall_thickness + 1e-6]
+    parts = np.ceil(np.diff(wetted) / (_WELL_CELL / refinement)).astype(int)
+    split = [np.linspace(*ends, count, endpoint=False) for ends, count in zip(pairwise(wetted), parts, strict=True)]
+    levels = np.concatenate([*split, levels[len(wetted) - 1 :]])
+    return MeshQuad.init_tensor(np.append(_graded(radii, refinement), far[1:]), levels)
 
 
 def _graded(corners, refinement):

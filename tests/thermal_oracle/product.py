@@ -13,7 +13,7 @@ from tests.support.site_text import GAS
 
 # Greensboro, North Carolina.
 LATITUDE, LONGITUDE = 36.1, -79.95
-_UNITS = {
+INPUT_UNITS = {
     "pressure": "Pa",
     "differential_pressure": "Pa",
     "temperature": "K",
@@ -22,6 +22,7 @@ _UNITS = {
     "solar_irradiance": "W/m2",
     "wall_temperature": "K",
     "reference_temperature": "K",
+    "speed_of_sound": "m/s",
 }
 _SITE = f"""{GAS}
 [site.base]
@@ -51,7 +52,9 @@ def results(installations, model, values, *, stated):
     """The outcome at steady points: one for each installation, or all for the only one. `values` are in SI units."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "site.toml")
-        path.write_text(site_text(installations, model, [name for name in _UNITS if name in values], stated=stated))
+        path.write_text(
+            site_text(installations, model, [name for name in INPUT_UNITS if name in values], stated=stated)
+        )
         site = load_site(path)
     size = len(values["temperature"])
     run = np.arange(size) % len(installations)
@@ -93,7 +96,7 @@ def _run(name, installation, model, inputs, stated):
     tables = {name: {"station": "north", "gas": "pipeline"}}
     tables |= {f"{name}.meter": meter, f"{name}.pipe": pipe, f"{name}.thermowell": well}
     for key in inputs:
-        tables[f"{name}.inputs.{key}"] = {"source": "field", "topic": name, "path": key, "unit": _UNITS[key]}
+        tables[f"{name}.inputs.{key}"] = {"source": "field", "topic": name, "path": key, "unit": INPUT_UNITS[key]}
     return "".join(f"\n[{title}]\n" + "".join(map(_line, keys.items())) for title, keys in tables.items())
 
 

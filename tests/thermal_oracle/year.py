@@ -138,7 +138,7 @@ def _weather_year():
     middle = pd.DatetimeIndex(days + pd.to_timedelta(weather["time_local_std"].str[:2].astype(int) - 0.5, unit="h"))
     sun = pvlib.solarposition.get_solarposition(middle.tz_localize("Etc/GMT+5"), product.LATITUDE, product.LONGITUDE)
     return weather.assign(
-        day=middle.dayofyear,
+        day=middle.day_of_year,
         elevation=sun["elevation"].to_numpy(),
         azimuth=sun["azimuth"].to_numpy(),
         clear_sky=pvlib.clearsky.haurwitz(sun["apparent_zenith"])["ghi"].to_numpy(),
