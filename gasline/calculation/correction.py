@@ -11,6 +11,10 @@ from gasline.calculation.points import Points
 from gasline.calculation.thermowells import Estimate
 from gasline.metrology.arrays import Array, Bits, Mask
 from gasline.metrology.flags import BAD_FLAGS, Flag, flag_where
+from gasline.metrology.thermowell.estimate import FullError
+
+# In K. An error below the first does not show how the flow follows the temperature, so the second is tried.
+_TOO_SMALL, _TRIAL_ERROR = 1e-4, 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,13 +33,12 @@ def correct(
     meters: Meters, points: Points, analysis: Analysis, state: GasState, flow: Flow, estimate: Estimate | None
 ) -> Correction:
     size = len(points)
-    tried, trickle = np.zeros((2, size), dtype=bool)
     if estimate is None:
         none = np.zeros(size, dtype=np.uint64)
-        return Correction(tried, {}, np.full(size, np.nan), none, none)
-    error, rows = estimate.error, estimate.rows
-    tried[rows], trickle[rows] = True, error.trickle
-    total = spread(np.where(error.trickle, np.nan, error.total), rows, size)
+        return Correction(np.zeros(size, dtype=bool), {}, np.full(size, np.nan), none, none)
+    at_trickle = estimate.column("trickle", size)
+    tried, trickle = ~np.isnan(at_trickle), at_trickle == 1
+    total = np.where(trickle, np.nan, estimate.column("total", size))
     true_state = analysis.near(state, state.temperature - total)
     true_flow = meters.flow(points, analysis, true_state).standard_flow
 
@@ -50,14 +53,38 @@ def correct(
     )
     fields = {
         "temperature_error_k": total,
-        "well_error_k": spread(error.well, rows, size),
-        "pipe_error_k": spread(error.pipe, rows, size),
-        "throttling_error_k": spread(error.throttling, rows, size),
-        "lag_error_k": spread(error.lag, rows, size),
+        **{f"{part}_error_k": estimate.column(part, size) for part in ("well", "pipe", "throttling", "lag")},
         "corrected_temperature_c": true_state.temperature - 273.15,
         "corrected_standard_flow_m3_h": true_flow * 3600,
         "flow_error_pct": 100 * (flow.standard_flow / true_flow - 1),
     }
+    if isinstance(estimate.error, FullError):
+        power = flow_exponent(fields["flow_error_pct"], total, state.temperature)
+        if (too_small := np.abs(total) < _TOO_SMALL).any():
+            colder = analysis.near(state, np.where(too_small, state.temperature - _TRIAL_ERROR, np.nan))
+            trial = 100 * (flow.standard_flow / meters.flow(points, analysis, colder).standard_flow - 1)
+            power = np.where(too_small, flow_exponent(trial, _TRIAL_ERROR, state.temperature), power)
+        ends = (spread(end, estimate.rows, size) for end in (estimate.error.low, estimate.error.high))
+        fields["flow_error_low_pct"], fields["flow_error_high_pct"] = flow_interval(power, state.temperature, *ends)
     conversion = np.where(holds, true_state.dry_density / analysis.standard_density, np.nan)
     changes_phase = condenses | (true_state.flags & np.uint64(Flag.NOT_GAS_PHASE) != 0)
     return Correction(holds, fields, conversion, flags, flags * changes_phase)
+
+
+def flow_exponent(percent: Array, error: float | Array, reading: Array) -> Array:
+    """Over a few kelvin the flow is a power of the temperature. One flow error, with its error in K, gives that power.
+
+    It is zero where the flow does not depend on the thermometer, as with a mass meter or a densitometer.
+    """
+    return np.asarray(np.log1p(percent / 100) / -np.log1p(-error / reading))
+
+
+def flow_error_pct(power: Array, reading: Array, error: Array) -> Array:
+    """The flow error for a temperature error in K, by the power of `flow_exponent`."""
+    return np.asarray(100 * np.expm1(-power * np.log1p(-error / reading)) + 0.0)
+
+
+def flow_interval(power: Array, reading: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The ends of the flow error's interval in %, from those of the temperature error in K."""
+    one, other = flow_error_pct(power, reading, low), flow_error_pct(power, reading, high)
+    return np.minimum(one, other), np.maximum(one, other)

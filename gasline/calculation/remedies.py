@@ -1,14 +1,17 @@
 """What the temperature error would be after a change to the pipe or the thermowell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gasline.calculation.columns import chosen
 from gasline.calculation.computer import Workings
+from gasline.calculation.correction import flow_error_pct, flow_exponent, flow_interval
+from gasline.calculation.thermowells import error_of
 from gasline.metrology.arrays import Array
-from gasline.metrology.temperature_error import Installation, temperature_error
+from gasline.metrology.thermowell.description import FullExposure, FullInstallation
+from gasline.metrology.thermowell.estimate import FullError, without_wall_sensor
 from gasline.site.runs import Run
 from gasline.site.thermowell import Insert, Thermowell
 
@@ -41,6 +44,9 @@ class Effect:
 
     temperature_error: Array
     flow_error_pct: Array
+    # The 95 % interval of that flow error; NaN under the published method.
+    flow_error_low_pct: Array
+    flow_error_high_pct: Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,31 +60,52 @@ class Remedies:
 
 @np.errstate(all="ignore")
 def effects(workings: Workings, changes: Sequence[dict[str, float]]) -> Effect:
-    """The gas at the meter stays as it is estimated to be, and the reading moves."""
+    """For points of one model. The gas at the meter stays as it is estimated to be, and the reading moves."""
     estimate = workings.estimate
     assert estimate is not None
-    reading, error = estimate.exposure.reading, estimate.error.total
-    size = len(reading)
+    exposure, size = estimate.exposure, len(estimate.exposure.reading)
+    if isinstance(estimate.installation, FullInstallation) and isinstance(exposure, FullExposure):
+        exposure = without_wall_sensor(estimate.installation, exposure)
     each = np.tile(np.arange(size), len(changes))
-    built, exposure = chosen(estimate.installation, each), chosen(estimate.exposure, each)
-    for field in fields(Installation):
-        column = getattr(built, field.name).reshape(len(changes), size)
-        for row, change in enumerate(changes):
-            if field.name in change:
-                column[row] = change[field.name]
+    built, exposure = chosen(estimate.installation, each), chosen(exposure, each)
+    for row, change in enumerate(changes):
+        for name, value in change.items():
+            getattr(built, name)[row * size : (row + 1) * size] = value
 
     # The error is all but linear in the reading, so one secant step finds the reading that leads back to the truth.
-    true = (reading - error)[each]
-    at_truth = temperature_error(built, replace(exposure, reading=true))
-    slope = temperature_error(built, replace(exposure, reading=true + 1)).total - at_truth.total
+    true = exposure.reading - estimate.error.total[each]
+    at_truth = error_of(built, replace(exposure, reading=true))
+    slope = error_of(built, replace(exposure, reading=true + 1)).total - at_truth.total
     left = np.where(at_truth.trickle, np.nan, at_truth.total / (1 - slope))
 
-    # Over a few kelvin the flow is a power of the temperature. The present error gives that power.
-    ratio = 1 + workings.outcome.field("flow_error_pct")[estimate.rows] / 100
+    power, reading = flow_power(workings)[each], true + left
+    low = high = np.full_like(left, np.nan)
+    if isinstance(at_truth, FullError):
+        # The films of the full model depend on how far the reading is from the air, so the step is taken once more.
+        settled = error_of(built, replace(exposure, reading=reading))
+        assert isinstance(settled, FullError)
+        left += (settled.total - left) / (1 - slope)
+        low, high = flow_interval(
+            power, reading, settled.low - settled.total + left, settled.high - settled.total + left
+        )
+    columns = (left, flow_error_pct(power, reading, left), low, high)
+    return Effect(*(column.reshape(-1, size) for column in columns))
+
+
+@np.errstate(all="ignore")
+def flow_power(workings: Workings) -> Array:
+    """The power of the temperature that the flow follows, at each point with an estimate. See `flow_error_pct`."""
+    estimate = workings.estimate
+    assert estimate is not None
+    reading, error, rows = estimate.exposure.reading, estimate.error, estimate.rows
+    if isinstance(error, FullError):
+        # The interval's far end is never near zero, as the error itself may be.
+        ends = workings.outcome.field("flow_error_low_pct")[rows], workings.outcome.field("flow_error_high_pct")[rows]
+        percent = np.where(np.abs(ends[0]) > np.abs(ends[1]), *ends)
+        return flow_exponent(percent, np.where(-error.low > error.high, error.low, error.high), reading)
     tangent = -workings.flow.metering.sensitivities["density"] * workings.state.temperature_exponent
-    power = np.where(np.abs(error) < 1e-4, tangent[estimate.rows], np.log(ratio) / -np.log1p(-error / reading))
-    flow_error = 100 * np.expm1(power[each] * np.log1p(left / true))
-    return Effect(left.reshape(-1, size), flow_error.reshape(-1, size))
+    found = flow_exponent(workings.outcome.field("flow_error_pct")[rows], error.total, reading)
+    return np.where((np.abs(error.total) < 1e-4) & (found != 0), tangent[rows], found)
 
 
 def remedies_for(run: Run, workings: Workings, limit_pct: float) -> Remedies:

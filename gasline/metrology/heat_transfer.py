@@ -57,6 +57,6 @@ def rayleigh_per_kelvin(diameter: Array, temperature: Array, kinematic_viscosity
     return _GRAVITY * AIR_PRANDTL * diameter**3 / (temperature * kinematic_viscosity**2)
 
 
-def radiation_coefficient(emissivity: Array, first: Array, second: Array) -> Array:
+def radiation_coefficient(emissivity: float | Array, first: Array, second: Array) -> Array:
     """ε σ (T1⁴ − T2⁴)/(T1 − T2), in W/(m²·K)."""
     return emissivity * STEFAN_BOLTZMANN * (first * first + second * second) * (first + second)

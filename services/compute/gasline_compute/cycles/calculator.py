@@ -8,6 +8,7 @@ import numpy as np
 from gasline.bus.results import Results
 from gasline.calculation.computer import FlowComputer
 from gasline.calculation.points import Outcome, Points
+from gasline.calculation.sun import Sun
 from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
@@ -47,12 +48,14 @@ class Calculator:
         self.calendar = site.settings.calendar
         self.sampler = Sampler(tables, settings_by_run or [live_settings(run, cycle) for run in tables.values()])
         self._computer = FlowComputer(site, runs)
+        self._sun = Sun(site, runs)
 
     def next_cycle(self, time: int) -> int:
         """The first cycle at or after a time."""
         return -(-time // self.step) * self.step
 
     def compute(self, points: Points, time: Integers) -> Computed:
+        points = self._sun.added_to(points, time)
         outcome = self._computer.compute(points)
         by_point = contributions(points, outcome, self.step // 1000) | spans_of(points, outcome)
         return Computed(self._results(points, outcome, time), by_point)
@@ -62,6 +65,7 @@ class Calculator:
         return sums_by_hour(by_point, run, len(self.runs), time, self.calendar)
 
     def results(self, points: Points, time: Integers) -> Results:
+        points = self._sun.added_to(points, time)
         return self._results(points, self._computer.compute(points), time)
 
     def _results(self, points: Points, outcome: Outcome, time: Integers) -> Results:

@@ -1,0 +1,192 @@
+"""The steady temperatures of wall, root and well, as a network of conductances in W/K.
+
+The root is where the well meets the wall. Heat reaches it along the wall and down the stack, and leaves it through the
+immersed well. With the films given, every temperature is linear in the air's temperature and in the radiation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasline.metrology.arrays import Array
+from gasline.metrology.meter import area
+from gasline.metrology.temperature_error import shell_resistance
+from gasline.metrology.thermowell.description import FullExposure, FullInstallation
+from gasline.metrology.thermowell.films import AirFilms, GasFilms
+
+# A pattern cos nφ round a pipe of radius R is damped by 1 + n²/(m R)². This is n² for sun and sky: mostly 1, partly 4.
+_HARMONIC = 1.3
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    """Heat flows into its foot at `conductance` (T_air − T_foot) + `area` q, for a net radiation q in W/m²."""
+
+    conductance: Array
+    area: Array
+
+    def behind(self, resistance: Array) -> "Branch":
+        return self.scaled(1 / (1 + self.conductance * resistance))
+
+    def scaled(self, factor: Array) -> "Branch":
+        return Branch(self.conductance * factor, self.area * factor)
+
+
+@dataclass(frozen=True, slots=True)
+class Stack:
+    """What stands in the air, as it bears on the wall, and as it bears on a well that an insert parts from the wall."""
+
+    on_wall: Branch
+    on_well: Branch
+
+    def scaled(self, factor: Array) -> "Stack":
+        return Stack(self.on_wall.scaled(factor), self.on_well.scaled(factor))
+
+
+@dataclass(frozen=True, slots=True)
+class Well:
+    """The immersed part: a fin in the gas."""
+
+    conductance: Array
+    # The share of the root's excess over the fin's surroundings that reaches the sensor.
+    stem: Array
+    # The share of the wall in those surroundings, by radiation.
+    radiation: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Wall:
+    """The pipe, away from the well. Its surroundings are at T_e = T_air + q/`outer_film`."""
+
+    outer_film: Array
+    # W/(m·K) from the surroundings to the gas, without fittings.
+    conductance: Array
+    # The shares of T_e − T_gas by which the middle and the outside of the steel differ from the gas.
+    middle: Array
+    outside: Array
+    # W/(m·K) from the middle of the steel to the gas and the surroundings together.
+    exchange: Array
+    # The share of the top's extra radiation that it keeps, while the steel carries the rest round the pipe.
+    kept_on_top: Array
+    # W/K from the root to the wall around it, and to the gas under the boss.
+    to_root: Array
+    under_boss: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """T_reading − T_gas = `to_air` (T_air − T_gas) + `to_top` q_top + `to_stack` q_stack, for net radiations q."""
+
+    to_air: Array
+    to_top: Array
+    to_stack: Array
+
+
+def well_section(built: FullInstallation) -> Array:
+    return area(built.well_outer_diameter) - area(built.well_inner_diameter)
+
+
+def immersed_well(built: FullInstallation, gas: GasFilms) -> Well:
+    """A fin with b = √(α π do/(λ S)). Its mean over the sensing length is sinh(b Ls)/(b Ls cosh(b Li)) of its root.
+
+    The tip's face counts as a further do/4 of length.
+    """
+    film, diameter = gas.well + gas.radiation, built.well_outer_diameter
+    along = built.well_conductivity * well_section(built)
+    b = np.sqrt(film * np.pi * diameter / along)
+    tip = b * diameter / 4
+    sensing, immersed = b * built.sensing_length, b * built.immersion
+    # In this form a long well gives zero, where sinh and cosh would overflow.
+    far = np.exp(-2 * (immersed + tip))
+    stem = np.exp(sensing - immersed) * -np.expm1(-sensing) * (1 + np.exp(-sensing - 2 * tip)) / (sensing * (1 + far))
+    return Well(along * b * (1 - far) / (1 + far), stem, gas.radiation / film)
+
+
+def pipe_wall(built: FullInstallation, bore: Array, gas_film: Array, outer_film: Array) -> Wall:
+    """Round the boss, of radius r, the wall is a circular fin of conductance 2π r λ t m K1(m r)/K0(m r).
+
+    That is 2π λ t/ln(1 + 1/(m r)) within 3 %, with m = √((α_in + α_out)/(λ t)).
+    """
+    outer, jacket = built.outer_diameter, built.outer_diameter + 2 * built.insulation_thickness
+    half_steel = shell_resistance(bore, outer, built.wall_conductivity) / 2
+    inwards = 1 / (np.pi * bore * gas_film) + half_steel
+    outwards = half_steel + shell_resistance(outer, jacket, built.insulation_conductivity)
+    outwards += 1 / (np.pi * jacket * outer_film)
+    conductance, exchange = 1 / (inwards + outwards), 1 / inwards + 1 / outwards
+    sheet, girth = built.wall_conductivity * (outer - bore) / 2, np.pi * (outer + bore) / 2
+    reach = np.sqrt(sheet * girth / exchange)
+    return Wall(
+        outer_film=outer_film,
+        conductance=conductance,
+        middle=conductance * inwards,
+        outside=conductance * (inwards + half_steel),
+        exchange=exchange,
+        kept_on_top=1 / (1 + _HARMONIC * np.square(2 * np.pi * reach / girth)),
+        to_root=2 * np.pi * sheet / np.log1p(2 * reach / built.boss_diameter),
+        under_boss=(area(built.boss_diameter) - area(built.well_outer_diameter)) / (inwards * girth),
+    )
+
+
+def stack_in_air(built: FullInstallation, air: AirFilms) -> Stack:
+    """The head is at one temperature. Neck and boss are fins, except where the pipe's lagging covers them."""
+    boss, neck, head = built.boss_diameter, built.well_outer_diameter, built.head_diameter
+    along_neck = built.well_conductivity * well_section(built)
+    has_insert = built.insert_resistance > 0
+    along_boss = built.wall_conductivity * (area(boss) - area(neck)) + along_neck * ~has_insert
+    covered_boss = np.minimum(built.insulation_thickness, built.boss_height)
+    covered_neck = np.minimum(built.insulation_thickness - covered_boss, built.neck_length)
+
+    # With its two ends, a cylinder as tall as it is wide has the surface of one half as tall again.
+    on_head = _side(built, head, air.head).scaled(np.maximum(1.5 * head - neck * neck / (4 * head), 0))
+    on_neck = _fin(_side(built, neck, air.neck), along_neck, built.neck_length - covered_neck, on_head)
+    on_neck = on_neck.behind(covered_neck / along_neck)
+
+    side = _side(built, boss, air.boss)
+    shoulder = side.scaled((boss - neck * neck / boss) / 4 * (built.insulation_thickness <= built.boss_height))
+    joined = on_neck.scaled(np.where(has_insert, 0.0, 1.0))
+    on_top = Branch(shoulder.conductance + joined.conductance, shoulder.area + joined.area)
+    # A boss no wider than its well has no section of its own.
+    along_boss = np.maximum(along_boss, 1e-9)
+    on_wall = _fin(side, along_boss, built.boss_height - covered_boss, on_top).behind(covered_boss / along_boss)
+    return Stack(on_wall, on_neck.behind(built.boss_height / along_neck).scaled(np.where(has_insert, 1.0, 0.0)))
+
+
+def _side(built: FullInstallation, diameter: Array, film: Array) -> Branch:
+    """One metre of a cylinder, under the head's lagging if there is any."""
+    jacket = diameter + 2 * built.head_lagging
+    surface = np.pi * jacket
+    return Branch(film * surface, surface).behind(shell_resistance(diameter, jacket, built.insulation_conductivity))
+
+
+def _fin(side: Branch, along: Array, length: Array, load: Branch) -> Branch:
+    """A pin fin with `load` at its end: Y = G (Y_load + G tanh nl)/(G + Y_load tanh nl), where G = λ S n.
+
+    `along` is λ S, and n² = `side.conductance`/(λ S).
+    """
+    endless = np.sqrt(side.conductance * along)
+    tanh = np.tanh(endless * length / along)
+    through = endless / (endless + load.conductance * tanh)
+    conductance = through * (load.conductance + endless * tanh)
+    area_per_conductance = side.area / side.conductance
+    beyond = (load.area - load.conductance * area_per_conductance) * through * np.sqrt(1 - tanh * tanh)
+    return Branch(conductance, conductance * area_per_conductance + beyond)
+
+
+def response(built: FullInstallation, well: Well, wall: Wall, stack: Stack) -> Response:
+    """The root's temperature is the mean of those of wall, stack and well, weighted by their conductances."""
+    on_wall, on_well = stack.on_wall, stack.on_well
+    at_boss = wall.to_root + wall.under_boss + on_wall.conductance
+    passed = 1 / (1 + at_boss * built.insert_resistance)
+    share = well.stem / (at_boss * passed + on_well.conductance + well.conductance)
+    by_wall = wall.middle * (share * (wall.to_root * passed + well.conductance * well.radiation))
+    by_wall += wall.middle * (1 - well.stem) * well.radiation
+    return Response(
+        to_air=by_wall + share * (on_wall.conductance * passed + on_well.conductance),
+        to_top=by_wall / wall.outer_film,
+        to_stack=share * (on_wall.area * passed + on_well.area),
+    )
+
+
+def exchange_rate(built: FullInstallation, at: FullExposure, wall: Wall) -> Array:
+    """K/(qm cp) in 1/m. Flanges and supports add to what the gas gains, but not to the wall's temperature."""
+    return built.fittings_factor * wall.conductance / (at.mass_flow * at.heat_capacity)

@@ -1,0 +1,143 @@
+"""What is not known to the full model, and how far each such source moves the error at the ends of its 95 % range."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasline.metrology.arrays import Array
+from gasline.metrology.thermowell import network
+from gasline.metrology.thermowell.balance import Balance, Steady
+from gasline.metrology.thermowell.description import FullInstallation, wind_at_pipe
+from gasline.metrology.thermowell.films import AirFilms
+from gasline.metrology.thermowell.radiation import Radiation
+
+# Of each correlation for a film.
+_FILM_DOUBT = 0.2
+# Soil conducts from half as well to nearly twice as well as is assumed.
+_SOIL_DOUBT = 0.7
+# In W/(m²·K). Heavy rain adds about 50, but falls in too few hours to count in full in a 95 % interval.
+_RAIN_FILM = 10.0
+# In m/s, indoors or in a pit.
+_DRAUGHT = 0.5
+# The share of the sunlight that may get round a shade.
+_STRAY_LIGHT = 0.15
+# In m.
+_IMMERSION_DOUBT = 0.003
+# Lagging that is damp or has gaps conducts this many times as well. None is better than new.
+_WORN_LAGGING = 1.5
+# Of the network itself, beside a solution of the same installation by finite elements.
+_NETWORK_DOUBT = 0.08
+_FITTINGS_DOUBT, _THROTTLING_DOUBT, _INERTIA_DOUBT = 0.1, 0.2, 0.35
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """One end of its range moves the steady solution by `shift`, and the other by `opposite` times that."""
+
+    shift: Steady
+    opposite: float | Array = -1.0
+
+
+def sources(model: Balance, steady: Steady, throttling: Array, lag: Steady) -> dict[str, Source]:
+    """`steady` is the model's own solution, and `lag` what inertia adds to it."""
+    nothing = np.zeros_like(throttling)
+    return {
+        **_weather(model, steady),
+        **_films(model, steady),
+        **_construction(model, steady),
+        "fittings": Source(Steady(nothing, _FITTINGS_DOUBT * steady.pipe, nothing)),
+        "throttling": Source(Steady(nothing, _THROTTLING_DOUBT * throttling, nothing)),
+        "inertia": Source(_scaled(lag, np.where(np.isnan(model.at.rise_120s), 1.0, _INERTIA_DOUBT))),
+        "model": Source(_scaled(Steady(steady.well, nothing, -steady.well), _NETWORK_DOUBT)),
+    }
+
+
+def _weather(model: Balance, steady: Steady) -> dict[str, Source]:
+    built, at = model.built, model.at
+    per_watt = model.caused_by(radiation=model.per_sunlight)
+    paint = built.absorptance_doubt * built.open_sky * at.sunlight
+    by_paint = model.caused_by(radiation=Radiation(1.0, at.sunlight_on_top, at.sunlight_upright).times(paint))
+
+    shaded = built.open_air * (1 - built.open_sky)
+    brighter = built.open_sky * (at.most_sunlight - at.sunlight) + shaded * _STRAY_LIGHT * at.most_sunlight
+    darker = built.open_sky * (at.least_sunlight - at.sunlight)
+    # The wider side leads, so that the other can be a share of it.
+    leading = np.where(brighter > -darker, brighter, darker)
+
+    most_wind = np.where(built.open_air > 0, at.most_wind, _DRAUGHT)
+    windy = _shift(_in_air(model, model.surfaces.films(most_wind)), steady)
+    calm = _shift(_in_air(model, model.surfaces.films(wind_at_pipe(built, at.least_wind))), steady)
+    return {
+        "sun": Source(_scaled(per_watt, leading), _ratio(brighter + darker - leading, leading)),
+        "absorptance": Source(by_paint),
+        "sky": Source(model.caused_by(radiation=model.sky)),
+        "ambient_temperature": Source(model.caused_by(air_excess=at.ambient_doubt)),
+        "wind": _between(windy, calm),
+        "rain": Source(_shift(_in_air(model, model.air.changed(added=_RAIN_FILM * built.open_sky)), steady), 0.0),
+    }
+
+
+def _films(model: Balance, steady: Steady) -> dict[str, Source]:
+    built, gas, more = model.built, model.gas, 1 + _FILM_DOUBT
+    air = model.air.changed(more)
+    air = replace(air, pipe=air.pipe + model.air.pipe * built.buried * (_SOIL_DOUBT - _FILM_DOUBT))
+    wall = network.pipe_wall(built, model.at.pipe_diameter, gas.wall / more, model.air.pipe)
+    well = network.immersed_well(built, replace(gas, well=gas.well / more))
+    return {
+        "outer_film": Source(_shift(_in_air(model, air), steady)),
+        "wall_film": Source(_shift(model.steady(wall=wall), steady)),
+        "well_film": Source(_shift(model.steady(well=well), steady)),
+    }
+
+
+def _construction(model: Balance, steady: Steady) -> dict[str, Source]:
+    built = model.built
+    deeper = network.immersed_well(replace(built, immersion=built.immersion + _IMMERSION_DOUBT), model.gas)
+    other_metal = replace(
+        built, well_conductivity=built.other_well_conductivity, wall_conductivity=built.other_wall_conductivity
+    )
+    found = {
+        "head": Source(
+            _shift(model.steady(stack=model.stack.scaled(built.stack_doubt)), steady), -1 / built.stack_doubt
+        ),
+        "immersion": Source(_shift(model.steady(well=deeper), steady)),
+        # A conductivity that is only the default may be a third of it, but is hardly ever much more.
+        "material": Source(
+            _shift(_rebuilt(model, other_metal), steady),
+            -0.1 / np.maximum(1 - built.other_well_conductivity / built.well_conductivity, 0.1),
+        ),
+    }
+    if (built.insulation_thickness + built.head_lagging).any():
+        worn = replace(built, insulation_conductivity=built.insulation_conductivity * _WORN_LAGGING)
+        found["lagging"] = Source(_shift(_rebuilt(model, worn), steady), -0.2)
+    return found
+
+
+def _in_air(model: Balance, air: AirFilms) -> Steady:
+    wall = network.pipe_wall(model.built, model.at.pipe_diameter, model.gas.wall, air.pipe)
+    return model.steady(wall=wall, stack=network.stack_in_air(model.built, air))
+
+
+def _rebuilt(model: Balance, built: FullInstallation) -> Steady:
+    wall = network.pipe_wall(built, model.at.pipe_diameter, model.gas.wall, model.air.pipe)
+    return model.steady(network.immersed_well(built, model.gas), wall, network.stack_in_air(built, model.air))
+
+
+def _between(first: Steady, second: Steady) -> Source:
+    """A source with these two ends. The one that moves the error more leads."""
+    one, other = first.error, second.error
+    leads = np.abs(one) >= np.abs(other)
+    shift = Steady(*(np.where(leads, ours, theirs) for ours, theirs in zip(first, second, strict=True)))
+    return Source(shift, np.minimum(np.where(leads, _ratio(other, one), _ratio(one, other)), 0))
+
+
+def _shift(varied: Steady, steady: Steady) -> Steady:
+    return Steady(varied.well - steady.well, varied.pipe - steady.pipe, varied.wall - steady.wall)
+
+
+def _scaled(steady: Steady, factor: float | Array) -> Steady:
+    return Steady(steady.well * factor, steady.pipe * factor, steady.wall * factor)
+
+
+def _ratio(part: Array, whole: Array) -> Array:
+    return part / np.where(whole == 0, 1.0, whole)
