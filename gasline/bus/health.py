@@ -48,6 +48,8 @@ class SourceHealth(msgspec.Struct):
     rejected: int = 0
     # The latest few, newest last.
     rejections: list[Rejection] = []
+    # By run: why the analysis that the source now shows does not count.
+    analyses_not_counted: dict[str, str] = {}
 
 
 class Health(msgspec.Struct):
