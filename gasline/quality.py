@@ -1,5 +1,6 @@
 """How far a result can be trusted, and why: the flags of its methods, and the state of each of its inputs."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 from functools import lru_cache
 
@@ -55,6 +56,16 @@ def input_column(name: str) -> int:
 def all_good(rows: int) -> InputStates:
     # Each column lies together in memory, which makes a look across the columns cheap.
     return np.zeros((rows, len(INPUT_GROUPS)), np.uint8, order="F")
+
+
+def without_unused(inputs: InputStates, unused: Mapping[str, Mask]) -> InputStates:
+    """`inputs` with each named one counted as good where the flow does not use it."""
+    if not unused:
+        return inputs
+    used = inputs.copy(order="F")
+    for name, where in unused.items():
+        used[where, input_column(name)] = InputState.GOOD
+    return used
 
 
 def any_on_fallback(inputs: InputStates) -> Mask:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gasline.calculation.gas_samples import STATED_CV_TOLERANCE
 from gasline.calculation.gases import Analysis, GasState
 from gasline.calculation.points import Points
 from gasline.calculation.wire_probes import WireProbes
@@ -17,6 +18,7 @@ from gasline.metrology.regression import USEFUL_ERROR, prediction_interval
 from gasline.quality import InputState, InputStates, input_column
 from gasline.site import Site
 from gasline.site.hot_wire import HotWire, Predictor
+from gasline.site.runs import Run
 
 _LINE = np.dtype(
     [
@@ -32,6 +34,7 @@ _LINE = np.dtype(
 _ANY = (-np.inf, np.inf)
 # Printed ranges are rounded, and a sample on the edge of one must not fall outside it.
 _ROUNDING = 1e-6
+_MEASURED_SOURCES = [CV_SOURCES.index(name) for name in ("live-composition", "hot-wire")]
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,16 +50,20 @@ class Calorific:
     # Half the width of the 95 % prediction interval.
     estimated_net_cv_interval: Array
     flags: Bits
+    # Where the input `gross_cv` is the source, and where it then contradicts the gas that the flow is computed for.
+    from_input: Mask
+    mismatch: Mask
 
 
 class Calorimeter:
-    """A live analysis comes first, then a usable heated wire, then whatever the gas's table gives."""
+    """A live `gross_cv` comes first, then a live analysis, then a usable heated wire, then what is fixed."""
 
     def __init__(self, site: Site, runs: Sequence[str]) -> None:
         tables = [site.run(name) for name in runs]
         has_wire = [run.hot_wire is not None for run in tables]
         self._wire_of_run = np.where(has_wire, np.cumsum(has_wire) - 1, -1)
         self._relies_on_wire = np.array([bool(run.hot_wire and not run.hot_wire.monitor_only) for run in tables], bool)
+        self._constant = np.array([_constant_cv(run) for run in tables])
         self._probes = WireProbes([(run.hot_wire, run.meter.type) for run in tables if run.hot_wire])
         self._lines = np.array([_line(run.hot_wire) for run in tables if run.hot_wire], _LINE)
 
@@ -90,14 +97,31 @@ class Calorimeter:
             feeds &= source[at] != CV_SOURCES.index("live-composition")
             scale[at[feeds]] = value[feeds] / analysis.net_cv[at[feeds]]
             source[at[feeds]] = CV_SOURCES.index("hot-wire")
+        from_input, mismatch = np.zeros((2, len(points)), bool)
+        if "gross_cv" in points.values:
+            ratio = points.values["gross_cv"] / analysis.gross_cv
+            is_constant = points.values["gross_cv"] == self._constant[points.run]
+            is_live = ~is_constant & (points.inputs[:, input_column("gross_cv")] < InputState.MISSING)
+            # A constant or a fallback yields to whatever is still measured.
+            from_input = np.isfinite(ratio) & (is_live | ~np.isin(source, _MEASURED_SOURCES))
+            mismatch = from_input & (np.abs(ratio - 1) > STATED_CV_TOLERANCE)
+            scale[from_input] = ratio[from_input]
+            source[from_input] = CV_SOURCES.index("fixed-value")
+            source[from_input & is_live] = CV_SOURCES.index("live-value")
         gross, net, wobbe = (values * scale for values in (analysis.gross_cv, analysis.net_cv, analysis.wobbe))
-        return Calorific(gross, net, wobbe, source, heat_transfer, estimate, interval, flags)
+        return Calorific(gross, net, wobbe, source, heat_transfer, estimate, interval, flags, from_input, mismatch)
 
     def lacks_wire(self, points: Points, inputs: InputStates, calorific: Calorific) -> Mask:
         """Where the energy should come from the heated wire, and something is wrong with the wire or its estimate."""
         relies = self._relies_on_wire[points.run] & (calorific.cv_source != CV_SOURCES.index("live-composition"))
+        relies &= calorific.cv_source != CV_SOURCES.index("live-value")
         states = inputs[:, input_column("wire_current")] | inputs[:, input_column("wire_resistance")]
         return np.asarray(relies & ((calorific.flags != 0) | (states != 0)))
+
+
+def _constant_cv(run: Run) -> float:
+    given = run.inputs.get("gross_cv")
+    return given.value[0] if given and given.value else np.nan
 
 
 def _line(wire: HotWire) -> tuple[object, ...]:

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from gasline.calculation.computer import FlowComputer, Workings
+from gasline.calculation.meter_notes import meter_notes
 from gasline.calculation.points import Points
 from gasline.calculation.remedies import Modification, remedies_for
 from gasline.calculation.thermowells import Estimate
@@ -23,6 +24,7 @@ DEFAULT_LIMIT_PCT = 0.1
 # A remedy that does not meet the limit is advised only if it leaves less than this share of the error.
 _WORTHWHILE = 0.8
 _PROFILE_STEPS = 5
+_WITHOUT_STATE = ("pipe_diameter_mm", "meter_factor", "molar_mass_g_mol")
 _PARTS = ("well", "pipe", "throttling", "lag")
 
 
@@ -91,6 +93,11 @@ class Explanation(msgspec.Struct, frozen=True, kw_only=True):
     temperature_error: TemperatureEstimate | None
     year: Year | None
     corrections_off: list[str]
+    # With the term of the calorific value, where the input `gross_cv` gives it.
+    energy_budget: list[BudgetLine] = []
+    energy_uncertainty_pct: float | None = None
+    # How the readings were taken, in sentences: the direction, the cell in use, the tap, a calibration.
+    notes: list[str] = []
 
 
 def explain(site: Site, run: str, values: Mapping[str, float], weather: Weather | None = None) -> Explanation:
@@ -102,6 +109,10 @@ def explain(site: Site, run: str, values: Mapping[str, float], weather: Weather 
     flowing = "flow_uncertainty_pct" in results
     given = [name for name, value in values.items() if not math.isnan(value)]
     assumed = {"humidity" if "humidity" in name else name for name in table.assumed_errors(given)}
+
+    energy = None
+    if flowing and budgets.calorific_value and workings.calorific.from_input[0]:
+        energy = budgets.flow.plus(budgets.calorific_value)
 
     temperature = year = None
     if workings.estimate and "flow_error_pct" in results:
@@ -122,6 +133,9 @@ def explain(site: Site, run: str, values: Mapping[str, float], weather: Weather 
         temperature_error=temperature,
         year=year,
         corrections_off=list(table.corrections_off(given)),
+        energy_budget=_lines(energy, assumed) if energy else [],
+        energy_uncertainty_pct=100 * float(energy.combined[0]) if energy else None,
+        notes=list(meter_notes(table, workings)) if flowing else [],
     )
 
 
@@ -158,7 +172,14 @@ def _factors(workings: Workings) -> dict[str, float]:
         "heat_capacity_j_kgk": state.heat_capacity,
         "joule_thomson_k_mpa": 1e6 * state.joule_thomson,
     }
-    if state.water_mass_fraction[0] > 0:
+    if state.pressure[0] > workings.points.value("tap_pressure")[0]:
+        factors["inlet_pressure_kpa"] = state.pressure / 1e3
+    if state.equation_density is not None:
+        factors["equation_density_kg_m3"] = state.equation_density
+    if not np.isfinite(workings.outcome.field("density_kg_m3")[0]):
+        # A mass meter has a flow also where its fluid has no known state.
+        factors = {name: values for name, values in factors.items() if name in _WITHOUT_STATE}
+    elif state.water_mass_fraction[0] > 0:
         factors["dry_density_kg_m3"] = state.dry_density
         factors["water_mass_fraction"] = state.water_mass_fraction
         factors["water_pressure_fraction"] = state.water_pressure_fraction

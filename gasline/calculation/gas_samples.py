@@ -78,6 +78,9 @@ class GasSamples:
         self.fixed["density"] = [gas.standard_density or np.nan for gas in gases]
         self.fixed["gross_cv"] = [gas.gross_cv or np.nan for gas in gases]
         self.fixed["net_cv"] = [gas.net_cv or np.nan for gas in gases]
+        self._may_infer_nitrogen = (self.fixed["equation"] == Equation.SGERG_88) & np.isnan(
+            self._written[:, COLUMN["nitrogen"]]
+        )
         analysed = self._whole & np.isnan(self.fixed["density"])
         self.fixed["fractions"] = np.where(
             analysed[:, None], self._fractions(self._written, np.arange(len(gases))), _inerts(self._written)
@@ -89,6 +92,8 @@ class GasSamples:
         told = np.zeros(len(points), bool)
         for name in names:
             told |= ~np.isnan(points.values[name])
+        if "gross_cv" in points.values:
+            told |= ~np.isnan(points.values["gross_cv"]) & self._may_infer_nitrogen[self.gas_of_run[points.run]]
         where = np.flatnonzero(told)
         run = points.run[where]
         gas = self.gas_of_run[run]
@@ -132,8 +137,13 @@ class GasSamples:
         if len(at := np.flatnonzero((filled_up | partial) & ~samples["is_carbon_dioxide"] & ~off_sum)):
             doubtful[at] = _collapsed(reported[at], np.nan_to_num(self._written[gas[at]]))
         # SGERG-88 would explain any density by more nitrogen, so only the table's own density can show a contradiction.
-        infers_nitrogen = partial & np.isnan(samples["fractions"][:, COLUMN["nitrogen"]]) & (samples["gross_cv"] > 0)
-        doubtful |= infers_nitrogen & (np.abs(density / self.fixed["density"][gas] - 1) > STATED_CV_TOLERANCE)
+        lacks_nitrogen = partial & np.isnan(samples["fractions"][:, COLUMN["nitrogen"]])
+        gross_cv = points.value("gross_cv")[where]
+        from_input = lacks_nitrogen & self._may_infer_nitrogen[gas] & ~np.isnan(gross_cv)
+        from_table = lacks_nitrogen & ~from_input & (samples["gross_cv"] > 0)
+        doubtful |= from_table & (np.abs(density / self.fixed["density"][gas] - 1) > STATED_CV_TOLERANCE)
+        samples["gross_cv"][from_input] = gross_cv[from_input]
+        samples["net_cv"][from_input] = np.nan
         flags |= flag_where(doubtful, Flag.COMPOSITION_RANGE)
         changed = np.flatnonzero(analysed | partial)
         return where[changed], samples.take(changed), flags[changed]

@@ -1,7 +1,7 @@
 """The gas at each operating point: what it is, and its properties in the line."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,8 @@ class GasState:
     # Kelvin above saturation, only for carbon dioxide that is metered as a gas.
     condensation_margin: Array
     flags: Bits
+    # Where a densitometer gives `density`, the one that it replaces. NaN elsewhere, or None without any.
+    equation_density: Array | None = None
 
 
 class Gases:
@@ -161,11 +163,12 @@ class Analysis:
             dry.density[changed] = np.nan
             flags |= flag_where(changed, Flag.NOT_GAS_PHASE)
         density = dry.density + vapour_density
-        return GasState(
+        state = GasState(
             pressure, temperature, density, dry.density, dry.z, dry.isentropic_exponent, dry.viscosity,
             dry.conductivity, dry.heat_capacity, dry.joule_thomson, dry.pressure_exponent, dry.temperature_exponent,
             vapour_density / density, vapour_pressure / pressure, margin, flags,
         )  # fmt: skip
+        return _with_densitometer(state, self._points) if "line_density" in self._points.values else state
 
     def _check_phase(self, pressure: Array, temperature: Array, dry: DryGas) -> tuple[Array, Bits]:
         """The margin above condensing, and the flags, of each point by the phase that its run declares."""
@@ -179,11 +182,27 @@ class Analysis:
         return margin, doubts
 
 
+def _with_densitometer(state: GasState, points: Points) -> GasState:
+    """The densitometer counts as at the pressure tap. From there to the inlet, ρ follows p as the equation says."""
+    measured = points.value("line_density")
+    if "tap_pressure" in points.values:
+        measured = measured * (state.pressure / points.values["tap_pressure"]) ** state.pressure_exponent
+    used = ~np.isnan(measured + state.density)
+    water = state.density - state.dry_density
+    return replace(
+        state,
+        density=np.where(used, measured, state.density),
+        dry_density=np.where(used, measured - water, state.dry_density),
+        water_mass_fraction=np.where(used, water / measured, state.water_mass_fraction),
+        equation_density=np.where(used, state.density, np.nan),
+    )
+
+
 def _water(points: Points, pressure: Array, temperature: Array) -> tuple[Array, Array, Bits]:
     """The partial pressure and the density of the water vapour; zero without a humidity."""
     partial, density, flags = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points), np.uint64)
     relative, absolute = points.value("relative_humidity"), points.value("absolute_humidity")
-    if len(at := np.flatnonzero(~(np.isnan(relative) & np.isnan(absolute)))):
+    if len(at := np.flatnonzero(points.is_wet())):
         saturated = saturated_vapour(pressure[at], temperature[at])
         humidity = np.where(np.isnan(relative[at]), absolute[at] / saturated.density, relative[at])
         # Water beyond saturation is mist, which these formulas do not cover.

@@ -44,6 +44,9 @@ class Points:
     def value(self, name: str) -> Array:
         return self.values[name] if name in self.values else np.full(len(self), np.nan)
 
+    def is_wet(self) -> Mask:
+        return ~(np.isnan(self.value("relative_humidity")) & np.isnan(self.value("absolute_humidity")))
+
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
@@ -80,6 +83,13 @@ class Outcome:
     mass_conversion: Array
     # Where a fallback stands in for an input that this flow uses, unlike a mass meter's pressure or an idle Δp cell.
     on_fallback: Mask
+
+    @staticmethod
+    def empty(points: Points) -> "Outcome":
+        """For no points at all."""
+        numbers, codes = np.empty(0), np.empty(0, dtype=np.uint8)
+        factors = (numbers,) * 6
+        return Outcome({}, codes, codes, points.flags, points.inputs, *factors, np.empty(0, dtype=bool))
 
     def field(self, name: str) -> Array:
         return self.fields[name] if name in self.fields else np.full(len(self.quality), np.nan)

@@ -11,6 +11,7 @@ from gasline.calculation.points import Points
 from gasline.calculation.remedies import Modification, effects
 from gasline.metrology.arrays import Array
 from gasline.metrology.flags import Flag
+from gasline.site.runs import LOW_CELL
 
 HOURS_A_YEAR = 8760.0
 _ROWS_AT_ONCE = 5000
@@ -84,6 +85,8 @@ def _errors(
     size = len(next(iter(rows.values())))
     # One moment's drift of the reading does not go on for a year.
     steady = {name: np.full(size, value) for name, value in values.items() if name != "temperature_rate"}
+    if "differential_pressure" in rows:
+        steady.pop(LOW_CELL, None)
     workings = computer.workings(Points.of_one_run({**steady, **rows}, size))
     outcome = workings.outcome
     errors = np.full((1 + len(changes), size), np.nan)
@@ -91,4 +94,6 @@ def _errors(
     if workings.estimate and changes:
         errors[1:, workings.estimate.rows] = effects(workings, [change.values for change in changes]).flow_error_pct
     standing = (outcome.flags & np.uint64(Flag.NO_FLOW) != 0) & (outcome.field("standard_flow_m3_h") == 0)
-    return np.where(standing, 0.0, outcome.field("corrected_standard_flow_m3_h")), np.where(standing, 0.0, errors)
+    in_reverse = outcome.field("reverse_standard_flow_m3_h") / (1 + errors[0] / 100)
+    true_flow = np.where(workings.flow.reverse, in_reverse, outcome.field("corrected_standard_flow_m3_h"))
+    return np.where(standing, 0.0, true_flow), np.where(standing, 0.0, errors)

@@ -45,6 +45,21 @@ def gas_sensitivities(
     }
 
 
+def densitometer_sensitivities(
+    density_exponent: float | Array, water_mass: Array, absolute_humidity: Mask
+) -> dict[str, Array]:
+    """The same where ρ_wet is measured: qc = (qm/ρc)(1 − f/ρ_wet), in which p, T and K have no part."""
+    to_water = -water_mass / (1 - water_mass)
+    none = np.zeros_like(water_mass)
+    return {
+        **dict.fromkeys(("pressure", "temperature", "compressibility", "vapour_pressure"), none),
+        "line_density": density_exponent - to_water,
+        "standard_density": none - 1,
+        "humidity": to_water,
+        "vapour_density": np.where(absolute_humidity, 0.0, to_water),
+    }
+
+
 def relative_error(stated: Array, reading: Array) -> Array:
     """An instrument's error as a share of its reading. `stated` holds the share of the reading and the fixed part.
 

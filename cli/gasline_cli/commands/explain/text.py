@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 
 from gasline.calculation.explanation import BudgetLine, Explanation, TemperatureEstimate
@@ -31,11 +32,15 @@ def show(explained: Explanation) -> None:
     _quantities(console, "Results", {key: value for key, value in explained.results.items() if key not in _PART_FIELDS})
     if explained.cv_source:
         console.print(f"  The calorific value comes from: {explained.cv_source}.")
+    for note in explained.notes:
+        console.print(Padding(note, (0, 0, 0, 2), expand=False))
     _quantities(console, "Factors", explained.factors)
     if explained.budget:
         _budget(console, "the flow", explained.budget, explained.results["flow_uncertainty_pct"])
     if explained.quantity_budget and explained.quantity_uncertainty_pct:
         _budget(console, "a quantity over time", explained.quantity_budget, explained.quantity_uncertainty_pct)
+    if explained.energy_uncertainty_pct:
+        _budget(console, "the energy flow", explained.energy_budget, explained.energy_uncertainty_pct)
     if explained.temperature_error:
         _temperature(console, explained.temperature_error, explained.results)
     if explained.year:
