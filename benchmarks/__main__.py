@@ -16,6 +16,8 @@ CASES = {
     "scaling": lambda: [pipeline.steady(runs, 10, 30, EIGHT_FIELDS) for runs in (100, 1000)],
     "catch-up": lambda: [pipeline.catch_up(victim) for victim in ("compute", "ingest", "influxd")],
     "opcua": lambda: subprocess.run([sys.executable, "-m", "benchmarks.opcua"], check=True),
+    "modbus": lambda: subprocess.run([sys.executable, "-m", "benchmarks.modbus"], check=True),
+    "thermowell": lambda: subprocess.run([sys.executable, "-m", "benchmarks.thermowell"], check=True),
     "node-red": lambda: [node_red.compare(5000, 1), node_red.compare(10_000, 10)],
     "soak": lambda: pipeline.steady(10_000, 10, 1800, EIGHT_FIELDS),
 }

@@ -21,7 +21,7 @@ class Address(Table):
 
     device: int | None = Field(default=None, ge=0, le=255, strict=True)
     # Every model class already has an attribute called `register`.
-    register_number: int | None = Field(default=None, alias="register", ge=0, le=65535, strict=True)
+    register_number: int | None = Field(default=None, alias="register", ge=0, strict=True)
     # The manuals' 40101. It is held as text, because a coil's begins with a zero.
     reference: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     table: RegisterTable | None = None

@@ -8,16 +8,16 @@ from pydantic import ValidationError
 
 from gasline.errors import InputError
 from gasline.metrology.components import ANALYSIS_COMPONENTS
+from gasline.site.analysis import analysis_problems
 from gasline.site.basis import basis_problems
 from gasline.site.definition import define
 from gasline.site.document import Document, read_document
-from gasline.site.inputs import Input
 from gasline.site.mistakes import describe, dotted
 from gasline.site.modbus import ModbusSourceTable
 from gasline.site.model import Place, Site, no_such
 from gasline.site.mqtt import MqttSourceTable
 from gasline.site.opcua import OpcUaSourceTable
-from gasline.site.sources import SOURCE_KINDS, SourceTable
+from gasline.site.sources import address_problems
 from gasline.site.table import nearest
 
 _MOST_LINES = 50
@@ -84,18 +84,13 @@ def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
         for key, wanted in run.inputs.items():
             if wanted.source in site.sources:
                 place = ("runs", name, "inputs", key)
-                yield from ((place, text) for text in _address_problems(site.sources[wanted.source], wanted))
+                yield from ((place, text) for text in address_problems(site.sources[wanted.source], wanted))
         if live:
             gauge = "pressure" in run.inputs and run.inputs["pressure"].is_gauge
             yield from ((("runs", name, "inputs"), text) for text in site.problems_with(run, run.inputs, gauge=gauge))
-
-
-def _address_problems(source: SourceTable, wanted: Input) -> Iterator[str]:
-    if not isinstance(source, ModbusSourceTable) and (keys := wanted.modbus_keys):
-        title = SOURCE_KINDS[source.type].title
-        yield f"`{keys[0]}` is for Modbus, and this source is {title}; remove it, or name a Modbus source"
-    else:
-        yield from source.problems_with(wanted)
+        if run.analysis:
+            for inside, text in analysis_problems(run.analysis, run.inputs, site.sources):
+                yield ("runs", name, "analysis", *inside), text
 
 
 def _other_bases(tables: dict[str, Any], site: Site) -> Iterator[tuple[Place, str]]:

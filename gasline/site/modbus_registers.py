@@ -101,6 +101,8 @@ def _table_and_start(address: Address, dialect: Dialect) -> tuple[RegisterTable,
     start = address.register_number
     if start is None:
         raise ValueError("a Modbus input needs a `register`, counted from 0, or a manual's `reference`, such as 40101")
+    if start > 65535:
+        raise ValueError(f"the last `register` is 65535; if this is the manual's number, write reference = {start}")
     if dialect == "enron" and (known := enron_range(start)) and ENRON_RANGES[known] is None:
         return address.table or "coil", start
     return address.table or "holding", start
@@ -152,7 +154,7 @@ def _not_a_value(register: int) -> str:
 
 def _order(written: str | None, encoding: Encoding) -> str:
     size = size_of(encoding)
-    order = (written or "ABCD").upper()
+    order = "ABCD" if written is None else written.upper()
     order = _SAME_ORDER[size].get(order, order)
     if order not in ORDERS[size]:
         choices = ", ".join(f'"{choice}"' for choice in ORDERS[size])

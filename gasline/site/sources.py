@@ -51,3 +51,12 @@ if TYPE_CHECKING:
 else:
     _TABLES = reduce(operator.or_, (kind.table for kind in SOURCE_KINDS.values()))
     SourceTable = Annotated[_TABLES, Field(discriminator="type")]
+
+
+def address_problems(source: SourceTable, wanted: Input) -> Iterator[str]:
+    """Why a source of any protocol cannot deliver a value."""
+    if not isinstance(source, ModbusSourceTable) and (keys := wanted.modbus_keys):
+        title = SOURCE_KINDS[source.type].title
+        yield f"`{keys[0]}` is for Modbus, and this source is {title}; remove it, or name a Modbus source"
+    else:
+        yield from source.problems_with(wanted)

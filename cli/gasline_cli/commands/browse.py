@@ -1,4 +1,4 @@
-"""`gasline browse`: what a server or a broker has, as lines to paste into the site file."""
+"""`gasline browse`: what a server, a broker or a device has, as lines to paste into the site file."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
@@ -12,9 +12,7 @@ if TYPE_CHECKING:
 
 
 def browse(
-    address: Annotated[
-        str, typer.Argument(metavar="URL", help="A server's or a broker's address; with --site, a source's name.")
-    ],
+    address: Annotated[str, typer.Argument(metavar="URL", help="A source's address; with --site, its name.")],
     site: Annotated[
         Path | None, typer.Option("--site", metavar="SITE", help="Take the login and the certificates from this file.")
     ] = None,
@@ -26,8 +24,20 @@ def browse(
     topic: Annotated[
         list[str] | None, typer.Option("--topic", metavar="FILTER", help="MQTT: listen to this, not to every topic.")
     ] = None,
+    registers: Annotated[
+        str | None, typer.Option("--registers", metavar="FIRST-LAST", help="Modbus: the addresses to read, from 0.")
+    ] = None,
+    device: Annotated[
+        int | None, typer.Option("--device", metavar="N", min=0, max=255, help="Modbus: the device, if it is not 1.")
+    ] = None,
+    register_table: Annotated[
+        str | None, typer.Option("--table", metavar="TABLE", help="Modbus: holding, input, coil or discrete.")
+    ] = None,
+    dialect: Annotated[
+        str | None, typer.Option("--dialect", metavar="DIALECT", help="Modbus: standard or enron.")
+    ] = None,
 ) -> None:
-    """List a server's variables, or a broker's topics, as lines to paste into the site file."""
+    """List a server's variables, a broker's topics or a device's registers, as lines to paste into the site file."""
     import asyncio
 
     from gasline.site.table import public_url
@@ -37,7 +47,10 @@ def browse(
     from gasline_ingest.supervision import explain
 
     name, table, data_dir = _from_site(address, site) if site else (None, _from_address(address), None)
-    request = ListingRequest(name, data_dir, match, limit, wait, tuple(topic or ()))
+    for_modbus = (registers, device, register_table, dialect)
+    if table.type != "modbus" and any(option is not None for option in for_modbus):
+        raise InputError("--registers, --device, --table and --dialect are for Modbus; narrow this list with --match")
+    request = ListingRequest(name, data_dir, match, limit, wait, tuple(topic or ()), *for_modbus)
     try:
         more = asyncio.run(listing_printer(table.type)(table, request))
     except InputError:

@@ -16,6 +16,11 @@ class ListingRequest:
     limit: int
     wait: float
     topics: tuple[str, ...]
+    # For Modbus: the addresses to read, such as "100-139", and whose they are.
+    registers: str | None = None
+    device: int | None = None
+    table: str | None = None
+    dialect: str | None = None
 
 
 def print_lines(lines: Iterable[str]) -> None:

@@ -1,0 +1,53 @@
+"""From a reply's bytes to numbers."""
+
+import math
+import struct
+from dataclasses import dataclass
+from functools import cache
+from operator import itemgetter
+
+from gasline.site.address import Encoding
+from gasline.site.modbus_registers import Location
+
+_FORMATS: dict[Encoding, struct.Struct] = {
+    "int16": struct.Struct(">h"),
+    "uint16": struct.Struct(">H"),
+    "int32": struct.Struct(">i"),
+    "uint32": struct.Struct(">I"),
+    "int64": struct.Struct(">q"),
+    "uint64": struct.Struct(">Q"),
+    "float32": struct.Struct(">f"),
+    "float64": struct.Struct(">d"),
+}
+# From here on a float32 holds only even numbers, and adding one to it changes nothing.
+_LAST_WHOLE_FLOAT32 = 2.0**24
+
+
+@cache
+def _most_significant_first(order: str) -> "itemgetter[tuple[int, ...]]":
+    return itemgetter(*(order.index(letter) for letter in sorted(order)))
+
+
+def number_at(location: Location, data: bytes, start: int) -> float:
+    """A value out of the data of a read that began at the address `start`. An integer stays one."""
+    offset = location.start - start
+    if location.encoding is None:
+        return data[offset // 8] >> offset % 8 & 1
+    wire = data[offset * location.width : offset * location.width + len(location.order)]
+    number: float = _FORMATS[location.encoding].unpack(bytes(_most_significant_first(location.order)(wire)))[0]
+    return number if location.bit is None else int(number) >> location.bit & 1
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    """What one channel wants of a device."""
+
+    channel: int
+    location: Location
+    is_counter: bool = False
+
+    def coarse_step(self, number: float) -> int | None:
+        """The smallest step of a float counter that has grown too large to count single units."""
+        if self.is_counter and self.location.encoding == "float32" and number >= _LAST_WHOLE_FLOAT32:
+            return 1 << math.frexp(number)[1] - 24
+        return None
