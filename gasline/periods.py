@@ -34,6 +34,16 @@ class Calendar:
         period = self.gas_day(today)
         return period if moment >= period.start else self.gas_day(today - timedelta(1))
 
+    def date_of(self, moment: int) -> date:
+        """The date on which the gas day of that moment starts."""
+        return to_datetime(self.day_of(moment).start, self.zone).date()
+
+    def dates(self, start: int, end: int) -> list[date]:
+        """The dates of the gas days that overlap the time from `start` up to `end`."""
+        first = self.date_of(start)
+        count = (self.date_of(end - 1) - first).days + 1 if start < end else 0
+        return [first + timedelta(days) for days in range(count)]
+
     def hour_of(self, moment: int) -> Period:
         # Counted from the start of the gas day, so that hours tile it even where clocks change by half an hour.
         day = self.day_of(moment)

@@ -139,6 +139,12 @@ class Bus:
         info = await self._patiently(f"looking at {stream}", lambda: self.jetstream.stream_info(stream))
         return max(0.0, info.state.bytes / (info.config.max_bytes or -1))
 
+    async def last_sequence(self, subject: str) -> int:
+        """The sequence number that the subject's stream has given last."""
+        stream = stream_of(subject)
+        info = await self._patiently(f"looking at {stream}", lambda: self.jetstream.stream_info(stream))
+        return info.state.last_seq
+
     async def subjects(self, pattern: str) -> list[str]:
         """The subjects that match and hold a message."""
         look = partial(self.jetstream.stream_info, stream_of(pattern), subjects_filter=pattern)

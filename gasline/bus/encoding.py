@@ -11,7 +11,7 @@ from gasline.errors import GaslineError
 from gasline.metrology.arrays import Array
 
 # Raise it when an older gasline would misread the data. A new key with a default needs no new version.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The most that is ever sent, below a server's default of 1 MiB. `Bus.max_message` is what the present server takes.
 MAX_MESSAGE = 900_000

@@ -153,3 +153,17 @@ async def stored(bus: Bus, subject: str, after: int = 0) -> AsyncIterator[Delive
         while feed.pending != 0:
             for delivery in await feed.take(0):
                 yield delivery
+
+
+async def stored_until(bus: Bus, subject: str, until: int, after: int = 0) -> AsyncIterator[Delivery]:
+    """Every message of a subject up to a sequence number that the stream has given.
+
+    A cluster may serve a feed from a server that is a moment behind, so the leader is asked where the subject ends.
+    """
+    while (last := await bus.last(subject)) and after < min(last.sequence, until):
+        async for delivery in stored(bus, subject, after):
+            after = delivery.sequence
+            if after <= until:
+                yield delivery
+        if after >= last.sequence:
+            return

@@ -27,10 +27,22 @@ _FORWARD_FIELDS = (
     "actual_volume_m3", "unconverted_volume_m3",
 )  # fmt: skip
 REVERSE_FIELDS = ("reverse_standard_volume_m3", "reverse_mass_kg", "reverse_energy_mj")
+# Only a record that the journal has changed has these parts. The four of a quantity add up to it.
+MEASURED_PARTS = {"measured_volume_m3": "standard_volume_m3", "measured_energy_mj": "energy_mj"}
+_PART_FIELDS = (
+    *MEASURED_PARTS, "adjustment_volume_m3", "adjustment_energy_mj",
+    "estimated_volume_m3", "estimated_energy_mj", "imported_volume_m3", "imported_energy_mj",
+)  # fmt: skip
+_JOURNAL_TIME_FIELDS = ("adjusted_s", "estimated_s", "imported_s", "approximate_s")
 # These add up over the runs of a station.
-QUANTITY_FIELDS = (*_FORWARD_FIELDS, *REVERSE_FIELDS)
+QUANTITY_FIELDS = (*_FORWARD_FIELDS, *REVERSE_FIELDS, *_PART_FIELDS)
 TIME_FIELDS = ("flow_time_s", "missing_s", "fallback_s", "uncertain_s", "uncorrected_s", "no_energy_s")
-SUMMED_FIELDS = (*QUANTITY_FIELDS, *TIME_FIELDS, "spread_s")
+SECONDS_FIELDS = (*TIME_FIELDS, "spread_s", *_JOURNAL_TIME_FIELDS)
+SUMMED_FIELDS = (*QUANTITY_FIELDS, *SECONDS_FIELDS)
+# A record with any of these is not good.
+DOUBT_FIELDS = (
+    "missing_s", "fallback_s", "uncertain_s", "unconverted_volume_m3", "estimated_s", "imported_s", "approximate_s",
+)  # fmt: skip
 FIRST_RECORD_FIELDS = (
     *_FORWARD_FIELDS, *TIME_FIELDS,
     "flow_integral", "average_differential_pressure_kpa", "average_pressure_kpa", "average_temperature_c",
@@ -38,10 +50,12 @@ FIRST_RECORD_FIELDS = (
 )  # fmt: skip
 BASE_FIELDS = ("base_temperature_c", "base_pressure_kpa", "combustion_temperature_c")
 # Columns never move, so in a table these come after all else. A new field goes at the end of them.
-ADDED_RECORD_FIELDS = ("spread_s", *BASE_FIELDS, *REVERSE_FIELDS)
+ADDED_RECORD_FIELDS = ("spread_s", *BASE_FIELDS, *REVERSE_FIELDS, *_PART_FIELDS, *_JOURNAL_TIME_FIELDS)
 RECORD_FIELDS = (*FIRST_RECORD_FIELDS, *ADDED_RECORD_FIELDS)
 # Among the columns of `Records`: each row's own times, where some row does not begin or end with the period.
 ROW_START, ROW_END = "row_start", "row_end"
+# Also among them: the seconds whose gas a counter has brought, which may include missing time.
+COUNTED = "counted_s"
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -68,8 +82,7 @@ class Record(msgspec.Struct, frozen=True):
     def quality(self) -> str:
         if "standard_volume_m3" not in self.fields:
             return "bad"
-        doubts = ("missing_s", "fallback_s", "uncertain_s", "unconverted_volume_m3")
-        return "uncertain" if any(self.fields.get(name) for name in doubts) else "good"
+        return "uncertain" if any(self.fields.get(name) for name in DOUBT_FIELDS) else "good"
 
 
 class Records(msgspec.Struct):
@@ -97,6 +110,21 @@ class Records(msgspec.Struct):
 
 def records_subject(kind: RecordKind, start: int) -> str:
     return f"gasline.records.{kind}.{start // _DAY}.{start // SECOND}"
+
+
+def journal_subject(number: int | Literal["*"]) -> str:
+    """Each entry of the journal of adjustments has a subject of its own, in the stream of the records."""
+    return f"gasline.records.journal.{number}"
+
+
+def piece_subject(name: str) -> str:
+    return f"gasline.records.piece.{name}"
+
+
+def period_start(subject: str) -> int | None:
+    """The start of the period whose records a subject of the records stream holds. None for the journal's."""
+    words = subject.split(".")
+    return int(words[-1]) * SECOND if words[2] in ("hourly", "daily") else None
 
 
 def totals_subject(kind: RecordKind | Literal["*"], partition: int | str = "*", piece: int | str = "*") -> str:
@@ -129,7 +157,7 @@ async def periods_of(bus: Bus, calendar: Calendar, day: date) -> tuple[list[Peri
 
 
 async def read_records(bus: Bus, period: Period) -> list[Record]:
-    """Every revision of every run's record for a closed period, oldest first."""
+    """Every revision of every run's measured record for a closed period, oldest first. The journal is not applied."""
     found = {}
     async for delivery in stored(bus, records_subject(period.kind, period.start)):
         found.update({(one.run, one.start, one.revision): one for one in decode(delivery.data, Records)})
@@ -137,7 +165,7 @@ async def read_records(bus: Bus, period: Period) -> list[Record]:
 
 
 async def read_open_records(bus: Bus, kind: RecordKind) -> list[Record]:
-    """The open hour, the open gas day or the running total of every run, as of the last checkpoint."""
+    """The open hour, the open gas day or the running total of every run, as measured at the last checkpoint."""
     return [record async for found in stored(bus, totals_subject(kind)) for record in decode(found.data, Records)]
 
 
@@ -172,8 +200,8 @@ def _summed(group: list[Record]) -> Record:
     fields = {name: record.fields[name] for record in group for name in BASE_FIELDS if name in record.fields}
     for name in SUMMED_FIELDS:
         if any(name in record.fields for record in group):
-            # A run without a correction counts as measured.
-            measured = name.removeprefix("corrected_")
+            # A run without a correction, or without a change by the journal, counts as measured.
+            measured = MEASURED_PARTS.get(name, name.removeprefix("corrected_"))
             values = [record.fields.get(name, record.fields.get(measured, 0.0)) for record in group]
             fields[name] = math.fsum(values) if name in QUANTITY_FIELDS else max(values)
     flowing = [record.fields for record in group if record.fields.get("standard_volume_m3")]

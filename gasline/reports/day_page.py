@@ -25,6 +25,13 @@ _FIGURES = (
 )
 _SUMMARY_FIGURES = _FIGURES[:6]
 _DOUBTS = {
+    "adjusted_s": "s adjusted",
+    "adjustment_volume_m3": "m³ by adjustment",
+    "estimated_s": "s estimated",
+    "estimated_volume_m3": "m³ estimated",
+    "imported_s": "s from a device's archive",
+    "imported_volume_m3": "m³ from a device's archive",
+    "approximate_s": "s approximate",
     "spread_s": "s estimated from a longer counter step",
     "missing_s": "s missing",
     "fallback_s": "s on fallback",
@@ -34,6 +41,7 @@ _DOUBTS = {
 # These matter only where the quantity that they qualify is shown.
 _GAPS = {"no_energy_s": ("energy_mj", "s without energy"), "uncorrected_s": ("mismetered_volume_m3", "s uncorrected")}
 _STATUS = {"open": "open", "partial": "a run has no record", "superseded": "superseded"}
+_NAMED_RUNS = 5
 
 Figure = tuple[str, str, str, int, int]
 _DayParts = list[tuple[int, str]]
@@ -63,11 +71,13 @@ def _day(day: GasDay, site_name: str) -> str:
         '<p class="banner">This gas day is still open. Its figures are not final.</p>' * day.is_open,
         "<h2>The day</h2>",
         _summary(day, sheets, day_parts),
-        '<p class="note">Volumes are at base conditions, as measured; U is their expanded uncertainty. '
+        '<p class="note">Volumes are at base conditions, as measured unless a remark says otherwise; '
+        "U is their expanded uncertainty. "
         "* An estimate of what the temperature error does. It never replaces the measured figure. "
         "Averages are over flow time. The CSV form has every field, unrounded.</p>",
         "<h2>Changes and events</h2>",
         _events(day),
+        _adjustments(day),
         *(_sheet(day, name, entries, day_parts) for name, entries in sheets),
     ]
     return "\n".join(filter(None, parts))
@@ -174,12 +184,30 @@ def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
 def _events(day: GasDay) -> str:
     if not day.events:
         return "<p>None in this gas day.</p>"
+    rows = [
+        (_moment(day, event.time), event.kind, event.place, event.old or "–", event.new or "–", event.version)
+        for event in day.events
+    ]
+    return _text_table(("Time", "Kind", "Place", "Old", "New", "Version"), rows)
+
+
+def _adjustments(day: GasDay) -> str:
     rows = []
-    for event in day.events:
-        cells = (_moment(day, event.time), event.kind, event.place, event.old or "–", event.new or "–", event.version)
-        rows.append("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>")
-    head = "".join(f"<th>{name}</th>" for name in ("Time", "Kind", "Place", "Old", "New", "Version"))
-    return f'<table class="events">\n<thead><tr>{head}</tr></thead>\n<tbody>\n' + "\n".join(rows) + "\n</tbody></table>"
+    for entry in day.adjustments:
+        what = f"of entry {entry.withdraws}" if entry.withdraws else entry.description
+        span = f"{_moment(day, entry.start)} to {_moment(day, entry.end)}"
+        runs = ", ".join(entry.runs) if len(entry.runs) <= _NAMED_RUNS else f"{len(entry.runs)} runs"
+        rows.append(
+            (str(entry.number), _moment(day, entry.time), entry.who, f"{entry.kind} {what}", runs, span, entry.reason)
+        )
+    heads = ("Entry", "Made", "By", "What", "Runs", "For", "Reason")
+    return "<h2>Adjustments</h2>\n" + _text_table(heads, rows) if rows else ""
+
+
+def _text_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    head = "".join(f"<th>{name}</th>" for name in heads)
+    body = "\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    return f'<table class="events">\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody></table>'
 
 
 def _number(value: float, places: int) -> str:

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from gasline.bus.connection import Bus
+from gasline.adjustments.entries import Entry as JournalEntry
+from gasline.adjustments.issued import IssuedRecords
 from gasline.bus.embedded import visit
 from gasline.bus.events import Event, read_events
-from gasline.bus.records import Record, latest_revisions, periods_of, read_open_records, read_records, station_records
+from gasline.bus.records import Record, latest_revisions, station_records
 from gasline.clock import iso, now
 from gasline.errors import InputError
 from gasline.periods import Calendar, Period
@@ -50,6 +51,8 @@ class GasDay:
     # By station: its sums, then each run. Within those the hours, then the day; the latest revision last.
     entries: Sequence[Entry]
     events: Sequence[Event]
+    # The entries of the journal that concern it, with their withdrawals.
+    adjustments: Sequence[JournalEntry] = ()
 
     @property
     def is_open(self) -> bool:
@@ -77,17 +80,14 @@ class GasDay:
 
 async def fetch_days(site: Site, calendar: Calendar, days: Sequence[date], selection: Selection) -> list[GasDay]:
     async with visit(site) as bus:
-        return [await _fetch_day(bus, site, calendar, day, selection) for day in days]
+        issued = await IssuedRecords.open(bus, calendar, runs=selection.runs, stations=selection.stations)
+        return [await _fetch_day(issued, site, day, selection) for day in days]
 
 
-async def _fetch_day(bus: Bus, site: Site, calendar: Calendar, day: date, selection: Selection) -> GasDay:
-    hours, days = await periods_of(bus, calendar, day)
-    period = Period("daily", days[0].start, days[-1].end)
-    # The open ones first: a period that closes meanwhile is then seen twice, and not missed.
-    running = [*await read_open_records(bus, "hourly"), *await read_open_records(bus, "daily")]
-    records = _chosen((record for record in running if period.start <= record.start < period.end), selection)
-    for each in (*hours, *days):
-        records += _chosen(await read_records(bus, each), selection)
+async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Selection) -> GasDay:
+    found, bus, calendar = await issued.day(day), issued.journal.bus, issued.calendar
+    hours, days, period = found.hours, found.days, found.period
+    records = _chosen([*found.superseded, *found.hourly, *found.daily], selection)
     events = await read_events(bus, period.start, period.end)
     _check_names(site, selection, records)
     if not records:
@@ -99,7 +99,8 @@ async def _fetch_day(bus: Bus, site: Site, calendar: Calendar, day: date, select
     if selection.runs or selection.stations:
         runs = {record.run for record in records if record.run}
         events = [event for event in events if _concerns(event, runs)]
-    return GasDay(day, calendar.zone, period, hours, entries, events)
+    journal = [entry for each in found.entries for entry in (each.entry, each.withdrawal) if entry]
+    return GasDay(day, calendar.zone, period, hours, entries, events, sorted(journal, key=lambda entry: entry.number))
 
 
 def arrange(records: Sequence[Record], periods: Sequence[Period] = ()) -> list[Entry]:

@@ -1,7 +1,8 @@
 """Taking back the cycles that a wrong clock has closed in the future.
 
 The present hour stays closed, since late readings revise it like any other. Every later hour is taken out of the gas
-day and the running total. Where the history no longer holds those hours, the sums begin anew.
+day and the running total. Where the history no longer holds those hours, the sums begin anew. The journal of
+adjustments stays whole.
 """
 
 from dataclasses import dataclass
@@ -9,12 +10,13 @@ from dataclasses import dataclass
 import msgspec
 
 from gasline import __version__, clock
+from gasline.adjustments.totals import forget_saved_totals
 from gasline.bus.checkpoints import Checkpoint, read_checkpoint
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
 from gasline.bus.events import Event
 from gasline.bus.readings import NO_READINGS, Readings
-from gasline.bus.records import records_subject
+from gasline.bus.records import period_start, records_subject
 from gasline.bus.results import Results
 from gasline.bus.streams import ALL_RECORDS, EVENTS, results_subject
 from gasline.periods import Calendar, PeriodKind
@@ -66,7 +68,7 @@ async def plan_rewind(bus: Bus, site: Site, now: int) -> Rewind | None:
     withdrawn = [
         subject
         for subject in await bus.subjects(ALL_RECORDS)
-        if subject in reopened or int(subject.rpartition(".")[2]) * clock.SECOND >= resume
+        if subject in reopened or (period_start(subject) or 0) >= resume
     ]
     for partition, saved in ahead.items():
         saved.engine = await _state_at(saved.engine, stores[partition], resume, ledgers[partition], recent[partition])
@@ -79,6 +81,7 @@ async def rewind(bus: Bus, plan: Rewind, now: int) -> None:
     text = f"cycles from {clock.iso(plan.resume)} on are taken back, with the records of {len(plan.withdrawn)} periods"
     event = Event(now, "software", "rewind", f"closed until {clock.iso(plan.closed)}", text, __version__)
     await bus.publish(EVENTS, encode([event]))
+    await forget_saved_totals(bus, {} if plan.keeps_sums else dict.fromkeys(plan.partitions, plan.resume))
     for subject in plan.withdrawn:
         if last := await bus.last(subject):
             await bus.trim(subject, before=last.sequence + 1)

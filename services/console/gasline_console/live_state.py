@@ -6,6 +6,7 @@ import nats.errors
 from nats.js.api import StreamState
 
 from gasline import clock
+from gasline.adjustments.journal import Journal
 from gasline.bus.alarms import Alarm, follow_alarms
 from gasline.bus.feed import Feed
 from gasline.bus.health import INTERVAL, Health, HealthBoard
@@ -24,6 +25,8 @@ class LiveState:
     def __init__(self, service: Service, board: HealthBoard) -> None:
         self.service, self.fleet = service, FleetStatus(service.site)
         self.alarms: list[Alarm] = []
+        # As it was last read, so that a request reads only the entries that are new.
+        self.journal = Journal(service.bus)
         self._board, self._alarms_read = board, False
 
     @property

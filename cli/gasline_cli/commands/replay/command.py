@@ -16,6 +16,11 @@ _CYCLE = typer.Option(metavar="TIME", help='Compute on the live grid, such as "1
 _RECORDS = typer.Option("--records", help="Give the hourly records instead of the results.")
 _DAILY = typer.Option("--daily", help="Give the gas days' records instead of the results.")
 _WRITE = typer.Option("--write", help="Store in the site's InfluxDB instead of printing.")
+_INCONSISTENT = (
+    "only InfluxDB's {} of this run have changed. Its {}, the stations' sums, the totals, `gasline report` and the "
+    "console keep their figures and may now contradict them, and the next revision overwrites them. To change the "
+    "records everywhere, use `gasline import` or `gasline adjust`"
+)
 
 
 @reads_table(times=True)
@@ -54,6 +59,7 @@ def replay(
             issued = output.of_kind("daily" if daily else "hourly", engine.records(), archive, bar)
             if write:
                 output.store(site, issued, seconds, bar)
+                bar.note(_INCONSISTENT.format(*(("days", "hours") if daily else ("hours", "days"))))
             else:
                 output.print_records(issued, site.settings.zone)
         else:

@@ -1,7 +1,8 @@
-"""The measurements that tell what happened: alarms, events, and the pipeline's health."""
+"""The measurements that tell what happened: alarms, events, adjustments, and the pipeline's health."""
 
 from collections.abc import Iterable, Iterator
 
+from gasline.adjustments.entries import Entry
 from gasline.bus.alarms import JournalEntry
 from gasline.bus.events import Event
 from gasline.bus.health import Health
@@ -38,6 +39,19 @@ def alarm_line(entry: JournalEntry) -> bytes:
 def event_line(event: Event) -> bytes:
     fields = {"old": event.old, "new": event.new, "version": event.version}
     return line("event", {"kind": event.kind, "place": event.place}, fields, event.time)
+
+
+def entry_line(entry: Entry) -> bytes:
+    fields = {
+        "who": entry.who,
+        "reason": entry.reason,
+        "description": entry.description or None,
+        "runs": ", ".join(entry.runs),
+        "start_ms": entry.start // 1000,
+        "end_ms": entry.end // 1000,
+        "withdraws": entry.withdraws or None,
+    }
+    return line("adjustment", {"kind": entry.kind, "number": str(entry.number)}, fields, entry.time)
 
 
 def health_lines(board: Iterable[Health], time: int) -> Iterator[bytes]:

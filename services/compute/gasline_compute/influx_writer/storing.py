@@ -6,13 +6,15 @@ from functools import partial
 from itertools import islice
 
 from gasline import clock
+from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.journal import Journal
+from gasline.adjustments.totals import issued_totals
 from gasline.bus.alarms import decode_journal
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
 from gasline.bus.events import Event
-from gasline.bus.feed import Delivery, Feed, stored
+from gasline.bus.feed import Delivery, Feed
 from gasline.bus.health import INTERVAL, watch_health
-from gasline.bus.records import Record, Records, totals_subject
 from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, results_subject
 from gasline.bus.unreadable import readable
@@ -20,11 +22,13 @@ from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.flow import due, flow_lines, latest_rows
+from gasline_compute.influx_writer.issued_records import record_changes
 from gasline_compute.influx_writer.journals import alarm_line, event_line, health_lines
 from gasline_compute.influx_writer.position import Position, read_position
-from gasline_compute.influx_writer.records import period_change, totals_lines
+from gasline_compute.influx_writer.records import totals_lines
 from gasline_compute.influx_writer.retry import RetryingWriter
 from gasline_compute.influx_writer.superseded import replacing, superseded
+from gasline_compute.journal_keeping import keep_totals_saved, telling_of_damage
 
 _Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[WriteBatch]]
 
@@ -48,15 +52,12 @@ async def stored_position(bus: Bus, partition: int) -> int:
 async def store_records(service: Service) -> None:
     """Store records, totals, alarms, events and health, for ever. `Conflict` may come in an exception group."""
     async with asyncio.TaskGroup() as group:
-        group.create_task(_relay(service, ALL_RECORDS, "influxdb.records", partial(_records, service.bus)))
+        group.create_task(_relay(service, ALL_RECORDS, "influxdb.records", _Records(service).changes))
         group.create_task(_relay(service, ALARM_JOURNAL, "influxdb.alarms", partial(_alarms, service.bus)))
         group.create_task(_relay(service, EVENTS, "influxdb.events", partial(_events, service.bus)))
         group.create_task(_sample_totals(service))
+        group.create_task(keep_totals_saved(service))
         group.create_task(_sample_health(service))
-
-
-def _read_records(data: bytes) -> Records:
-    return decode(data, Records)
 
 
 def _results_key(partition: int) -> str:
@@ -92,25 +93,19 @@ async def _results(service: Service, deliveries: Sequence[Delivery], table: Infl
         yield WriteBatch(flow_lines(results[start : start + _ROWS_AT_ONCE], table, cycle))
 
 
-async def _records(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
-    periods: dict[str, list[Delivery]] = {}
-    for delivery in deliveries:
-        periods.setdefault(delivery.subject, []).append(delivery)
-    for subject, messages in periods.items():
-        if new := [record for batch in readable(bus, messages, _read_records) for record in batch]:
-            yield period_change(new, await _known_records(bus, subject, new))
+class _Records:
+    def __init__(self, service: Service) -> None:
+        self._service, self._journal = service, Journal(service.bus)
 
-
-async def _known_records(bus: Bus, subject: str, new: Sequence[Record]) -> list[Record]:
-    """Every revision in a period, of the runs that share a station with the new records or once did."""
-    batches = readable(bus, [found async for found in stored(bus, subject)], _read_records)
-    places = {place for batch in batches for place in zip(batch.runs, batch.stations, strict=True)}
-    runs = {record.run for record in new}
-    stations: set[str] = set()
-    while more := {station for run, station in places if run in runs} - stations:
-        stations |= more
-        runs |= {run for run, station in places if station in more}
-    return [record for batch in batches if not runs.isdisjoint(batch.runs) for record in batch if record.run in runs]
+    async def changes(self, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
+        """A damaged entry holds the records back until it is withdrawn, as they would pass for good without it."""
+        while True:
+            self._journal = await self._journal.renewed()
+            with telling_of_damage(self._service.bus, "writing records to InfluxDB"):
+                async for change in record_changes(self._journal, self._service.site.settings.calendar, deliveries):
+                    yield change
+                return
+            await asyncio.sleep(_IDLE_AFTER)
 
 
 async def _alarms(bus: Bus, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
@@ -132,17 +127,20 @@ async def _ticks(every: float) -> AsyncIterator[None]:
 
 
 async def _sample_totals(service: Service) -> None:
-    position = 0
+    bus, position, journal = service.bus, 0, Journal(service.bus)
     async with RetryingWriter(service) as writer:
         async for _ in _ticks(_TOTALS_EVERY):
             await writer.table()
-            for found in [found async for found in stored(service.bus, totals_subject("total"), position)]:
-                totals = (record for batch in readable(service.bus, [found], _read_records) for record in batch)
+            with telling_of_damage(bus, "writing totals to InfluxDB"):
+                calendar = service.site.settings.calendar
+                records = await IssuedRecords.open(bus, calendar, known=journal, leaves_out_damaged=True)
+                journal, table = records.journal, await issued_totals(records)
+                totals = iter(table[table.sequence > position])
                 # Spread out, because all at once they would make a cycle late every minute.
                 while lines := totals_lines(islice(totals, _TOTALS_AT_ONCE)):
                     await writer.deliver(WriteBatch(lines), clock.now())
                     await asyncio.sleep(0.2 * len(lines) / _TOTALS_AT_ONCE)
-                position = found.sequence
+                position = int(table.sequence.max(initial=position))
             writer.rest()
 
 
