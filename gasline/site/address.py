@@ -36,6 +36,12 @@ class Address(Table):
         object.__setattr__(self, "__dict__", values)
 
     @property
+    def place_in_source(self) -> tuple[object, ...]:
+        """Equal for two inputs that name the same value of a source."""
+        on_modbus = (self.device or 1, self.table or "holding", self.register_number, self.reference, self.bit)
+        return (self.node, self.topic, self.path, self.element, *on_modbus)
+
+    @property
     def modbus_keys(self) -> list[str]:
         """Those that are given, as the site file spells them."""
         return [name.removesuffix("_number") for name in _MODBUS_FIELDS if name in self.model_fields_set]

@@ -22,6 +22,16 @@ ENRON_RANGES: dict[range, Encoding | None] = {
     range(7000, 9000): "float32",
 }
 _REFERENCE_TABLES: dict[str, RegisterTable] = {"0": "coil", "1": "discrete", "3": "input", "4": "holding"}
+STRUCT_FORMATS: dict[Encoding, str] = {
+    "int16": ">h",
+    "uint16": ">H",
+    "int32": ">i",
+    "uint32": ">I",
+    "int64": ">q",
+    "uint64": ">Q",
+    "float32": ">f",
+    "float64": ">d",
+}
 # By size in bytes. "A" is the most significant byte, and the letters stand in the order of the wire.
 ORDERS = {
     size: tuple("".join("ABCDEFGH"[place ^ swap] for place in range(size)) for swap in range(size))

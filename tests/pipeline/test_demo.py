@@ -23,6 +23,8 @@ def test_the_demo_shows_every_station_and_raises_an_alarm(tmp_path):
 
     assert abs(runs["city-gate-lagged"]["flow_error_pct"]) < 0.1 < 0.3 < runs["city-gate"]["flow_error_pct"]
     assert (runs["boiler-house"]["cv_source"], runs["border-import"]["cv_source"]) == ("hot-wire", "live-composition")
+    # 400 m3/h at about 7 bar, through Modbus.
+    assert 2000 < runs["brickworks"]["standard_flow_m3_h"] < 4000
     assert "InfluxDB at" in demo.output()
     assert not [child for child in children if child.is_running()]
     assert "Traceback" not in demo.output() + (tmp_path / "demo/demo.log").read_text()

@@ -27,6 +27,7 @@ def init(
     print(
         f"Wrote {path}. Put your station's figures and addresses in it, then:\n"
         "  gasline browse opc.tcp://HOST:4840   (or mqtt://HOST:1883) prints inputs to paste\n"
+        "  gasline browse tcp://HOST:502 --registers 0-99   does so for Modbus\n"
         f"  gasline check {name} --connect\n"
         f"  gasline run {name}",
         file=sys.stderr,

@@ -1,1 +1,1 @@
-"""Simulated metering stations that speak real OPC UA and MQTT."""
+"""Simulated metering stations that speak real OPC UA, MQTT and Modbus."""

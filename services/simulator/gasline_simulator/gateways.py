@@ -1,7 +1,8 @@
-"""The stations' PLC and MQTT gateway. Each serves the inputs that the site file expects of it, in their units."""
+"""The stations' PLC, MQTT gateway and corrector. Each serves what the site file expects of it, in those units."""
 
 import asyncio
 import json
+import struct
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from typing import Any
@@ -11,23 +12,30 @@ from asyncua import ua
 from asyncua.server.server import Server
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
+from pymodbus.server import ModbusTcpServer
+from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gasline import clock
 from gasline.site import Site
 from gasline.site.inputs import Input
+from gasline.site.modbus_registers import DEFAULT_DEVICE, STRUCT_FORMATS, locate
 from gasline.site.opcua import NodeAddress
 from gasline_simulator.stations import Stations, Values
+
+# The corrector's holding registers, and the function by which pymodbus knows that table.
+_REGISTERS, _HOLDING = 200, 3
 
 
 async def simulate(site: Site) -> None:
     """Serve the stations until cancelled. The site's MQTT broker may come up later."""
     stations = Stations(site)
-    async with _plc(site, "plc") as write:
+    async with _plc(site, "plc") as write, _corrector(site, "corrector") as store:
         with _mqtt_gateway(site, "field") as publish:
             while True:
                 time = clock.now() // clock.SECOND * clock.SECOND
                 values = stations.read(time / clock.SECOND)
                 await write(values, time)
+                await store(values)
                 publish(values, time)
                 await asyncio.sleep((time + clock.SECOND - clock.now()) / clock.SECOND + 0.01)
 
@@ -62,6 +70,32 @@ async def _plc(site: Site, source: str) -> AsyncIterator[Callable[[Values, int],
 
     async with server:
         yield write
+
+
+@asynccontextmanager
+async def _corrector(site: Site, source: str) -> AsyncIterator[Callable[[Values], Coroutine[Any, Any, None]]]:
+    address = urlsplit(site.sources[source].url)
+    device = SimDevice(DEFAULT_DEVICE, [SimData(0, count=_REGISTERS, values=0, datatype=DataType.REGISTERS)])
+    server = ModbusTcpServer(device, address=(address.hostname or "", address.port or 502))
+
+    async def store(values: Values) -> None:
+        for run, given in _inputs_of(site, source):
+            location, number = locate(given, "standard"), _as_sent(values[run], given)
+            assert location.encoding
+            plain = struct.pack(
+                STRUCT_FORMATS[location.encoding], number if "float" in location.encoding else round(number)
+            )
+            wire = bytes(plain[ord(letter) - ord("A")] for letter in location.order)
+            registers = [register for (register,) in struct.iter_unpack(">H", wire)]
+            await server.async_setValues(location.device, _HOLDING, location.start, registers)
+        # Only now, because registers that are still zero would be read as values.
+        if not server.is_active():
+            await server.serve_forever(background=True)
+
+    try:
+        yield store
+    finally:
+        server.close()
 
 
 @contextmanager

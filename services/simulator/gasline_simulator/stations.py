@@ -21,18 +21,20 @@ _OPERATING_POINTS = {
     "test-rig": (0.6e6, 293.15, 0.0),
     "hospital": (0.4e6, 281.15, 0.0),
     "bakery": (0.3e6, 283.15, 0.0),
+    "brickworks": (0.7e6, 279.15, 0.0),
     "boiler-house": (0.5e6, 283.15, 200.0),
 }
 _VOLUME_FLOW = 120 / 3600
+_TURBINE_FLOW = 400 / 3600
 _ANALYSIS_TIME = 180
 
 Values = dict[str, dict[str, float]]
 
 
-def site_text(*, console: int, opcua: int, mqtt: int) -> str:
+def site_text(*, console: int, opcua: int, mqtt: int, modbus: int) -> str:
     """The site file of the simulated stations, on these loopback ports."""
     template = Template(files(__package__).joinpath("site.toml").read_text("utf-8"))
-    return template.substitute(console=console, opcua=opcua, mqtt=mqtt)
+    return template.substitute(console=console, opcua=opcua, mqtt=mqtt, modbus=modbus)
 
 
 class Stations:
@@ -42,6 +44,7 @@ class Stations:
         self._heater, self._wire = Heater(well.time_constant), HeatedWire(site, "border-import", wire)
         self._noise = random.Random(seed).gauss
         self._counter, self._time = 9998.0, 0.0
+        self._turbine_counter = 52_000.0
 
     def read(self, time: float) -> Values:
         """By run and input, in SI units and with absolute pressure. Times must rise."""
@@ -55,6 +58,8 @@ class Stations:
         values["wellhead"]["relative_humidity"] = 0.85 + 0.08 * wave(time, 900)
         values["hospital"]["actual_flow"] = _VOLUME_FLOW * load(time) * self._noise(1, 0.002)
         values["bakery"]["volume_counter"] = self._counter
+        self._turbine_counter = (self._turbine_counter + _TURBINE_FLOW * load(time) * seconds) % 1_000_000
+        values["brickworks"]["volume_counter"] = self._turbine_counter
         boiler = values["boiler-house"]
         boiler["wire_current"] = 0.49
         boiler["wire_resistance"] = self._wire.resistance(boiler, supply(time))

@@ -30,7 +30,7 @@ async def run_demo(folder: Path, port: int, reloads: asyncio.Event) -> None:
         output = {"stdout": log, "stderr": log}
 
         console, broker = free_port(port), free_port()
-        text = site_text(console=console, opcua=free_port(), mqtt=broker)
+        text = site_text(console=console, opcua=free_port(), mqtt=broker, modbus=free_port())
         await stack.enter_async_context(Supervised("broker", _broker(folder, broker), **output).running())
         if influxd := await _influxd():
             influx = free_port()

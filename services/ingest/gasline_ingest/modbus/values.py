@@ -6,19 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from operator import itemgetter
 
-from gasline.site.address import Encoding
-from gasline.site.modbus_registers import Location
+from gasline.site.modbus_registers import STRUCT_FORMATS, Location
 
-_FORMATS: dict[Encoding, struct.Struct] = {
-    "int16": struct.Struct(">h"),
-    "uint16": struct.Struct(">H"),
-    "int32": struct.Struct(">i"),
-    "uint32": struct.Struct(">I"),
-    "int64": struct.Struct(">q"),
-    "uint64": struct.Struct(">Q"),
-    "float32": struct.Struct(">f"),
-    "float64": struct.Struct(">d"),
-}
 # From here on a float32 holds only even numbers, and adding one to it changes nothing.
 _LAST_WHOLE_FLOAT32 = 2.0**24
 
@@ -34,7 +23,8 @@ def number_at(location: Location, data: bytes, start: int) -> float:
     if location.encoding is None:
         return data[offset // 8] >> offset % 8 & 1
     wire = data[offset * location.width : offset * location.width + len(location.order)]
-    number: float = _FORMATS[location.encoding].unpack(bytes(_most_significant_first(location.order)(wire)))[0]
+    plain = bytes(_most_significant_first(location.order)(wire))
+    number: float = struct.unpack(STRUCT_FORMATS[location.encoding], plain)[0]
     return number if location.bit is None else int(number) >> location.bit & 1
 
 
