@@ -33,7 +33,7 @@ from gasline_compute.reading_store import Expired, Page, ReadingStore
 from gasline_compute.records.ledger import Ledger, LedgerState, new_ledger
 from gasline_compute.records.period_sums import PeriodSums
 from gasline_compute.records.quantities import Sums
-from gasline_compute.sampling.series import Series, find, merged
+from gasline_compute.sampling.series import Series, merged
 
 # Further behind than this, runs without any reading are passed over: days of empty cycles would tell nobody anything.
 _LONG_AGO = 5 * BLOCK
@@ -257,7 +257,7 @@ class Engine:
             await self._book(calculator, periods, difference, int(results.time[0]))
             yield results
         if present:
-            self._take_in(revision.news)
+            self._take_in(revision.news_for_open_cycles(self.closed))
             return
         if len(revision.news):
             periods[0].blocks.setdefault(block, []).append(await self._store.put(revision.news.encode()))
@@ -283,21 +283,22 @@ class Engine:
         too_old = late.time < self.closed - self._late_window
         self._give_up(late[too_old])
         late = late[~too_old]
-        self._late.note_arrival(list(self._times_by_run(late[late.time < self._state.block])), self._now)
+        self._late.note_arrival(self._run_names(late[late.time < self._state.block]), self._now)
         blocks = self._versions.blocks_of(late.time)
         for block in np.unique(blocks).tolist():
             self._late.add(block, late[blocks == block])
 
     def _give_up(self, readings: Readings) -> None:
-        for run, times in self._times_by_run(readings).items():
-            note_too_late(self._state.too_late, run, times, self.closed)
-
-    def _times_by_run(self, readings: Readings) -> dict[str, list[int]]:
-        sampler, found = self.calculator.sampler, defaultdict(list)
+        sampler, times = self.calculator.sampler, defaultdict(list)
         own = sampler.own(readings)
-        for run, time in zip(sampler.run_of[find(sampler.keys, own.key)].tolist(), own.time.tolist(), strict=True):
-            found[self.calculator.runs[run]].append(time)
-        return found
+        for run, time in zip(sampler.runs_of(own).tolist(), own.time.tolist(), strict=True):
+            times[run].append(time)
+        for run, its_times in times.items():
+            note_too_late(self._state.too_late, self.calculator.runs[run], its_times, self.closed)
+
+    def _run_names(self, readings: Readings) -> list[str]:
+        calculator = self.calculator
+        return [calculator.runs[run] for run in np.unique(calculator.sampler.runs_of(readings)).tolist()]
 
     async def settle(self, now: int) -> tuple[EngineState, list[Records], list[Event]]:
         """The state to save, and what to publish once it is saved."""

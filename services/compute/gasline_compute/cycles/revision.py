@@ -27,7 +27,7 @@ class Revision:
     def __init__(self, calculator: Calculator, known: Readings, late: Readings) -> None:
         self._calculator, sampler = calculator, calculator.sampler
         late = merged(sampler.own(late))
-        run = sampler.run_of[find(sampler.keys, late.key)]
+        run = sampler.runs_of(late)
         self._since = np.full(len(calculator.runs), np.iinfo(np.int64).max)
         np.minimum.at(self._since, run, late.time)
         self._runs = np.unique(run)
@@ -73,7 +73,19 @@ class Revision:
         """What the next block must be told, because it began with other readings than it would have now."""
         sampler = self._calculator.sampler
         new, old = (sampler.carried(series, closed, end - 1) for series in (self._new, self._old))
-        return sampler.reaching(differing(new, old), end)
+        return sampler.reaching(differing(merged(new, self._replacing(Series(old))), old), end)
+
+    def news_for_open_cycles(self, closed: int) -> Readings:
+        """A reading that replaces another can give an older one its say again, though that was no longer carried."""
+        if not len(self._replacing(self._old)):
+            return self.news
+        return merged(self._calculator.sampler.carried(self._new, closed), self.news)
+
+    def _replacing(self, known: Series) -> Readings:
+        """The news that has the key and the time of one of these readings."""
+        rows = known.latest(find(known.keys, self.news.key), self.news.time)
+        news = self.news[rows >= 0]
+        return news[known.readings.time[rows[rows >= 0]] == news.time]
 
 
 def may_lack_fields(results: Results) -> Mask:

@@ -1,8 +1,10 @@
-"""What each reading of one volume counter counts: through roll-overs, restarts and wrong readings.
+"""What each reading of one counter counts: through roll-overs, restarts and wrong readings.
 
 A counter's total is its true advance. A reading that leaves the counter's course may be a restart or a wrong reading,
 and only later ones can tell. So counting goes on from it, and the reading before it is remembered. If the counter comes
 back to its course, what was counted meanwhile is replaced by the advance since that reading.
+
+Amounts are in the counter's own unit, m³ or kg.
 """
 
 import math
@@ -11,22 +13,24 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gasline.clock import SECOND
+from gasline_compute.sampling.counter_kinds import CounterKind
 
 # For this many changes of its value, a counter can still come back to an earlier course.
 MEMORY = 16
 # A counter may advance by a whole pulse between two readings that are close together.
 SHORTEST_STEP_TIME = 60.0
-# Where the meter states no `max_flow`: m³/s above the largest meters made, and what counts as a sudden leap.
+# Where the meter states no `max_flow`: m³/s above the largest meters made, and what counts as a sudden leap. The rate
+# and the pulse are multiplied by the `scale` of the counter's kind.
 TOP_RATE = 30.0
 LEAP, LARGEST_PULSE = 100.0, 10.0
 
 
 class Step(NamedTuple):
-    # The m³ to add to the total. It is negative where it takes back what wrong readings added.
-    volume: float
+    # What to add to the total. It is negative where it takes back what wrong readings added.
+    advance: float
     # The time since which that gas has flowed.
     since: int
-    # In m³/s since then, or NaN.
+    # Per second since then, or NaN.
     rate: float
     doubtful: bool
 
@@ -34,7 +38,7 @@ class Step(NamedTuple):
 class _Reading(NamedTuple):
     time: int
     value: float
-    # Up to and with this reading: the m³ counted, and the changes of value.
+    # Up to and with this reading: the amount counted, and the changes of value.
     total: float
     changes: int
     # The last rate that is known, and the last one above zero. NaN if there is none.
@@ -52,10 +56,10 @@ class _Departure:
 
 
 class CounterSteps:
-    """`rollover` (m³) and `top_rate` (m³/s) are NaN where the site file states none."""
+    """`rollover` and `top_rate` (per second) are NaN where the site file states none."""
 
-    def __init__(self, time: int, value: float, rollover: float, top_rate: float) -> None:
-        self._rollover, self._stated_top = rollover, top_rate
+    def __init__(self, time: int, value: float, rollover: float, top_rate: float, kind: CounterKind) -> None:
+        self._rollover, self._stated_top, self._kind = rollover, top_rate, kind
         self._last = self._counted_from = _Reading(time, value, 0.0, 0, math.nan, math.nan)
         self._departures: list[_Departure] = []
         # The readings before and after each of the latest rises that were counted.
@@ -78,18 +82,19 @@ class CounterSteps:
             or self._leaves_its_course(time, value)
         )
         rate = last.rate if math.isnan(step.rate) else step.rate
-        self._last = _Reading(time, value, last.total + step.volume, changes, rate, rate or last.moving_rate)
+        self._last = _Reading(time, value, last.total + step.advance, changes, rate, rate or last.moving_rate)
         if value != last.value:
             self._jumped = math.isnan(step.rate)
-            if step.volume > 0:
+            if step.advance > 0:
                 self._rises.append((self._counted_from, self._last))
         return step
 
     def _stands(self, value: float) -> Step | None:
         if value != self._last.value:
             return None
-        # A counter that stands at zero, or where it jumped to, has more likely lost its value than its flow.
-        return Step(0.0, self._last.time, 0.0, doubtful=self._jumped or value == 0)
+        # A counter that stands at zero, or where it jumped to, has more likely lost its value than its flow. But a
+        # reverse counter stands at zero for as long as no gas has ever flowed back.
+        return Step(0.0, self._last.time, 0.0, doubtful=self._jumped or (value == 0 and not self._kind.reverse))
 
     def _comes_back(self, time: int, value: float) -> Step | None:
         """The readings since a departure were wrong, or a sudden leap was true."""
@@ -159,11 +164,11 @@ class CounterSteps:
         return Step(whole - (self._last.total - start.total), start.time, whole / _seconds(start, time), doubtful=True)
 
     def _advance(self, start: _Reading, time: int, value: float) -> float | None:
-        """The m³ from an earlier reading to this one, or None if the meter cannot have made them."""
+        """The amount from an earlier reading to this one, or None if the meter cannot have made it."""
         seconds, advance = _seconds(start, time), value - start.value
         if advance < 0 and self._rolls_over(start, advance + self._rollover, seconds):
             advance += self._rollover
-        top_rate = TOP_RATE if math.isnan(self._stated_top) else self._stated_top
+        top_rate = TOP_RATE * self._kind.scale if math.isnan(self._stated_top) else self._stated_top
         return advance if 0 <= advance <= top_rate * max(seconds, SHORTEST_STEP_TIME) else None
 
     def _rolls_over(self, start: _Reading, through_zero: float, seconds: float) -> bool:
@@ -174,7 +179,8 @@ class CounterSteps:
 
     def _is_sudden(self, step: float, time: int) -> bool:
         expected = self._last.moving_rate * _seconds(self._last, time)
-        return math.isnan(self._stated_top) and expected > 0 and step > max(LEAP * expected, LARGEST_PULSE)
+        leap = max(LEAP * expected, LARGEST_PULSE * self._kind.scale)
+        return math.isnan(self._stated_top) and expected > 0 and step > leap
 
     def _forget(self, before: int) -> None:
         self._departures = [one for one in self._departures if one.reading.changes >= before]
@@ -189,5 +195,5 @@ def _seconds(start: _Reading, time: int) -> float:
 
 
 def _expected(start: _Reading, time: int) -> float:
-    """The m³ from a reading up to a time, at the rate that was known then."""
+    """The amount from a reading up to a time, at the rate that was known then."""
     return 0.0 if math.isnan(start.rate) else start.rate * _seconds(start, time)

@@ -1,4 +1,4 @@
-"""The volume and the rate that volume counters give at each cycle. `counter_steps` judges the single readings."""
+"""The advance and the rate that counters give at each cycle. `counter_steps` judges the single readings."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.metrology.flags import Flag, flag_where
+from gasline_compute.sampling.counter_kinds import CounterKind
 from gasline_compute.sampling.counter_steps import LARGEST_PULSE, LEAP, SHORTEST_STEP_TIME, TOP_RATE, CounterSteps
 from gasline_compute.sampling.series import Series
 
@@ -15,9 +16,10 @@ from gasline_compute.sampling.series import Series
 class Counters:
     """By point: the counter's channel in the series, and its settings."""
 
+    kind: CounterKind
     channel: Integers
     rollover: Array
-    # In m³/s, or NaN. No true step is faster.
+    # Per second, or NaN. No true step is faster.
     top_rate: Array
     window: Integers
     lifetime: Integers
@@ -27,14 +29,14 @@ class Counters:
 class Counted:
     """By point: what the readings since the cycle before have brought."""
 
-    volume: Array
-    # In m³/s: that of the last step, or the mean over the counter's window.
+    advance: Array
+    # Per second: that of the last step, or the mean over the counter's window.
     rate: Array
     flags: Bits
     # The times of the last reading before these, and of the last of them. They are equal if none came.
     start: Integers
     end: Integers
-    # Since when the volume has flowed. It is before `start` where wrong readings lay in between.
+    # Since when the advance has flowed. It is before `start` where wrong readings lay in between.
     since: Integers
     doubtful: Mask
     # Whether one of them ended a silence of more than the input's lifetime.
@@ -45,7 +47,7 @@ class Counted:
 class _Steps:
     """The fields of `Step`, for each row of a series."""
 
-    volume: Array
+    advance: Array
     since: Integers
     rate: Array
     doubtful: Mask
@@ -84,7 +86,7 @@ def counted(series: Series, counters: Counters, previous: Integers, time: Intege
     reset = after(shown_before, steps.doubtful) > 0
     start = np.where(is_new, times[counted_before], time)
     return Counted(
-        volume=after(counted_before, steps.volume),
+        advance=after(counted_before, steps.advance),
         rate=rate,
         flags=flag_where(reset, Flag.COUNTER_RESET) | flag_where(gap, Flag.COUNTER_GAP),
         start=start,
@@ -97,28 +99,29 @@ def counted(series: Series, counters: Counters, previous: Integers, time: Intege
 
 def _steps(series: Series, counters: Counters) -> _Steps:
     """Counters that only stand or rise as usual are worked as arrays, and the others one reading at a time."""
-    times, values = series.readings.time, series.readings.value
+    times, values, kind = series.readings.time, series.readings.value, counters.kind
     rollover, stated_top = np.full((2, len(series.keys) + 1), np.nan)
     rollover[counters.channel], stated_top[counters.channel] = counters.rollover, counters.top_rate
     is_first = np.zeros(len(times), bool)
     is_first[series.starts] = True
 
     since = np.where(is_first, times, np.roll(times, 1))
-    volume = np.where(is_first, 0.0, values - np.roll(values, 1))
+    advance = np.where(is_first, 0.0, values - np.roll(values, 1))
     seconds = np.where(is_first, np.nan, (times - since) / SECOND)
-    steps = _Steps(volume, since, volume / seconds, ~is_first & (volume == 0) & (values == 0))
+    stands_at_zero = ~is_first & (advance == 0) & (values == 0)
+    steps = _Steps(advance, since, advance / seconds, stands_at_zero & (not kind.reverse))
 
     top_rate = np.repeat(stated_top[:-1], series.counts)
-    last_moving = np.maximum.accumulate(np.where(is_first | (volume > 0), np.arange(len(times)), 0))
+    last_moving = np.maximum.accumulate(np.where(is_first | (advance > 0), np.arange(len(times)), 0))
     expected = np.roll(steps.rate[last_moving], 1) * seconds
-    too_fast = volume > np.nan_to_num(top_rate, nan=TOP_RATE) * np.maximum(seconds, SHORTEST_STEP_TIME)
-    sudden = np.isnan(top_rate) & (expected > 0) & (volume > np.maximum(LEAP * expected, LARGEST_PULSE))
-    unusual = np.logical_or.reduceat((volume < 0) | too_fast | sudden, series.starts)
+    too_fast = advance > np.nan_to_num(top_rate, nan=TOP_RATE * kind.scale) * np.maximum(seconds, SHORTEST_STEP_TIME)
+    sudden = np.isnan(top_rate) & (expected > 0) & (advance > np.maximum(LEAP * expected, LARGEST_PULSE * kind.scale))
+    unusual = np.logical_or.reduceat((advance < 0) | too_fast | sudden, series.starts)
 
     for channel in np.intersect1d(np.flatnonzero(unusual), counters.channel).tolist():
         start, end = series.starts[channel], series.starts[channel] + series.counts[channel]
-        judge = CounterSteps(int(times[start]), float(values[start]), rollover[channel], stated_top[channel])
+        judge = CounterSteps(int(times[start]), float(values[start]), rollover[channel], stated_top[channel], kind)
         rows = slice(start + 1, end)
         judged = map(judge.take, times[rows].tolist(), values[rows].tolist())
-        steps.volume[rows], steps.since[rows], steps.rate[rows], steps.doubtful[rows] = zip(*judged, strict=True)
+        steps.advance[rows], steps.since[rows], steps.rate[rows], steps.doubtful[rows] = zip(*judged, strict=True)
     return steps

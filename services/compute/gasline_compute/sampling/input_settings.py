@@ -11,6 +11,7 @@ from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site.inputs import Input
 from gasline.site.runs import Run
+from gasline_compute.sampling.counter_kinds import COUNTER_KINDS
 from gasline_compute.sampling.series import Series, find
 
 
@@ -37,7 +38,8 @@ class InputColumns:
         self.key = np.full(len(runs), -1)
         self.lifetime, self.window = np.zeros((2, len(runs)), np.int64)
         self.constant, self.fallback, self.rollover, self.top_rate = np.full((4, len(runs)), np.nan)
-        self.gauge, self.last_good, self.has_means = np.zeros((3, len(runs)), bool)
+        self.switch_down, self.switch_up = np.full((2, len(runs)), np.nan)
+        self.gauge, self.last_good, self.has_means, self.counts = np.zeros((4, len(runs)), bool)
         for row, (run_name, run) in enumerate(runs.items()):
             if (setting := settings_by_run[row].get(name)) is None:
                 continue
@@ -52,7 +54,10 @@ class InputColumns:
             if name == "temperature" and run.thermowell:
                 self.window[row] = microseconds(run.thermowell.lag_window)
                 self.has_means[row] = run.thermowell.model == "full"
-            if name == "volume_counter":
+            if name == "low_differential_pressure":
+                self.switch_down[row], self.switch_up[row] = run.cell_switch_points or (math.nan, math.nan)
+            if name in COUNTER_KINDS and COUNTER_KINDS[name].counts_for(run.meter):
+                self.counts[row] = True
                 self.window[row] = microseconds((given and given.rate_window) or 0)
                 self.rollover[row] = (given and given.rollover) or math.nan
                 self.top_rate[row] = 3 * (getattr(run.meter, "max_flow", None) or math.nan)

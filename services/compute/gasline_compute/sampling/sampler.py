@@ -1,6 +1,6 @@
 """From readings to operating points: the value of each input at the time of each cycle."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from gasline.calculation.points import Points
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import ON_FALLBACK, InputState, all_good, input_column
 from gasline.site.runs import Run
-from gasline_compute.sampling.counters import Counted, Counters, counted
+from gasline_compute.sampling.counter_values import CounterValues
 from gasline_compute.sampling.input_settings import InputColumns, InputSettings
 from gasline_compute.sampling.series import Series, find
+from gasline_compute.sampling.stacked_cells import CellChoices
 from gasline_compute.sampling.temperature_means import MEAN_KEYS, MEANS_WINDOW, at_marks, temperature_means
 from gasline_compute.sampling.temperature_rate import temperature_rate
 
@@ -26,23 +27,25 @@ class Sampler:
         self._inputs = inputs = {name: InputColumns(name, runs, settings_by_run) for name in names}
         self._count, self._index = len(runs), {name: index for index, name in enumerate(runs)}
 
-        def by_channel(columns: list[Integers] | list[Mask]) -> Integers:
-            return np.concatenate([np.empty(0, np.int64), *columns])
-
-        keys = by_channel([columns.key for columns in inputs.values()])
+        keys = np.concatenate([np.empty(0, np.int64), *(columns.key for columns in inputs.values())])
         order = np.argsort(keys)[np.count_nonzero(keys < 0) :]
+
+        def by_channel(setting: Callable[[InputColumns], Integers | Mask]) -> Integers:
+            return np.concatenate([np.empty(0, np.int64), *map(setting, inputs.values())], dtype=np.int64)[order]
+
         # The live channels, in order of key.
         self.keys = keys[order]
         self.run_of = np.tile(np.arange(len(runs)), len(names))[order]
-        self.lifetime = by_channel([columns.lifetime for columns in inputs.values()])[order]
-        self._window = by_channel([columns.window for columns in inputs.values()])[order]
-        self._is_counter = np.repeat(np.array(names) == "volume_counter", len(runs))[order]
-        self._has_means = by_channel([columns.has_means for columns in inputs.values()])[order] > 0
+        self.lifetime = by_channel(lambda columns: columns.lifetime)
+        self._window = by_channel(lambda columns: columns.window)
+        self._is_counter = by_channel(lambda columns: columns.counts) > 0
+        self._has_means = by_channel(lambda columns: columns.has_means) > 0
         self._has_fallback = np.zeros(len(runs), bool)
         for columns in inputs.values():
             self._has_fallback |= columns.has_fallback
         # How long after its time a reading can still change a result.
         lasting = np.isin(self.run_of, self.run_of[self._is_counter]) | self._has_fallback[self.run_of]
+        lasting |= by_channel(lambda columns: ~np.isnan(columns.switch_down)) > 0
         looks_back = np.maximum(self._window, self._has_means * MEANS_WINDOW)
         self._reach = np.where(lasting, _FOR_EVER, self.lifetime + looks_back)
 
@@ -53,6 +56,8 @@ class Sampler:
         until, more = closed if idle_until is None else idle_until, []
         if self._has_means.any():
             more.append(at_marks(series, np.append(self._has_means, False)[channel], until))
+        if cells := self._inputs.get("low_differential_pressure"):
+            more.append(CellChoices(series, cells).in_force(until))
         edge = np.where(is_counter, closed, until)
         return series.kept(edge - np.append(self._window, 0)[channel], is_counter, more)
 
@@ -63,6 +68,11 @@ class Sampler:
     def foreign(self, readings: Readings) -> Readings:
         """Only the readings of inputs that these runs do not have."""
         return readings[find(self.keys, readings.key) < 0]
+
+    def runs_of(self, readings: Readings) -> Integers:
+        """The run of each of the readings that are `own`."""
+        channel = find(self.keys, readings.key)
+        return self.run_of[channel[channel >= 0]]
 
     def of_runs(self, readings: Readings, runs: Iterable[str]) -> Mask:
         wanted = np.isin(self.run_of, [self._index[name] for name in runs if name in self._index])
@@ -92,9 +102,10 @@ class Sampler:
         states: dict[int, Integers] = {}
         gauge, flags = np.zeros(len(run), bool), np.zeros(len(run), np.uint64)
         heard = self._heard(series, run, time) if self._has_fallback.any() else None
-        count = self._count_volume(series.usable, run, time, previous)
+        counters = self._counters(series, run, time, previous)
         for name, columns in self._inputs.items():
-            values[name], state, is_gauge = _sample_input(series, columns, run, time, heard, count)
+            outage = counters.outage_start(name) if counters else None
+            values[name], state, is_gauge = _sample_input(series, columns, run, time, heard, outage)
             if name == "pressure":
                 gauge = is_gauge
             # The components of an analysis share one state: the worst, on fallback if any is.
@@ -111,29 +122,26 @@ class Sampler:
             values |= self._means(series, run, time, states[input_column("temperature")])
         if "temperature" in values and self._inputs["temperature"].window.any():
             values["temperature_rate"] = self._rate(series.usable, run, time, states[input_column("temperature")])
-        if count is not None:
-            flags, rate = count.flags, np.where(np.isnan(values["volume_counter"]), np.nan, count.rate)
-            values["counted_volume"] = np.where(self._inputs["volume_counter"].key[run] >= 0, count.volume, np.nan)
-            is_new = count.end > count.start
-            span = {"start": count.start, "end": count.end, "since": count.since, "doubtful": count.doubtful}
-            values |= {f"counted_{name}": np.where(is_new, column, np.nan) for name, column in span.items()}
-            measured = values.get("actual_flow", rate)
-            values["actual_flow"] = np.where(np.isnan(measured), rate, measured)
-            _mark_missing(states, "actual_flow", ~np.isnan(values["volume_counter"]) & np.isnan(values["actual_flow"]))
+        if cells := self._inputs.get("low_differential_pressure"):
+            values["on_low_cell"] = CellChoices(series, cells).on_low_cell(run, time)
+        if counters:
+            flags = counters.flags()
+            for name, (rate, lacking) in counters.rates(values).items():
+                measured = values.get(name, rate)
+                values[name] = np.where(np.isnan(measured), rate, measured)
+                _mark_missing(states, name, lacking & np.isnan(measured))
+            values |= counters.advances()
 
         inputs = all_good(len(run))
         for column, state in states.items():
             inputs[:, column] = state
         return Points(run, values, inputs, flags)
 
-    def _count_volume(self, usable: Series, run: Integers, time: Integers, previous: Integers) -> Counted | None:
-        if (columns := self._inputs.get("volume_counter")) is None:
+    def _counters(self, series: Series, run: Integers, time: Integers, previous: Integers) -> CounterValues | None:
+        if not self._is_counter.any():
             return None
-        channel = columns.channels(usable)[run]
-        counters = Counters(
-            channel, columns.rollover[run], columns.top_rate[run], columns.window[run], columns.lifetime[run]
-        )
-        return counted(usable, counters, previous, time)
+        rows = series.rows_of(find(self.keys[self._is_counter], series.keys) >= 0)
+        return CounterValues(Series(series.readings[rows]).usable, self._inputs, run, previous, time)
 
     def _heard(self, series: Series, run: Integers, time: Integers) -> Mask:
         """A run that has never sent a reading gets no fallback: nothing says that it flows at all."""
@@ -159,7 +167,7 @@ class Sampler:
 
 
 def _sample_input(
-    series: Series, columns: InputColumns, run: Integers, time: Integers, heard: Mask | None, count: Counted | None
+    series: Series, columns: InputColumns, run: Integers, time: Integers, heard: Mask | None, outage: Array | None
 ) -> tuple[Array, Integers, Mask]:
     """The value, the state, and whether the value is a gauge pressure."""
     live, value, gauge = columns.key[run] >= 0, columns.constant[run], columns.gauge[run]
@@ -180,10 +188,10 @@ def _sample_input(
         np.copyto(value, columns.fallback[run], where=failed & heard)
         rows = series.usable.latest(columns.channels(series.usable)[run], time)
         take(series.usable, rows, failed & columns.last_good[run] & (rows >= 0))
-    if count is not None and (waiting := failed & count.resumed & np.isnan(value)).any():
+    if outage is not None and (waiting := failed & ~np.isnan(outage) & np.isnan(value)).any():
         # A counter can be back from an outage a moment before the other inputs. Their values from its start stand in.
         rows = series.usable.latest(columns.channels(series.usable)[run], time)
-        was_fresh = series.usable.readings.time[rows] + columns.lifetime[run] > count.start
+        was_fresh = series.usable.readings.time[rows] + columns.lifetime[run] > outage
         take(series.usable, rows, waiting & (rows >= 0) & was_fresh)
     state[failed & ~np.isnan(value)] |= ON_FALLBACK
     return value, state, gauge

@@ -75,6 +75,12 @@ class Series:
     def has_value(self) -> Mask:
         return self.readings.usable
 
+    def rows_of(self, channels: Mask) -> Integers:
+        return np.flatnonzero(np.repeat(channels, self.counts))
+
+    def channel_of(self, rows: Integers) -> Integers:
+        return np.repeat(np.arange(len(self.keys)), self.counts)[rows]
+
     def latest(self, channel: Integers, time: Integers) -> Integers:
         """The row of each channel's latest reading at or before each time. `channel` indexes `keys`, or is -1."""
         if not len(self.keys) or not time.size:

@@ -42,7 +42,7 @@ def temperature_means(series: Series, channel: Integers, time: Integers, lifetim
 
 def at_marks(series: Series, wanted: Mask, time: int) -> Integers:
     """The rows that the means after a time can need, of the `wanted` channels, besides those after that time."""
-    rows = np.flatnonzero(np.repeat(wanted, series.counts))
+    rows = series.rows_of(wanted)
     marks_before = np.searchsorted(_marks(np.array(time)), series.readings.time[rows])
     # A channel's last reading is kept in any case.
     return rows[np.flatnonzero(marks_before[1:] > marks_before[:-1])]

@@ -1,0 +1,94 @@
+"""What the counters of some runs add to their operating points: advances, rates and flags."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasline.metrology.arrays import Array, Bits, Integers, Mask
+from gasline_compute.sampling.counter_kinds import COUNTER_KINDS, FORWARD_SPAN, REVERSE_SPAN
+from gasline_compute.sampling.counters import Counted, Counters, counted
+from gasline_compute.sampling.input_settings import InputColumns
+from gasline_compute.sampling.series import Series, find
+
+
+@dataclass(frozen=True, slots=True)
+class _Count:
+    # The points whose run has this counter, and what it brought at each of them.
+    rows: Integers
+    counted: Counted
+
+
+class CounterValues:
+    """For one set of points. `series` holds the usable readings of the counters."""
+
+    def __init__(
+        self, series: Series, inputs: Mapping[str, InputColumns], run: Integers, previous: Integers, time: Integers
+    ) -> None:
+        self._size, self._counts = len(run), dict[str, _Count]()
+        for name in filter(inputs.__contains__, COUNTER_KINDS):
+            columns = inputs[name]
+            rows = np.flatnonzero(columns.counts[run])
+            own = run[rows]
+            counters = Counters(
+                kind=COUNTER_KINDS[name],
+                channel=find(series.keys, columns.key[own]),
+                rollover=columns.rollover[own],
+                top_rate=columns.top_rate[own],
+                window=columns.window[own],
+                lifetime=columns.lifetime[own],
+            )
+            self._counts[name] = _Count(rows, counted(series, counters, previous[rows], time[rows]))
+
+    def flags(self) -> Bits:
+        flags = np.zeros(self._size, np.uint64)
+        for count in self._counts.values():
+            flags[count.rows] |= count.counted.flags
+        return flags
+
+    def outage_start(self, name: str) -> Array:
+        """Where a counter is just back from an outage: when that began, and otherwise NaN.
+
+        It is asked for the input `name`, whose old value may then stand in. No counter does so for another.
+        """
+        start = np.full(self._size, np.nan)
+        for counter, count in self._counts.items():
+            if counter == name or name not in COUNTER_KINDS:
+                rows, resumed = count.rows[count.counted.resumed], count.counted.resumed
+                start[rows] = np.fmin(start[rows], count.counted.start[resumed])
+        return start
+
+    def advances(self) -> dict[str, Array]:
+        """With the times in which they flowed."""
+        values: dict[str, Array] = {}
+        for name, count in self._counts.items():
+            kind, brought = COUNTER_KINDS[name], count.counted
+            values[kind.advance] = np.full(self._size, np.nan)
+            values[kind.advance][count.rows] = brought.advance
+            is_new = brought.end > brought.start
+            span = brought.start, brought.end, brought.since, brought.doubtful
+            for key, column in zip(REVERSE_SPAN if kind.reverse else FORWARD_SPAN, span, strict=True):
+                values.setdefault(key, np.full(self._size, np.nan))[count.rows[is_new]] = column[is_new]
+        return values
+
+    def rates(self, sampled: Mapping[str, Array]) -> dict[str, tuple[Array, Mask]]:
+        """By key: the rate, and where the counters all have a reading and yet give none.
+
+        Of two counters, the faster gives the rate. That one stands is no sign of a standstill while the other fails.
+        """
+        found = {}
+        for key in dict.fromkeys(COUNTER_KINDS[name].rate for name in self._counts):
+            forward, reverse = np.zeros((2, self._size))
+            has_counter, failed = np.zeros((2, self._size), bool)
+            for name, count in self._counts.items():
+                if COUNTER_KINDS[name].rate == key:
+                    unread = np.isnan(sampled[name][count.rows])
+                    own = reverse if COUNTER_KINDS[name].reverse else forward
+                    own[count.rows] = np.where(unread, np.nan, count.counted.rate)
+                    has_counter[count.rows] = True
+                    failed[count.rows] |= unread
+            fastest = np.fmax(forward, reverse)
+            known = has_counter & ((fastest > 0) | ~np.isnan(forward + reverse))
+            rate = np.where(known, np.where(fastest == forward, forward, -reverse), np.nan)
+            found[key] = rate, has_counter & ~failed & ~known
+        return found
