@@ -4,7 +4,6 @@ A run has one row in a period. It gets a further one where its station, its kind
 so that the past stays where it was measured and a record never mixes two kinds of m³.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +13,11 @@ import numpy as np
 from gasline.bus.records import ROW_END, ROW_START, RecordKind, Records
 from gasline.metrology.arrays import Array, Integers
 from gasline_compute.reading_store import Page
-from gasline_compute.records.quantities import Sums, record_fields
+from gasline_compute.records.fields import record_fields
+from gasline_compute.records.quantities import Sums
 
 # The base temperature in K and pressure in Pa, and the combustion temperature in K.
 Base = tuple[float, float, float]
-
-_RUNS_PER_MESSAGE = 2000
-_NAME_BYTES_PER_MESSAGE = 400_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -88,7 +85,7 @@ class PeriodSums(msgspec.Struct, dict=True):
         self.rows_of(labels, time)
 
     def base_at(self, time: int) -> Base | None:
-        return self.bases.get(max((since for since in self.bases if since <= time), default=min(self.bases, default=0)))
+        return self.bases.get(self._base_since(time))
 
     def add(self, labels: RunLabels, sums: Sums, time: int, *, revising: bool = False) -> None:
         rows, touched = self.rows_of(labels, time), np.zeros(len(labels.runs), bool)
@@ -122,11 +119,11 @@ class PeriodSums(msgspec.Struct, dict=True):
         rows, self.changed = sorted(self.changed), set()
         for row in rows:
             self.revisions[row] += 1
-        return list(self._records(rows, self.end, now, closed=True))
+        return self._records(rows, self.end, now, closed=True)
 
     def so_far(self, until: int, now: int) -> list[Records]:
         """The records of a period that is still open."""
-        return list(self._records(list(range(len(self.runs))), until, now, closed=False))
+        return self._records(list(range(len(self.runs))), until, now, closed=False)
 
     def _rows_at(self, time: int) -> dict[str, int]:
         # A run's rows are in order of time, so the first that has not ended is the one.
@@ -134,7 +131,8 @@ class PeriodSums(msgspec.Struct, dict=True):
         return {run: row for row, run in rows if time < self.ends.get(row, time + 1)}
 
     def _base_since(self, time: int) -> int:
-        return max([self.start, *(since for since in self.bases if since <= time)])
+        """Since when the base of a time holds. The first base also holds for any earlier time."""
+        return max((since for since in self.bases if since <= time), default=min(self.bases, default=self.start))
 
     def _add_row(self, labels: RunLabels, number: int, start: int) -> int:
         row = len(self.runs)
@@ -154,29 +152,28 @@ class PeriodSums(msgspec.Struct, dict=True):
         column[list(times)] = list(times.values())
         return column
 
-    def _records(self, rows: list[int], end: int, now: int, *, closed: bool) -> Iterator[Records]:
+    def _records(self, rows: list[int], end: int, now: int, *, closed: bool) -> list[Records]:
+        """One batch, or none without rows."""
+        if not rows:
+            return []
         starts, ends = self._by_row(self.starts, self.start), self._by_row(self.ends, end)
         fields = record_fields(self.sums, len(self.runs), (ends - starts) / 1000, closed=closed)
         if self.bases:
-            since, bases = zip(*sorted(self.bases.items()), strict=True)
-            base = np.array(bases)[np.maximum(np.searchsorted(since, starts, side="right") - 1, 0)]
+            times, of_row = np.unique(starts, return_inverse=True)
+            base = np.array([self.base_at(int(time)) for time in times])[of_row]
             fields["base_temperature_c"], fields["base_pressure_kpa"] = (base[:, 0] - 273.15).round(6), base[:, 1] / 1e3
             fields["combustion_temperature_c"] = (base[:, 2] - 273.15).round(6)
         if self.starts or self.ends:
             fields |= {ROW_START: starts, ROW_END: ends}
-        fields = {name: column for name, column in fields.items() if not np.isnan(column).all()}
-        widest = max((len((self.runs[row] + self.stations[row]).encode()) for row in rows), default=0)
-        size = min(_RUNS_PER_MESSAGE, _NAME_BYTES_PER_MESSAGE // (widest + 1))
-        for first in range(0, len(rows), size):
-            piece = rows[first : first + size]
-            yield Records(
-                kind=self.kind,
-                start=self.start,
-                end=end,
-                issued=now,
-                runs=[self.runs[row] for row in piece],
-                stations=[self.stations[row] for row in piece],
-                gases=[self.gases[row] for row in piece],
-                revisions=[self.revisions[row] for row in piece],
-                fields={name: column[piece] for name, column in fields.items()},
-            )
+        batch = Records(
+            kind=self.kind,
+            start=self.start,
+            end=end,
+            issued=now,
+            runs=[self.runs[row] for row in rows],
+            stations=[self.stations[row] for row in rows],
+            gases=[self.gases[row] for row in rows],
+            revisions=[self.revisions[row] for row in rows],
+            fields={name: column[rows] for name, column in fields.items() if not np.isnan(column).all()},
+        )
+        return [batch]

@@ -1,132 +1,93 @@
-"""What one cycle adds to a record, and a record's fields from the sums.
+"""What one cycle adds to a record.
 
 The cycle at time t stands for the time from t to the next cycle. Everything here is a plain sum, so a revised cycle is
 taken out and put in again by subtraction. Times are summed in whole milliseconds (`_us`: microseconds), which
 floats hold exactly.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from gasline.calculation.points import Outcome, Points
 from gasline.metrology.arrays import Array, Mask
-from gasline.metrology.flags import BAD_FLAGS
-from gasline.quality import Quality, flow_on_fallback
+from gasline.quality import Quality
+from gasline_compute.records.amounts import Amounts, amounts
 
 Sums = dict[str, Array]
+# The names of the sums of reverse flow begin with this.
+REVERSE = "reverse_"
 
-# In milliseconds. A counter that is read every second or two is always this far behind, and catches up at once.
-_LEAST_UNCOUNTED = 2000.0
 
-
+@np.errstate(invalid="ignore", divide="ignore", over="ignore")
 def contributions(points: Points, outcome: Outcome, milliseconds: int) -> Sums:
     """By point. Sums that are zero for every point are left out."""
-    hours, field = milliseconds / 3_600_000, outcome.field
-    covered = outcome.quality != Quality.BAD
-    rate = field("standard_flow_m3_h")
-    volume, corrected = np.where(covered, rate * hours, 0.0), field("corrected_standard_flow_m3_h") * hours
-    actual = volume / np.where(outcome.conversion > 0, outcome.conversion, np.nan)
-    unconverted = np.zeros(len(points))
-    by_counter, counting = np.zeros((2, len(points)), bool)
-    if "counted_volume" in points.values:
-        # A counter's own advance is the quantity, whatever the rate says.
-        advance = points.values["counted_volume"]
-        by_counter, counting = ~np.isnan(advance), np.abs(advance) > 0
-        convertible = (outcome.conversion > 0) & (outcome.flags & np.uint64(BAD_FLAGS) == 0)
-        volume = np.where(by_counter, np.where(convertible, advance * outcome.conversion, 0.0), volume)
-        corrected = np.where(by_counter, advance * outcome.corrected_conversion, corrected)
-        actual, unconverted = np.where(by_counter, advance, actual), np.where(counting & ~convertible, advance, 0.0)
-
-    flowing = covered & (rate > 0)
-    density, excess = field("standard_density_kg_m3"), np.where(volume != 0, volume - corrected, 0.0)
-    heat = outcome.energy_per_volume
-    pressure, differential = field("pressure_kpa"), field("differential_pressure_kpa")
-    temperature, uncertainty = field("temperature_c"), outcome.quantity_uncertainty_pct
-    flow_time = flowing * float(milliseconds)
-
-    def time_of(condition: Mask) -> Array:
-        return np.where(condition, float(milliseconds), 0.0)
-
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        sums = {
-            "covered": time_of(covered),
-            "flowing": flow_time,
-            "by_counter": time_of(covered & by_counter),
-            "counting": time_of(counting),
-            "counting_energy": time_of(counting & (volume != 0) & ~np.isnan(heat)),
-            "fallback": time_of(covered & flow_on_fallback(outcome.inputs)),
-            "uncertain": time_of(outcome.quality == Quality.UNCERTAIN),
-            "with_correction": time_of(flowing & ~np.isnan(corrected)),
-            "with_energy": time_of(covered & ~np.isnan(heat)),
-            "without_energy": time_of(flowing & np.isnan(heat)),
-            "with_differential": time_of(flowing & ~np.isnan(differential)),
-            "with_uncertainty": time_of(flowing & ~np.isnan(uncertainty)),
-            "volume": volume,
-            "mass": volume * density,
-            "energy": volume * heat,
-            "excess_volume": excess,
-            "excess_mass": excess * density,
-            "excess_energy": excess * heat,
-            "actual_volume": actual,
-            "unconverted_volume": unconverted,
-            "integral": np.sqrt(differential * pressure / (temperature + 273.15)) * flow_time,
-            "differential": differential * flow_time,
-            "pressure": pressure * flow_time,
-            "temperature": temperature * flow_time,
-            "uncertainty": uncertainty * volume,
-            "rated_volume": np.where(np.isnan(uncertainty), 0.0, volume),
-        }
-    finite = {name: np.where(np.isfinite(column), column, 0.0) for name, column in sums.items()}
+    sums = _forward(points, outcome, float(milliseconds))
+    if "reverse_standard_flow_m3_h" in outcome.fields:
+        sums |= _reverse(points, outcome, float(milliseconds))
+    finite = {name: np.where(np.isfinite(column), column, 0.0) for name, column in sums.items() if column.any()}
     return {name: column for name, column in finite.items() if column.any()}
 
 
-def record_fields(
-    sums: Mapping[str, Array], runs: int, milliseconds: float | Array, *, closed: bool
-) -> dict[str, Array]:
-    """The fields of `gasline.bus.records.RECORD_FIELDS`, for a period of that length. NaN is "does not apply"."""
-
-    def total(name: str) -> Array:
-        return sums.get(name, np.zeros(runs))
-
-    moved = (total("flowing") > 0) | (total("counting") > 0)
-    known = (total("covered") > 0) | (moved & (total("volume").round(9) > 0))
-
-    def quantity(name: str, applies: Mask) -> Array:
-        # Exactly zero without flow, whatever rounding a revision has left behind.
-        return np.where(applies, np.where(moved, total(name), 0.0), np.nan)
-
-    def mean(name: str, weight: str, present: str) -> Array:
-        applies = (total(present) > 0) & (total(weight) > 0)
-        return total(name) / np.where(applies, total(weight), np.nan)
-
-    with_energy, corrected = total("with_energy") + total("counting_energy") > 0, total("with_correction") > 0
-    volume, mass, energy = quantity("volume", known), quantity("mass", known), quantity("energy", with_energy)
-    excess = quantity("excess_volume", corrected)
-    # Until a counter's next reading has come, a closed period lacks what flowed since the last one.
-    uncounted = total("by_counter") - total("counted_us") / 1000
-    uncounted = np.where(closed & (uncounted > _LEAST_UNCOUNTED), uncounted, 0.0)
-    doubts = (total("uncertain"), total("doubted_us") / 1000, total("spread_us") / 1000, uncounted)
+def _passed(found: Amounts, covered: Mask, flowing: Mask, heat: Array, milliseconds: float) -> Sums:
+    """The sums that each direction has."""
+    has_heat = ~np.isnan(heat)
     return {
-        "standard_volume_m3": volume,
-        "mass_kg": mass,
-        "energy_mj": energy,
-        "corrected_standard_volume_m3": volume - excess,
-        "corrected_mass_kg": mass - quantity("excess_mass", corrected),
-        "corrected_energy_mj": energy - quantity("excess_energy", corrected),
-        "mismetered_volume_m3": excess,
-        "actual_volume_m3": quantity("actual_volume", known | moved),
-        "unconverted_volume_m3": np.where(total("counting") > 0, total("unconverted_volume").round(9), np.nan),
-        "flow_time_s": total("flowing") / 1000,
-        "missing_s": np.maximum(milliseconds - total("covered"), 0) / 1000,
-        "fallback_s": total("fallback") / 1000,
-        "uncertain_s": np.minimum(np.maximum.reduce(doubts), milliseconds) / 1000,
-        "uncorrected_s": np.where(corrected, (total("flowing") - total("with_correction")) / 1000, np.nan),
-        "no_energy_s": np.where(with_energy, total("without_energy") / 1000, np.nan),
-        "flow_integral": quantity("integral", total("with_differential") > 0) / 1000,
-        "average_differential_pressure_kpa": mean("differential", "with_differential", "with_differential"),
-        "average_pressure_kpa": mean("pressure", "flowing", "flowing"),
-        "average_temperature_c": mean("temperature", "flowing", "flowing"),
-        "uncertainty_pct": mean("uncertainty", "rated_volume", "with_uncertainty"),
-        "spread_s": np.where(total("spread_us") > 0, total("spread_us") / 1e6, np.nan),
+        "flowing": flowing * milliseconds,
+        "by_counter": (covered & found.by_counter) * milliseconds,
+        "counting": found.counting * milliseconds,
+        "counting_mass": (found.counting & found.by_mass_counter) * milliseconds,
+        "counting_energy": (found.counting & (found.standard_volume != 0) & has_heat) * milliseconds,
+        "with_energy": (covered & has_heat) * milliseconds,
+        "without_energy": (flowing & ~has_heat) * milliseconds,
+        "covered": covered * milliseconds,
+        "volume": found.standard_volume,
+        "mass": found.mass,
+        "energy": found.standard_volume * heat,
     }
+
+
+def _forward(points: Points, outcome: Outcome, milliseconds: float) -> Sums:
+    """With the times and the averages, which know nothing of reverse flow."""
+    hours, field = milliseconds / 3_600_000, outcome.field
+    covered, rate = outcome.quality != Quality.BAD, field("standard_flow_m3_h")
+    flowing, heat = covered & (rate > 0), outcome.energy_per_volume
+    found = amounts(points, outcome, np.where(covered, rate * hours, 0.0), "counted_volume", "counted_mass")
+    volume, corrected = found.standard_volume, field("corrected_standard_flow_m3_h") * hours
+    if found.by_counter.any():
+        corrected = np.where(found.by_volume_counter, found.actual_volume * outcome.corrected_conversion, corrected)
+        corrected = np.where(found.by_mass_counter & ~np.isnan(corrected), volume, corrected)
+    excess = np.where(volume != 0, volume - corrected, 0.0)
+    pressure, differential = field("pressure_kpa"), field("differential_pressure_kpa")
+    temperature, uncertainty = field("temperature_c"), outcome.quantity_uncertainty_pct
+    flow_time = flowing * milliseconds
+    return _passed(found, covered, flowing, heat, milliseconds) | {
+        "fallback": (covered & outcome.on_fallback) * milliseconds,
+        "uncertain": (outcome.quality == Quality.UNCERTAIN) * milliseconds,
+        "with_correction": ~np.isnan(corrected) * flow_time,
+        "with_differential": ~np.isnan(differential) * flow_time,
+        "with_uncertainty": ~np.isnan(uncertainty) * flow_time,
+        # A mass meter flows on without these three.
+        "without_pressure": np.isnan(pressure) * flow_time,
+        "without_temperature": np.isnan(temperature) * flow_time,
+        "without_actual_volume": (np.isnan(found.actual_volume) & (flowing | found.counting)) * milliseconds,
+        "excess_volume": excess,
+        "excess_mass": excess * field("standard_density_kg_m3"),
+        "excess_energy": excess * heat,
+        "actual_volume": found.actual_volume,
+        "unconverted_volume": found.unconverted_volume,
+        "integral": np.sqrt(differential * pressure / (temperature + 273.15)) * flow_time,
+        "differential": differential * flow_time,
+        "pressure": pressure * flow_time,
+        "temperature": temperature * flow_time,
+        "uncertainty": uncertainty * volume,
+        "rated_volume": np.where(np.isnan(uncertainty), 0.0, volume),
+    }
+
+
+def _reverse(points: Points, outcome: Outcome, milliseconds: float) -> Sums:
+    """A run that is not bidirectional has no reverse rate, and so none of these sums."""
+    rate = outcome.field("reverse_standard_flow_m3_h")
+    covered = (outcome.quality != Quality.BAD) & ~np.isnan(rate)
+    by_rate = np.where(covered, rate * (milliseconds / 3_600_000), 0.0)
+    found = amounts(points, outcome, by_rate, "counted_reverse_volume", "counted_reverse_mass")
+    sums = _passed(found, covered, covered & (rate > 0), outcome.energy_per_volume, milliseconds)
+    return {REVERSE + name: column for name, column in sums.items()}

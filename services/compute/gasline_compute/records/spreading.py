@@ -1,27 +1,31 @@
 """Sharing a counter's advance among the hours in which the gas flowed.
 
 A reading brings what flowed since the reading before, which may lie in an earlier hour. The advance is then shared by
-time, at the pressure and temperature of the cycle that brought it.
+time, at the pressure and temperature of the cycle that brought it. The two counters of a bidirectional meter are
+shared each by its own readings.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from gasline.calculation.points import Outcome, Points
 from gasline.clock import SECOND
-from gasline.metrology.arrays import Integers
-from gasline.periods import Calendar
+from gasline.metrology.arrays import Array, Integers
+from gasline.periods import Calendar, Period
 from gasline.quality import Quality
-from gasline_compute.records.quantities import Sums
+from gasline_compute.records.quantities import REVERSE, Sums
+from gasline_compute.sampling.counter_kinds import FORWARD_SPAN, REVERSE_SPAN
 
-# These keys of `Points.values` tell when a counter's advance flowed. They are no part of an operating point.
-SPAN_KEYS = ("counted_start", "counted_end", "counted_since", "counted_doubtful")
-
+# The keys of each counter's span, by the prefix of its direction's sums.
+_SPANS = {"": FORWARD_SPAN, REVERSE: REVERSE_SPAN}
+SPAN_KEYS = (*FORWARD_SPAN, *REVERSE_SPAN)
 _SHARED = (
     "volume", "mass", "energy", "excess_volume", "excess_mass", "excess_energy", "actual_volume", "unconverted_volume",
     "uncertainty", "rated_volume",
 )  # fmt: skip
 # These only tell that a quantity applies, so every hour with a share gets them whole.
-_MARKS = ("counting", "counting_energy")
+_MARKS = ("counting", "counting_mass", "counting_energy", "without_actual_volume")
 # A step is shared without remark while no more than this of it lies outside one hour: half of five minutes.
 _UNREMARKABLE = 150 * SECOND
 
@@ -29,29 +33,41 @@ _UNREMARKABLE = 150 * SECOND
 def spans_of(points: Points, outcome: Outcome) -> Sums:
     """For `sums_by_hour`, beside the contributions of the same points."""
     spans = {name: np.nan_to_num(points.values[name]) for name in SPAN_KEYS if name in points.values}
-    if spans:
-        # Whatever is doubtful in the cycle that converts an advance is so in every hour that gets a share of it.
-        spans["counted_doubtful"][outcome.quality == Quality.UNCERTAIN] = 1.0
+    for prefix, (*_, doubtful) in _SPANS.items():
+        if doubtful in spans:
+            # Whatever is doubtful in the cycle that converts an advance is so in every hour that gets a share of it.
+            # Of a bad cycle, a forward volume counter tells those hours by its unconverted volume.
+            tells = ~np.isnan(points.value("counted_volume")) & (prefix != REVERSE)
+            spans[doubtful][np.where(tells, outcome.quality == Quality.UNCERTAIN, outcome.quality != Quality.GOOD)] = 1
     return spans
 
 
 def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: Calendar) -> dict[int, Sums]:
     """The contributions of cycles in the hour of `time`, summed by run, by the start of each hour they reach."""
-    hour = calendar.hour_of(time)
+    own_hour = calendar.hour_of(time)
     own = {name: column for name, column in by_point.items() if name not in SPAN_KEYS}
-    if SPAN_KEYS[0] not in by_point:
-        return {hour.start: _by_run(own, run, runs)}
+    found: dict[int, Sums] = {own_hour.start: {}}
 
-    rows = np.flatnonzero(by_point["counted_end"] > by_point["counted_start"])
-    start, end, since, doubtful = (by_point[name][rows] for name in SPAN_KEYS)
-    shared = {name: own[name][rows] for name in (*_SHARED, *_MARKS) if name in own}
-    others = np.ones(len(run), bool)
-    others[rows] = False
-    own |= {name: own[name] * others for name in shared}
+    def add(hour: int, sums: Sums) -> None:
+        known = found.setdefault(hour, {})
+        known |= {name: known.get(name, 0.0) + column for name, column in sums.items()}
 
-    found = {hour.start: _by_run(own, run, runs)}
-    earliest = since.min(initial=hour.start)
-    while len(rows):
+    for prefix, keys in _SPANS.items():
+        if keys[0] not in by_point:
+            continue
+        is_step = by_point[keys[1]] > by_point[keys[0]]
+        shared = {name: own[prefix + name][is_step] for name in (*_SHARED, *_MARKS) if prefix + name in own}
+        own |= {prefix + name: own[prefix + name] * ~is_step for name in shared}
+        for hour, parts in _shares(shared, [by_point[key][is_step] for key in keys], own_hour, calendar):
+            add(hour, _by_run({prefix + name: column for name, column in parts.items()}, run[is_step], runs))
+    add(own_hour.start, _by_run(own, run, runs))
+    return found
+
+
+def _shares(shared: Sums, span: list[Array], hour: Period, calendar: Calendar) -> Iterator[tuple[int, Sums]]:
+    """What some steps of counters give to each hour, from this one backwards."""
+    start, end, since, doubtful = span
+    while len(start):
         flowed = np.maximum(np.minimum(end, hour.end) - np.maximum(since, hour.start), 0)
         share = flowed / (end - since)
         parts = {name: column * (share > 0 if name in _MARKS else share) for name, column in shared.items()}
@@ -59,18 +75,16 @@ def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: 
         parts["doubted_us"] = flowed * doubtful
         is_spread = np.minimum(flowed, end - since - flowed) > _UNREMARKABLE
         parts["spread_us"] = flowed * (is_spread & (shared.get("counting", 0.0) > 0))
-        sums = found.setdefault(hour.start, {})
-        sums |= {name: sums.get(name, 0.0) + column for name, column in _by_run(parts, run[rows], runs).items()}
-        if hour.start <= earliest:
-            break
+        yield hour.start, parts
+        if hour.start <= since.min():
+            return
         hour = calendar.hour_of(hour.start - 1)
-    return found
 
 
 def as_misplaced(sums: Sums) -> Sums:
     """An earlier hour's share, to be booked in a later one. It counts none of its time, and puts it in doubt."""
-    moved = {name: column for name, column in sums.items() if name in (*_SHARED, *_MARKS)}
-    return moved | ({"doubted_us": sums["counted_us"]} if "counted_us" in sums else {})
+    moved = {name: column for name, column in sums.items() if name.removeprefix(REVERSE) in (*_SHARED, *_MARKS)}
+    return moved | {f"{each}doubted_us": sums[f"{each}counted_us"] for each in _SPANS if f"{each}counted_us" in sums}
 
 
 def _by_run(by_point: Sums, run: Integers, runs: int) -> Sums:

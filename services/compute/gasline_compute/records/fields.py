@@ -1,0 +1,89 @@
+"""A record's fields from the sums of its period."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gasline.metrology.arrays import Array, Mask
+from gasline_compute.records.quantities import REVERSE
+
+# In milliseconds. A counter that is read every second or two is always this far behind, and catches up at once.
+_LEAST_UNCOUNTED = 2000.0
+
+
+class _Direction:
+    """The sums of one direction, by run."""
+
+    def __init__(self, sums: Mapping[str, Array], runs: int, prefix: str) -> None:
+        self._sums, self._prefix, self._none = sums, prefix, np.zeros(runs)
+        self.moved = (self["flowing"] > 0) | (self["counting"] > 0)
+        self.known = (self["covered"] > 0) | (self.moved & (self["volume"].round(9) > 0))
+        self.with_energy = self["with_energy"] + self["counting_energy"] > 0
+
+    def __getitem__(self, name: str) -> Array:
+        return self._sums.get(self._prefix + name, self._none)
+
+    def quantity(self, name: str, applies: Mask) -> Array:
+        # Exactly zero without flow, whatever rounding a revision has left behind.
+        return np.where(applies, np.where(self.moved, self[name], 0.0), np.nan)
+
+    def quantities(self, other: "_Direction") -> dict[str, Array]:
+        # In an hour without results, of which the other counter has a share, one that stood still has counted zero.
+        stood = (self["counted_us"] > 0) & ~self.moved
+        known = self.known | (stood & other.known)
+        return {
+            f"{self._prefix}standard_volume_m3": self.quantity("volume", known),
+            f"{self._prefix}mass_kg": self.quantity(
+                "mass", known | (self["counting_mass"] > 0) | (stood & other.moved)
+            ),
+            f"{self._prefix}energy_mj": self.quantity("energy", self.with_energy | (stood & other.with_energy)),
+        }
+
+    def doubted(self, *, closed: bool) -> Array:
+        """The milliseconds in which its counter's shares are in doubt."""
+        # Until a counter's next reading has come, a closed period lacks what flowed since the last one.
+        uncounted = self["by_counter"] - self["counted_us"] / 1000
+        uncounted = np.where(closed & (uncounted > _LEAST_UNCOUNTED), uncounted, 0.0)
+        return np.maximum(np.maximum(self["doubted_us"], self["spread_us"]) / 1000, uncounted)
+
+
+def record_fields(
+    sums: Mapping[str, Array], runs: int, milliseconds: float | Array, *, closed: bool
+) -> dict[str, Array]:
+    """The fields of `gasline.bus.records.RECORD_FIELDS`, for a period of that length. NaN is "does not apply"."""
+    forward, reverse = _Direction(sums, runs, ""), _Direction(sums, runs, REVERSE)
+
+    def mean(name: str, weight: Array, present: Array) -> Array:
+        return forward[name] / np.where((present > 0) & (weight > 0), weight, np.nan)
+
+    def over_time(name: str, milliseconds: Array) -> Array:
+        return mean(name, milliseconds, milliseconds)
+
+    passed = forward.quantities(reverse) | reverse.quantities(forward)
+    flowing, corrected = forward["flowing"], forward["with_correction"] > 0
+    excess = forward.quantity("excess_volume", corrected)
+    has_actual = (forward.known | forward.moved) & (forward["without_actual_volume"] == 0)
+    has_unconverted = forward["counting"] > forward["counting_mass"]
+    doubts = forward["uncertain"], forward.doubted(closed=closed), reverse.doubted(closed=closed)
+    without_energy = forward["without_energy"] + reverse["without_energy"]
+    spread = np.maximum(forward["spread_us"], reverse["spread_us"])
+    return passed | {
+        "corrected_standard_volume_m3": passed["standard_volume_m3"] - excess,
+        "corrected_mass_kg": passed["mass_kg"] - forward.quantity("excess_mass", corrected),
+        "corrected_energy_mj": passed["energy_mj"] - forward.quantity("excess_energy", corrected),
+        "mismetered_volume_m3": excess,
+        "actual_volume_m3": forward.quantity("actual_volume", has_actual),
+        "unconverted_volume_m3": np.where(has_unconverted, forward["unconverted_volume"].round(9), np.nan),
+        "flow_time_s": flowing / 1000,
+        "missing_s": np.maximum(milliseconds - forward["covered"], 0) / 1000,
+        "fallback_s": forward["fallback"] / 1000,
+        "uncertain_s": np.minimum(np.maximum.reduce(doubts), milliseconds) / 1000,
+        "uncorrected_s": np.where(corrected, (flowing - forward["with_correction"]) / 1000, np.nan),
+        "no_energy_s": np.where(forward.with_energy, without_energy / 1000, np.nan),
+        "flow_integral": forward.quantity("integral", forward["with_differential"] > 0) / 1000,
+        "average_differential_pressure_kpa": over_time("differential", forward["with_differential"]),
+        "average_pressure_kpa": over_time("pressure", flowing - forward["without_pressure"]),
+        "average_temperature_c": over_time("temperature", flowing - forward["without_temperature"]),
+        "uncertainty_pct": mean("uncertainty", forward["rated_volume"], forward["with_uncertainty"]),
+        "spread_s": np.where(spread > 0, spread / 1e6, np.nan),
+    }
