@@ -17,6 +17,8 @@ class Column:
     default_unit: Unit | None = None
     may_be_gauge: bool = False
     aliases: tuple[str, ...] = ()
+    # It is read only where a mapping names it. A header that bears its name is ignored like any unknown one.
+    only_if_mapped: bool = False
 
 
 # Headers, without their punctuation, that name a part of an analysis, be it one that has no column here.

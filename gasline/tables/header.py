@@ -8,7 +8,7 @@ from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.table import nearest
 from gasline.tables.cells import Row, plain, quoted
 from gasline.tables.columns import COMPONENT_LIKE, Column
-from gasline.units import Dimension, OtherQuantityError, Unit, parse_unit
+from gasline.units import MASS, VOLUME, Dimension, OtherQuantityError, Unit, has_weight, parse_unit
 
 TIME_COLUMNS = {
     "time": Column(
@@ -73,11 +73,19 @@ class Vocabulary:
         self.columns = columns
         self._names = {key(alias): name for name, column in columns.items() for alias in column.aliases}
         self._names |= {key(name): name for name in columns}
+        self._unasked = {text: name for text, name in self._names.items() if columns[name].only_if_mapped}
+        self._asked = {text: name for text, name in self._names.items() if text not in self._unasked}
         self._mappings = [self._mapping(text) for text in mappings]
 
     def name_of(self, text: str) -> str:
         """The column that a name or an alias means, or nothing."""
         return self._names.get(key(text), "")
+
+    def passed_over(self, header: Header) -> list[Match]:
+        """The cells that bear the name of a column that is read only if mapped, and that no mapping speaks of."""
+        mapped, taken = self.mapped_cells(header.cells), {match.name for match in header.matches}
+        matches = (self._match_cell(index, cell, self._unasked) for index, cell in enumerate(header.cells))
+        return [match for match in matches if match and match.index not in mapped and match.name not in taken]
 
     def mapped_cells(self, cells: Sequence[str]) -> dict[int, str]:
         """By index, the name that a mapping gives a column. It is empty for one that is left out."""
@@ -152,6 +160,11 @@ class Vocabulary:
                 f"column {quoted(match.header)}: {quoted(match.unit)} is not a unit of {column.dimension.name}; "
                 f"give for example {remedy}{encoding}"
             ) from None
+        if not match.mapped and _is_a_range(match.unit, column.dimension):
+            raise ValueError(
+                f"column {quoted(match.header)}: {quoted(match.unit)} may be the instrument's range, or the weight of "
+                f"one count; say what the numbers are in with {remedy}"
+            )
         if unit.gauge and not column.may_be_gauge:
             raise ValueError(f"column {quoted(match.header)}: `{match.name}` cannot have a gauge unit")
         return unit
@@ -178,19 +191,19 @@ class Vocabulary:
             for written, name, unit in self._mappings
             for index in cells_called(written, cells)
         }
-        matches = (mapped.get(index) or self._match_cell(index, cell) for index, cell in enumerate(cells))
+        matches = (mapped.get(index) or self._match_cell(index, cell, self._asked) for index, cell in enumerate(cells))
         return [match for match in matches if match and match.name in self.columns]
 
-    def _match_cell(self, index: int, cell: str) -> Match | None:
+    def _match_cell(self, index: int, cell: str, names: Mapping[str, str]) -> Match | None:
         if not cell or len(cell) > _LONGEST_HEADER:
             return None
         name, unit = split_unit(plain(cell))
-        if key(name) in self._names:
-            return Match(index, cell, self._names[key(name)], unit)
+        if key(name) in names:
+            return Match(index, cell, names[key(name)], unit)
         # A unit as the last words, as in the result fields: pressure_kpa, wind_speed_m_s.
         words = re.split(r"[\s_]+", plain(cell))
         for count in (1, 2):
-            known, unit = self._names.get(key("".join(words[:-count]))), "/".join(words[-count:])
+            known, unit = names.get(key("".join(words[:-count]))), "/".join(words[-count:])
             if known is None or unit.isdecimal():
                 continue
             if _CLOCKS.fullmatch(unit) if known in TIME_COLUMNS else _is_unit(unit, self.columns[known].dimension):
@@ -207,8 +220,13 @@ def _has_time(cells: Sequence[str]) -> bool:
     return any(re.search(r"\d:\d\d(?!\S*$)|\d{4}", cell[:_LONGEST_HEADER]) for cell in cells)
 
 
+def _is_a_range(unit: str, dimension: Dimension) -> bool:
+    """Whether a header's "63 kPa" may be no unit. Only a counter is expected to have a weight."""
+    return has_weight(unit) and dimension not in (VOLUME, MASS)
+
+
 def _is_unit(text: str, dimension: Dimension | None) -> bool:
-    if dimension is None or not text:
+    if dimension is None or not text or _is_a_range(text, dimension):
         return False
     try:
         parse_unit(text, dimension)

@@ -87,6 +87,8 @@ class TableFile:
         self.without_unit = tuple(name for name in self._units if not matches[name].unit)
         self.written_units = {name: matches[name].unit for name in self._units}
         self.ignored = tuple(cell for index, cell in enumerate(header.cells) if index not in used and plain(cell))
+        # Among those, the ones that a mapping would make a known column.
+        self.passed_over = words.passed_over(header)
         # The share of the file that `chunks` has read.
         self.progress = 0.0
         self._guessed_encoding = None

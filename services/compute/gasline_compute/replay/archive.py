@@ -7,7 +7,6 @@ then leaves no half of a result in a pipe or a database, and its rows can be tak
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,9 +18,9 @@ from gasline.errors import GaslineError, InputError
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
 from gasline.site.basis import basis_problems
-from gasline.site.runs import Run
-from gasline.tables import NO_TIME, Column, TableFile, TableOptions, input_columns, open_table
+from gasline.tables import NO_TIME, TableFile, TableOptions, open_table
 from gasline_compute.cycles.calculator import BATCH
+from gasline_compute.replay.columns import archive_columns, column_notes
 from gasline_compute.replay.runner import ArchiveRows
 
 # A longer gap is a mistyped year, and the grid would spend hours on it.
@@ -186,31 +185,11 @@ def open_archive(
     """`note` is given lines for standard error, and `progress` the share of the file that has been read."""
     settings = site.run(run)
     with tempfile.TemporaryFile(prefix="gasline-") as spool:
-        columns = _columns(settings)
+        columns = archive_columns(settings)
         with open_table(path, columns, options, zone=site.settings.zone, required=["time"], run=run) as table:
             for problem in basis_problems(table.written_units, settings.gas, site.gases[settings.gas].basis):
                 raise InputError(f"{path}: {problem}")
-            for text in (*table.header_notes(), *_unit_notes(table, settings)):
+            for text in (*table.header_notes(), *column_notes(table, settings)):
                 note(text)
             archive = Archive(table, spool, note, progress)
         yield archive
-
-
-def _columns(run: Run) -> dict[str, Column]:
-    """A column without a unit holds what the input's source sends, be that a gauge pressure or raw counts."""
-    columns = input_columns()
-    for name, given in run.inputs.items():
-        if given.source:
-            columns[name] = replace(columns[name], default_unit=given.conversion)
-    return columns
-
-
-def _unit_notes(table: TableFile, run: Run) -> Iterator[str]:
-    live = {name: given for name, given in run.inputs.items() if given.source}
-    if borrowed := [f"`{name}`" for name in table.without_unit if name in live]:
-        yield f"{table.path}: no unit is stated for {', '.join(borrowed)}; each is taken as in the run's `inputs`"
-    if "pressure" in table.names and "pressure" in live and live["pressure"].conversion.gauge and not table.gauge:
-        yield (
-            f"{table.path}: `pressure` is taken as absolute, as its unit says, although the run's live input is gauge; "
-            'if the column is gauge too, give it a unit such as "barg"'
-        )
