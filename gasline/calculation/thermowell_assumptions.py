@@ -18,7 +18,7 @@ THINNEST_HEAD_LAGGING = 0.025
 _STAINLESS_CONDUCTIVITY = 16.0
 _STACK_KEYS = frozenset({"boss_diameter", "boss_height", "neck_length", "head_diameter"})
 # In K: of a thermometer near the pipe, and of a constant in its place.
-_MEASURED_AIR_DOUBT, _ASSUMED_AIR_DOUBT = 1.0, 12.0
+_MEASURED_AIR_DOUBT, _ASSUMED_AIR_DOUBT = 0.7, 12.0
 _WEATHER = ("ambient_temperature", "wind_speed", "solar_irradiance", "wall_temperature")
 
 
@@ -38,7 +38,7 @@ def full_parameters(pipe: Pipe, well: Thermowell) -> dict[str, float]:
         "open_sky": pipe.location == "outdoors",
         "open_air": pipe.location in ("outdoors", "shade"),
         "buried": pipe.location == "buried",
-        "absorptance_doubt": 0.08 if "absorptance" in pipe.model_fields_set else 0.3,
+        "absorptance_doubt": 0.08 if "absorptance" in pipe.model_fields_set else 0.28,
         "stack_doubt": 1.1 + 0.15 * len(_STACK_KEYS - well.model_fields_set),
         "other_well_conductivity": other_conductivity(well, _STAINLESS_CONDUCTIVITY),
         "other_wall_conductivity": other_conductivity(pipe, 0.8 * pipe.conductivity),

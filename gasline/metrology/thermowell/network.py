@@ -16,6 +16,10 @@ from gasline.metrology.thermowell.films import AirFilms, GasFilms
 
 # A pattern cos nφ round a pipe of radius R is damped by 1 + n²/(m R)². This is n² for sun and sky: mostly 1, partly 4.
 _HARMONIC = 1.3
+# Heat crowds from the wall into the well's foot. That resists like a further length of well: this many times its wall.
+_CROWDING = 0.6
+# The share of a bare wall's exchange that the head's lagging stops where it stands on it. Its rim lets some through.
+_COVERING = 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +31,9 @@ class Branch:
 
     def behind(self, resistance: Array) -> "Branch":
         return self.scaled(1 / (1 + self.conductance * resistance))
+
+    def beside(self, other: "Branch") -> "Branch":
+        return Branch(self.conductance + other.conductance, self.area + other.area)
 
     def scaled(self, factor: Array) -> "Branch":
         return Branch(self.conductance * factor, self.area * factor)
@@ -68,6 +75,8 @@ class Wall:
     exchange: Array
     # The share of the top's extra radiation that it keeps, while the steel carries the rest round the pipe.
     kept_on_top: Array
+    # The share of the wall's difference from the gas that is left at the boss, under the lagging of the head.
+    uncovered: Array
     # W/K from the root to the wall around it, and to the gas under the boss.
     to_root: Array
     under_boss: Array
@@ -89,9 +98,10 @@ def well_section(built: FullInstallation) -> Array:
 def immersed_well(built: FullInstallation, gas: GasFilms) -> Well:
     """A fin with b = √(α π do/(λ S)). Its mean over the sensing length is sinh(b Ls)/(b Ls cosh(b Li)) of its root.
 
-    The tip's face counts as a further do/4 of length.
+    The tip's face counts as a further do/4 of length, and a third of the well's thickness adds to the film's resistance.
     """
-    film, diameter = gas.well + gas.radiation, built.well_outer_diameter
+    diameter, thickness = built.well_outer_diameter, (built.well_outer_diameter - built.well_inner_diameter) / 2
+    film = 1 / (1 / (gas.well + gas.radiation) + thickness / (3 * built.well_conductivity))
     along = built.well_conductivity * well_section(built)
     b = np.sqrt(film * np.pi * diameter / along)
     tip = b * diameter / 4
@@ -99,13 +109,16 @@ def immersed_well(built: FullInstallation, gas: GasFilms) -> Well:
     # In this form a long well gives zero, where sinh and cosh would overflow.
     far = np.exp(-2 * (immersed + tip))
     stem = np.exp(sensing - immersed) * -np.expm1(-sensing) * (1 + np.exp(-sensing - 2 * tip)) / (sensing * (1 + far))
-    return Well(along * b * (1 - far) / (1 + far), stem, gas.radiation / film)
+    per_length = b * (1 - far) / (1 + far)
+    at_foot = 1 / (1 + per_length * _CROWDING * thickness)
+    return Well(along * per_length * at_foot, stem * at_foot, gas.radiation / (gas.well + gas.radiation))
 
 
 def pipe_wall(built: FullInstallation, bore: Array, gas_film: Array, outer_film: Array) -> Wall:
     """Round the boss, of radius r, the wall is a circular fin of conductance 2π r λ t m K1(m r)/K0(m r).
 
-    That is 2π λ t/ln(1 + 1/(m r)) within 3 %, with m = √((α_in + α_out)/(λ t)).
+    That is 2π λ t/ln(1 + 1/(m r)) within 3 %, with m = √((α_in + α_out)/(λ t)). A narrow pipe closes on itself
+    within the fin's reach 1/m, which adds 2 Σ K0(n m π D) to the logarithm.
     """
     outer, jacket = built.outer_diameter, built.outer_diameter + 2 * built.insulation_thickness
     half_steel = shell_resistance(bore, outer, built.wall_conductivity) / 2
@@ -115,6 +128,7 @@ def pipe_wall(built: FullInstallation, bore: Array, gas_film: Array, outer_film:
     conductance, exchange = 1 / (inwards + outwards), 1 / inwards + 1 / outwards
     sheet, girth = built.wall_conductivity * (outer - bore) / 2, np.pi * (outer + bore) / 2
     reach = np.sqrt(sheet * girth / exchange)
+    closed = np.sqrt(2 * np.pi / (girth / reach + 0.5)) / np.expm1(np.minimum(girth / reach, 50))
     return Wall(
         outer_film=outer_film,
         conductance=conductance,
@@ -122,9 +136,24 @@ def pipe_wall(built: FullInstallation, bore: Array, gas_film: Array, outer_film:
         outside=conductance * (inwards + half_steel),
         exchange=exchange,
         kept_on_top=1 / (1 + _HARMONIC * np.square(2 * np.pi * reach / girth)),
-        to_root=2 * np.pi * sheet / np.log1p(2 * reach / built.boss_diameter),
+        uncovered=_uncovered(built, reach),
+        to_root=2 * np.pi * sheet / (np.log1p(2 * reach / built.boss_diameter) + closed),
         under_boss=(area(built.boss_diameter) - area(built.well_outer_diameter)) / (inwards * girth),
     )
+
+
+def _uncovered(built: FullInstallation, reach: Array) -> Array:
+    """The head's lagging stands on a bare pipe out to a radius R. That leaves R K1(m R)/(r K1(m r)) at the boss.
+
+    `reach` is 1/m, and x K1(x) is exp(−x) √(1 + π x/2) within 3 %.
+    """
+    covers = (built.head_lagging > 0) & (built.insulation_thickness == 0)
+    if not covers.any():
+        return np.ones_like(reach)
+    boss = built.boss_diameter / 2 / reach
+    cover = np.maximum(boss, (built.head_diameter / 2 + built.head_lagging) / reach)
+    left = np.exp(boss - cover) * np.sqrt((2 + np.pi * cover) / (2 + np.pi * boss))
+    return np.asarray(1 - _COVERING * (1 - left) * covers)
 
 
 def stack_in_air(built: FullInstallation, air: AirFilms) -> Stack:
@@ -139,15 +168,15 @@ def stack_in_air(built: FullInstallation, air: AirFilms) -> Stack:
     # With its two ends, a cylinder as tall as it is wide has the surface of one half as tall again.
     on_head = _side(built, head, air.head).scaled(np.maximum(1.5 * head - neck * neck / (4 * head), 0))
     on_neck = _fin(_side(built, neck, air.neck), along_neck, built.neck_length - covered_neck, on_head)
-    on_neck = on_neck.behind(covered_neck / along_neck)
+    on_neck = on_neck.beside(_through_lagging(built, neck, covered_neck, air)).behind(covered_neck / along_neck)
 
     side = _side(built, boss, air.boss)
     shoulder = side.scaled((boss - neck * neck / boss) / 4 * (built.insulation_thickness <= built.boss_height))
-    joined = on_neck.scaled(np.where(has_insert, 0.0, 1.0))
-    on_top = Branch(shoulder.conductance + joined.conductance, shoulder.area + joined.area)
+    on_top = shoulder.beside(on_neck.scaled(np.where(has_insert, 0.0, 1.0)))
     # A boss no wider than its well has no section of its own.
     along_boss = np.maximum(along_boss, 1e-9)
-    on_wall = _fin(side, along_boss, built.boss_height - covered_boss, on_top).behind(covered_boss / along_boss)
+    on_wall = _fin(side, along_boss, built.boss_height - covered_boss, on_top)
+    on_wall = on_wall.beside(_through_lagging(built, boss, covered_boss, air)).behind(covered_boss / along_boss)
     return Stack(on_wall, on_neck.behind(built.boss_height / along_neck).scaled(np.where(has_insert, 1.0, 0.0)))
 
 
@@ -156,6 +185,13 @@ def _side(built: FullInstallation, diameter: Array, film: Array) -> Branch:
     jacket = diameter + 2 * built.head_lagging
     surface = np.pi * jacket
     return Branch(film * surface, surface).behind(shell_resistance(diameter, jacket, built.insulation_conductivity))
+
+
+def _through_lagging(built: FullInstallation, diameter: Array, covered: Array, air: AirFilms) -> Branch:
+    """What a part in the pipe's lagging exchanges with its surface, as a shell half as thick as the part is long."""
+    conductance = np.pi * built.insulation_conductivity * covered / np.log1p(np.maximum(covered, 1e-9) / diameter)
+    conductance *= built.head_lagging == 0
+    return Branch(conductance, conductance / air.pipe)
 
 
 def _fin(side: Branch, along: Array, length: Array, load: Branch) -> Branch:
@@ -178,7 +214,7 @@ def response(built: FullInstallation, well: Well, wall: Wall, stack: Stack) -> R
     at_boss = wall.to_root + wall.under_boss + on_wall.conductance
     passed = 1 / (1 + at_boss * built.insert_resistance)
     share = well.stem / (at_boss * passed + on_well.conductance + well.conductance)
-    by_wall = wall.middle * (share * (wall.to_root * passed + well.conductance * well.radiation))
+    by_wall = wall.middle * (share * (wall.to_root * wall.uncovered * passed + well.conductance * well.radiation))
     by_wall += wall.middle * (1 - well.stem) * well.radiation
     return Response(
         to_air=by_wall + share * (on_wall.conductance * passed + on_well.conductance),

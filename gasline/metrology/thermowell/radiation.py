@@ -8,8 +8,9 @@ from gasline.metrology.thermowell.description import FullExposure, FullInstallat
 
 # By how much the sky is colder than the air, in K: none under low cloud, and twice this on a clear, dry night.
 _SKY_DEPRESSION = 11.0
-# The share of the sunlight on the ground that it gives off again as heat. The rest is reflected, stored or evaporates.
-_GROUND_HEATING = 0.5
+_GROUND_ABSORPTANCE = 0.8
+# The share of its net radiation that the ground gives off again as heat. The rest is stored, or evaporates water.
+_GROUND_SHEDS = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,24 +32,28 @@ NO_RADIATION = Radiation(0.0, 0.0, 0.0)
 
 
 def from_sky(built: FullInstallation, at: FullExposure) -> Radiation:
-    """−F ε σ (T_air⁴ − T_sky⁴). The sky's share F of the view is 1 on top, and ½ round a cylinder."""
+    """−ε σ (T_air⁴ − T_sky⁴) on top. A cylinder sees half sky, and half ground that the sky has cooled too."""
     air = at.ambient_temperature
     black = -_SKY_DEPRESSION * radiation_coefficient(built.open_sky, air, air - _SKY_DEPRESSION)
-    on_top = built.surface_emissivity * black
-    return Radiation(on_top / 2, on_top, built.well_emissivity * black / 2)
+    all_round = black * (1 + _returned_by_ground(built, at)) / 2
+    return Radiation(
+        pipe=built.surface_emissivity * all_round,
+        top=built.surface_emissivity * black,
+        stack=built.well_emissivity * all_round,
+    )
 
 
 def per_sunlight(built: FullInstallation, at: FullExposure) -> Radiation:
-    """For each W/m² of sunlight on an unshaded pipe: the light that is absorbed, and the warmth of the sunlit ground.
-
-    The ground sheds heat with 5.7 + 3.8 v (McAdams) and by radiation, and fills half of a cylinder's view.
-    """
-    air = at.ambient_temperature
-    black = radiation_coefficient(1.0, air, air)
-    ground_excess = _GROUND_HEATING * at.sunlight_on_top / (5.7 + 3.8 * wind_at_pipe(built, at.wind_speed) + black)
-    from_ground = black * ground_excess / 2
+    """For each W/m² of sunlight on an unshaded pipe: the light that is absorbed, and the warmth of the sunlit ground."""
+    from_ground = _GROUND_ABSORPTANCE * at.sunlight_on_top * _returned_by_ground(built, at) / 2
     return Radiation(
         pipe=built.absorptance + built.surface_emissivity * from_ground,
         top=built.absorptance * at.sunlight_on_top,
         stack=built.absorptance * at.sunlight_upright + built.well_emissivity * from_ground,
     )
+
+
+def _returned_by_ground(built: FullInstallation, at: FullExposure) -> Array:
+    """The share of its net radiation that the ground radiates again. The wind takes 5.7 + 3.8 v W/(m²·K) (McAdams)."""
+    black = radiation_coefficient(1.0, at.ambient_temperature, at.ambient_temperature)
+    return _GROUND_SHEDS * black / (black + 5.7 + 3.8 * wind_at_pipe(built, at.wind_speed))

@@ -17,12 +17,14 @@ _FILM_DOUBT = 0.2
 _SOIL_DOUBT = 0.7
 # In W/(m²·K). Heavy rain adds about 50, but falls in too few hours to count in full in a 95 % interval.
 _RAIN_FILM = 10.0
+# Of the usual loss to the sky.
+_SKY_DOUBT = 0.8
 # In m/s, indoors or in a pit.
 _DRAUGHT = 0.5
 # The share of the sunlight that may get round a shade.
 _STRAY_LIGHT = 0.15
 # In m.
-_IMMERSION_DOUBT = 0.003
+_IMMERSION_DOUBT = 0.002
 # Lagging that is damp or has gaps conducts this many times as well. None is better than new.
 _WORN_LAGGING = 1.5
 # Of the network itself, beside a solution of the same installation by finite elements.
@@ -70,7 +72,7 @@ def _weather(model: Balance, steady: Steady) -> dict[str, Source]:
     return {
         "sun": Source(_scaled(per_watt, leading), _ratio(brighter + darker - leading, leading)),
         "absorptance": Source(by_paint),
-        "sky": Source(model.caused_by(radiation=model.sky)),
+        "sky": Source(_scaled(model.caused_by(radiation=model.sky), _SKY_DOUBT)),
         "ambient_temperature": Source(model.caused_by(air_excess=at.ambient_doubt)),
         "wind": _between(windy, calm),
         "rain": Source(_shift(_in_air(model, model.air.changed(added=_RAIN_FILM * built.open_sky)), steady), 0.0),
