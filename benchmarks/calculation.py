@@ -18,9 +18,25 @@ from gasline.clock import SECOND
 from gasline.site import load_site
 from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.sampling.series import Series, merged
+from gasline_compute.sampling.temperature_means import MEANS_WINDOW
 
 _MEANS = {"pressure": 4e6, "differential_pressure": 2e4, "temperature": 278.15, "ambient_temperature": 263.15}
 _ANALYSIS = {"methane": 0.97, "ethane": 0.012, "propane": 0.004, "nitrogen": 0.01, "carbon_dioxide": 0.004}
+_SENSORS = """
+[templates.plate.inputs.wall_temperature]
+source = "field"
+topic = "{topic}"
+path = "{slot}.wall"
+unit = "degC"
+
+[templates.plate.inputs.solar_irradiance]
+source = "field"
+topic = "{topic}"
+path = "{slot}.sun"
+unit = "W/m2"
+"""
+# At the fleet's stations, on 15 January 2026.
+_NOON = 1_768_498_200 * SECOND
 
 
 def _microseconds_each(count, work, *arguments):
@@ -29,30 +45,45 @@ def _microseconds_each(count, work, *arguments):
     return (time.process_time() - began) / count * 1e6, result
 
 
+class _Fleet:
+    """Runs that get noisy readings, and keep the history that the live service would."""
+
+    def __init__(self, runs, means, *, full_model=False):
+        with tempfile.TemporaryDirectory() as folder:
+            extra = _SENSORS if "wall_temperature" in means else ""
+            site = load_site(write_fleet(Path(folder), runs, tables=extra, full_model=full_model))
+        names = sorted(site.runs)
+        self.engine, self.computer = Calculator(site, names), FlowComputer(site, names)
+        self.chance, self._runs, self._held = np.random.default_rng(1), runs, NO_READINGS
+        self._keys = np.array([channel_key(run, name) for name in means for run in names])
+        self._means = np.repeat(list(means.values()), runs)
+
+    def readings(self, now):
+        size = len(self._keys)
+        values = self._means * self.chance.normal(1, 1e-3, size)
+        return Readings(self._keys, np.full(size, now), values, np.zeros(size, np.uint8))
+
+    def remember(self, now):
+        self._held = self.engine.sampler.carried(Series(merged(self._held, self.readings(now))), now)
+
+    def whole_cycle(self, readings, now):
+        series, runs = Series(merged(self._held, readings)), self._runs
+        points = self.engine.sampler.sample(series, np.arange(runs), np.full(runs, now), np.full(runs, now - SECOND))
+        self.engine.compute(points, np.full(runs, now))
+        self._held = self.engine.sampler.carried(series, now)
+        return points
+
+
 def cycle(runs=10_000, cycles=60):
-    with tempfile.TemporaryDirectory() as folder:
-        site = load_site(write_fleet(Path(folder), runs))
-    names, chance = sorted(site.runs), np.random.default_rng(1)
-    engine, computer = Calculator(site, names), FlowComputer(site, names)
-    keys = np.array([channel_key(run, name) for name in _MEANS for run in names])
-    means, each = np.repeat(list(_MEANS.values()), runs), np.arange(runs)
-
-    def whole_cycle(held, readings, now):
-        series = Series(merged(held, readings))
-        points = engine.sampler.sample(series, each, np.full(runs, now), np.full(runs, now - SECOND))
-        engine.compute(points, np.full(runs, now))
-        return engine.sampler.carried(series, now), points
-
-    analyses = {name: share * chance.normal(1, 1e-3, runs) for name, share in _ANALYSIS.items()}
-    held, whole, physics, analysed, loop = NO_READINGS, [], [], [], []
+    fleet = _Fleet(runs, _MEANS)
+    analyses = {name: share * fleet.chance.normal(1, 1e-3, runs) for name, share in _ANALYSIS.items()}
+    whole, physics, analysed, loop = [], [], [], []
     for now in range(0, cycles * SECOND, SECOND):
-        values = means * chance.normal(1, 1e-3, len(keys))
-        readings = Readings(keys, np.full(len(keys), now), values, np.zeros(len(keys), np.uint8))
-        cost, (held, points) = _microseconds_each(runs, whole_cycle, held, readings, now)
+        cost, points = _microseconds_each(runs, fleet.whole_cycle, fleet.readings(now), now)
         whole.append(cost)
-        physics.append(_microseconds_each(runs, computer.compute, points)[0])
+        physics.append(_microseconds_each(runs, fleet.computer.compute, points)[0])
         with_analyses = replace(points, values={**points.values, **analyses})
-        analysed.append(_microseconds_each(runs, computer.compute, with_analyses)[0])
+        analysed.append(_microseconds_each(runs, fleet.computer.compute, with_analyses)[0])
         loop.append(_microseconds_each(1000, _pvtlib_loop, points.values, 1000)[0])
     # The second half, when the lag window is full.
     whole, physics, analysed, loop = (np.median(costs[cycles // 2 :]) for costs in (whole, physics, analysed, loop))
@@ -62,6 +93,25 @@ def cycle(runs=10_000, cycles=60):
     print(
         f"  the calculation with a live analysis for each run: {analysed:.1f} µs, {loop / analysed:.1f} times as fast"
     )
+    full_model_cycle(runs, cycles)
+
+
+def full_model_cycle(runs=10_000, cycles=60):
+    print(f"\nOne cycle of {runs} runs with the full temperature model and its interval, in CPU time for each run")
+    with_sensors = _MEANS | {"wall_temperature": 277.9, "solar_irradiance": 300.0}
+    for title, means in (("no sensor", _MEANS), ("a wall sensor and irradiance", with_sensors)):
+        fleet = _Fleet(runs, means, full_model=True)
+        # The wall's inertia needs this much history, and the cost grows until it is there.
+        for now in range(_NOON - MEANS_WINDOW, _NOON, 16 * SECOND):
+            fleet.remember(now)
+        whole, physics = [], []
+        for now in range(_NOON, _NOON + cycles * SECOND, SECOND):
+            cost, points = _microseconds_each(runs, fleet.whole_cycle, fleet.readings(now), now)
+            whole.append(cost)
+            physics.append(_microseconds_each(runs, fleet.computer.compute, points)[0])
+        assert np.isfinite(fleet.computer.compute(points).field("flow_error_high_pct")).all()
+        whole, physics = (np.median(costs[cycles // 2 :]) for costs in (whole, physics))
+        print(f"  with {title}: the calculation {physics:.1f} µs, the whole cycle {whole:.1f} µs")
 
 
 def _pvtlib_loop(values, count):

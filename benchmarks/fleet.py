@@ -19,14 +19,19 @@ ambient_temperature = { source = "field", topic = "{topic}", path = "{slot}.air"
 wind_speed = { value = "5 m/s" }
 """
 _SHARED += GAS + thermowell("templates.plate")
+# It goes on in the thermowell's table.
+_FULL_MODEL = 'model = "full"\n'
+_STATION = "[stations.station-{}]\nlatitude = 36.1\nlongitude = -79.9"
 
 
 def run_name(number):
     return f"run-{number:05}"
 
 
-def write_fleet(folder, runs, per_message=1, broker="mqtt://127.0.0.1", tables=""):
-    parts = [tables, _SHARED, f'[console]\nlisten = "127.0.0.1:{free_port()}"']
+def write_fleet(folder, runs, per_message=1, broker="mqtt://127.0.0.1", tables="", full_model=False):
+    parts = [tables, _SHARED + _FULL_MODEL * full_model, f'[console]\nlisten = "127.0.0.1:{free_port()}"']
+    if full_model:
+        parts += [_STATION.format(number // 10) for number in range(0, runs, 10)]
     parts.append(f'[sources.field]\ntype = "mqtt"\nurl = "{broker}"\ntime_path = "ts"\nsubscribe = ["field/#"]')
     parts += [
         f'[runs.{run_name(number)}]\ntemplate = "plate"\nstation = "station-{number // 10}"\n'

@@ -104,8 +104,10 @@ def flow_power(workings: Workings) -> Array:
         percent = np.where(np.abs(ends[0]) > np.abs(ends[1]), *ends)
         return flow_exponent(percent, np.where(-error.low > error.high, error.low, error.high), reading)
     tangent = -workings.flow.metering.sensitivities["density"] * workings.state.temperature_exponent
+    if (beside_densitometer := workings.state.equation_density) is not None:
+        tangent = np.where(np.isnan(beside_densitometer), tangent, 0.0)
     found = flow_exponent(workings.outcome.field("flow_error_pct")[rows], error.total, reading)
-    return np.where((np.abs(error.total) < 1e-4) & (found != 0), tangent[rows], found)
+    return np.where(np.abs(error.total) < 1e-4, tangent[rows], found)
 
 
 def remedies_for(run: Run, workings: Workings, limit_pct: float) -> Remedies:

@@ -12,7 +12,7 @@ _EPOCH = 946_728_000.0
 # The sine of 5°. Nearer the horizon a small error in the irradiance would become a large one in the beam.
 _LOWEST_SUN = 0.087
 # The share of the light that the ground throws back: asphalt, grass or gravel, and pale concrete.
-_DARK_GROUND, _USUAL_GROUND, _PALE_GROUND = 0.1, 0.2, 0.35
+_LEAST_ALBEDO, USUAL_ALBEDO, _MOST_ALBEDO = 0.1, 0.2, 0.35
 # Of a clear sky's sunlight on a pipe, the mean over all weathers in a temperate climate.
 _USUAL_CLEARNESS = 0.65
 # The sine of 45°, which stands in for an elevation that is not known.
@@ -57,9 +57,13 @@ def clear_sky_irradiance(sun_height: Array) -> Array:
 
 
 def diffuse_share(clearness: Array) -> Array:
-    """The share of the global irradiance that comes from the sky, from its ratio to that above the air (Erbs)."""
-    k = np.minimum(clearness, 0.8)
-    return np.where(k < 0.22, 1 - 0.09 * k, 0.9511 + k * (-0.1604 + k * (4.388 + k * (-16.638 + k * 12.336))))
+    """The share of the global irradiance that comes evenly from the whole sky. k is its ratio to that above the air.
+
+    All that is scattered is 1/(1 + exp(8.6 k − 5)) (Boland). Under a clear sky most of it comes from near the sun,
+    and so counts with the beam.
+    """
+    scattered = 1 / (1 + np.exp(8.6 * np.minimum(clearness, 0.8) - 5))
+    return np.asarray(scattered * (0.3 + 0.7 * scattered))
 
 
 def sunlight_on_pipe(irradiance: Array, elevation: Array) -> Sunlight:
@@ -91,15 +95,15 @@ def _on_pipe(irradiance: Array, sun_height: Array) -> Sunlight:
     across = np.minimum((irradiance - diffuse) / height, _SOLAR_CONSTANT) / np.pi
     # The mean of sin θ over all directions is an elliptic integral, which this follows within 1 %.
     any_direction = 2 / np.pi + (1 - 2 / np.pi) * height * np.sqrt(height)
-    scattered = (diffuse + _USUAL_GROUND * irradiance) / 2
+    scattered = (diffuse + USUAL_ALBEDO * irradiance) / 2
     likely = across * any_direction + scattered
     # About four fifths of a fitting's surface is its side, and an eighth faces up.
     upright = across * (0.8 * np.sqrt(1 - height * height) + np.pi / 8 * height) + scattered
     lit = np.maximum(likely, 1e-9)
     return Sunlight(
         likely=likely,
-        least=across * height + (diffuse + _DARK_GROUND * irradiance) / 2,
-        most=across + (diffuse + _PALE_GROUND * irradiance) / 2,
+        least=across * height + (diffuse + _LEAST_ALBEDO * irradiance) / 2,
+        most=across + (diffuse + _MOST_ALBEDO * irradiance) / 2,
         on_top=irradiance / lit,
         upright=upright / lit,
     )

@@ -55,7 +55,7 @@ class Balance:
 
         Along the pipe the gas nears its surroundings as exp(−K L/(qm cp)) (Shukhov).
         """
-        on_top = radiation.pipe + wall.kept_on_top * (radiation.top - radiation.pipe)
+        on_top = radiation.pipe + radiation.once / (1 + wall.evening_out) + radiation.twice / (1 + 4 * wall.evening_out)
         well = response.to_air * air_excess + response.to_top * on_top + response.to_stack * radiation.stack
         well /= 1 - response.to_air
         above_gas = air_excess + well

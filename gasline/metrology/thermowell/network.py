@@ -14,8 +14,6 @@ from gasline.metrology.temperature_error import shell_resistance
 from gasline.metrology.thermowell.description import FullExposure, FullInstallation
 from gasline.metrology.thermowell.films import AirFilms, GasFilms
 
-# A pattern cos nφ round a pipe of radius R is damped by 1 + n²/(m R)². This is n² for sun and sky: mostly 1, partly 4.
-_HARMONIC = 1.3
 # Heat crowds from the wall into the well's foot. That resists like a further length of well: this many times its wall.
 _CROWDING = 0.6
 # The share of a bare wall's exchange that the head's lagging stops where it stands on it. Its rim lets some through.
@@ -73,8 +71,8 @@ class Wall:
     outside: Array
     # W/(m·K) from the middle of the steel to the gas and the surroundings together.
     exchange: Array
-    # The share of the top's extra radiation that it keeps, while the steel carries the rest round the pipe.
-    kept_on_top: Array
+    # 1/(m R)² for the pipe's radius R. The steel damps a pattern cos nφ round the pipe by 1 + n² times this.
+    evening_out: Array
     # The share of the wall's difference from the gas that is left at the boss, under the lagging of the head.
     uncovered: Array
     # W/K from the root to the wall around it, and to the gas under the boss.
@@ -98,7 +96,7 @@ def well_section(built: FullInstallation) -> Array:
 def immersed_well(built: FullInstallation, gas: GasFilms) -> Well:
     """A fin with b = √(α π do/(λ S)). Its mean over the sensing length is sinh(b Ls)/(b Ls cosh(b Li)) of its root.
 
-    The tip's face counts as a further do/4 of length, and a third of the well's thickness adds to the film's resistance.
+    The tip's face counts as a further do/4 of length. A third of the well's thickness adds to the film's resistance.
     """
     diameter, thickness = built.well_outer_diameter, (built.well_outer_diameter - built.well_inner_diameter) / 2
     film = 1 / (1 / (gas.well + gas.radiation) + thickness / (3 * built.well_conductivity))
@@ -135,7 +133,7 @@ def pipe_wall(built: FullInstallation, bore: Array, gas_film: Array, outer_film:
         middle=conductance * inwards,
         outside=conductance * (inwards + half_steel),
         exchange=exchange,
-        kept_on_top=1 / (1 + _HARMONIC * np.square(2 * np.pi * reach / girth)),
+        evening_out=np.square(2 * np.pi * reach / girth),
         uncovered=_uncovered(built, reach),
         to_root=2 * np.pi * sheet / (np.log1p(2 * reach / built.boss_diameter) + closed),
         under_boss=(area(built.boss_diameter) - area(built.well_outer_diameter)) / (inwards * girth),

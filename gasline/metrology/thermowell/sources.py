@@ -9,7 +9,7 @@ from gasline.metrology.thermowell import network
 from gasline.metrology.thermowell.balance import Balance, Steady
 from gasline.metrology.thermowell.description import FullInstallation, wind_at_pipe
 from gasline.metrology.thermowell.films import AirFilms
-from gasline.metrology.thermowell.radiation import Radiation
+from gasline.metrology.thermowell.radiation import light
 
 # Of each correlation for a film.
 _FILM_DOUBT = 0.2
@@ -58,7 +58,7 @@ def _weather(model: Balance, steady: Steady) -> dict[str, Source]:
     built, at = model.built, model.at
     per_watt = model.caused_by(radiation=model.per_sunlight)
     paint = built.absorptance_doubt * built.open_sky * at.sunlight
-    by_paint = model.caused_by(radiation=Radiation(1.0, at.sunlight_on_top, at.sunlight_upright).times(paint))
+    by_paint = model.caused_by(radiation=light(at).times(paint))
 
     shaded = built.open_air * (1 - built.open_sky)
     brighter = built.open_sky * (at.most_sunlight - at.sunlight) + shaded * _STRAY_LIGHT * at.most_sunlight
