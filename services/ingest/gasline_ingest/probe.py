@@ -13,6 +13,7 @@ from gasline.bus.health import SourceHealth
 from gasline.bus.readings import STATE_BITS
 from gasline.quality import InputState
 from gasline.site.table import public_url
+from gasline_ingest.analyses.gates import gates_of
 from gasline_ingest.conversion import Conversion
 from gasline_ingest.registry import source_class
 from gasline_ingest.source import ROW, Assignment, Channel, Sink
@@ -40,6 +41,19 @@ class Findings:
     ended: int
     # The units that the field itself states, as it spells them, by channel index.
     units: dict[int, str] = field(default_factory=dict)
+
+    def analyses(self) -> dict[str, str | None]:
+        """By run: why the values that were seen do not count as its analysis, or None if they do."""
+        reasons: dict[str, str | None] = {}
+        for run, gate in gates_of(self.channels).items():
+            seen = [self.sightings.get(channel.index) for channel in gate.rules.channels]
+            snapshot = tuple(
+                gate.rules.entry(place, one.time, one.sent, one.state, self.ended) if one else None
+                for place, one in enumerate(seen)
+            )
+            objection = gate.rules.objection(self.ended, snapshot)
+            reasons[run] = objection.reason if objection else None
+        return reasons
 
 
 @runtime_checkable

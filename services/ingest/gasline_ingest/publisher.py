@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,16 @@ from gasline.bus.readings import Readings
 from gasline.bus.streams import readings_subject
 from gasline.metrology.arrays import Integers
 from gasline.service import Service
+from gasline_ingest.analyses.gates import Gates
 from gasline_ingest.conversion import Conversion
-from gasline_ingest.source import Callback, Channel, Sink
-from gasline_ingest.withheld import WithheldCopy
+from gasline_ingest.source import ROW, Assignment, Callback, Sink
+from gasline_ingest.withheld import GateCopies, WithheldCopy
 
 log = logging.getLogger(__name__)
 
 _PAUSE = 0.001
+# More than one analysis takes in a message, with that message's own header.
+_ANALYSIS_BYTES = 2000
 
 
 def gathering_time(max_wait: float) -> float:
@@ -28,10 +31,18 @@ def gathering_time(max_wait: float) -> float:
     return min(max(max_wait / 5, 0.05), 0.1)
 
 
+class Outlet(NamedTuple):
+    sink: Sink
+    gates: Gates
+    gate_copies: GateCopies
+
+
 @dataclass(slots=True)
 class _SourceQueue:
     convert: Conversion
     withheld: WithheldCopy
+    gates: Gates
+    gate_copies: GateCopies
     # How many messages the field seems to send before it waits for an acknowledgement: 20, from a default Mosquitto.
     window: int = 1
 
@@ -47,8 +58,8 @@ class Publisher:
         self._work = asyncio.Event()
         self._window_filled = asyncio.Event()
 
-    def sink(self, channels: Sequence[Channel], health: SourceHealth) -> Sink:
-        """A sink for one source. What it holds is stored even if the source stops meanwhile."""
+    def outlet(self, assignment: Assignment[Any], health: SourceHealth) -> Outlet:
+        """For one source. What it holds is stored even if the source stops meanwhile."""
 
         def wake() -> None:
             self._busy[sink] = queue
@@ -56,9 +67,10 @@ class Publisher:
             if queue.at_window(sink):
                 self._window_filled.set()
 
-        convert = Conversion(channels, self._bus.partitions)
-        sink, queue = Sink(health, wake), _SourceQueue(convert, WithheldCopy(self._bus, health.name, convert))
-        return sink
+        sink, convert = Sink(health, wake), Conversion(assignment.channels, self._bus.partitions)
+        gates, gate_copies = Gates(assignment, sink), GateCopies(self._bus, health.name)
+        queue = _SourceQueue(convert, WithheldCopy(self._bus, health.name, convert), gates, gate_copies)
+        return Outlet(sink, gates, gate_copies)
 
     async def run(self) -> None:
         """One round at a time, which is what keeps each partition in order."""
@@ -93,20 +105,25 @@ class Publisher:
         parts: list[tuple[Readings, Integers]] = []
         taken: list[tuple[SourceHealth, int, list[Callback]]] = []
         withheld = [(queue.withheld, sink.withheld_rows()) for sink, queue in busy.items()]
+        analyses: list[tuple[_SourceQueue, list[bytes], dict[str, bytes]]] = []
         for sink, queue in busy.items():
             count, (rows, callbacks) = sink.waiting[0], sink.take()
+            wholes, states = queue.gates.take()
+            if wholes or states:
+                analyses.append((queue, wholes, states))
             try:
                 parts += [queue.convert(rows)] if count else []
             except IndexError:
                 log.exception("source %s put a reading for a channel that it does not have", sink.health.name)
                 continue
-            taken.append((sink.health, count, callbacks))
+            taken.append((sink.health, count + sum(map(len, wholes)) // ROW.itemsize, callbacks))
         if parts:
             readings = Readings.joined([part for part, _ in parts])
-            partitions = np.concatenate([partition for _, partition in parts])
+            await self._store_all(readings, np.concatenate([partition for _, partition in parts]))
+        if analyses:
             async with asyncio.TaskGroup() as group:
-                for partition in np.flatnonzero(np.bincount(partitions)):
-                    group.create_task(self._store(int(partition), readings[partitions == partition]))
+                for each in analyses:
+                    group.create_task(self._store_analyses(*each))
         for copy, waiting in withheld:
             await copy.replace(waiting)
         for health, count, callbacks in taken:
@@ -118,6 +135,18 @@ class Publisher:
                     callback()
                 except Exception:
                     log.exception("source %s failed to acknowledge a message", health.name)
+
+    async def _store_analyses(self, queue: _SourceQueue, wholes: list[bytes], states: dict[str, bytes]) -> None:
+        """Few enough at a time that no analysis is divided between two messages."""
+        most = max(1, self._bus.max_message // _ANALYSIS_BYTES)
+        for start in range(0, len(wholes), most):
+            await self._store_all(*queue.convert(b"".join(wholes[start : start + most])))
+        await queue.gate_copies.save(states)
+
+    async def _store_all(self, readings: Readings, partitions: Integers) -> None:
+        async with asyncio.TaskGroup() as group:
+            for partition in np.flatnonzero(np.bincount(partitions)):
+                group.create_task(self._store(int(partition), readings[partitions == partition]))
 
     async def _store(self, partition: int, readings: Readings) -> None:
         for message in readings.messages(self._bus.max_message):

@@ -26,11 +26,23 @@ def listing_printer(protocol: str) -> PrintListing:
 def assignments(site: Site, *, probe: bool = False) -> dict[str, Assignment[Any]]:
     """What each source has to deliver. One that no input names is left out."""
     channels: dict[str, list[Channel]] = {}
+    cycle = site.settings.cycle
     for name, run in sorted(site.runs.items()):
-        for _, wanted in sorted(run.inputs.items()):
+        parts = run.analysis.parts(run.inputs) if run.analysis else {}
+        for key, wanted in sorted(run.inputs.items()):
             if wanted.source is not None:
                 own = channels.setdefault(wanted.source, [])
-                own.append(Channel(len(own), name, wanted, wanted.lifetime(site.settings.cycle)))
+                analysis = run.analysis if key in parts else None
+                own.append(Channel(len(own), name, wanted, wanted.lifetime(cycle), analysis))
+        if run.analysis and parts:
+            lifetime = max(part.lifetime(cycle) for part in parts.values())
+            for wanted, condition in zip(
+                run.analysis.condition_inputs(run.inputs), run.analysis.only_while, strict=True
+            ):
+                own = channels[str(wanted.source)]
+                own.append(
+                    Channel(len(own), name, wanted, wanted.stale_after or lifetime, run.analysis, condition.equals)
+                )
     return {
         name: Assignment(name, table, tuple(channels[name]), site.settings, probe)
         for name, table in site.sources.items()

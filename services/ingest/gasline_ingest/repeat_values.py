@@ -5,13 +5,12 @@ that turns out to predate some repeats cancels them by being put at their times 
 in another process.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from gasline.clock import HOUR, microseconds
 from gasline.quality import InputState
-from gasline_ingest.source import Channel
+from gasline_ingest.source import Channel, Put
 
-Put = Callable[[int, int, float, int], None]
 _UNCERTAIN, _UNUSABLE = int(InputState.UNCERTAIN), int(InputState.MISSING)
 # A change dated further back than this rewrites no more of the past: a wrong clock is likelier than such a delay.
 _LONGEST_CORRECTION = HOUR

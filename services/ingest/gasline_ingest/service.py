@@ -11,8 +11,9 @@ from gasline.bus.health import SourceHealth, host_clock_problem
 from gasline.service import Service
 from gasline.site import Site
 from gasline.site.table import public_url
+from gasline_ingest.analyses.gates import Gates
 from gasline_ingest.bookmarks import keep_bookmark, load_bookmark, save_bookmark
-from gasline_ingest.publisher import Publisher
+from gasline_ingest.publisher import Outlet, Publisher
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.stopping import stop, until_one_ends
@@ -29,6 +30,7 @@ _OVERLAP = 5.0
 # How long the predecessor then gets to deliver what its server has queued.
 _LAST_WORDS = 60.0
 _CLOCK_LOOK = 0.5
+_ANALYSIS_LOOK = 0.25
 
 
 class _Running(NamedTuple):
@@ -88,12 +90,12 @@ class _Ingest:
                         previous.sink.health = copy(health)
                     health.type, health.address = assignment.table.type, public_url(assignment.table.url)
                     health.connected, health.since, health.reason = False, clock.now(), "connecting"
-                    sink = self._publisher.sink(assignment.channels, health)
-                    task = group.create_task(self._run_source(assignment, sink))
+                    outlet = self._publisher.outlet(assignment, health)
+                    task = group.create_task(self._run_source(assignment, outlet))
                     if previous and not previous.task.done():
                         await _until_relieved(previous.sink, health)
                         await stop(previous.task)
-                    previous = _Running(assignment, sink, task)
+                    previous = _Running(assignment, outlet.sink, task)
                     while self._current().get(name) == assignment:
                         await self._service.site_after(self._service.site)
                 if previous:
@@ -101,14 +103,17 @@ class _Ingest:
         finally:
             del self._service.sources[name]
 
-    async def _run_source(self, assignment: Assignment[Any], sink: Sink) -> None:
-        bus = self._service.bus
+    async def _run_source(self, assignment: Assignment[Any], outlet: Outlet) -> None:
+        bus, sink = self._service.bus, outlet.sink
 
         async def work() -> None:
             await recover_withheld(bus, assignment.name)
             sink.bookmark = await load_bookmark(bus, assignment.name)
-            watch = self._watch_gateway_clocks(assignment, sink)
-            await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink), watch)
+            await outlet.gate_copies.restore(outlet.gates)
+            watches = [self._watch_gateway_clocks(assignment, sink)]
+            if outlet.gates.runs:
+                watches.append(_judge_analyses(outlet.gates))
+            await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink), *watches)
 
         try:
             await until_one_ends(work())
@@ -121,12 +126,19 @@ class _Ingest:
                 log.warning("source %s stopped before the bus had confirmed its last readings", assignment.name)
 
 
+async def _judge_analyses(gates: Gates) -> None:
+    while True:
+        await asyncio.sleep(_ANALYSIS_LOOK)
+        gates.judge(clock.now())
+
+
 def _may_overlap(old: Assignment[Any], new: Assignment[Any]) -> bool:
     """Two sources may run side by side only while they would say the same of every input that both serve."""
     if old.table.url != new.table.url or not source_class(new.table.type).overlaps:
         return False
-    before = {(channel.run, channel.input.name): channel.input for channel in old.channels}
-    return all(before.get((one.run, one.input.name), one.input) == one.input for one in new.channels)
+    before = {(channel.run, channel.input.name): channel for channel in old.channels}
+    pairs = ((before.get((one.run, one.input.name), one), one) for one in new.channels)
+    return all(was.input == one.input and was.analysis == one.analysis for was, one in pairs)
 
 
 async def _until_relieved(old: Sink, successor: SourceHealth) -> None:

@@ -17,15 +17,17 @@ import numpy as np
 from gasline import clock
 from gasline.bus.health import Rejection, SourceHealth
 from gasline.errors import GaslineError
+from gasline.site.analysis import Analysis, Wanted
 from gasline.site.inputs import Input
 from gasline.site.settings import Settings
 
 log = logging.getLogger(__name__)
 SourceTable = TypeVar("SourceTable")
 Callback = Callable[[], object]
+Put = Callable[[int, int, float, int], None]
 
 ROW = np.dtype([("channel", "<i4"), ("time", "<i8"), ("value", "<f8"), ("state", "u1")])
-_pack_row = struct.Struct("<iqdB").pack
+pack_row = struct.Struct("<iqdB").pack
 # What one source may have waiting for the bus: 2 MB of readings, or this many unacknowledged messages.
 MOST_READINGS = 100_000
 _MOST_CALLBACKS = 65_536
@@ -40,13 +42,22 @@ class SourceError(GaslineError):
 
 @dataclass(frozen=True, slots=True)
 class Channel:
-    """One input of one run. `index` is its place in `Assignment.channels`, and what `Sink.put` takes."""
+    """One input or condition of one run. `index` is its place in `Assignment.channels`, and what `Sink.put` takes."""
 
     index: int
     run: str
     input: Input
     # Seconds after which a reading is stale.
     lifetime: float
+    # For a value that is taken with others, and for their conditions: the run's table.
+    analysis: Analysis | None = None
+    # For a condition: the values that let the analysis count.
+    equals: tuple[Wanted, ...] = ()
+
+    @property
+    def is_condition(self) -> bool:
+        """It may be a truth value or a text, which a source puts as its `condition_number`."""
+        return bool(self.equals)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +89,23 @@ class Sink:
         self.release_withheld: Callable[[int | None], None] = lambda _: None
         # Likewise: the readings that it withholds just now, each as the arguments of `put`.
         self.withheld: Callable[[], Iterable[tuple[int, int, float, int]]] = tuple
-        self._wake = wake
+
+        # A source says how it sees changes, so that an analysis is taken only once its values are known to stand still.
+        # Either it puts every value at every poll, or it knows for each channel up to when it has put every change.
+        self.polled = False
+        self.proven: Callable[[int], int] = lambda _: 0
+        # The microseconds by which it may date a change late.
+        self.lag = 0
+        # Set by `Gates`: where the readings of analyses and conditions go instead of the bus, by channel.
+        self.diverted: dict[int, Put] = {}
+        # Likewise: their last time, value and state from before a restart.
+        self.recalled: dict[int, tuple[int, float, int]] = {}
+        # Likewise, for a source to call: a channel's changes may have been lost, up to a time if it knows one.
+        self.missed: Callable[[int, int | None], None] = lambda _channel, _until: None
+        # Likewise: these channels are lost for a while, and will then all be sent afresh.
+        self.interrupted: Callable[[Iterable[int]], None] = lambda _: None
+
+        self.wake = wake
         self._rows = bytearray()
         self._callbacks: list[Callback] = []
         self._room = asyncio.Event()
@@ -89,9 +116,12 @@ class Sink:
 
         It never waits and never drops, so a source looks at `full` between messages.
         """
+        if channel in self.diverted:
+            self.diverted[channel](channel, time, value, state)
+            return
         if not self._rows:
-            self._wake()
-        self._rows += _pack_row(channel, time, value, state)
+            self.wake()
+        self._rows += pack_row(channel, time, value, state)
 
     def when_confirmed(self, callback: Callback) -> None:
         """Call back, in the order of these calls, once JetStream has confirmed everything put so far.
@@ -100,7 +130,7 @@ class Sink:
         that the field is waiting for it.
         """
         self._callbacks.append(callback)
-        self._wake()
+        self.wake()
 
     async def confirmed(self) -> None:
         """Wait until everything put so far is confirmed, and every earlier callback has run."""
@@ -157,7 +187,7 @@ class Sink:
 
     def withheld_rows(self) -> bytes:
         """For the publisher, which keeps a copy of them before it confirms their messages."""
-        return b"".join(_pack_row(*reading) for reading in self.withheld())
+        return b"".join(pack_row(*reading) for reading in self.withheld() if reading[0] not in self.diverted)
 
     def take(self) -> tuple[bytearray, list[Callback]]:
         """For the publisher: the readings so far, as `ROW`s, and what to call once they are confirmed."""

@@ -18,6 +18,7 @@ from gasline.site.mqtt import MqttSourceTable
 from gasline.units import parse_unit
 from gasline_cli.commands.check.warnings import unit_warning
 from gasline_cli.terminal import counted
+from gasline_ingest.conditions import condition_text
 from gasline_ingest.probe import Findings, probe_source
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Channel, printable
@@ -100,7 +101,9 @@ def _report(site: Site, findings: Findings, wait: float) -> str | None:
             print(f"  {len(rows) - len(faulty):,} of {len(rows):,} inputs are live; --run ID shows one run in full")
     else:
         print(f"  so there is no value for {counted(len(channels), 'input')}")
-    for channel in channels:
+    for run, reason in list(findings.analyses().items())[:_MOST_ROWS] if health.connected else ():
+        print(f"  The analysis of {run} {f'does not count now: {reason}' if reason else 'counts now'}")
+    for channel in (channel for channel in channels if not channel.is_condition):
         if (declared := findings.units.get(channel.index)) and (text := unit_warning(channel.input, declared)):
             print(f"  Warning: {channel.run} {channel.input.name}: {printable(text, 1000)}")
     if health.rejected:
@@ -131,7 +134,10 @@ def _row(channel: Channel, findings: Findings, wait: float, remarks: dict[InputS
     if seen.state in (InputState.MISSING, InputState.STALE, InputState.BAD) or not math.isfinite(seen.value):
         return False, [*names, "NO VALUE", "", absence or f"the reading is {seen.state.name.lower()}"]
     age = (findings.ended - seen.time) / clock.SECOND
-    value = f"{_in_usual_unit(wanted, seen.value)} (sent as {seen.sent:.7g})"
+    if channel.is_condition:
+        value = condition_text(seen.sent)
+    else:
+        value = f"{_in_usual_unit(wanted, seen.value)} (sent as {seen.sent:.7g})"
     cells = [*names, value, _age(age)]
     if seen.state == InputState.OUT_OF_RANGE:
         low, high = (_in_usual_unit(wanted, limit) for limit in wanted.limits)

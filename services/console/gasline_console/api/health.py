@@ -104,6 +104,7 @@ def _source(source: SourceHealth) -> dict[str, Any]:
         "last_reading": clock.iso(source.last_reading) if source.last_reading else None,
         "rejected": source.rejected,
         "rejections": rejections,
+        "analyses_not_counted": [{"run": run, "reason": text} for run, text in source.analyses_not_counted.items()],
     }
 
 

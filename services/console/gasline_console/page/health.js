@@ -22,6 +22,7 @@ export function view({ route: { query }, status: { now }, data: { health, log },
     h("h1.unseen", "Health"),
     card("sources", "Sources", searchBox(query, "Search sources"), sourceTable(sources, health.protocols, now, lost)),
     card("rejections", "Rejected messages", h("span.hint", "the latest of each source"), rejectionTable(sources, now)),
+    analysesCard(sources),
     card("services", "Services", null, serviceTable(health, lost)),
     card("events", "Event log", h("span.hint", "configuration, software and late data"), log ? eventTable(log.events, now) : absent(errors.log)),
   ];
@@ -56,6 +57,12 @@ function rejectionTable(sources, now) {
     cells: [h("time", moment(one.time, now)), one.source, h("code.key", one.origin), one.reason, h("code", one.excerpt)],
   }));
   return rows.length ? table(["Time", "Source", "Topic or node", "Reason", "Message"], rows) : h("p.empty", "None is reported.");
+}
+
+function analysesCard(sources) {
+  const rows = sources.flatMap((source) => (source.analyses_not_counted ?? []).map(({ run, reason }) => ({ key: run, cells: [h("strong", run), source.name, reason] })));
+  const hint = h("span.hint", "each run keeps its last whole analysis until that is stale");
+  return rows.length > 0 && card("analyses", "Analyses that do not count now", hint, table(["Run", "Source", "Reason"], rows.slice(0, MOST_ROWS)));
 }
 
 function serviceTable({ services, silent_services }, lost) {

@@ -73,6 +73,8 @@ class Connection(asyncio.Protocol):
         # What the broker has announced of itself, over MQTT 5.
         self._announced: Any = None
         self._heard = self._accepted = self._leaving = False
+        # Whether the broker has kept our session, and with it the messages since the last connection.
+        self.resumed = False
         self._failure: SourceError | None = None
         self._changed = asyncio.Event()
         self._inbox: deque[tuple[Batch, int]] = deque()
@@ -247,7 +249,8 @@ class Connection(asyncio.Protocol):
             self._fail(SourceError(f"the broker refused the connection: {_in_words(reason)}"))
         else:
             self._accepted, self._announced = True, properties
-            if flags.session_present:
+            self.resumed = bool(flags.session_present)
+            if self.resumed:
                 self._backlog.resume(self._identity.caught_up, clock.now())
             else:
                 self._backlog.caught_up = self._opened

@@ -26,7 +26,7 @@ class Reader:
         self.router = Router(table, assignment.channels)
         self._sink, self._probe = sink, assignment.probe
         self._read_time = time_reader(table.time_format, table.zone or assignment.settings.zone)
-        self._values = Values(sink, table.decimal_mark)
+        self._values = Values(sink, table.decimal_mark, assignment.channels)
         self._rule = TimeRule(len(assignment.channels), sink)
 
     def read(self, message: Message, arrival: int, prompt: bool) -> bool:
@@ -67,6 +67,8 @@ class Reader:
                     value, state = self._values.read(message.topic, path, channel, element, written, verdict)
                 if retained:
                     if own is not None and believable(own, arrival):
+                        # The broker keeps only the last of a topic's messages.
+                        self._sink.missed(channel, own)
                         put(channel, own, value, state)
                     else:
                         undated = True

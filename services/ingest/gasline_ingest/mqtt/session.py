@@ -26,10 +26,13 @@ class PersistentSession:
         group = None if assignment.probe else self._table.share_group
         self._prefix = f"$share/{group}/" if group else ""
         self._dropped: set[bytes] = set()
+        sink.proven = lambda _: self._identity.caught_up
 
     async def run(self) -> None:
         self._dropped.clear()
         async with connect(self._table, self._identity) as connection:
+            for channel in () if connection.resumed else self._sink.diverted:
+                self._sink.missed(channel, None)
             try:
                 # A backlog may come before the answer to the subscription.
                 async with asyncio.TaskGroup() as group:

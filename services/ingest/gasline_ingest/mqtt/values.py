@@ -2,18 +2,20 @@
 
 import math
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
+from gasline_ingest.conditions import condition_number
 from gasline_ingest.mqtt.formats.item import BAD, MISSING, Unusable
 from gasline_ingest.numbers import read_number
-from gasline_ingest.source import Sink
+from gasline_ingest.source import Channel, Sink
 
 
 class Values:
     """Says why whenever there is no number."""
 
-    def __init__(self, sink: Sink, decimal_mark: str | None) -> None:
-        self._sink, self._decimal_mark = sink, decimal_mark
+    def __init__(self, sink: Sink, decimal_mark: str | None, channels: Sequence[Channel]) -> None:
+        self._sink, self._decimal_mark, self._channels = sink, decimal_mark, channels
 
     def read(
         self, topic: bytes, path: str, channel: int, element: int | None, written: Any, verdict: int
@@ -29,6 +31,8 @@ class Values:
             if type(written) is not list or element >= len(written):
                 return self._refuse(topic, channel, f"{name} has no element {element}", reprlib.repr(written))
             written = written[element]
+        if self._channels[channel].is_condition and (number := condition_number(written)) is not None:
+            return number, verdict
         value, state = read_number(written, self._decimal_mark)
         if state == BAD:
             return self._refuse(topic, channel, f"{name} is not a number{_advice(written)}", reprlib.repr(written))

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import AsyncIterator, Sequence
+from functools import partial
 from itertools import chain
 from time import monotonic
 from typing import Any
@@ -17,8 +18,8 @@ from gasline_ingest.opcua.gaps import Gap, Gaps, Mark
 from gasline_ingest.opcua.session import Session, microseconds
 from gasline_ingest.opcua.structures import Structures
 from gasline_ingest.opcua.values import MISSING, UNCERTAIN, interpret, status_text
-from gasline_ingest.repeat_values import Put, repeat_period, repeat_times
-from gasline_ingest.source import Assignment, Channel, Sink
+from gasline_ingest.repeat_values import repeat_period, repeat_times
+from gasline_ingest.source import Assignment, Channel, Put, Sink
 
 log = logging.getLogger(__name__)
 
@@ -164,19 +165,32 @@ class HistoryFill:
 
     async def _fill(self, gap: Gap, node: ua.NodeId, start: int) -> None:
         channels, cycle = self._assignment.channels, self._assignment.settings.cycle
-        started, put = self._session.started, self._sink.put
+        # A part of an analysis is put once all of its history is read: its last value so far would seem to stand.
+        held_back: list[tuple[int, int, float, int]] = []
+
+        def put(channel: int, time: int, value: float, state: int) -> None:
+            if channels[channel].analysis:
+                held_back.append((channel, time, value, state))
+            else:
+                self._sink.put(channel, time, value, state)
+
         fills = [
-            (ChannelFill(channels[channel], cycle, start, started, put, gap.marks), element, path)
+            (
+                ChannelFill(channels[channel], cycle, start, self._session.started, put, gap.marks),
+                partial(interpret, element=element, path=path, condition=channels[channel].is_condition),
+            )
             for channel, element, path in gap.item.targets
         ]
         async for time, content, status in self._entries(node, start, gap.end):
             await self._sink.room()
-            for fill, element, path in fills:
-                fill.add(time, *interpret(content, status, element, path)[:2])
+            for fill, read in fills:
+                fill.add(time, *read(content, status)[:2])
         content, status, changed = gap.after or (None, 0, None)
-        for fill, element, path in fills:
+        for fill, read in fills:
             await self._sink.room()
-            fill.finish(gap.end, interpret(content, status, element, path)[0], changed)
+            fill.finish(gap.end, read(content, status)[0], changed)
+        for reading in held_back:
+            self._sink.put(*reading)
 
     async def _entries(self, node: ua.NodeId, start: int, end: int) -> AsyncIterator[Entry]:
         """The last entry up to `start`, if the server can tell, and then all before `end`, in order."""

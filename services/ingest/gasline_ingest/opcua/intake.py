@@ -42,14 +42,17 @@ class Intake:
 
     def __init__(self, assignment: Assignment[Any], sink: Sink) -> None:
         self.items = items_of(assignment.channels)
-        self._sink = sink
+        self._sink, self._channels = sink, assignment.channels
         self._times = TimeRule(len(assignment.channels), sink)
         self._held = HeldValues(assignment.channels, assignment.settings.cycle, self._put)
         # Each channel's live reading with the latest time.
         self._newest: list[tuple[int, float, int]] = [(0, math.nan, MISSING)] * len(assignment.channels)
+        for channel, reading in sink.recalled.items():
+            self._newest[channel] = reading
         self._proofs: dict[str, int] = {}
         # Up to when every change has been put, in this session.
         self.proven: int | None = None
+        sink.proven = lambda _: self.proven or 0
         self.gaps = Gaps()
         self._plain: Callable[[Any], Any] = lambda content: content
 
@@ -60,7 +63,7 @@ class Intake:
         self._proofs, self.proven = {}, None
         for item in self.items:
             if bookmark and item not in self.gaps.open:
-                self.gaps.open[item] = Gap(item, bookmark)
+                self.gaps.open[item] = Gap(item, bookmark, self._mark(item, math.inf))
             gap = self.gaps.open.get(item)
             item.adopted, item.latest, item.silent_since = None, None, gap.start if gap else None
 
@@ -131,7 +134,9 @@ class Intake:
             source, server = source if source and abs(source - arrival) < CLOCK_TOLERANCE else None, None
         unusable_since = None
         for channel, element, path in item.targets:
-            value, state, reason = interpret(content, status, element, path)
+            value, state, reason = interpret(
+                content, status, element, path, condition=self._channels[channel].is_condition
+            )
             if reason:
                 unusable_since = self._take_unusable(item, channel, state, reason, source, server, delivery)
                 if state == BAD and not status >> 31:

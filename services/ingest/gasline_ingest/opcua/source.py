@@ -43,6 +43,8 @@ class OpcUaSource(Source[site.OpcUaSourceTable]):
     def __init__(self, assignment: Assignment[site.OpcUaSourceTable], sink: Sink) -> None:
         super().__init__(assignment, sink)
         self._intake = Intake(assignment, sink)
+        # A change may just miss one reading of the nodes, and the next one may come late.
+        sink.lag = clock.microseconds(2 * max(assignment.table.interval, assignment.table.sampling_interval or 0))
         self._audit = Audit(assignment.name, self._intake)
         self._lost = LostSession()
         self.stated_units: dict[int, str] = {}

@@ -8,6 +8,7 @@ from asyncua.ua.status_codes import get_name_and_doc
 from gasline.quality import InputState
 from gasline.site.json_path import spell
 from gasline.site.opcua import FieldPath
+from gasline_ingest.conditions import condition_number
 from gasline_ingest.numbers import read_number
 from gasline_ingest.opcua.structures import Undecoded
 
@@ -22,7 +23,9 @@ def status_text(status: int) -> str:
     return str(get_name_and_doc(status & CODE_BITS)[0])
 
 
-def interpret(content: Any, status: int, element: int | None, path: FieldPath = ()) -> tuple[float, int, str]:
+def interpret(
+    content: Any, status: int, element: int | None, path: FieldPath = (), *, condition: bool = False
+) -> tuple[float, int, str]:
     """The number, its `InputState`, and why there is no number."""
     if status & _BAD_BIT:
         return math.nan, BAD, f"the server says {status_text(status)}"
@@ -47,6 +50,9 @@ def interpret(content: Any, status: int, element: int | None, path: FieldPath = 
     if isinstance(content, dict | Undecoded):
         return math.nan, BAD, f"the value is a structure, so name a field as `path`{_fields_of(content)}"
     state = UNCERTAIN if status & _UNCERTAIN_BIT else GOOD
+    # A state's name comes as a localised text.
+    if condition and (number := condition_number(getattr(content, "Text", content))) is not None:
+        return number, state, ""
     if isinstance(content, int | float) and not isinstance(content, bool):
         return float(content), state, ""
     if isinstance(content, str):

@@ -52,7 +52,7 @@ class Host:
         shared = Shared(
             assignment,
             sink,
-            Values(sink, self._table.decimal_mark),
+            Values(sink, self._table.decimal_mark, assignment.channels),
             TimeRule(len(assignment.channels), sink),
             _time_reader(assignment),
         )
@@ -60,6 +60,12 @@ class Host:
             key: Node(shared, {device: targets_of(channels) for device, channels in devices.items()})
             for key, devices in wanted.items()
         }
+        node_of = {
+            channel: node for node in self.nodes.values() for channel in node.channels if channel in sink.diverted
+        }
+        sink.proven = lambda channel: node_of[channel].proven
+        # The last process may have stopped in the middle of an analysis.
+        sink.interrupted(node_of)
         # All devices of a node count in its sequence, so all are heard. One filter with # would do on most
         # brokers, but AWS IoT would not match the node's own topics with it.
         self.filters = {
@@ -83,7 +89,7 @@ class Host:
                 # After an unread birth the aliases are unknown.
                 if kind.endswith("BIRTH"):
                     node.forget()
-                node.doubt()
+                node.lose_message()
 
     def renew(self, proven: int) -> None:
         for node in self.nodes.values():

@@ -74,7 +74,7 @@ class Node:
             raise Refused("no birth has been seen from this edge node; a rebirth is requested")
         elif payload.HasField("seq") and self._next not in (None, payload.seq):
             self._sink.reject(topic.decode(), f"messages were lost: number {payload.seq} came in place of {self._next}")
-            self.doubt()
+            self.lose_message()
         self._next = (payload.seq + 1) % 256 if payload.HasField("seq") else None
         self._heard = arrival
         if kind.endswith("DATA"):
@@ -117,8 +117,13 @@ class Node:
         assignment = self._shared.assignment
         return repeat_period(assignment.channels[channel].lifetime, assignment.settings.cycle)
 
-    def doubt(self) -> None:
+    def lose_message(self) -> None:
         """A message was lost or unreadable, and may have held a change."""
+        for channel in self.channels if self._born else ():
+            self._sink.missed(channel, None)
+        self._doubt()
+
+    def _doubt(self) -> None:
         self._whole = False
         for outage in self._outages.due():
             outage.doubtful = True
@@ -126,9 +131,10 @@ class Node:
     def forget(self, death: int = 0) -> None:
         """The node's session, or ours, is over."""
         if self._born:
+            self._sink.interrupted(self.channels)
             self._stale_repeats.add(self._heard, self._proven, death)
             self._outages.begin(Outage(self._heard, self._proven, death, self._current if self._whole else {}))
-        self.doubt()
+        self._doubt()
         self._current, self._first = {}, {}
         self._held.release()
         self._born.clear()
@@ -137,6 +143,15 @@ class Node:
     @property
     def in_order(self) -> bool:
         return self._whole
+
+    @property
+    def proven(self) -> int:
+        """Up to when every change has been put."""
+        return self._proven
+
+    @property
+    def channels(self) -> list[int]:
+        return [channel for device in self._wanted for channel in self._channels_of(device)]
 
     def ask_at_once(self) -> None:
         self._asked, self._pause = 0, _FIRST_PAUSE
@@ -194,7 +209,7 @@ class Node:
         metrics = list(self._born[device].resolve(payload.metrics, payload.timestamp))
         if not birth and any(found.name is None or (found.datatype < 0 and found.name in wanted) for found in metrics):
             self._sink.reject(topic.decode(), "a metric is not in the birth; a rebirth is requested")
-            self.doubt()
+            self.lose_message()
         read_time = self._shared.read_time
         sent = read_time(payload.timestamp, arrival)
         # The latest must end up as the current value, in whichever order the payload has them.

@@ -93,7 +93,7 @@ def members(metric: Any) -> Iterable[Any] | None:
 
 
 def value_of(metric: Any, datatype: int) -> Any:
-    """A number, a text, a list or None, as `read_number` takes them."""
+    """A number, a truth value, a text, a list or None, as `read_number` takes them."""
     field = metric.WhichOneof("value")
     if metric.is_null or field is None:
         return None
@@ -106,6 +106,8 @@ def value_of(metric: Any, datatype: int) -> Any:
             value &= (1 << bits) - 1
             return value - (value >> (bits - 1) << bits)
         return value if datatype in _UNSIGNED_BITS else _NOT_A_NUMBER
+    if field == "boolean_value" and datatype == _BOOLEAN:
+        return value
     if field == "string_value" and (datatype in _TEXTS or datatype in _FLOATS):
         return value.decode(errors="replace")
     if field == "bytes_value" and (code := _ARRAYS.get(datatype)):
