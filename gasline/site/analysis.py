@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.address import Address
 from gasline.site.inputs import NAME_KEY, Input
-from gasline.site.sources import SourceTable
+from gasline.site.sources import SourceTable, address_problems
 from gasline.site.table import Delay, Duration, Table, nearest
 from gasline.units import Unit
 
@@ -85,4 +85,4 @@ def analysis_problems(
                 yield ("settle",), f"it must be less than half the `stale_after` of `{one.name}`"
                 break
         for number, wanted in enumerate(analysis.condition_inputs(inputs)):
-            yield from ((("only_while", number), text) for text in sources[names[0]].problems_with(wanted))
+            yield from ((("only_while", number), text) for text in address_problems(sources[names[0]], wanted))
