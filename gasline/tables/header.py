@@ -160,7 +160,7 @@ class Vocabulary:
                 f"column {quoted(match.header)}: {quoted(match.unit)} is not a unit of {column.dimension.name}; "
                 f"give for example {remedy}{encoding}"
             ) from None
-        if not match.mapped and _is_a_range(match.unit, column.dimension):
+        if _is_a_range(match.unit, column.dimension) and not self._states_unit(match):
             raise ValueError(
                 f"column {quoted(match.header)}: {quoted(match.unit)} may be the instrument's range, or the weight of "
                 f"one count; say what the numbers are in with {remedy}"
@@ -168,6 +168,10 @@ class Vocabulary:
         if unit.gauge and not column.may_be_gauge:
             raise ValueError(f"column {quoted(match.header)}: `{match.name}` cannot have a gauge unit")
         return unit
+
+    def _states_unit(self, match: Match) -> bool:
+        """Whether the unit is that of a mapping, and not the header's own."""
+        return any((name, unit) == (match.name, match.unit) for _, name, unit in self._mappings)
 
     def _mapping(self, text: str) -> tuple[str, str, str]:
         header, _, target = text.rpartition("=")

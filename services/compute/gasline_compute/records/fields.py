@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gasline.bus.records import COUNTED
 from gasline.metrology.arrays import Array, Mask
 from gasline_compute.records.quantities import REVERSE
 
@@ -27,17 +28,35 @@ class _Direction:
         # Exactly zero without flow, whatever rounding a revision has left behind.
         return np.where(applies, np.where(self.moved, self[name], 0.0), np.nan)
 
-    def quantities(self, other: "_Direction") -> dict[str, Array]:
+    def mean(self, name: str, weight: Array) -> Array:
+        return self[name] / np.where(weight > 0, weight, np.nan)
+
+    def fields(self, other: "_Direction") -> dict[str, Array]:
+        """Those that each direction has."""
         # In an hour without results, of which the other counter has a share, one that stood still has counted zero.
         stood = (self["counted_us"] > 0) & ~self.moved
-        known = self.known | (stood & other.known)
-        return {
-            f"{self._prefix}standard_volume_m3": self.quantity("volume", known),
-            f"{self._prefix}mass_kg": self.quantity(
-                "mass", known | (self["counting_mass"] > 0) | (stood & other.moved)
-            ),
-            f"{self._prefix}energy_mj": self.quantity("energy", self.with_energy | (stood & other.with_energy)),
+        known, flowing = self.known | (stood & other.known), self["flowing"]
+        has_mass = known | (self["counting_mass"] > 0) | (stood & other.moved)
+        has_actual = (known | self.moved) & (self["without_actual_volume"] == 0)
+        has_unconverted = self["counting"] > self["counting_mass"]
+        fields = {
+            "standard_volume_m3": self.quantity("volume", known),
+            "mass_kg": self.quantity("mass", has_mass),
+            "energy_mj": self.quantity("energy", self.with_energy | (stood & other.with_energy)),
+            "actual_volume_m3": self.quantity("actual_volume", has_actual),
+            "unconverted_volume_m3": np.where(has_unconverted, self["unconverted_volume"].round(9), np.nan),
+            "flow_time_s": np.where(known | has_actual | (self._prefix != REVERSE), flowing / 1000, np.nan),
+            "flow_integral": self.quantity("integral", self["with_differential"] > 0) / 1000,
+            "average_differential_pressure_kpa": self.mean("differential", self["with_differential"]),
+            "average_pressure_kpa": self.mean("pressure", flowing - self["without_pressure"]),
+            "average_temperature_c": self.mean("temperature", flowing - self["without_temperature"]),
         }
+        return {self._prefix + name: column for name, column in fields.items()}
+
+    def counted(self) -> Array:
+        """The seconds whose gas its counter has brought. A step that counted nothing may be made up for later."""
+        lost = np.maximum(self["lost_us"] - self["recounted_us"], 0)
+        return np.where(self["counted_us"] > 0, (self["counted_us"] - lost) / 1e6, np.nan)
 
     def doubted(self, *, closed: bool) -> Array:
         """The milliseconds in which its counter's shares are in doubt."""
@@ -50,20 +69,13 @@ class _Direction:
 def record_fields(
     sums: Mapping[str, Array], runs: int, milliseconds: float | Array, *, closed: bool
 ) -> dict[str, Array]:
-    """The fields of `gasline.bus.records.RECORD_FIELDS`, for a period of that length. NaN is "does not apply"."""
+    """The fields of `gasline.bus.records.RECORD_FIELDS`, for a period of that length. NaN is "does not apply".
+
+    Adjustments need more, which no record shows: `COUNTED`, and the flow time, line volume and means of reverse flow.
+    """
     forward, reverse = _Direction(sums, runs, ""), _Direction(sums, runs, REVERSE)
-
-    def mean(name: str, weight: Array, present: Array) -> Array:
-        return forward[name] / np.where((present > 0) & (weight > 0), weight, np.nan)
-
-    def over_time(name: str, milliseconds: Array) -> Array:
-        return mean(name, milliseconds, milliseconds)
-
-    passed = forward.quantities(reverse) | reverse.quantities(forward)
-    flowing, corrected = forward["flowing"], forward["with_correction"] > 0
+    passed, corrected = forward.fields(reverse) | reverse.fields(forward), forward["with_correction"] > 0
     excess = forward.quantity("excess_volume", corrected)
-    has_actual = (forward.known | forward.moved) & (forward["without_actual_volume"] == 0)
-    has_unconverted = forward["counting"] > forward["counting_mass"]
     doubts = forward["uncertain"], forward.doubted(closed=closed), reverse.doubted(closed=closed)
     without_energy = forward["without_energy"] + reverse["without_energy"]
     spread = np.maximum(forward["spread_us"], reverse["spread_us"])
@@ -72,18 +84,12 @@ def record_fields(
         "corrected_mass_kg": passed["mass_kg"] - forward.quantity("excess_mass", corrected),
         "corrected_energy_mj": passed["energy_mj"] - forward.quantity("excess_energy", corrected),
         "mismetered_volume_m3": excess,
-        "actual_volume_m3": forward.quantity("actual_volume", has_actual),
-        "unconverted_volume_m3": np.where(has_unconverted, forward["unconverted_volume"].round(9), np.nan),
-        "flow_time_s": flowing / 1000,
         "missing_s": np.maximum(milliseconds - forward["covered"], 0) / 1000,
         "fallback_s": forward["fallback"] / 1000,
         "uncertain_s": np.minimum(np.maximum.reduce(doubts), milliseconds) / 1000,
-        "uncorrected_s": np.where(corrected, (flowing - forward["with_correction"]) / 1000, np.nan),
+        "uncorrected_s": np.where(corrected, (forward["flowing"] - forward["with_correction"]) / 1000, np.nan),
         "no_energy_s": np.where(forward.with_energy, without_energy / 1000, np.nan),
-        "flow_integral": forward.quantity("integral", forward["with_differential"] > 0) / 1000,
-        "average_differential_pressure_kpa": over_time("differential", forward["with_differential"]),
-        "average_pressure_kpa": over_time("pressure", flowing - forward["without_pressure"]),
-        "average_temperature_c": over_time("temperature", flowing - forward["without_temperature"]),
-        "uncertainty_pct": mean("uncertainty", forward["rated_volume"], forward["with_uncertainty"]),
+        "uncertainty_pct": forward.mean("uncertainty", forward["rated_volume"] * (forward["with_uncertainty"] > 0)),
         "spread_s": np.where(spread > 0, spread / 1e6, np.nan),
+        COUNTED: np.fmax(forward.counted(), reverse.counted()),
     }

@@ -66,12 +66,14 @@ def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: 
 
 def _shares(shared: Sums, span: list[Array], hour: Period, calendar: Calendar) -> Iterator[tuple[int, Sums]]:
     """What some steps of counters give to each hour, from this one backwards."""
-    start, end, since, doubtful = span
+    start, end, since, lost, doubtful = span
     while len(start):
         flowed = np.maximum(np.minimum(end, hour.end) - np.maximum(since, hour.start), 0)
         share = flowed / (end - since)
         parts = {name: column * (share > 0 if name in _MARKS else share) for name, column in shared.items()}
         parts["counted_us"] = np.maximum(np.minimum(end, hour.end) - np.maximum(start, hour.start), 0)
+        parts["lost_us"] = (parts["counted_us"] * lost / (end - start)).round()
+        parts["recounted_us"] = flowed - parts["counted_us"]
         parts["doubted_us"] = flowed * doubtful
         is_spread = np.minimum(flowed, end - since - flowed) > _UNREMARKABLE
         parts["spread_us"] = flowed * (is_spread & (shared.get("counting", 0.0) > 0))

@@ -55,6 +55,9 @@ def _use_notes(table: TableFile, run: Run) -> Iterator[str]:
         mapping = f'--column {quoted(match.header)[:-1]}={match.name} [{unit}]"'
         remedy = f"the run needs {lacking[match.name]}" if match.name in lacking else f"give {mapping}"
         yield f"to use the column {quoted(match.header)} as the input `{match.name}`, {remedy}"
+    for name in table.names:
+        if name in lacking and name not in run.inputs:
+            yield f"`{name}` has no effect; the run needs {lacking[name]}"
     for name in run.meter.counters:
         if name in run.inputs and name not in table.names and run.meter.signal in table.names:
             yield (

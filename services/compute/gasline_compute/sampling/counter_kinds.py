@@ -27,5 +27,5 @@ COUNTER_KINDS = {
 }
 
 # These tell when the advance of a run's counter flowed: see `Counted`. They are no part of an operating point.
-FORWARD_SPAN = ("counted_start", "counted_end", "counted_since", "counted_doubtful")
+FORWARD_SPAN = ("counted_start", "counted_end", "counted_since", "counted_lost", "counted_doubtful")
 REVERSE_SPAN = tuple(f"reverse_{key}" for key in FORWARD_SPAN)

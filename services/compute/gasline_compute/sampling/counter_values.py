@@ -66,7 +66,7 @@ class CounterValues:
             values[kind.advance] = np.full(self._size, np.nan)
             values[kind.advance][count.rows] = brought.advance
             is_new = brought.end > brought.start
-            span = brought.start, brought.end, brought.since, brought.doubtful
+            span = brought.start, brought.end, brought.since, brought.lost, brought.doubtful
             for key, column in zip(REVERSE_SPAN if kind.reverse else FORWARD_SPAN, span, strict=True):
                 values.setdefault(key, np.full(self._size, np.nan))[count.rows[is_new]] = column[is_new]
         return values

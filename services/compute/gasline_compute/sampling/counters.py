@@ -38,6 +38,8 @@ class Counted:
     end: Integers
     # Since when the advance has flowed. It is before `start` where wrong readings lay in between.
     since: Integers
+    # The microseconds of the steps that counted nothing, because the counter left its course.
+    lost: Array
     doubtful: Mask
     # Whether one of them ended a silence of more than the input's lifetime.
     resumed: Mask
@@ -58,7 +60,8 @@ def counted(series: Series, counters: Counters, previous: Integers, time: Intege
     last = series.latest(counters.channel, time)
     if (last < 0).all():
         never, no_flags = np.zeros(len(time), bool), np.zeros(len(time), np.uint64)
-        return Counted(np.zeros(len(time)), np.full(len(time), np.nan), no_flags, time, time, time, never, never)
+        nothing = np.zeros(len(time))
+        return Counted(nothing, np.full(len(time), np.nan), no_flags, time, time, time, nothing, never, never)
     times, first = series.readings.time, series.starts[counters.channel]
     steps = _steps(series, counters)
 
@@ -92,6 +95,7 @@ def counted(series: Series, counters: Counters, previous: Integers, time: Intege
         start=start,
         end=np.where(is_new, times[last], time),
         since=np.where(is_new, after(counted_before, steps.since, np.minimum).astype(np.int64), time),
+        lost=after(counted_before, silence - rated_time),
         doubtful=(reset | gap) & is_new,
         resumed=gap & is_new,
     )
