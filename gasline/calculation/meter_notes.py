@@ -16,7 +16,7 @@ def meter_notes(run: Run, workings: Workings) -> Iterator[str]:
     if run.cell_switch_points and LOW_CELL in points.values:
         cell = "low" if points.value("on_low_cell")[0] else "high"
         down, up = (point / 1e3 for point in run.cell_switch_points)
-        yield f"The {cell} cell is in use. The low cell hands over above {up:.4g} kPa and is back at {down:.4g} kPa."
+        yield f"The {cell} cell is in use. They switch at {up:.4g} kPa going up and {down:.4g} kPa going down."
     if state.pressure[0] > points.value("tap_pressure")[0]:
         yield "The pressure is read behind the meter, so the inlet's is that plus the differential pressure."
     if meter.calibrated_as_built:

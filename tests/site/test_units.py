@@ -85,3 +85,61 @@ def test_other_volumes_stand_and_values_per_normal_volume_are_explained():
     for text, dimension in (("40 MJ/Nm3", units.CALORIFIC_VALUE), ("0.7 kg/nm3", units.DENSITY)):
         with pytest.raises(ValueError, match=r"site\.base"):
             units.parse_quantity(text, dimension)
+
+
+_CUBIC_FOOT, _POUND = 0.3048**3, 0.45359237
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension", "of_ten"),
+    [
+        ("0.01 m3", units.VOLUME, 0.1),
+        ("0,1м³", units.VOLUME, 1.0),
+        ("100 ft3", units.VOLUME, 1000 * _CUBIC_FOOT),
+        ("CCF", units.VOLUME, 1000 * _CUBIC_FOOT),
+        ("10 kg", units.MASS, 100.0),
+        ("1e-3 t", units.MASS, 10.0),
+        ("0.1 kPa", units.PRESSURE, 1000.0),
+        ("0.1 °C", units.TEMPERATURE, 274.15),
+        ("0.1 degF", units.TEMPERATURE, 273.15 - 31 / 1.8),
+        ("0.01 %", units.SHARE, 0.001),
+        ("t/h", units.MASS_FLOW, 10 / 3.6),
+        ("т/ч", units.MASS_FLOW, 10 / 3.6),
+        ("lb/min", units.MASS_FLOW, _POUND / 6),
+        ("lb/ft3", units.DENSITY, 10 * _POUND / _CUBIC_FOOT),
+        ("kWh/m³", units.CALORIFIC_VALUE, 36e6),
+        ("Btu/ft3", units.CALORIFIC_VALUE, 10550.5585262 / _CUBIC_FOOT),
+        ("kcal/m3", units.CALORIFIC_VALUE, 41868.0),
+        ("W/m²", units.IRRADIANCE, 10.0),
+        ("kW/m2", units.IRRADIANCE, 1e4),
+    ],
+)
+def test_weights_and_the_units_of_further_instruments(text, dimension, of_ten):
+    assert units.parse_unit(text, dimension).to_si(10.0) == pytest.approx(of_ten, rel=1e-9)
+
+
+def test_a_weighted_gauge_unit_stays_one():
+    assert units.parse_unit("0.01 barg", units.PRESSURE) == units.Unit(pytest.approx(1000), gauge=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension", "reason"),
+    [
+        ("0 m3", units.VOLUME, "above zero"),
+        ("-1 m3", units.VOLUME, "above zero"),
+        ("1,000 ft3", units.VOLUME, "two ways"),
+        ("1 000 m3", units.VOLUME, "not a unit"),
+        ("0.01", units.VOLUME, "not a unit"),
+        ("10 Nm3", units.VOLUME, "standard volume"),
+        ("ton/h", units.MASS_FLOW, "several ways"),
+        ("MT", units.MASS, "several ways"),
+    ],
+)
+def test_a_wrong_weight_is_named(text, dimension, reason):
+    with pytest.raises(ValueError, match=reason):
+        units.parse_unit(text, dimension)
+
+
+def test_a_quantity_takes_no_weight():
+    with pytest.raises(ValueError, match="not a unit"):
+        units.parse_quantity("1 500 kPa", units.PRESSURE)

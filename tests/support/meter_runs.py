@@ -7,6 +7,7 @@ from gasline.calculation.points import Points
 from gasline.quality import QUALITY_NAMES, all_good, reasons
 from gasline.site import Site
 from tests.support.site_text import WELL
+from tests.support.states import input_states
 
 COMPOSITION = {"methane": 97.0, "ethane": 1.2, "propane": 0.4, "nitrogen": 1.0, "carbon_dioxide": 0.4}
 GASES = {
@@ -25,12 +26,14 @@ METERS = {
     "critical-nozzle": {"pipe_diameter": "100 mm", "bore": "8 mm", "discharge_coefficient": 0.99},
     "pitot": {"pipe_diameter": "100 mm", "profile_factor": 0.84},
     "volume": {"pipe_diameter": "100 mm", "loss_coefficient": 2.0},
+    "mass": {"pipe_diameter": "100 mm", "loss_coefficient": 2.0},
 }
 WINTER = {"pressure": 4e6, "temperature": 278.15, "ambient_temperature": 258.15, "wind_speed": 5.0}
 _SIGNALS = {
     "critical-nozzle": {"differential_pressure": 2.2e6},
     "pitot": {"differential_pressure": 200.0},
     "volume": {"actual_flow": 0.03},
+    "mass": {"mass_flow": 1.0},
 }
 
 
@@ -57,9 +60,17 @@ def points_of(rows, run=None):
     return Points(np.array(run or [0] * len(rows), dtype=np.int64), values, all_good(len(rows)), blank)
 
 
-def results_of(run, rows):
+def outcome_of(run, rows, states=None):
+    """`states` has, for each row, the states of its inputs by name."""
+    points = points_of(rows)
+    if states:
+        points.inputs[:] = input_states(states)
+    return FlowComputer(site_of(only=run), ["only"]).compute(points)
+
+
+def results_of(run, rows, states=None):
     """For each row, the fields that have a value, with `quality`, `flags` and the outcome's other figures."""
-    outcome = FlowComputer(site_of(only=run), ["only"]).compute(points_of(rows))
+    outcome = outcome_of(run, rows, states)
     others = ("quantity_uncertainty_pct", "conversion", "corrected_conversion")
     columns = outcome.fields | {name: getattr(outcome, name) for name in others}
     return [
@@ -72,5 +83,5 @@ def results_of(run, rows):
     ]
 
 
-def result_of(run, **values):
-    return results_of(run, [point_of(run["meter"]["type"], **values)])[0]
+def result_of(run, states=None, **values):
+    return results_of(run, [point_of(run["meter"]["type"], **values)], states and [states])[0]

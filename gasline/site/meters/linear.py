@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictFloat, field_validator, model_validator
 
 from gasline import units
 from gasline.metrology.linear_meters import MassMeter, VolumeMeter
@@ -22,11 +22,21 @@ class LinearTable(Meter):
     # The pressure loss over ρ v²/2.
     loss_coefficient: float = Field(default=0.0, ge=0, le=1000)
     # True over indicated.
-    meter_factor: float | None = Field(default=None, ge=0.8, le=1.25, strict=True)
+    meter_factor: StrictFloat | None = None
     error_curve: CurvePoints | None = None
 
     upstream_clearance = 10.0
     is_symmetric = True
+
+    @field_validator("meter_factor")
+    @classmethod
+    def _near_one(cls, factor: float) -> float:
+        if not 0.8 <= factor <= 1.25:
+            raise ValueError(
+                f"{factor:g} is not true over indicated flow (0.8 to 1.25); the weight of a pulse belongs in the "
+                'counter\'s unit, such as unit = "0.01 m3"'
+            )
+        return factor
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,6 +1,6 @@
 """`gasline check`: is the site file valid, what does it leave off, and does everything that it names answer?"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +12,7 @@ from gasline_cli.terminal import counted
 
 if TYPE_CHECKING:
     from gasline.site import Site
+    from gasline.site.runs import Run
 
 _NAMED_RUNS = 3
 _MOST_WARNINGS = 20
@@ -27,6 +28,7 @@ def check(
     ] = 15.0,
 ) -> None:
     """Validate a site file. With --connect, show each input's live value, or why there is none."""
+    from gasline_cli.commands.check.meter_features import meter_features
     from gasline_cli.commands.check.warnings import site_warnings
 
     loaded = _load(site)
@@ -39,7 +41,9 @@ def check(
         warnings[_MOST_WARNINGS:] = [
             f"... and {len(warnings) - _MOST_WARNINGS:,} more; --run ID shows those of one run"
         ]
-    for line in (*notes, *warnings, *_corrections(loaded)):
+    features = _by_runs(loaded, "On", meter_features)
+    corrections = _by_runs(loaded, "Off", lambda table: table.corrections_off())
+    for line in (*notes, *warnings, *features, *corrections):
         print(line)
     if connect:
         from gasline_cli.commands.check.connections import try_connections
@@ -85,16 +89,17 @@ def _notes(site: "Site") -> Iterator[str]:
         )
 
 
-def _corrections(site: "Site") -> Iterator[str]:
-    runs_by_correction: dict[str, list[str]] = {}
+def _by_runs(site: "Site", heading: str, lines_of: Callable[["Run"], Iterator[str]]) -> Iterator[str]:
+    """Each line once, under the runs that have it."""
+    runs_by_line: dict[str, list[str]] = {}
     for name, run in site.runs.items():
-        for correction in run.corrections_off():
-            runs_by_correction.setdefault(correction, []).append(name)
+        for line in lines_of(run):
+            runs_by_line.setdefault(line, []).append(name)
     by_runs: dict[tuple[str, ...], list[str]] = {}
-    for correction, names in runs_by_correction.items():
-        by_runs.setdefault(tuple(names), []).append(correction)
-    for runs, corrections in by_runs.items():
+    for line, names in runs_by_line.items():
+        by_runs.setdefault(tuple(names), []).append(line)
+    for runs, lines in by_runs.items():
         rest = f" and {len(runs) - _NAMED_RUNS:,} more" if len(runs) > _NAMED_RUNS else ""
         which = f"all {len(runs):,} runs" if len(runs) == len(site.runs) > 1 else ", ".join(runs[:_NAMED_RUNS]) + rest
-        yield f"\nOff for {which}:"
-        yield from (f"  {correction}" for correction in corrections)
+        yield f"\n{heading} for {which}:"
+        yield from (f"  {line}" for line in lines)

@@ -15,18 +15,26 @@ from gasline.site import Site
 from gasline.site.inputs import Input
 from gasline.site.meters.meter import ConstrictionTable
 from gasline.site.mistakes import dotted
-from gasline.site.runs import Run
+from gasline.site.runs import LOW_CELL, Run
 from gasline.site.table import split_listen
 from gasline.units import OtherQuantityError, parse_unit
 
 # Runs side by side may share a thermometer or a pressure, but each has a flow signal of its own.
-_OWN_TO_A_RUN = ("differential_pressure", "actual_flow", "volume_counter")
+_OWN_TO_A_RUN = (
+    "differential_pressure", LOW_CELL, "actual_flow", "volume_counter", "reverse_volume_counter",
+    "mass_flow", "mass_counter", "reverse_mass_counter",
+)  # fmt: skip
+# A calibration seldom moves a standard device's coefficient by more than this.
+_CALIBRATION_SHIFT = 0.04
 
 
 def site_warnings(site: Site) -> Iterator[str]:
     yield from _shared_addresses(site)
     for name, run in site.runs.items():
-        yield from (f"{dotted(('runs', name))}.{text}" for text in (*_meter(run), *_thermowell(run)))
+        yield from (
+            f"{dotted(('runs', name))}.{text}"
+            for text in (*_meter(run), *_calibration(run), *_signals(run), *_thermowell(run))
+        )
     if any(run.inputs for run in site.runs.values()):
         yield from _console(site.console.listen)
 
@@ -60,7 +68,7 @@ def _shared_addresses(site: Site) -> Iterator[str]:
         for key, wanted in run.inputs.items():
             if wanted.source is None:
                 continue
-            address = (wanted.source, wanted.node, wanted.topic, wanted.path, wanted.element)
+            address = (wanted.source, *wanted.place_in_source)
             other_run, other_key = first.setdefault(address, (name, key))
             if other_key != key or (other_run != name and key in _OWN_TO_A_RUN):
                 yield (
@@ -69,17 +77,51 @@ def _shared_addresses(site: Site) -> Iterator[str]:
                 )
 
 
+def _device(meter: ConstrictionTable) -> Constriction:
+    device = type(meter).device(**Columns([meter.parameters()]).take(np.zeros(1, np.int64)))
+    assert isinstance(device, Constriction)
+    return device
+
+
 def _meter(run: Run) -> Iterator[str]:
     meter = run.meter
-    if isinstance(meter, ConstrictionTable):
-        device = type(meter).device(**Columns([meter.parameters()]).take(np.zeros(1, np.int64)))
+    if isinstance(meter, ConstrictionTable) and not meter.calibrated_as_built:
+        device = _device(meter)
         beta = meter.bore / meter.pipe_diameter
-        if isinstance(device, Constriction) and device.unproven(np.array([beta]), np.array([1e6]))[0].any():
+        if device.unproven(np.array([beta]), np.array([1e6]))[0].any():
             yield (
                 f"meter: a bore of {meter.bore * 1e3:g} mm in a pipe of {meter.pipe_diameter * 1e3:g} mm "
                 f"(diameter ratio {beta:.3g}) is outside the limits of ISO 5167, so every flow will have the flag "
                 "`geometry_range`; check both diameters and their units"
             )
+
+
+def _calibration(run: Run) -> Iterator[str]:
+    meter = run.meter
+    if not (isinstance(meter, ConstrictionTable) and meter.discharge_coefficient):
+        return
+    reynolds, calibrated = meter.discharge_coefficient[-1]
+    of_standard = _device(meter).coefficient(
+        np.array([meter.bore / meter.pipe_diameter]), np.array([meter.pipe_diameter])
+    )
+    usual = float(of_standard(np.array([reynolds if len(meter.discharge_coefficient) > 1 else 1e6]))[0])
+    if abs(calibrated / usual - 1) > _CALIBRATION_SHIFT:
+        yield (
+            f"meter.discharge_coefficient: {calibrated:g} is far from the {usual:.3f} of ISO 5167; if the certificate "
+            "gives a flow coefficient, multiply that by √(1 − β⁴)"
+        )
+
+
+def _signals(run: Run) -> Iterator[str]:
+    signal = run.inputs.get(run.meter.signal)
+    counts_reverse = any(name in run.inputs for name in run.meter.counters[1:])
+    if run.meter.bidirectional and signal and signal.span and signal.span[0][0] >= 0 and not counts_reverse:
+        yield (
+            f"inputs.{signal.name}: its `span` has no negative part, so it cannot show the reverse flow of a "
+            "`bidirectional` meter; range the transmitter to both sides of zero"
+        )
+    if getattr(run.meter, "cell_switch", None) and run.inputs and LOW_CELL not in run.inputs:
+        yield f"meter.cell_switch: it has no effect without the input `{LOW_CELL}`"
 
 
 def _thermowell(run: Run) -> Iterator[str]:
