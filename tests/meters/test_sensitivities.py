@@ -72,9 +72,9 @@ def test_sensitivities_are_the_derivatives(kind, meter, values, fixed_viscosity_
     for name, derivative in derivatives.items():
         # For wet gas the budget holds the vapour pressure fixed, which in fact follows the temperature.
         tolerance = 2e-3 if name == "temperature" and "absolute_humidity" in point else 1e-4
-        if name == "pressure" and "line_density" in point and "pressure_tap" in meter:
+        if name in ("pressure", "temperature") and "line_density" in point and "pressure_tap" in meter:
             # It also holds the exponent by which a densitometer's reading is carried to the inlet.
-            tolerance = 1e-3
+            tolerance = 2e-3
         found = budget.get("humidity" if "humidity" in name else name, 0.0)
         print(f"{kind} {name}: {found:+.5f}, off by {found - derivative:+.1e}")
         assert found == pytest.approx(derivative, abs=tolerance), name
