@@ -8,6 +8,7 @@ import numpy as np
 from gasline.calculation.calorific import Calorific, Calorimeter
 from gasline.calculation.correction import correct
 from gasline.calculation.gases import Analysis, Gases, GasState
+from gasline.calculation.measured_error import MeasuredErrors
 from gasline.calculation.meters import Flow, Meters
 from gasline.calculation.points import Outcome, Points
 from gasline.calculation.screening import Needs, screened
@@ -59,6 +60,7 @@ class FlowComputer:
         self._cells = StackedCells(tables)
         self._meters = Meters(tables)
         self._thermowells = Thermowells(site, tables)
+        self._measured_errors = MeasuredErrors(site, tables)
         self._uncertainties = Uncertainties(site, tables)
 
     def compute(self, points: Points) -> Outcome:
@@ -121,6 +123,7 @@ class FlowComputer:
             ),
             "flow_uncertainty_pct": uncertainty,
             **_only(correction.holds, **correction.fields),
+            **self._measured_errors.fields(points, analysis, state, flowing & has_gas),
         }
         if self._meters.bidirectional.any():
             fields |= _by_direction(fields, flow.reverse, self._meters.bidirectional[points.run])

@@ -28,3 +28,6 @@ def meter_notes(run: Run, workings: Workings) -> Iterator[str]:
         yield f"The density is the densitometer's, {difference:+.2f} % from that of the gas's equation."
     if meter.type == "mass" and not points.is_wet()[0]:
         yield "The mass and the standard volume depend on neither pressure nor temperature."
+    if np.isfinite(workings.outcome.field("measured_temperature_error_k")[0]):
+        by = "reference thermometer" if np.isfinite(points.value("reference_temperature")[0]) else "speed of sound"
+        yield f"The measured temperature error is the reading less the gas at the meter, as the {by} gives it."

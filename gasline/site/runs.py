@@ -11,6 +11,7 @@ from gasline.site.inputs import NAME_KEY, Input
 from gasline.site.limits import Limits
 from gasline.site.meters import MeterTable
 from gasline.site.meters.meter import PressureMeter
+from gasline.site.reference import Reference
 from gasline.site.table import Name, Table
 from gasline.site.thermowell import Pipe, Thermowell
 from gasline.site.uncertainty import IN_A_COMPLEX, StatedError, Uncertainty
@@ -36,6 +37,7 @@ class Run(Table):
     meter: MeterTable
     pipe: Pipe | None = None
     thermowell: Thermowell | None = None
+    reference: Reference | None = None
     hot_wire: HotWire | None = None
     analysis: Analysis | None = None
     # The calorific value on which the energy flow is reckoned.

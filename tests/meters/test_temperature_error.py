@@ -61,7 +61,7 @@ def test_an_estimate_that_runs_away_is_a_trickle():
 
 @pytest.mark.parametrize("kind", METERS)
 def test_the_corrected_flow_is_the_flow_at_the_corrected_temperature(kind):
-    run = run_of(kind, meter={"pipe_expansion": "carbon-steel"} if kind != "volume" else {})
+    run = run_of(kind, meter={"pipe_expansion": "carbon-steel"} if kind not in ("volume", "mass") else {})
     result = result_of(run, temperature_rate=0.005)
     assert result["temperature_error_k"] == pytest.approx(sum(result[name] for name in PARTS), rel=1e-12)
     assert result["corrected_temperature_c"] == pytest.approx(5 - result["temperature_error_k"], rel=1e-9)

@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from gasline.calculation.columns import Columns
+from gasline.calculation.measured_error import why_not_measured
 from gasline.inputs import INPUT_KINDS
 from gasline.metrology.differential import Constriction
 from gasline.site import Site
@@ -31,10 +32,8 @@ _CALIBRATION_SHIFT = 0.04
 def site_warnings(site: Site) -> Iterator[str]:
     yield from _shared_addresses(site)
     for name, run in site.runs.items():
-        yield from (
-            f"{dotted(('runs', name))}.{text}"
-            for text in (*_meter(run), *_calibration(run), *_signals(run), *_thermowell(run))
-        )
+        texts = (*_meter(run), *_calibration(run), *_signals(run), *_thermowell(run), *why_not_measured(site, run))
+        yield from (f"{dotted(('runs', name))}.{text}" for text in texts)
     if any(run.inputs for run in site.runs.values()):
         yield from _console(site.console.listen)
 
