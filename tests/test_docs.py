@@ -17,6 +17,7 @@ import tomli_w
 
 from gasline.site import load_site
 from tests.support.example_site import example_plc, write_example_site
+from tests.support.modbus import NodeModbus
 from tests.support.servers import ROOT, Gasline
 from tests.support.site_text import EXAMPLE_SITE
 from tests.support.waiting import eventually
@@ -62,6 +63,8 @@ async def test_the_commands(tmp_path, mosquitto, influx):
     commands = [found for text in texts for found in re.findall(r"^(?:\$ )?(gasline .*?)(?: +#.*)?$", text, re.M)]
     assert len(commands) > 10
     ports = write_example_site(tmp_path, mosquitto, influx)
+    corrector = NodeModbus(tmp_path, [(1, "holding", 100, "float32", 4012.5, "CDAB")])
+    ports["502"] = corrector.port
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     (tmp_path / "empty").mkdir()
     environment = os.environ | {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])}
@@ -87,7 +90,7 @@ async def test_the_commands(tmp_path, mosquitto, influx):
         return (await run(command)).returncode == 0
 
     [running] = {command for command in commands if command.startswith("gasline run")}
-    with Gasline(shlex.split(running)[1:], tmp_path / "run.log") as gasline:
+    with corrector, Gasline(shlex.split(running)[1:], tmp_path / "run.log") as gasline:
         async with await example_plc(ports["4840"]):
             command, publisher = "", asyncio.create_task(keep_publishing())
             # The demo has its own test, and a report has to wait for its records.

@@ -102,6 +102,24 @@ async def test_a_reply_that_an_earlier_process_asked_for_is_not_taken(quantity):
 
 
 @both
+async def test_a_reply_that_comes_twice_is_not_taken_for_the_next_request(scheme):
+    copies = []
+
+    def twice(asked):
+        frame = server.frame(1, own_addresses(asked))
+        server.send(b"".join(copies) + frame)
+        copies[:] = [frame]
+
+    async with ScriptedServer(scheme, twice) as server:
+        line = line_to(server)
+        for start in (100, 200, 300, 100):
+            assert await line.read(pair(start)) == truth(pair(start))
+        server.answer = lambda asked: data_reply(asked, bytes(2 * asked.quantity))
+        assert [await line.read(pair(start)) for start in (100, 200, 300)] == [bytes(4)] * 3
+        line.close()
+
+
+@both
 @pytest.mark.parametrize("seed", range(3))
 async def test_whatever_is_lost_late_refused_or_damaged_a_read_gets_its_own_reply_or_fails(scheme, seed):
     """Each reply holds the number of the request that it answers, so an old value of the same register shows too."""
@@ -263,6 +281,14 @@ async def test_calls_to_dead_devices_wait_only_for_the_spare_time_of_a_poll(site
         await polls(got, "100", 10)
     assert max(waits) <= 0.021
     assert {one.state for one in got["100"]} == {InputState.GOOD}
+
+
+async def test_a_device_that_refused_everything_is_still_seen_to_die(site_from):
+    server = ScriptedServer(answer=refusal)
+    async with server, collecting(site_from(modbus_site(server.url, registers(100), timeout="0.1 s"))) as got:
+        await got.becomes("100", InputState.BAD)
+        server.answer = lambda _: None
+        await got.goes_down("no answer")
 
 
 async def test_a_device_that_is_always_late_gives_no_value_and_says_so(site_from):

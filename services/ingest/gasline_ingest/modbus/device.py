@@ -92,6 +92,10 @@ class Device:
             data = await self._line.read(block.request)
         except NoAnswer as failure:
             self._fall_silent(block, failure)
+            block.silences += 1
+            # In between the device has answered a call, so it is this request that it ignores.
+            if block.silences > 1:
+                block.set_aside(Refused("the device answers other requests, but not this one"))
             return failure
         except Refused as failure:
             block.silences = 0
@@ -109,10 +113,6 @@ class Device:
         self.silence = failure
         self._call = _Retry()
         self._unanswered = block.request if self._has_answered else None
-        block.silences += 1
-        # In between the device has answered a call, so it is this request that it ignores.
-        if block.silences > 1:
-            block.set_aside(Refused("the device answers other requests, but not this one"))
 
     def _listen(self) -> None:
         """A silent device is polled again once it has answered in time."""
@@ -142,8 +142,11 @@ class Device:
         usual = 2 * (self._line.delay(self.number) or 0.0)
         try:
             await self._line.read(block.request, min(max(wait, usual), self._table.timeout))
-        except ReadFailed:
+        except ReadFailed as failure:
             block.retry.postpone(self._table.poll, _RETRY_PAUSE)
+            # With nothing left to poll, only a retry can show that the device has died.
+            if isinstance(failure, NoAnswer) and all(one.failure for top in self._blocks for one in top.undivided()):
+                self._fall_silent(block, failure)
         else:
             block.restore()
 

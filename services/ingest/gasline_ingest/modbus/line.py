@@ -33,6 +33,10 @@ class _ConnectionLost(NoAnswer):
     pass
 
 
+class _PerhapsRepeated(ReadFailed):
+    """Radio modems can deliver a frame twice. The request stays unanswered, and is sent again after a marker."""
+
+
 @dataclass(slots=True)
 class _Peer:
     unanswered: Unanswered = field(default_factory=Unanswered)
@@ -40,6 +44,9 @@ class _Peer:
     known: Request | None = None
     # The seconds that it took over its latest reply, or None if it has not been heard since the last request.
     delay: float | None = None
+    # Its latest reply, and the request that was waiting then.
+    last_reply: Reply | None = None
+    last_request: Request | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,9 +107,10 @@ class Line:
         peer = self._peer(request.device)
         self._forget_old(peer)
         for _ in range(_MOST_MARKERS):
-            if not peer.unanswered.could_be_mistaken_for(request):
-                return await self._exchange(peer, request, wait)
-            await self._send_marker(peer, request, wait)
+            with suppress(_PerhapsRepeated):
+                if not peer.unanswered.could_be_mistaken_for(request):
+                    return await self._exchange(peer, request, wait)
+                await self._send_marker(peer, request, wait)
         raise ReadFailed("its reply could not be told from an earlier one, which may still come")
 
     def _forget_old(self, peer: _Peer) -> None:
@@ -159,21 +167,32 @@ class Line:
     def _take(self, reply: Reply) -> None:
         if (peer := self._peers.get(reply.device)) is None:
             return
+        request = self._request_waiting_for(reply)
+        fits = request is not None and request.size in (None, len(reply.data))
+        if self._is_rtu and _is_a_repeat(reply, request, peer):
+            if fits:
+                self._end(_PerhapsRepeated())
+            return
+        peer.last_reply, peer.last_request = reply, request
+
         sent = None if reply.exception in PROVISIONAL_EXCEPTIONS else peer.unanswered.settle(reply)
         if sent is not None:
             peer.delay = max(0.0, monotonic() - sent - self._time_on_the_wire(len(reply.data)))
-        if self._waiting is None or reply.transaction not in (None, self._waiting.transaction):
-            return
-        request = self._waiting.request
-        if (reply.device, reply.function) != (request.device, request.function):
+        if request is None:
             return
         if reply.exception is not None:
             self._end(failure_of(reply.exception))
-        elif request.size in (None, len(reply.data)):
+        elif fits:
             self._end(reply.data)
         elif sent is None:
             # The request stays unanswered: this may be a stray frame, with the true reply behind it.
             self._end(WrongLength(request, len(reply.data)))
+
+    def _request_waiting_for(self, reply: Reply) -> Request | None:
+        if self._waiting is None or reply.transaction not in (None, self._waiting.transaction):
+            return None
+        request = self._waiting.request
+        return request if (reply.device, reply.function) == (request.device, request.function) else None
 
     def _time_out(self) -> None:
         self._end(NoAnswer(f"no answer within {self._table.timeout:g} s"))
@@ -181,3 +200,8 @@ class Line:
     def _end(self, outcome: bytes | ReadFailed) -> None:
         if self._waiting and not self._waiting.outcome.done():
             self._waiting.outcome.set_result(outcome)
+
+
+def _is_a_repeat(reply: Reply, request: Request | None, peer: _Peer) -> bool:
+    """The same request may well get the same reply twice, and any two requests the same refusal."""
+    return reply.exception is None and reply == peer.last_reply and request != peer.last_request
