@@ -27,6 +27,7 @@ _OVERRUNS = 10
 class ModbusSource(Source[ModbusSourceTable]):
     def __init__(self, assignment: Assignment[ModbusSourceTable], sink: Sink) -> None:
         super().__init__(assignment, sink)
+        sink.polled = True
         table = self._table = assignment.table
         self._line = Line(table)
         self._line_in_use = asyncio.Lock()
