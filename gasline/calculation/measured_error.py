@@ -107,32 +107,24 @@ def temperature_from_sound(analysis: Analysis, state: GasState, speed: Array) ->
     return np.where(np.abs(found - state.temperature) <= _LARGEST_ERROR, found, np.nan)
 
 
-def why_not_measured(site: Site, run: Run, measured: Collection[str] | None = None) -> Iterator[str]:
-    """Why an input or an offset of this run gives no measured error, each led by its place in the run's table.
-
-    `measured` stands in for the run's live inputs, as when they are archived.
-    """
-    measured = [name for name, given in run.inputs.items() if given.source] if measured is None else measured
-    for name in (THERMOMETER, SOUND):
-        if name in run.inputs and name not in measured and run.inputs[name].value:
+def why_not_measured(site: Site, run: Run) -> Iterator[str]:
+    """Why an input or an offset of this run gives no measured error, each led by its place in the run's table."""
+    live = [name for name, given in run.inputs.items() if given.source]
+    for name, key in ((THERMOMETER, "temperature_offset"), (SOUND, "speed_of_sound_offset")):
+        if name in run.inputs and name not in live:
             yield f"inputs.{name}: a constant measures no temperature error; give it a `source`, or remove it"
-    if SOUND in measured and (reason := _against_sound(site.gases[run.gas], run, measured)):
+        if live and name not in run.inputs and run.reference and key in run.reference.model_fields_set:
+            yield f"reference.{key}: the run has no input `{name}`, so this serves only an archive with that column"
+    if SOUND in live and THERMOMETER in run.inputs:
+        yield f"inputs.{SOUND}: it is not used while the run has a `{THERMOMETER}`; remove one of the two"
+    elif SOUND in live and (reason := against_sound(site.gases[run.gas], live)):
         yield f"inputs.{SOUND}: it gives no measured temperature error, because {reason}"
-    for key, name in (("temperature_offset", THERMOMETER), ("speed_of_sound_offset", SOUND)):
-        if (
-            run.reference
-            and key in run.reference.model_fields_set
-            and run.inputs
-            and name not in {*run.inputs, *measured}
-        ):
-            yield f"reference.{key}: the run has no input `{name}`, so it serves only an archive with that column"
 
 
-def _against_sound(gas: Gas, run: Run, measured: Collection[str]) -> str | None:
-    if THERMOMETER in measured or (THERMOMETER in run.inputs and run.inputs[THERMOMETER].value):
-        return f"`{THERMOMETER}` is used in its place; remove the one that you do not want"
+def against_sound(gas: Gas, measured: Collection[str]) -> str | None:
+    """Why the speed of sound gives no temperature with these inputs, live or archived; None if it does."""
     if gas.type != "natural-gas":
-        return f"that is done only for natural gas; use a `{THERMOMETER}`"
+        return "that works only for natural gas"
     if not _knows_sound(gas):
         return f'"{gas.equation}" has no speed of sound; choose "aga8-detail" or "gerg-2008"'
     if lacking := [f"`{name}`" for name in _ANALYSED if name not in measured]:

@@ -42,7 +42,7 @@ def hot_wire(
     """Fit calorific value to a heated wire's heat loss, calibrate the probe, and print lines for the site file."""
     from gasline.calibration.hot_wire_fit import calibrate_probe, fit_supply
     from gasline.calibration.hot_wire_samples import Bench
-    from gasline_cli.commands.calibrate import hot_wire_drawing, hot_wire_text
+    from gasline_cli.commands.calibrate import drawing, hot_wire_drawing, hot_wire_text
 
     if not file and not known:
         raise InputError("give a FILE of analyses or logged pairs, or --known with the probe's readings, or both")
@@ -50,8 +50,7 @@ def hot_wire(
         raise InputError(f"{'--known' if known else '--set'} needs the run's gas and meter; add --site and --run")
     if svg and not file:
         raise InputError("--svg draws the fit, which needs a FILE of analyses or logged pairs")
-    if svg and svg.exists() and any(svg.samefile(read) for read in (file, known, site_file) if read and read.exists()):
-        raise InputError(f"--svg {svg}: this file is an input; choose another name")
+    drawing.check_target(svg, (file, known, site_file))
 
     bench = Bench.of(site_file, run, diameter, length, settings or [], table)
     try:
@@ -64,7 +63,4 @@ def hot_wire(
             print(note, file=sys.stderr)
     print(hot_wire_text.report(bench, fit, probe))
     if svg and fit:
-        try:
-            svg.write_text(hot_wire_drawing.as_svg(fit), encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"--svg {svg}: {error.strerror}") from None
+        drawing.write_svg(svg, hot_wire_drawing.plot_of(fit))

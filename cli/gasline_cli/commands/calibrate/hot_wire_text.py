@@ -1,14 +1,14 @@
 """What `gasline calibrate hot-wire` prints: TOML for the site file, with the findings as its comments."""
 
-import json
-import re
 from typing import Any
 
 from gasline.calibration.hot_wire_fit import SupplyFit
 from gasline.calibration.hot_wire_samples import Bench
 from gasline.metrology.arrays import Array
 from gasline.site.hot_wire import Correlation, DensityPredictor, HeatTransferPredictor, HotWire, Predictor
-from gasline_cli.commands.calibrate.hot_wire_drawing import as_characters
+from gasline_cli.commands.calibrate.drawing import as_characters
+from gasline_cli.commands.calibrate.hot_wire_drawing import plot_of
+from gasline_cli.commands.calibrate.site_lines import commented, run_place
 
 # Pressure and velocity are never quite those of the samples, even in a laboratory.
 _LEEWAY = 0.03
@@ -17,7 +17,7 @@ _LEEWAY = 0.03
 def report(bench: Bench, fit: SupplyFit | None, factors: Array | None) -> str:
     wire, findings = bench.wire, []
     if fit:
-        findings += [*as_characters(fit), "", *_findings(fit, bench.has_site)]
+        findings += [*as_characters(plot_of(fit)), "", *_findings(fit, bench.has_site)]
         wire = wire.model_copy(update={"correlation": _correlation(fit)})
     if factors is not None:
         scatter = f", which scatter by {100 * factors.std(ddof=1) / factors.mean():.3f} %" if len(factors) > 1 else ""
@@ -29,8 +29,7 @@ def report(bench: Bench, fit: SupplyFit | None, factors: Array | None) -> str:
     elif wire.probe_factor is None:
         findings.append("The probe is not calibrated, so there will be no estimate yet. Calibrate it with --known.")
     findings += ["", "These lines replace the run's `hot_wire`."]
-    name = bench.run if re.fullmatch(r"[A-Za-z0-9_-]+", bench.run) else json.dumps(bench.run, ensure_ascii=False)
-    return "\n".join([*(f"# {line}".rstrip() for line in findings), *_tables(f"runs.{name}.hot_wire", wire)])
+    return commented(findings, _tables(f"{run_place(bench.run)}.hot_wire", wire))
 
 
 def _findings(fit: SupplyFit, has_site: bool) -> list[str]:
