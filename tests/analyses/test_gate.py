@@ -68,6 +68,24 @@ def test_refused_values_do_not_count_when_only_the_conditions_change(bench, rest
     assert bench.methane() == [(0, 90), (1360, 91)]
 
 
+def test_a_refusal_is_remembered_through_a_failure(bench):
+    bench.send(tags(70, fault=True))
+    bench.wait(2)
+    bench.send(components(70), state=InputState.BAD)
+    bench.wait(60)
+    bench.send(tags(70))
+    bench.wait(60)
+    assert bench.methane() == [(0, 90)]
+
+
+def test_one_slow_poll_that_finds_calibration_gas_is_enough_to_refuse_it(site_from, monkeypatch):
+    bench = Bench(site_from(bench_site()), monkeypatch, polled=True)
+    for values in (tags(90), tags(90), tags(70, fault=True), tags(70), tags(70), tags(91), tags(91)):
+        bench.send(values)
+        bench.wait(60)
+    assert bench.methane() == [(0, 90), (300, 91)]
+
+
 def test_repeats_refresh_it_only_while_the_conditions_hold(bench):
     for fault in [False] * 10 + [True] * 50 + [False]:
         bench.send(tags(90, fault=fault))

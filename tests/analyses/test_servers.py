@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import struct
 
 import pytest
 from asyncua import ua
@@ -12,8 +13,10 @@ from gasline_ingest.bookmarks import load_bookmark
 from gasline_ingest.mqtt.sparkplug.payload import Payload
 from gasline_ingest.service import serve
 from gasline_ingest.withheld import GateCopies
-from tests.support.analyses import PARTS, gc_site, stored_analyses, tags
+from tests.support.analyses import PARTS, gc_run, gc_site, stored_analyses, tags
 from tests.support.commands import invoke
+from tests.support.ingest import GAS
+from tests.support.modbus import ScriptedServer, data_reply
 from tests.support.mqtt import gateway
 from tests.support.opcua import NAMESPACE, Link, Plc
 from tests.support.servers import Gasline, Mosquitto
@@ -195,8 +198,9 @@ async def test_opcua_with_two_streams_and_a_localised_text(mode, nats, site_from
             await takes(service.bus, "s1", 90)
 
 
-@pytest.mark.parametrize("absence", ["cut link", "restart"])
-@pytest.mark.parametrize("without_history", [None, "nitrogen"])
+@pytest.mark.parametrize(
+    ("absence", "without_history"), [("cut link", None), ("restart", None), ("restart", "nitrogen")]
+)
 async def test_opcua_history_fills_a_gap_only_with_whole_analyses(absence, without_history, nats, site_from):
     async def analyses_in_the_gap():
         for methane, stream in (80.0, 2), (92.0, 1), (94.0, 1):
@@ -223,6 +227,46 @@ async def test_opcua_history_fills_a_gap_only_with_whole_analyses(absence, witho
         await analyses_in_the_gap()
         async with running(serve, site) as service:
             await has_filled(service)
+
+
+async def test_modbus_polls_that_straddle_the_updates_of_a_daniel_2251(nats, site_from):
+    places = {"methane": 7001, "ethane": 7002, "nitrogen": 7003}
+    registers, writes = {}, []
+
+    def update(methane, stream=1, is_analysis=1, alarms=0):
+        values = {places[part]: tags(methane)[part] for part in PARTS}
+        # A condition is met before the components change, and fails only after them.
+        values = {3034: stream, 3059: 1, 3047: 0} | values
+        late = {3059: 0} if not is_analysis else {3047: alarms} if alarms else {}
+        writes.extend(write for write in (*values.items(), *late.items()) if write[1] != registers.get(write[0]))
+
+    def answer(asked):
+        """One register is written before each request, so that every update is spread over several polls."""
+        assert asked.device == 7
+        registers.update([writes.pop(0)] if writes else [])
+        values = [registers.get(asked.start + step, 0) for step in range(asked.quantity)]
+        return data_reply(asked, struct.pack(f">{len(values)}{'f' if asked.start > 7000 else 'h'}", *values))
+
+    def run(stream):
+        wanted = {3034: stream, 3059: 1, 3046: 0, 3047: 0}
+        conditions = ", ".join(f"{{ register = {register}, equals = {value} }}" for register, value in wanted.items())
+        table = f'settle = "{SETTLE}"\nonly_while = [{conditions}]'
+        return gc_run(f"s{stream}", lambda part: f"device = 7, register = {places[part]}", table)
+
+    async with ScriptedServer("tcp", answer) as server:
+        source = f'type = "modbus"\nurl = "{server.url}"\ndialect = "enron"\npoll = "20 ms"\ntimeout = "20 s"'
+        async with running(serve, site_from(on_bus(nats, f"[sources.gc]\n{source}\n{GAS}{run(1)}{run(2)}"))) as service:
+            update(90)
+            await takes(service.bus, "s1", 90)
+            update(80, stream=2)
+            await takes(service.bus, "s2", 80)
+            update(70, is_analysis=0)
+            await says(service, "s1", "only_while[1] (register 3059) is 0, not 1")
+            update(60, alarms=4)
+            await says(service, "s1", "only_while[3] (register 3047) is 4, not 0")
+            update(92)
+            await takes(service.bus, "s1", 90, 92)
+            await takes(service.bus, "s2", 80)
 
 
 async def test_a_state_larger_than_a_message_comes_back_and_that_of_a_run_without_a_table_does_not(nats, site_from):

@@ -90,11 +90,13 @@ async def test_sources_rejections_services_and_events(start):
         assert (await console.get("/api/status"))["silent_services"] == ["ingest", "compute", "alerts"]
         rejections = [Rejection(n * SECOND, "north/co2", f"reason {n}", "{") for n in (1, 2)]
         source = SourceHealth("field", "mqtt", "", reason="refused", rejected=1002, rejections=rejections)
+        source.analyses_not_counted = {"city-gate": "methane is bad"}
         await console.announce("ingest", sources=[source], problems=[Problem("lag", "", "behind")])
         health = await console.until("/api/health", lambda health: "ingest" not in health["silent_services"])
         (field,) = health["sources"]
         assert (field["state"], field["reason"], field["rejected"]) == ("down", "refused", 1002)
         assert [one["reason"] for one in field["rejections"]] == ["reason 2", "reason 1"]
+        assert field["analyses_not_counted"] == [{"run": "city-gate", "reason": "methane is bad"}]
         status = await console.get("/api/status")
         assert (status["sources_down"], status["problems"]) == (1, 1)
 

@@ -72,6 +72,7 @@ async def test_a_dispatcher_finds_the_wrong_meter_and_sees_when_the_figures_stop
         source = SourceHealth(
             "field", "mqtt", "", True, rejected=3, rejections=[Rejection(now, "t", "no JSON", MARKUP)]
         )
+        source.analyses_not_counted = {"a": f"the mode is {MARKUP}"}
         await page.keyboard.press("3")
 
         async def rejection_shows():
@@ -79,6 +80,7 @@ async def test_a_dispatcher_finds_the_wrong_meter_and_sees_when_the_figures_stop
             return await page.locator(".rejections tr", has_text=f"no JSON{MARKUP}").count()
 
         await eventually(rejection_shows)
+        await expect(page.locator(".analyses")).to_contain_text(f"the mode is {MARKUP}")
 
         await page.set_viewport_size({"width": 360, "height": 700})
         for key, sign in (("3", ".events"), ("2", ".choice"), ("1", ".fleet"), ("j", ".fleet"), ("Enter", ".budget")):

@@ -6,8 +6,9 @@ from itertools import islice
 from typing import Any
 
 from gasline import clock
-from gasline_ingest.analyses.gate import Gate, Watch, Whole
+from gasline_ingest.analyses.gate import Gate, Watch
 from gasline_ingest.analyses.memory import Memory
+from gasline_ingest.analyses.walk import Whole
 from gasline_ingest.source import Assignment, Channel, Sink, pack_row
 
 # Health goes out every two seconds, so it names no more runs than this.

@@ -40,7 +40,7 @@ class Rules:
             state = InputState.BAD
         elif state < InputState.UNCERTAIN and not low <= unit.to_si(value) <= high:
             state = InputState.OUT_OF_RANGE
-        return Entry(time, value if state < InputState.UNCERTAIN else None, int(state), time, arrival)
+        return Entry(time, float(value) if state < InputState.UNCERTAIN else None, int(state), time, arrival)
 
     def objection(self, time: int, snapshot: Snapshot) -> Objection | None:
         unknown = None
