@@ -8,7 +8,8 @@ from gasline.site.runs import LOW_CELL, Run
 from gasline.tables import Column, TableFile, input_columns
 from gasline.tables.cells import quoted
 
-_FOR_THE_FULL_MODEL = ("solar_irradiance", "wall_temperature", "reference_temperature", "speed_of_sound")
+_FOR_THE_FULL_MODEL = ("solar_irradiance", "wall_temperature")
+_REFERENCES = ("reference_temperature", "speed_of_sound")
 # A flow computer's export often has such a column as its own result, which must not become an input unasked.
 _EITHER_INPUT_OR_RESULT = ("gross_cv", "line_density")
 
@@ -16,7 +17,8 @@ _EITHER_INPUT_OR_RESULT = ("gross_cv", "line_density")
 def archive_columns(run: Run) -> dict[str, Column]:
     """A column without a unit holds what the input's source sends, be that a gauge pressure or raw counts."""
     columns = input_columns()
-    for name in {*_EITHER_INPUT_OR_RESULT, *_lacking_keys(run)} - run.inputs.keys():
+    unasked = {*_EITHER_INPUT_OR_RESULT, *_lacking_keys(run), *(() if _has_full_model(run) else _REFERENCES)}
+    for name in unasked - run.inputs.keys():
         columns[name] = replace(columns[name], only_if_mapped=True)
     for name, given in run.inputs.items():
         if given.source:
@@ -29,8 +31,12 @@ def column_notes(table: TableFile, run: Run) -> Iterator[str]:
         yield f"{table.path}: {text}"
 
 
+def _has_full_model(run: Run) -> bool:
+    return run.thermowell is not None and run.thermowell.model == "full"
+
+
 def _lacking_keys(run: Run) -> dict[str, str]:
-    """For each input that the run's table does not ask for: what in that table would."""
+    """For each input that this run has no use for: what in its table would give it one."""
     meter = run.meter
     lacking: dict[str, str] = {}
     if not meter.bidirectional:
@@ -43,7 +49,7 @@ def _lacking_keys(run: Run) -> dict[str, str]:
         lacking["reverse_volume_counter"] = '`meter.type = "volume"`'
     if not run.cell_switch_points:
         lacking[LOW_CELL] = "a Δp meter with `meter.cell_switch`"
-    if not (run.thermowell and run.thermowell.model == "full"):
+    if not _has_full_model(run):
         lacking |= dict.fromkeys(_FOR_THE_FULL_MODEL, '`thermowell.model = "full"`')
     return lacking
 

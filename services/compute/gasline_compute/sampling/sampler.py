@@ -13,7 +13,7 @@ from gasline_compute.sampling.counter_values import CounterValues
 from gasline_compute.sampling.input_settings import InputColumns, InputSettings
 from gasline_compute.sampling.series import Series, find
 from gasline_compute.sampling.stacked_cells import CellChoices
-from gasline_compute.sampling.temperature_means import MEAN_KEYS, MEANS_WINDOW, at_marks, temperature_means
+from gasline_compute.sampling.temperature_means import MEAN_KEYS, MEANS_WINDOW, rows_at_marks, temperature_means
 from gasline_compute.sampling.temperature_rate import temperature_rate
 
 _FOR_EVER = 2**61
@@ -55,7 +55,7 @@ class Sampler:
         is_counter = np.append(self._is_counter, False)[channel]
         until, more = closed if idle_until is None else idle_until, []
         if self._has_means.any():
-            more.append(at_marks(series, np.append(self._has_means, False)[channel], until))
+            more.append(rows_at_marks(series, np.append(self._has_means, False)[channel], until))
         if cells := self._inputs.get("low_differential_pressure"):
             more.append(CellChoices(series, cells).in_force(until))
         edge = np.where(is_counter, closed, until)

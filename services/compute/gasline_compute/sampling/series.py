@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasline.bus.readings import Readings
 from gasline.metrology.arrays import Integers, Mask
@@ -15,7 +17,12 @@ _COUNTER_CHANGES = 2 * MEMORY + 2
 
 def merged(*parts: Readings) -> Readings:
     """In order of key and time. Of readings with the same key and time, the one that comes last stays."""
-    readings = Readings.joined([part for part in parts if len(part)])
+    parts = tuple(part for part in parts if len(part))
+    if len(parts) > 1 and len(parts[0]) > 4 * sum(map(len, parts[1:])):
+        continued = _continued(parts[0], merged(*parts[1:]))
+        if continued is not None:
+            return continued
+    readings = Readings.joined(parts)
     # Readings mostly arrive in order of time, and then the far cheaper sort by key is enough.
     order = np.argsort(readings.key, kind="stable")
     key, time = readings.key[order], readings.time[order]
@@ -25,6 +32,29 @@ def merged(*parts: Readings) -> Readings:
         time = readings.time[order]
     replaced = same_key & (time[1:] == time[:-1])
     return readings[order[~np.append(replaced, False)] if replaced.any() else order]
+
+
+def _continued(old: Readings, new: Readings) -> Readings | None:
+    """Without a sort, as in a live cycle. None unless `old` is merged and each new reading is the last of its key."""
+    at = np.searchsorted(old.key, new.key, side="right")
+    if ((old.key[at - 1] == new.key) & (old.time[at - 1] >= new.time)).any():
+        return None
+    # Only where the key changes may the time fail to rise.
+    turns = np.flatnonzero(old.time[1:] <= old.time[:-1])
+    if (old.key[1:] < old.key[:-1]).any() or (old.key[turns] == old.key[turns + 1]).any():
+        return None
+    at += np.arange(len(new))
+    is_old = np.ones(len(old) + len(new), bool)
+    is_old[at] = False
+
+    def both(earlier: NDArray[Any], later: NDArray[Any]) -> NDArray[Any]:
+        column = np.empty(len(is_old), earlier.dtype)
+        column[is_old], column[at] = earlier, later
+        return column
+
+    return Readings(
+        both(old.key, new.key), both(old.time, new.time), both(old.value, new.value), both(old.status, new.status)
+    )
 
 
 def find(sorted_keys: Integers, keys: Integers) -> Integers:
@@ -60,6 +90,7 @@ class Series:
         self._lasts = self.starts + self.counts - 1
         self._span = (1, 0)
         self._places = np.empty(0, np.int64)
+        self._on_grid: dict[tuple[bytes, bytes], Integers] = {}
 
     @property
     def usable(self) -> "Series":
@@ -74,6 +105,10 @@ class Series:
     @cached_property
     def has_value(self) -> Mask:
         return self.readings.usable
+
+    def among(self, channel: Integers) -> Mask:
+        """For each channel of the series, whether it is one of these."""
+        return np.bincount(channel, minlength=len(self.keys)) > 0
 
     def rows_of(self, channels: Mask) -> Integers:
         return np.flatnonzero(np.repeat(channels, self.counts))
@@ -92,12 +127,32 @@ class Series:
             row[(channel < 0) | (row < self.starts[channel])] = -1
             if ((self.readings.time[row] <= time) | (row < 0)).all():
                 return row
-        low, high = self.prepare(int(time.min()), int(time.max()))
+        low, high = self._cover(int(time.min()), int(time.max()))
         row = np.searchsorted(self._places, channel * (high - low + 2) + (time - low), side="right") - 1
         return np.where((channel >= 0) & (row >= self.starts[channel]), row, -1)
 
-    def prepare(self, low: int, high: int) -> tuple[int, int]:
-        """For look-ups within a span: channel and time as one rising number. Clipping keeps it within 64 bits."""
+    def latest_on_grid(self, channels: Mask, times: Integers, grid: int) -> Integers:
+        """`latest` for each of these channels at each of a few rising `times`, whole `grid` steps apart.
+
+        It counts the readings instead of searching them, which is three times as fast in a live cycle.
+        """
+        asked = channels.tobytes(), times.tobytes()
+        if asked not in self._on_grid:
+            # For each point of the grid, how many of the times lie before it.
+            earlier = np.searchsorted(times, np.arange(times[0], times[-1] + 2 * grid, grid))
+            places = earlier.take((self.readings.time - (times[0] - grid + 1)) // grid, mode="clip")
+            # The other channels are counted together, in a first row that is left out.
+            width = len(times) + 1
+            places += np.repeat(np.cumsum(channels) * channels * width, self.counts)
+            counts = np.bincount(places, minlength=(np.count_nonzero(channels) + 1) * width).reshape(-1, width)
+            counts = np.cumsum(counts[1:, :-1], axis=1)
+            rows = counts + (self.starts[channels, None] - 1)
+            rows[counts == 0] = -1
+            self._on_grid[asked] = rows
+        return self._on_grid[asked]
+
+    def _cover(self, low: int, high: int) -> tuple[int, int]:
+        """Channel and time as one rising number. Times outside the span are clipped, which keeps it within 64 bits."""
         if low < self._span[0] or high > self._span[1]:
             self._span = low, high
             if len(self.keys) * (high - low + 2) >= 2**63:
@@ -119,10 +174,10 @@ class Series:
         keep = ~before
         count_before = np.add.reduceat(before, self.starts, dtype=np.int64)
         keep[(self.starts + count_before - 1)[count_before > 0]] = True
-        usable = np.flatnonzero(before & self.has_value)
-        first, end = np.searchsorted(usable, self.starts), np.searchsorted(usable, self.starts + self.counts)
-        keep[usable[end[end > first] - 1]] = True
-        if is_counter.any():
+        if is_counter.any() or not self.has_value.all():
+            usable = np.flatnonzero(before & self.has_value)
+            first, end = np.searchsorted(usable, self.starts), np.searchsorted(usable, self.starts + self.counts)
+            keep[usable[end[end > first] - 1]] = True
             rows = usable[np.repeat(is_counter, end - first)]
             keep[rows[_around_last_changes(readings[rows])]] = True
         for rows in more:

@@ -15,14 +15,14 @@ from gasline_compute.sampling.series import Series
 _TIME_CONSTANTS = (360, 120, 40)
 MEAN_KEYS = tuple(f"temperature_mean_{seconds}s" for seconds in _TIME_CONSTANTS)
 
-# The grid of each mark, from the oldest to the cycle's own time, and its least age.
-_GRIDS = np.append(np.repeat([256, 128, 64, 32, 16, 8, 4], [2, 2, 9, 5, 4, 4, 7]) * SECOND, 1)
-_AGES = np.cumsum(_GRIDS[::-1])[::-1] - _GRIDS
-COARSEST_GRID = int(_GRIDS[0])
+# The grid of each mark, oldest first, and its least age. After the last one comes the cycle's own time.
+_GRIDS = np.repeat([256, 128, 64, 32, 16, 8, 4], [2, 2, 9, 5, 4, 4, 7]) * SECOND
+_AGES = np.cumsum(_GRIDS[::-1])[::-1] - _GRIDS + 1
+COARSEST_GRID, _FINEST_GRID = int(_GRIDS[0]), int(_GRIDS[-1])
 # No mark is older than this.
 MEANS_WINDOW = int(_AGES[0] + _GRIDS[0])
 # This many points' marks fit the processor's cache.
-_POINTS_AT_ONCE = 1000
+_POINTS_AT_ONCE = 500
 
 
 def temperature_means(series: Series, channel: Integers, time: Integers, lifetime: Integers) -> Array:
@@ -32,43 +32,52 @@ def temperature_means(series: Series, channel: Integers, time: Integers, lifetim
     lag of that line is exact: y = T − Σ slope · τ · (e^(−a₁/τ) − e^(−a₀/τ)) over its pieces, from age a₀ to age a₁.
     """
     means = np.empty((len(MEAN_KEYS), len(time)))
-    if len(time):
-        series.prepare(int(time.min()) - MEANS_WINDOW, int(time.max()))
+    if not len(time):
+        return means
+    if (time == time[0]).all():
+        # A live cycle: the points share their marks, and each has a channel of its own.
+        marks = np.broadcast_to(_marks(time[0]), (len(time), len(_GRIDS)))
+        at_marks, order = series.latest_on_grid(series.among(channel), marks[0], _FINEST_GRID), np.argsort(channel)
+    else:
+        marks, order = _marks(time[:, None]), np.arange(len(time))
+        at_marks = series.latest(channel[:, None], marks)
+    latest = series.latest(channel, time)
     for start in range(0, len(time), _POINTS_AT_ONCE):
         part = slice(start, start + _POINTS_AT_ONCE)
-        means[:, part] = _means(series, channel[part, None], time[part, None], lifetime[part, None])
+        points = order[part]
+        rows = _known_rows(series, at_marks[part], marks[part], latest[points], lifetime[points])
+        means[:, points] = _lagged(series.readings.time[rows] - time[points], series.readings.value[rows])
     return means
 
 
-def at_marks(series: Series, wanted: Mask, time: int) -> Integers:
-    """The rows that the means after a time can need, of the `wanted` channels, besides those after that time."""
-    rows = series.rows_of(wanted)
-    marks_before = np.searchsorted(_marks(np.array(time)), series.readings.time[rows])
-    # A channel's last reading is kept in any case.
-    return rows[np.flatnonzero(marks_before[1:] > marks_before[:-1])]
+def rows_at_marks(series: Series, channels: Mask, time: int) -> Integers:
+    """The rows that the means after a time can need, besides the latest one and those after that time."""
+    rows = series.latest_on_grid(channels, _marks(time), _FINEST_GRID)
+    return rows[rows >= 0]
 
 
-def _marks(time: Integers) -> Integers:
+def _marks(time: Integers | int) -> Integers:
     return np.asarray((time - _AGES) // _GRIDS * _GRIDS)
 
 
-def _means(series: Series, channel: Integers, time: Integers, lifetime: Integers) -> list[Array]:
-    readings = series.readings
-    # The points of a live cycle share their marks.
-    marks = _marks(time[:1] if (time == time[0]).all() else time)
-    rows = series.latest(channel, marks)
-    times = readings.time[rows]
-    unknown = (rows < 0) | (marks - times >= lifetime)
+def _known_rows(series: Series, at_marks: Integers, marks: Integers, latest: Integers, lifetime: Integers) -> Integers:
+    """A column for each point, oldest first. For a mark without a fresh value, the next one stands in."""
+    unknown = (at_marks < 0) | (marks - series.readings.time[at_marks] >= lifetime[:, None])
     if series.usable is not series:
-        unknown |= ~series.has_value[rows]
-    if unknown.any():
-        # The next known reading stands in, which makes a piece of no length.
-        rows = np.minimum.accumulate(np.where(unknown, len(readings), rows)[:, ::-1], axis=1)[:, ::-1]
-        times = readings.time[rows]
-    values = readings.value[rows]
-    slopes = np.diff(values) / np.maximum(np.diff(times), 1)
-    decay, means = np.exp((times - time) / (_TIME_CONSTANTS[0] * SECOND)), []
-    for seconds in _TIME_CONSTANTS:
-        means.append(values[:, -1] - seconds * SECOND * np.einsum("ij,ij->i", slopes, np.diff(decay)))
+        unknown |= ~series.has_value[at_marks]
+    rows = np.empty((len(_GRIDS) + 1, len(latest)), np.int64)
+    rows[:-1], rows[-1] = at_marks.T, latest
+    for mark in np.flatnonzero(unknown.any(axis=0))[::-1]:
+        np.copyto(rows[mark], rows[mark + 1], where=unknown[:, mark])
+    return rows
+
+
+def _lagged(times: Integers, values: Array) -> list[Array]:
+    """Of each column of readings, whose `times` count from that of the point."""
+    seconds = times / SECOND
+    slopes = np.diff(values, axis=0) / np.maximum(np.diff(seconds, axis=0), 1 / SECOND)
+    decay, means = np.exp(seconds / _TIME_CONSTANTS[0]), []
+    for constant in _TIME_CONSTANTS:
+        means.append(values[-1] - constant * np.einsum("ij,ij->j", slopes, np.diff(decay, axis=0)))
         decay *= decay * decay
     return means

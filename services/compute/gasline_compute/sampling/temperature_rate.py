@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gasline.bus.readings import Readings
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Integers
 from gasline_compute.sampling.series import Series
@@ -18,18 +19,30 @@ def temperature_rate(series: Series, channel: Integers, time: Integers, window: 
     """The slope in K/s over the `window` before each time, or NaN unless readings cover it without a stale gap.
 
     `series` holds only usable readings. They are resampled evenly, so that the rate of reporting does not matter.
+    Each channel has a reading at its time.
     """
-    readings = series.readings
-    if not len(readings):
-        return np.full(len(time), np.nan)
-    at = time - _BACK[:, None] * (window // (_SAMPLES - 1))
-    before = series.latest(channel[:, None], at.T).T
+    rate, step = np.full(len(time), np.nan), window // (_SAMPLES - 1)
+    if not len(series.readings) or not len(time):
+        return rate
+    at = time - _BACK[:, None] * step
+    if step[0] and (time == time[0]).all() and (step == step[0]).all():
+        # A live cycle: the points share their times, and each has a channel of its own.
+        before, order = series.latest_on_grid(series.among(channel), at[:, 0], int(step[0])).T, np.argsort(channel)
+    else:
+        before, order = series.latest(channel[:, None], at.T).T, np.arange(len(time))
+    change = _change(series.readings, np.ascontiguousarray(before), at, lifetime[order])
+    rate[order] = change * SECOND / window[order]
+    return rate
+
+
+def _change(readings: Readings, before: Integers, at: Integers, lifetime: Integers) -> Array:
+    """In K, over each column of times. `before` has the row of the latest reading at each."""
     after = np.minimum(before + 1, before[-1])
-    since, gap = at - readings.time[before], readings.time[after] - readings.time[before]
-    value = readings.value[before]
+    time, value = readings.time[before], readings.value[before]
+    since, gap = at - time, readings.time[after] - time
     samples = value + (readings.value[after] - value) * (since / np.maximum(gap, 1))
     covered = (before[0] >= 0) & (np.maximum(gap, since).max(axis=0) < lifetime)
-    return np.where(covered, believed_change(samples) * SECOND / window, np.nan)
+    return np.where(covered, believed_change(samples), np.nan)
 
 
 def believed_change(samples: Array) -> Array:
