@@ -106,7 +106,7 @@ _SPELLINGS = {
     "g/cm**3": "g/cm3 g/cc г/см3",
     "W/m**2": "w/m2 вт/м2",
     "kWh/m**3": "kwh/m3 квтч/м3 квт·ч/м3 квт·год/м3",
-    "Btu_it/ft**3": "btu/ft3 btu/cf btu/cuft",
+    "Btu/ft**3": "btu/ft3 btu/cf btu/cuft",
     "kg/m**3": "kg/m3 кг/м3",
     "g/m**3": "g/m3 г/м3",
     "MJ/m**3": "mj/m3 мдж/м3",

@@ -38,6 +38,19 @@ gas = "co2"
 phase = "dense"
 meter = { type = "mass", zero_stability = "2 kg/h", meter_factor = 1.002 }
 """
+ONE_WAY_CELL = """
+[runs.storage.inputs]
+pressure = { value = "4 MPa" }
+temperature = { value = "5 degC" }
+differential_pressure = { source = "field", topic = "dp", signal = "4-20 mA", span = ["0 kPa", "63 kPa"] }
+
+[sources.field]
+type = "mqtt"
+url = "mqtt://127.0.0.1:1883"
+
+[console]
+listen = "127.0.0.1:0"
+"""
 STATE = ("pressure=4 MPa", "temperature=5 degC")
 
 
@@ -61,6 +74,13 @@ def test_check_says_what_is_on(site):
 def test_check_doubts_a_flow_coefficient(site):
     site.write_text(SITE.replace("0.609", "0.64").replace("0.604", "0.634"))
     assert "0.634 is far from the 0.604 of ISO 5167" in invoke("check", site).output
+
+
+def test_check_doubts_a_one_way_transmitter_on_a_two_way_meter(site):
+    site.write_text(SITE.split("[runs.turbine]")[0] + ONE_WAY_CELL)
+    output = invoke("check", site).output
+    assert "differential_pressure: its `span` has no negative part" in output
+    assert "meter.cell_switch: it has no effect" in output
 
 
 def test_a_mistake_in_a_curve_is_one_line(site):

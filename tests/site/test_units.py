@@ -108,7 +108,7 @@ _CUBIC_FOOT, _POUND = 0.3048**3, 0.45359237
         ("lb/min", units.MASS_FLOW, _POUND / 6),
         ("lb/ft3", units.DENSITY, 10 * _POUND / _CUBIC_FOOT),
         ("kWh/m³", units.CALORIFIC_VALUE, 36e6),
-        ("Btu/ft3", units.CALORIFIC_VALUE, 10550.5585262 / _CUBIC_FOOT),
+        ("Btu/ft3", units.CALORIFIC_VALUE, 10550.56 / _CUBIC_FOOT),
         ("kcal/m3", units.CALORIFIC_VALUE, 41868.0),
         ("W/m²", units.IRRADIANCE, 10.0),
         ("kW/m2", units.IRRADIANCE, 1e4),

@@ -133,7 +133,9 @@ class FleetStatus:
         if row["stale"]:
             flags = ["result_stale" if time else "result_missing", row.get("flags")]
             row |= {"quality": "bad", "flags": ",".join(filter(None, flags))}
-        if "standard_flow_m3_h" in row and "corrected_standard_flow_m3_h" in row:
+        if row.get("reverse_standard_flow_m3_h") and "flow_error_pct" in row:
+            row["flow_error_m3_h"] = row["reverse_standard_flow_m3_h"] * (1 - 100 / (100 + row["flow_error_pct"]))
+        elif "standard_flow_m3_h" in row and "corrected_standard_flow_m3_h" in row:
             row["flow_error_m3_h"] = row["standard_flow_m3_h"] - row["corrected_standard_flow_m3_h"]
         if not math.isnan(survey.limit[place]):
             row["flow_error_limit_pct"] = float(survey.limit[place])
@@ -142,4 +144,7 @@ class FleetStatus:
 
 
 def _error_flow(results: Results) -> Array:
-    return results.field("standard_flow_m3_h") - results.field("corrected_standard_flow_m3_h")
+    """Measured minus corrected, in the direction in which the gas flows."""
+    forward = results.field("standard_flow_m3_h") - results.field("corrected_standard_flow_m3_h")
+    reverse, error = results.field("reverse_standard_flow_m3_h"), results.field("flow_error_pct")
+    return np.where(reverse > 0, reverse * error / (100 + error), forward)

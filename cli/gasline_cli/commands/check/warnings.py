@@ -112,13 +112,14 @@ def _calibration(run: Run) -> Iterator[str]:
 
 
 def _signals(run: Run) -> Iterator[str]:
-    signal = run.inputs.get(run.meter.signal)
     counts_reverse = any(name in run.inputs for name in run.meter.counters[1:])
-    if run.meter.bidirectional and signal and signal.span and signal.span[0][0] >= 0 and not counts_reverse:
-        yield (
-            f"inputs.{signal.name}: its `span` has no negative part, so it cannot show the reverse flow of a "
-            "`bidirectional` meter; range the transmitter to both sides of zero"
-        )
+    for name in (run.meter.signal, LOW_CELL):
+        span = run.inputs[name].span if name in run.inputs else None
+        if run.meter.bidirectional and span and span[0][0] >= 0 and not counts_reverse:
+            yield (
+                f"inputs.{name}: its `span` has no negative part, so it cannot show the reverse flow of a "
+                "`bidirectional` meter; range the transmitter to both sides of zero"
+            )
     if getattr(run.meter, "cell_switch", None) and run.inputs and LOW_CELL not in run.inputs:
         yield f"meter.cell_switch: it has no effect without the input `{LOW_CELL}`"
 

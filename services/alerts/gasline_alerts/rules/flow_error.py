@@ -48,11 +48,13 @@ class FlowError:
 
         def describe(row: int, level: Level) -> Finding:
             bound, value = limit_at(self._fleet, rows.run[row], limit[row], level), float(error[row])
-            flow = float(rows.results.field("standard_flow_m3_h")[rows.order[row]])
+            reverse = float(rows.results.field("reverse_standard_flow_m3_h")[rows.order[row]])
+            flow = reverse if reverse > 0 else float(rows.results.field("standard_flow_m3_h")[rows.order[row]])
             advice = self._advice(rows, row)
             cause, remedy = advice.cause.rstrip("."), advice.remedy.rstrip(".")
             message = (
-                f"The flow reads {figure(abs(value))} % ({figure(abs(flow * value / (100 + value)))} m³/h) too "
+                f"The {'reverse ' * (reverse > 0)}flow reads {figure(abs(value))} % "
+                f"({figure(abs(flow * value / (100 + value)))} m³/h) too "
                 f"{'high' if value > 0 else 'low'}; {against(level, bound, '%')}. This is an estimate. "
                 f"Cause: {cause}. Remedy: {remedy}."
             )

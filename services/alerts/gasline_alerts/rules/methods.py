@@ -17,6 +17,7 @@ _FAILED, _RANGE = ("calculation", ""), ("method_range", "")
 _FAILURES = BAD_FLAGS & ~Flag.NOT_GAS_PHASE
 # A counter's flags last for one cycle, and condensation has a rule of its own.
 _DOUBTS = ~(BAD_FLAGS | Flag.NO_FLOW | Flag.COUNTER_RESET | Flag.COUNTER_GAP)
+_MISMATCHES = Flag.CELL_MISMATCH | Flag.DENSITY_MISMATCH | Flag.CV_MISMATCH
 
 
 class Methods:
@@ -31,8 +32,18 @@ class Methods:
         ours = rows.flagged(_DOUBTS & ~Flag.NEAR_CONDENSATION)
         # Natural gas has no margin in kelvin, only the flag.
         outside = ours | (rows.flagged(Flag.NEAR_CONDENSATION) & np.isnan(rows.field("condensation_margin_k")))
-        describe = partial(_describe, "The result is outside the range in which its method is proven", _DOUBTS, rows)
+        describe = partial(_describe_doubt, rows)
         yield Condition(_RANGE, rows, {"alarm": verdicts(outside, ~outside, rows.usable)}, describe)
+
+
+def _describe_doubt(rows: ResultRows, row: int, level: Level) -> Finding:
+    mismatch = int(rows.flags[row]) & _MISMATCHES
+    words = (
+        "Two sources of one value disagree"
+        if mismatch
+        else "The result is outside the range in which its method is proven"
+    )
+    return _describe(words, _DOUBTS, rows, row, level)
 
 
 def _describe(words: str, flags: Flag, rows: ResultRows, row: int, _: Level) -> Finding:

@@ -1,6 +1,6 @@
 // A result's flags in a dispatcher's words: what is wrong, and what to do.
 
-import { duration, prose, words } from "./format.js";
+import { duration, flow, prose, words } from "./format.js";
 
 const CALL_ENGINEER = "Have the metering engineer check the method's range for this run.";
 const METHODS = {
@@ -45,13 +45,14 @@ const INPUTS = {
 };
 const INPUT_FLAG = new RegExp(`^(.+?)_(${Object.keys(INPUTS).join("|")})$`);
 
-/** The cause and the remedy of whatever is wrong with a run's data; empty if nothing is. */
+/** The cause and the remedy of whatever is wrong with a run's data, or why its flow is zero; else empty. */
 export function doubts(run) {
   if (run.stale) {
     const cause = run.time ? `The last result is ${duration(run.age_s)} old.` : "No result has arrived yet.";
     return { cause, remedy: "Check the services under Health." };
   }
-  const found = [];
+  const reverse = run.reverse_standard_flow_m3_h;
+  const found = reverse > 0 ? [[`The gas flows in reverse, at ${flow(reverse)} m³/h`, ""]] : [];
   const inputsIn = new Map();
   let standsIn = false;
   for (const flag of run.flags.split(",").filter(Boolean)) {

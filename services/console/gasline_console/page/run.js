@@ -50,6 +50,8 @@ function headline(run) {
   if (run.condition === "alarm") return `Alarm: ${words(run.alarms[0].rule).toLowerCase()}`;
   if (run.condition === "uncertain") return "The flow is uncertain";
   if (error == null && run.flags.includes("no_flow")) return "Nothing flows";
+  if (error == null && run.reverse_standard_flow_m3_h > 0) return "Measuring reverse flow";
+  if (error == null && /(^|,)(\w*pressure|temperature|line_density)_/.test(run.flags)) return "The flow is good, but an instrument has failed";
   if (error == null) return run.flags ? "The flow is good, but an estimate is missing" : "Measuring normally";
   const reads = `Reads an estimated ${number(Math.abs(error))} % ${error < 0 ? "low" : "high"}`;
   if (limit == null) return reads;
@@ -81,6 +83,11 @@ function figures(run) {
     figure("Pressure", number(run.pressure_kpa, 0), "kPa", "absolute"),
     figure("Temperature", number(run.temperature_c, 1), "°C", "as read"),
   ];
+  if (run.reverse_standard_flow_m3_h > 0) {
+    return h("dl.card.figures", { key: "figures" },
+      figure("Reverse flow", flow(run.reverse_standard_flow_m3_h), "m³/h", standing[run.quality]),
+      (run.flow_error_pct == null ? plain : estimated).slice(1));
+  }
   return h("dl.card.figures", { key: "figures" },
     figure("Measured flow", flow(run.standard_flow_m3_h), "m³/h", standing[run.quality]),
     run.flow_error_pct == null ? plain : estimated);
