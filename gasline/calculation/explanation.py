@@ -235,11 +235,11 @@ def _profile(estimate: Estimate) -> list[Place]:
     well_at = float(estimate.installation.side[0] * estimate.installation.distance[0])
     downstream = estimate.installation.side[0] > 0
     at_meter = float(exposure.reading[0] - error.total[0]) - 273.15
-    excess = float(exposure.reading[0] - error.well[0] - exposure.ambient_temperature[0])
     rate = float(error.exchange_rate[0])
 
     def gas_at(distance: float) -> float:
-        return at_meter + float(error.throttling[0]) + excess * math.exp(rate * well_at) * math.expm1(-rate * distance)
+        share = math.expm1(-rate * distance) / math.expm1(-rate * well_at) if rate * distance else 0.0
+        return at_meter + float(error.throttling[0]) + share * float(error.pipe[0])
 
     distances = [well_at * step / _PROFILE_STEPS for step in range(1, _PROFILE_STEPS)] if well_at else []
     places = [Place("meter inlet", 0.0, at_meter), *[Place("meter outlet", 0.0, gas_at(0))] * bool(downstream)]
@@ -256,7 +256,8 @@ def _main_part(parts: Mapping[str, float]) -> str:
 def _cause(parts: Mapping[str, float], estimate: Estimate) -> str:
     total, name = sum(parts.values()), _main_part(parts)
     reads_low = parts[name] < 0
-    cold_air = estimate.exposure.ambient_temperature[0] < estimate.exposure.reading[0]
+    # In the sun the wall is warm under cold air, so the part's own sign says which way the heat flows.
+    cold_air = reads_low != (name == "pipe" and estimate.installation.side[0] < 0)
     cause = {
         "well": f"The {'cold' if cold_air else 'warm'} pipe wall {'cools' if cold_air else 'heats'} the thermowell",
         "pipe": f"The air {'cools' if cold_air else 'warms'} the gas between the meter and the thermowell",

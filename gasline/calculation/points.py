@@ -21,6 +21,8 @@ class Points:
     More keys come from the history of an input, and all are optional:
 
     - `temperature_rate`, in K/s.
+    - `temperature_mean_40s`, `_120s` and `_360s`: the reading through first-order lags, for the full temperature model.
+    - `solar_elevation`, in radians, from the time and the station's position.
     - `counted_volume`, `counted_reverse_volume` (m³ at line conditions), `counted_mass` and `counted_reverse_mass`
       (kg): what a counter advanced in this cycle, as indicated. Its rate is given as `actual_flow` or `mass_flow`,
       also as indicated, and is negative while the reverse counter runs.

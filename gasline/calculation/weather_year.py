@@ -15,6 +15,8 @@ from gasline.site.runs import LOW_CELL
 
 HOURS_A_YEAR = 8760.0
 _ROWS_AT_ONCE = 5000
+# The beginnings of the names of values that hold for one moment, and must not stand for a year.
+_MOMENTARY = ("temperature_rate", "temperature_mean_", "wall_temperature", "solar_")
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,8 +85,7 @@ def _errors(
 ) -> tuple[Array, Array]:
     """The true flow in m³/h, and the flow error in % before and after each change."""
     size = len(next(iter(rows.values())))
-    # One moment's drift of the reading does not go on for a year.
-    steady = {name: np.full(size, value) for name, value in values.items() if name != "temperature_rate"}
+    steady = {name: np.full(size, value) for name, value in values.items() if not name.startswith(_MOMENTARY)}
     if "differential_pressure" in rows:
         steady.pop(LOW_CELL, None)
     workings = computer.workings(Points.of_one_run({**steady, **rows}, size))
