@@ -63,7 +63,9 @@ class Rules:
 
 
 def _as_written(wanted: object) -> str:
-    return f'"{printable(wanted)}"' if isinstance(wanted, str) else str(wanted).lower()
+    # A template's variable gives a number as text.
+    is_text = isinstance(wanted, str) and not wanted.isdecimal()
+    return f'"{printable(str(wanted))}"' if is_text else str(wanted).lower()
 
 
 def _label(channel: Channel) -> str:
