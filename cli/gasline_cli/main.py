@@ -9,6 +9,7 @@ import typer
 from gasline import __version__
 from gasline.errors import GaslineError
 from gasline_cli.commands import services
+from gasline_cli.commands.adjust.command import adjust
 from gasline_cli.commands.browse import browse
 from gasline_cli.commands.calibrate.hot_wire import hot_wire
 from gasline_cli.commands.calibrate.nozzle import nozzle
@@ -41,6 +42,7 @@ for command in (
     replay,
     explain,
     report,
+    adjust,
     rewind,
     hash_password,
 ):

@@ -68,7 +68,6 @@ class Doubt(IntFlag):
     PART_OF_HOUR = auto()
     UNSTEADY = auto()
     BELOW_CUTOFF = auto()
-    REVERSE = auto()
     LIVE_GAS = auto()
     UNRECORDED = auto()
     UNEXPLAINED = auto()
@@ -79,8 +78,7 @@ class Doubt(IntFlag):
 DOUBTS_IN_WORDS = {
     Doubt.PART_OF_HOUR: "the change or the settings hold for a part of the hour, and the flow is taken as even",
     Doubt.UNSTEADY: "the result depends on how the flow varied within the hour, which a record does not tell",
-    Doubt.BELOW_CUTOFF: "gas may have flowed while the reading was below the cutoff, and none is added for that time",
-    Doubt.REVERSE: "a record has no averages of reverse flow",
+    Doubt.BELOW_CUTOFF: "gas may have flowed while the reading showed none in that direction, and none is added",
     Doubt.LIVE_GAS: "a record holds no live analysis, so the gas is inferred from its mass, energy and volumes",
     Doubt.UNRECORDED: "the record lacks a value that the change depends on, so a usual one stands in",
     Doubt.UNEXPLAINED: "the settings of that time do not give the recorded quantity from the hour's averages",

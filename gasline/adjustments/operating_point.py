@@ -15,7 +15,7 @@ from gasline.metrology.components import ISO6976_COMPONENTS
 _USUAL_TEMPERATURE = 288.15
 _GROSS_OVER_NET = 1.108
 # How far the line density of an implied analysis may be from that of the real gas.
-_IMPLIED_DENSITY_ERROR = 1e-3
+_IMPLIED_DENSITY_ERROR = 2.5e-3
 # A first guess, in Pa, for a Δp that no record holds.
 _SOME_DIFFERENTIAL = 5e3
 _MOST_STEPS = 4
@@ -57,6 +57,8 @@ class OperatingPoint:
     reads_differential: Mask
     # Where the gas is that of the record, so that the settings of that time should give the recorded mass.
     knows_gas: Mask
+    # Where nothing tells the pressure, not even roughly.
+    is_guess: Mask
 
 
 def operating_point(model: HourModel, hours: Hours) -> OperatingPoint:
@@ -110,7 +112,7 @@ def operating_point(model: HourModel, hours: Hours) -> OperatingPoint:
         values[SIGNAL] = values[SIGNAL] * np.where(ratio > 0, ratio, 1.0)
         values["pressure"] = values["pressure"] * np.where(step > 0, step, 1.0)
         fitted &= (np.abs(ratio - 1) > 1e-4) | (np.abs(step - 1) > 1e-3)
-    return OperatingPoint(values, scatter, by_differential, np.isfinite(gas_error))
+    return OperatingPoint(values, scatter, by_differential, np.isfinite(gas_error), unknown & np.isnan(actual))
 
 
 def _imply_gas(model: HourModel, values: dict[str, Array], calorific_value: Array) -> Array:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gasline.adjustments.changes import Change, Recalculation, Stretch
+from gasline.adjustments.changes import Change, Recalculation
 from gasline.adjustments.setups import Setup
 from gasline.adjustments.true_settings import Case, case_of
 from gasline.clock import SECOND
@@ -26,13 +26,20 @@ class Pieces:
 
 def cut(runs: Sequence[str], start: Integers, end: Integers, standing: Sequence[Recalculation]) -> Pieces:
     """The pieces of the records on which a change has an effect."""
-    stretches: dict[str, dict[int, list[Stretch]]] = {}
+    setups: dict[str, list[tuple[int, int, Setup]]] = {}
+    changes: dict[str, list[Change]] = {}
     first, last = (int(start.min()), int(end.max())) if len(start) else (0, 0)
-    for number, recalculation in enumerate(standing):
-        for stretch in recalculation.stretches:
-            if stretch.start < last and first < stretch.end:
-                stretches.setdefault(stretch.run, {}).setdefault(number, []).append(stretch)
-    rows_of: dict[str, list[int]] = {run: [] for run in stretches}
+    # A later request has seen more of the event log, so its setups come last.
+    for recalculation in standing:
+        tables = recalculation.tables
+        stretches = [one for one in recalculation.stretches if one.start < last and first < one.end]
+        for one in stretches:
+            setup = Setup(tables[one.base], tables[one.gas], tables[one.table])
+            setups.setdefault(one.run, []).append((one.start, one.end, setup))
+        own = [change for change in recalculation.changes if change.start < last and first < change.end]
+        for run in {one.run for one in stretches}:
+            changes.setdefault(run, []).extend(own)
+    rows_of: dict[str, list[int]] = {run: [] for run in setups}
     for row, run in enumerate(runs):
         if run in rows_of:
             rows_of[run].append(row)
@@ -43,10 +50,10 @@ def cut(runs: Sequence[str], start: Integers, end: Integers, standing: Sequence[
         if not listed:
             continue
         rows = np.array(listed)
-        own = [(standing[number], held) for number, held in stretches[run].items()]
+        in_time = changes_in_time(setups[run], changes[run], int(start[rows].min()), int(end[rows].max()))
         spans = [
-            (begins, ends, numbers.setdefault(case, len(numbers)))
-            for begins, ends, case in cases_in_time(own, int(start[rows].min()), int(end[rows].max()))
+            (begins, ends, numbers.setdefault(case_of(past, held), len(numbers)))
+            for begins, ends, past, held in in_time
         ]
         if spans:
             parts.append(_overlaps(rows, start[rows], end[rows], np.array(spans).T))
@@ -56,33 +63,25 @@ def cut(runs: Sequence[str], start: Integers, end: Integers, standing: Sequence[
     return Pieces(list(numbers), row_of[kept], case_number[kept], length[kept] / SECOND)
 
 
-def cases_in_time(
-    standing: Sequence[tuple[Recalculation, Sequence[Stretch]]], start: int, end: int
-) -> Iterator[tuple[int, int, Case]]:
-    """One run's cases in order of time, from each recalculation with that run's stretches."""
-    edges = {start, end}
-    for recalculation, stretches in standing:
-        edges.update(edge for one in stretches for edge in (one.start, one.end))
-        edges.update(edge for one in recalculation.changes for edge in (one.start, one.end))
+def changes_in_time(
+    setups: Sequence[tuple[int, int, Setup]], changes: Sequence[Change], start: int, end: int
+) -> Iterator[tuple[int, int, Setup, list[Change]]]:
+    """One run's time, cut wherever a setup or a change begins or ends. Where two setups overlap, the later counts."""
+    edges = {start, end, *(edge for one in setups for edge in one[:2])}
+    edges.update(edge for change in changes for edge in (change.start, change.end))
     times = sorted(edge for edge in edges if start <= edge <= end)
 
     def within(begins: int, ends: int) -> range:
         return range(bisect_left(times, begins), min(bisect_left(times, ends), len(times) - 1))
 
-    past: dict[int, Setup] = {}
-    changes: dict[int, list[Change]] = {}
-    for recalculation, stretches in standing:
-        tables = recalculation.tables
-        # A later request has seen more of the event log.
-        for one in stretches:
-            setup = Setup(tables[one.base], tables[one.gas], tables[one.table])
-            past.update(dict.fromkeys(within(one.start, one.end), setup))
-        for change in recalculation.changes:
-            for place in within(change.start, change.end):
-                changes.setdefault(place, []).append(change)
+    past = {place: setup for begins, ends, setup in setups for place in within(begins, ends)}
+    held: dict[int, list[Change]] = {}
+    for change in changes:
+        for place in within(change.start, change.end):
+            held.setdefault(place, []).append(change)
     for place, (begins, ends) in enumerate(pairwise(times)):
         if place in past:
-            yield begins, ends, case_of(past[place], changes.get(place, ()))
+            yield begins, ends, past[place], held.get(place, [])
 
 
 def _overlaps(rows: Integers, start: Integers, end: Integers, spans: Integers) -> Integers:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline.adjustments.changes import Doubt, Recalculation
-from gasline.adjustments.courses import TOLERANCE, Comparison, compare
+from gasline.adjustments.courses import Comparison, Likeliest, compare
 from gasline.adjustments.doubts import doubt_where, doubts_of_flow, may_hide_flow
 from gasline.adjustments.hour_model import QUANTITIES, HourModel
 from gasline.adjustments.operating_point import Hours, OperatingPoint, operating_point
@@ -24,6 +24,10 @@ from gasline.metrology.arrays import Array, Bits, Integers, Mask
 _FIELDS = {"volume": "standard_volume_m3", "mass": "mass_kg", "energy": "energy_mj", "actual": "actual_volume_m3"}
 # Records in one set of array operations, which bounds the memory.
 _BATCH = 50_000
+# The last bits of a flow depend on what else is computed with it, and would make a record seem revised.
+_DIGITS = 8
+# In seconds: less than any cycle, and more than rounding.
+_LEAST_TIME = 0.05
 
 Field = Callable[[str], Array]
 
@@ -80,13 +84,17 @@ def _recalculate_rows(result: Recalculated, rows: Integers, pieces: Pieces, leng
 
     covered = length - np.nan_to_num(field("missing_s"))
     model = HourModel(pieces, len(rows), reverse=False)
-    new, doubts = _forward(model, field, _forward_hours(field, covered, usual))
-    stood_still = covered - np.nan_to_num(field("flow_time_s")) > 0.5
-    doubts |= doubt_where(stood_still & may_hide_flow(model), Doubt.BELOW_CUTOFF)
-    if (field("reverse_standard_volume_m3") > 0).any():
-        reverse_fields, reverse_doubts = _reverse(HourModel(pieces, len(rows), reverse=True), field, covered, usual)
+    new, doubts = _forward(model, field, _hours(field, covered, usual))
+    # What reads as no flow, or as flow the other way, may be flow this way.
+    other_time = covered - np.nan_to_num(field("flow_time_s")) > _LEAST_TIME
+    doubts |= doubt_where(other_time & may_hide_flow(model), Doubt.BELOW_CUTOFF)
+    if (both_ways := ~np.isnan(field("reverse_standard_volume_m3"))).any():
+        backwards = HourModel(pieces, len(rows), reverse=True)
+        reverse_fields, reverse_doubts = _reverse(backwards, field, covered, usual)
+        other_time = both_ways & (covered - np.nan_to_num(field("reverse_flow_time_s")) > _LEAST_TIME)
         new |= reverse_fields
-        doubts |= reverse_doubts
+        doubts |= reverse_doubts | doubt_where(other_time & may_hide_flow(backwards), Doubt.BELOW_CUTOFF)
+    doubts |= doubt_where(model.where(lambda case: not case.is_valid), Doubt.FAILED)
 
     failed = doubts & np.uint64(Doubt.FAILED) != 0
     for name, column in new.items():
@@ -101,7 +109,7 @@ def _recalculate_rows(result: Recalculated, rows: Integers, pieces: Pieces, leng
     result.doubts[rows] = np.where(failed, np.uint64(Doubt.FAILED), doubts)
 
 
-def _forward_hours(field: Field, covered: Array, usual: Array) -> Hours:
+def _hours(field: Field, covered: Array, usual: Array) -> Hours:
     pressure, temperature = 1e3 * field("average_pressure_kpa"), field("average_temperature_c") + ZERO_CELSIUS
     borrowed = np.isnan(pressure + temperature)
     return Hours(
@@ -116,40 +124,53 @@ def _forward_hours(field: Field, covered: Array, usual: Array) -> Hours:
     )
 
 
-def _ratios(model: HourModel, hours: Hours) -> tuple[dict[str, Array], OperatingPoint, Comparison, Bits]:
-    """True over measured, by the names of `QUANTITIES`; one where nothing flowed."""
+@dataclass(frozen=True, slots=True)
+class _Findings:
+    # True over measured, by the names of `QUANTITIES`; one where nothing flowed.
+    ratios: dict[str, Array]
+    doubts: Bits
+    point: OperatingPoint
+    likeliest: Likeliest
+
+
+def _findings(model: HourModel, hours: Hours) -> _Findings:
     point = operating_point(model, hours)
-    comparison, depends_on_course = compare(model, hours, point)
-    _anchor(model, hours, comparison)
+    likeliest = compare(model, hours, point)
+    comparison = likeliest.comparison
+    _anchor(model, hours, point, comparison)
     ratios = {name: comparison.ratio(model, name) for name in QUANTITIES}
-    failed = ~np.isfinite(ratios["volume"] + ratios["mass"])
-    doubts = doubts_of_flow(model, hours, point, comparison) | doubt_where(depends_on_course, Doubt.UNSTEADY)
+    failed = ~np.isfinite(ratios["volume"] + ratios["mass"]) | point.is_guess
+    doubts = doubts_of_flow(model, hours, point, comparison) | doubt_where(likeliest.depends, Doubt.UNSTEADY)
     doubts = (doubts | doubt_where(failed, Doubt.FAILED)) * hours.moved
     ratios = {name: np.where(np.isfinite(ratio), ratio, ratios["volume"]) for name, ratio in ratios.items()}
-    return {name: np.where(hours.moved, ratio, 1.0) for name, ratio in ratios.items()}, point, comparison, doubts
+    ratios = {name: np.where(hours.moved, ratio.round(_DIGITS), 1.0) for name, ratio in ratios.items()}
+    return _Findings(ratios, doubts, point, likeliest)
 
 
-def _anchor(model: HourModel, hours: Hours, comparison: Comparison) -> None:
+def _anchor(model: HourModel, hours: Hours, point: OperatingPoint, comparison: Comparison) -> None:
     """Where an instrument described the gas, the record knows it better than the gas that stands in for it."""
     past, true = comparison.past, comparison.true
     replaced = model.of_cases(lambda case: case.replaces_live_gas) > 0
     for name in QUANTITIES:
-        miss = (hours.rate(name) / model.mean(past[name]))[model.row]
-        miss = np.where(model.any(replaced)[model.row] & (miss > 0), miss, 1.0)
+        miss = hours.rate(name) / model.mean(past[name])
+        # The actual volume through a Δp meter misses more for the course of the pressure than for the gas.
+        tells = model.any(replaced) & (miss > 0) & ~(point.reads_differential & (name == "actual"))
+        miss = np.where(tells, miss, 1.0)[model.row]
         past[name], true[name] = past[name] * miss, true[name] * np.where(replaced, 1.0, miss)
     by_wire = model.of_cases(lambda case: case.changes_gas and case.true.has_wire and not case.past.has_analyser) > 0
     true["energy"] = np.where(by_wire, past["energy"] * true["volume"] / past["volume"], true["energy"])
 
 
 def _forward(model: HourModel, field: Field, hours: Hours) -> tuple[dict[str, Array], Bits]:
-    ratios, point, comparison, doubts = _ratios(model, hours)
+    found = _findings(model, hours)
+    ratios, comparison = found.ratios, found.likeliest.comparison
     new = {key: field(key) * ratios[name] for name, key in _FIELDS.items()}
     new["unconverted_volume_m3"] = field("unconverted_volume_m3") * ratios["actual"]
     flows = hours.moved & (ratios["volume"] > 0)
 
     def ratio(name: str) -> Array:
         value = comparison.ratio(model, name)
-        return np.where(hours.moved & np.isfinite(value), value, 1.0)
+        return np.where(hours.moved & np.isfinite(value), value.round(_DIGITS), 1.0)
 
     def averaged(key: str, value: Array) -> Array:
         return np.where(flows, np.where(np.isnan(value), field(key), value), np.where(hours.moved, np.nan, field(key)))
@@ -159,7 +180,7 @@ def _forward(model: HourModel, field: Field, hours: Hours) -> tuple[dict[str, Ar
         return averaged(key, np.where(model.alters(name), (true - zero) / to_si, field(key)))
 
     for key in ("flow_time_s", "uncorrected_s", "no_energy_s"):
-        new[key] = field(key) * ratio("flowing").round(9)
+        new[key] = field(key) * ratio("flowing")
     differential = field("average_differential_pressure_kpa") * ratio("differential") / ratio("flowing")
     uncertainty = field("uncertainty_pct") * ratio("uncertainty") / ratios["volume"]
     new |= {
@@ -169,17 +190,19 @@ def _forward(model: HourModel, field: Field, hours: Hours) -> tuple[dict[str, Ar
         "average_temperature_c": true_mean("temperature", "average_temperature_c", 1.0, ZERO_CELSIUS),
         "uncertainty_pct": averaged("uncertainty_pct", uncertainty),
     }
-    return new | _corrected(model, field, point, new, ratios, flows), doubts
+    return new | _corrected(model, field, found, new, flows), found.doubts
 
 
 def _corrected(
-    model: HourModel, field: Field, point: OperatingPoint, new: dict[str, Array], ratios: dict[str, Array], flows: Mask
+    model: HourModel, field: Field, found: _Findings, new: dict[str, Array], flows: Mask
 ) -> dict[str, Array]:
-    excess = field("mismetered_volume_m3")
+    excess, ratios = field("mismetered_volume_m3"), found.ratios
     estimated = 1 - np.nan_to_num(field("uncorrected_s") / field("flow_time_s"))
     has_estimate = flows & ~np.isnan(excess) & (estimated > 0)
     share = excess / field("standard_volume_m3") / estimated
-    change = estimated * change_of_error(model, point.values, share, has_estimate)
+    change = estimated * change_of_error(model, found.point.values, found.likeliest.resting, share, has_estimate).round(
+        _DIGITS
+    )
     corrected = {
         f"corrected_{key}": field(f"corrected_{key}") * ratios[name] - new[key] * change
         for name, key in _FIELDS.items()
@@ -189,24 +212,6 @@ def _corrected(
 
 
 def _reverse(model: HourModel, field: Field, covered: Array, usual: Array) -> tuple[dict[str, Array], Bits]:
-    """Reverse flow is taken as even over the time without forward flow, and at the same pressure and temperature."""
-    forward, nothing = _forward_hours(field, covered, usual), np.full(model.size, np.nan)
-    left = covered - np.nan_to_num(field("flow_time_s"))
-    hours = Hours(
-        quantities={name: field(f"reverse_{key}") for name, key in _FIELDS.items()},
-        unconverted=np.zeros(model.size),
-        seconds=np.where(left > 0, left, 3600.0),
-        pressure=forward.pressure,
-        temperature=forward.temperature,
-        differential=nothing,
-        integral=nothing,
-        borrowed=np.ones(model.size, bool),
-    )
-    ratios, _, _, doubts = _ratios(model, hours)
-    changed = np.any([np.abs(ratios[name] - 1) > TOLERANCE for name in ("volume", "mass", "energy")], axis=0)
-    # With all that it needs at hand, a change that is the same at every rate is exact.
-    inexact = changed & (doubts != 0)
-    new = {
-        f"reverse_{key}": field(f"reverse_{key}") * ratios[name] for name, key in _FIELDS.items() if name != "actual"
-    }
-    return new, (doubts & np.uint64(Doubt.FAILED)) | doubt_where(inexact, Doubt.REVERSE)
+    found = _findings(model, _hours(lambda name: field(f"reverse_{name}"), covered, usual))
+    new = {f"reverse_{key}": field(f"reverse_{key}") * found.ratios[name] for name, key in _FIELDS.items()}
+    return new, found.doubts

@@ -103,9 +103,14 @@ def _gas(text: str) -> Gas:
 
 @lru_cache(maxsize=_CACHED)
 def _run(text: str) -> Run:
-    table = from_text(text)
+    return Run.model_validate(whole_table(text), context={"folder": Path()})
+
+
+def whole_table(text: str) -> dict[str, Any]:
+    """A `run_text`, with the keys that it leaves out and a run must have."""
+    table: dict[str, Any] = from_text(text)
     inputs = {name: kept if "value" in kept else kept | {"source": "past"} for name, kept in table["inputs"].items()}
-    return Run.model_validate(table | {"station": "past", "inputs": inputs}, context={"folder": Path()})
+    return table | {"station": "past", "inputs": inputs}
 
 
 def computer_for(setups: Sequence[Setup]) -> FlowComputer:

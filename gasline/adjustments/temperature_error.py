@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gasline.adjustments.courses import Course
 from gasline.adjustments.hour_model import HourModel, Point, Side
 from gasline.metrology.arrays import Array, Mask
 
@@ -10,7 +11,7 @@ _PROBE = 15.0
 _AIR = (213.15, 333.15)
 
 
-def change_of_error(model: HourModel, point: Point, recorded: Array, where: Mask) -> Array:
+def change_of_error(model: HourModel, point: Point, course: Course, recorded: Array, where: Mask) -> Array:
     """By how much the mismetered share of the volume changes; zero where the model says nothing.
 
     Records hold no weather. The air's temperature is taken as the one at which the settings of that time give the
@@ -18,7 +19,7 @@ def change_of_error(model: HourModel, point: Point, recorded: Array, where: Mask
     """
 
     def share(side: Side, air: Array) -> Array:
-        flows = model.flows({**point, "ambient_temperature": air}, side, where)
+        flows = course.flows(model, {**point, "ambient_temperature": air}, side, where)
         return model.mean(flows["excess"]) / model.mean(flows["volume"])
 
     gas = point["temperature"]

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from pydantic import ValidationError
+
 from gasline.adjustments.changes import Change, Scaling
 from gasline.adjustments.setups import Setup, as_text, from_text
 from gasline.metrology.components import ANALYSIS_COMPONENTS
@@ -20,6 +22,8 @@ class Case(NamedTuple):
     past: Setup
     true: Setup
     scalings: tuple[Scaling, ...]
+    # Changes that were each valid can contradict each other, as when one of them is withdrawn.
+    is_valid: bool = True
 
     @property
     def replaces_live_gas(self) -> bool:
@@ -32,18 +36,36 @@ class Case(NamedTuple):
 
     @property
     def has_effect(self) -> bool:
-        return self.past != self.true or bool(self.scalings)
+        return self.past != self.true or bool(self.scalings) or not self.is_valid
 
 
 def case_of(past: Setup, changes: Sequence[Change]) -> Case:
+    true, scalings = changed(past, changes)
+    if true == past:
+        return Case(past, past, scalings)
+    try:
+        # "53 mm" and "53.0 mm" are the same setting.
+        gas = past.gas_text if vars(true.gas) == vars(past.gas) else true.gas_text
+        run = past.run_text if true.run is past.run or vars(true.run) == vars(past.run) else true.run_text
+    except ValidationError:
+        return Case(past, past, (), is_valid=False)
+    return Case(past, Setup(past.base_text, gas, run), scalings)
+
+
+def changed(past: Setup, changes: Sequence[Change]) -> tuple[Setup, tuple[Scaling, ...]]:
     """Of two changes to one key the later holds. Offsets and factors act one after the other."""
     true: Setup = past
     scalings: tuple[Scaling, ...] = ()
     for change in changes:
-        if change.only_gas in (None, _gas_name(true.run_text)):
+        if change.only_gas in (None, gas_name(true.run_text)):
             true = _changed(true, change)
             scalings += change.scalings
-    return Case(past, true, scalings)
+    return true, scalings
+
+
+def describes_gas(key: str) -> bool:
+    """Whether a key says what the gas is, which an analyser says better."""
+    return key.startswith("gas.composition") or key.removeprefix("gas.") in STATED_KEYS
 
 
 def gives_analysis(change: Change) -> bool:
@@ -60,11 +82,10 @@ def _changed(setup: Setup, change: Change) -> Setup:
     if change.other_gas:
         name, gas = change.other_gas
         own = (*own, ("gas", as_text(name)))
-    if gives_analysis(change):
-        if not change.only_gas:
-            own = (*own, *_analysers_replaced(run, change))
-        elif setup.has_analyser:
-            of_gas = ()
+    if change.only_gas and setup.has_analyser:
+        of_gas = tuple((key, value) for key, value in of_gas if not describes_gas(f"gas.{key}"))
+    elif gives_analysis(change) and not change.only_gas:
+        own = (*own, *_analysers_replaced(run, change))
     if change.from_laboratory and from_text(gas).get("equation") not in DENSITY_EQUATIONS:
         of_gas = tuple((key, value) for key, value in of_gas if key not in STATED_KEYS)
     return Setup(setup.base_text, with_keys(gas, of_gas), with_keys(run, own))
@@ -83,7 +104,7 @@ def _analysers_replaced(run: str, change: Change) -> list[tuple[str, str]]:
 
 
 @lru_cache(maxsize=50_000)
-def _gas_name(run: str) -> str:
+def gas_name(run: str) -> str:
     return str(from_text(run)["gas"])
 
 

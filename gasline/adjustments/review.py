@@ -1,0 +1,78 @@
+"""What an entry does to the figures, gas day by gas day."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from gasline.adjustments.changes import Doubt
+from gasline.adjustments.preview import preview
+from gasline.adjustments.record_table import RecordTable
+from gasline.adjustments.requests import Plan
+from gasline.bus.connection import Bus
+from gasline.errors import InputError
+from gasline.periods import Calendar
+
+SHOWN_FIELDS = ("standard_volume_m3", "energy_mj", "reverse_standard_volume_m3", "reverse_energy_mj")
+
+
+@dataclass(frozen=True, slots=True)
+class DayChange:
+    date: date
+    # By the names of `SHOWN_FIELDS`, over the entry's runs. What no record has is absent.
+    old: dict[str, float]
+    new: dict[str, float]
+
+
+@dataclass(slots=True)
+class Review:
+    days: list[DayChange] = field(default_factory=list)
+    # Counts of the runs' hourly records in the span: all, those that change, and those of them that are approximate.
+    hours: int = 0
+    changed_hours: int = 0
+    approximate_hours: int = 0
+    doubts: Doubt = field(default=Doubt(0))
+    # In the hours of the span, with the entry.
+    missing_s: float = 0.0
+
+
+async def review(bus: Bus, calendar: Calendar, plan: Plan, progress: Callable[[float], None] | None = None) -> Review:
+    start, end = plan.start, plan.end
+    found = Review()
+    async for old, new in preview(bus, calendar, plan.draft):
+        if len(old.hourly) or len(new.hourly):
+            found.days.append(DayChange(new.date, _sums(old.hourly), _sums(new.hourly)))
+        before, after = (table[(table.start < end) & (start < table.end)] for table in (old.hourly, new.hourly))
+        rows = before.rows_like(after)
+        differs = rows < 0
+        for name in before.fields.keys() | after.fields.keys():
+            was, now = np.append(before.column(name), np.nan)[rows], after.column(name)
+            differs |= (was != now) & ~(np.isnan(was) & np.isnan(now))
+        approximate = int((differs & (after.column("approximate_s") > 0)).sum())
+        taken_back = int((after.rows_like(before) < 0).sum())
+        found.hours += len(after) + taken_back
+        found.changed_hours += int(differs.sum()) + taken_back
+        found.approximate_hours += approximate
+        found.doubts |= Doubt(new.doubts if approximate else 0)
+        found.missing_s += float(np.nansum(after.column("missing_s")))
+        if progress:
+            progress((new.period.end - start) / (end - start))
+    return found
+
+
+def check_effect(plan: Plan, found: Review) -> None:
+    """Raises InputError for an entry that would only fill the journal. A withdrawal never is one."""
+    kind = plan.draft.kind
+    if kind == "adjustment" and not found.hours:
+        raise InputError("there are no records in this time; check --from and --to")
+    if kind == "estimate" and not found.changed_hours and not plan.notes:
+        raise InputError("no time is missing there, and an estimate never replaces what was measured or imported")
+    if found.doubts & Doubt.FAILED and kind == "adjustment" and all(day.old == day.new for day in found.days):
+        raise InputError("no flow can be computed with these values at the hours' averages; check them and their units")
+
+
+def _sums(hours: RecordTable) -> dict[str, float]:
+    columns = {name: hours.column(name) for name in SHOWN_FIELDS}
+    return {name: math.fsum(one[~np.isnan(one)]) for name, one in columns.items() if not np.isnan(one).all()}
