@@ -24,7 +24,7 @@ THERMOMETER, SOUND = "reference_temperature", "speed_of_sound"
 # 0.1 mol % of ethane looks like 0.3 K, so none of these may come from the gas's fixed table.
 _ANALYSED = ("methane", "ethane", "propane", "nitrogen", "carbon_dioxide")
 _SOUND_EQUATIONS = ("aga8-detail", "gerg-2008")
-# ∂ln c/∂T in 1/K. It is about 0.002 in a pipeline, and passes through zero near 13 MPa.
+# ∂ln c/∂T in 1/K. It is about 0.002 in a pipeline, and passes through zero near 16 MPa.
 _LEAST_SLOPE = 0.001
 # In K. A speed of sound that is further from the reading is that of another gas, or of a failed path.
 _LARGEST_ERROR = 20.0

@@ -1,17 +1,16 @@
 """Fitting a few keys of the full temperature model to the measured error, and testing them on held-out days."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gasline.calculation.computer import FlowComputer, Workings
 from gasline.calculation.measured_error import MEASURED_ERROR
-from gasline.calculation.points import Points
 from gasline.calculation.thermowells import Thermowells
 from gasline.calibration.bounded_fit import BoundedFit, Scores
-from gasline.calibration.thermowell_keys import WIND, Key, RunTables, model_keys, offset_key
+from gasline.calibration.thermowell_keys import Key, RunTables, model_keys, offset_key
 from gasline.calibration.thermowell_log import ThermowellLog, UndecidedError
 from gasline.clock import HOUR
 from gasline.metrology.arrays import Array, Mask
@@ -30,6 +29,8 @@ _LEAST_SCATTER = 0.02
 _DECIDED, _SIGNIFICANT, _WORTH_A_KEY = 0.6, 6.0, 0.97
 # The most of the measured error's variance that the fitted model may leave unexplained.
 _UNEXPLAINED = 0.6
+# In K: a miss that moves the flow by under 0.05 %, and is about the noise of two instruments.
+NEGLIGIBLE_ERROR = 0.1
 # In K, at 95 %.
 _LARGEST_OFFSET_DOUBT = 0.35
 # On the held-out days, the error must fall to this share; and the model's keys may add this much to it at most.
@@ -95,17 +96,15 @@ class _Trials:
     def __init__(self, tables: RunTables, run: str, log: ThermowellLog) -> None:
         self._tables, self._run, self._points = tables, run, log.points
         table = tables.site({}).run(run)
-        wind = table.inputs.get("wind_speed")
-        is_constant = bool(wind and wind.value and (log.points.value("wind_speed") == wind.value[0]).all())
         offset = offset_key(table, log.reference)
-        self.keys = [offset, *model_keys(table, is_constant)]
-        self._workings = self._computed(tables.site({}), log.points)
-        self._measured = self._workings.outcome.field(MEASURED_ERROR)
+        self.keys = [offset, *model_keys(table)]
+        self._workings = self._computed(tables.site({}))
+        self.measured = self._workings.outcome.field(MEASURED_ERROR)
         # Towards zero, which is always within the range.
         nudge = -0.1 if offset.start > 0 else 0.1
         nudged = self.compare({offset: offset.value(nudge)}).measured
         # In K for each score of the offset. Over so few kelvin, sound is linear in the temperature.
-        self.per_offset = (nudged - self._measured) / nudge
+        self.per_offset = (nudged - self.measured) / nudge
         self.per_offset[np.isnan(self.per_offset)] = np.nanmedian(self.per_offset)
 
     def residuals(self, scores: Scores) -> Array:
@@ -113,21 +112,21 @@ class _Trials:
         values = {self.keys[index]: self.keys[index].value(score) for index, score in scores.items()}
         site, known = self._tables.site(values), self._workings
         estimate = Thermowells(site, [site.run(self._run)]).estimate(
-            _with_wind(known.points, values), known.analysis, known.state, known.flow, np.ones(len(known.points), bool)
+            known.points, known.analysis, known.state, known.flow, np.ones(len(known.points), bool)
         )
         assert estimate
-        return self._measured + scores[_OFFSET] * self.per_offset - estimate.column("total", len(known.points))
+        return self.measured + scores[_OFFSET] * self.per_offset - estimate.column("total", len(known.points))
 
     def compare(self, values: Mapping[Key, float], *, full: bool = True) -> Comparison:
         """Through the whole flow computer, as a replay with these keys would give it."""
-        workings = self._computed(self._tables.site(values, full=full), _with_wind(self._points, values))
+        workings = self._computed(self._tables.site(values, full=full))
         outcome, estimate, interval = workings.outcome, workings.estimate, None
         if estimate and isinstance(estimate.error, FullError):
             interval = estimate.column("low", len(self._points)), estimate.column("high", len(self._points))
         return Comparison(outcome.field(MEASURED_ERROR), outcome.field("temperature_error_k"), interval)
 
-    def _computed(self, site: Site, points: Points) -> Workings:
-        return FlowComputer(site, [self._run]).workings(points)
+    def _computed(self, site: Site) -> Workings:
+        return FlowComputer(site, [self._run]).workings(self._points)
 
 
 @np.errstate(all="ignore")
@@ -142,11 +141,15 @@ def fit_thermowell(tables: RunTables, run: str, log: ThermowellLog, progress: Ca
         observations=len(np.unique(log.time[training] // _MEMORY)),
         least_scatter=_LEAST_SCATTER,
     )
-    offset_alone, residuals = problem.solve({_OFFSET: 0.0})
-    scores = offset_alone
+    offset_alone, residuals = problem.solve({_OFFSET: _rough_offset(trials, log)})
+    scores, unfitted = offset_alone, residuals
     while len(scores) <= _MOST_KEYS and (better := _with_one_more(problem, scores, residuals)):
         scores, residuals = better
         progress(len(scores) / (_MOST_KEYS + 1))
+    scatter = float(np.std(trials.measured[training]))
+    if not np.mean(residuals**2) < _UNEXPLAINED * scatter**2:
+        _check_agreement(unfitted, scatter, log)
+        scores, residuals = offset_alone, unfitted
     spreads = problem.spreads(residuals, problem.slopes(scores, list(range(len(keys)))))
     offset, *fitted = (_fitted(keys[index], score, float(spreads[index])) for index, score in scores.items())
 
@@ -169,6 +172,29 @@ def fit_thermowell(tables: RunTables, run: str, log: ThermowellLog, progress: Ca
     )
     _check_fit(fit, offset_doubt=2 * float(spreads[_OFFSET]) * abs(per_score))
     return fit
+
+
+def _rough_offset(trials: _Trials, log: ThermowellLog) -> float:
+    """The score that takes out the median miss."""
+    key, training = trials.keys[_OFFSET], ~log.held_out
+    miss = float(np.median(trials.residuals({_OFFSET: 0.0})[training]))
+    score = -miss / float(np.median(trials.per_offset))
+    if not key.score(key.least) < score < key.score(key.most):
+        raise UndecidedError(
+            f"`{log.reference}` is steadily {abs(miss):.1f} K from the estimate, which is no instrument's offset; "
+            "check its unit, that it is at the meter, and that the run's own thermometer is calibrated"
+        )
+    return score
+
+
+def _check_agreement(residuals: Array, scatter: float, log: ThermowellLog) -> None:
+    """For a measured error that the model does not explain. If both are small, the log still gives the offset."""
+    if not np.sqrt(np.mean(residuals**2)) < NEGLIGIBLE_ERROR:
+        raise UndecidedError(
+            f"the measured error scatters by {scatter:.2f} K and hardly follows the weather or the flow as the model "
+            f"does: `{log.reference}` is noise or shares the well's error, or the site file describes another well; "
+            "check both, and log a separate instrument at the meter on the same clock"
+        )
 
 
 def _with_one_more(problem: BoundedFit, scores: Scores, residuals: Array) -> tuple[Scores, Array] | None:
@@ -194,32 +220,12 @@ def _fitted(key: Key, score: float, spread: float) -> FittedKey:
     return FittedKey(key, key.rounded(key.value(score)), key.value(score - 2 * spread), key.value(score + 2 * spread))
 
 
-def _with_wind(points: Points, values: Mapping[Key, float]) -> Points:
-    for key, value in values.items():
-        if key.path == WIND:
-            return replace(points, values={**points.values, "wind_speed": np.full(len(points), value)})
-    return points
-
-
 def _check_fit(fit: ThermowellFit, offset_doubt: float) -> None:
-    name = f"`{fit.log.reference}`"
     if not (fit.fitted_on.any() and fit.held_out.any()):
         raise UndecidedError("too few points have an estimate both before and after the fit; log at a higher flow")
-    if fit.offset.at_end:
-        raise UndecidedError(
-            f"{name} is off by {abs(fit.offset_k):.1f} K or more, which is no instrument's offset; check its unit, "
-            "that it is at the meter, and that the run's own thermometer is calibrated"
-        )
-    scatter = float(np.std(fit.after.measured[fit.fitted_on]))
-    if not fit.after.error(fit.fitted_on) ** 2 < _UNEXPLAINED * scatter**2:
-        raise UndecidedError(
-            f"the measured error scatters by {scatter:.2f} K and hardly follows the weather or the flow: {name} is "
-            "noise, or shares the well's error, or the error is too small to see; check that it is a separate "
-            "instrument at the meter, on the same clock, and log at low flow in cold or sunny weather"
-        )
     if offset_doubt > _LARGEST_OFFSET_DOUBT:
         raise UndecidedError(
-            f"the log cannot separate the offset of {name} (±{offset_doubt:.2f} K) from the well's own error; "
+            f"the log cannot separate the reference's offset (±{offset_doubt:.2f} K) from the well's own error; "
             "log longer, with high and low flows, and with hours in which the air is as warm as the gas"
         )
     before, alone, after = (one.error(fit.held_out) for one in (fit.before, fit.offset_alone, fit.after))

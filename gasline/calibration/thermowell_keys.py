@@ -13,7 +13,6 @@ from gasline.site.definition import pack_definition, read_definition, site_from_
 from gasline.site.reference import LARGEST_SOUND_OFFSET, LARGEST_TEMPERATURE_OFFSET, Reference
 from gasline.site.runs import Run
 
-WIND = "inputs.wind_speed.value"
 _SCALES = {"mm": 1e-3, "%": 1e-2}
 
 
@@ -63,8 +62,11 @@ def offset_key(run: Run, reference: str) -> Key:
     return Key("reference.speed_of_sound_offset", "%", 4, stated.speed_of_sound_offset, -most, most, 0.002)
 
 
-def model_keys(run: Run, wind_is_constant: bool) -> list[Key]:
-    """Those that apply to this run. Each prior lies about the present value, and is a quarter of the range wide."""
+def model_keys(run: Run) -> list[Key]:
+    """Those that apply to this run. Each prior lies about the present value, and its spread is a quarter of the range.
+
+    A constant wind is not among them. Real wind rises with the sun, and a constant that is fitted comes out far off.
+    """
     pipe, well = run.pipe, run.thermowell
     assert pipe and well
     # A tenth of a millimetre more, so that no change of unit makes the well shorter than its sensor.
@@ -89,8 +91,6 @@ def model_keys(run: Run, wind_is_constant: bool) -> list[Key]:
         )
     else:
         keys.append(_key("thermowell.time_constant", "s", 1, well.time_constant, 0, 200, logarithmic=False))
-    if wind_is_constant and "wind_speed" in run.weather_inputs and (constant := run.inputs["wind_speed"].value):
-        keys.append(_key(WIND, "m/s", 2, constant[0], 0, 10, logarithmic=False))
     return keys
 
 

@@ -128,7 +128,7 @@ def _check_counts(counts: Counter[str], reference: str) -> None:
     if too_few("measured"):
         needs = "a good reading and a good `reference_temperature`"
         if reference != THERMOMETER:
-            needs = "a good analysis, a gas below about 10 MPa, and a `speed_of_sound` within 20 K of the reading"
+            needs = "a good analysis, a gas below about 13 MPa, and a `speed_of_sound` within 20 K of the reading"
         raise UndecidedError(f"the error is measured at only {share('measured')}; it needs {needs}; {look}")
     if too_few("estimated"):
         raise UndecidedError(

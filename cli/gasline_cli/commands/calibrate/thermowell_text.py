@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from gasline.calculation.measured_error import THERMOMETER
-from gasline.calibration.thermowell_fit import Comparison, FittedKey, ThermowellFit
-from gasline.calibration.thermowell_keys import WIND
+from gasline.calibration.thermowell_fit import NEGLIGIBLE_ERROR, Comparison, FittedKey, ThermowellFit
 from gasline.site import Site
 from gasline_cli.commands.calibrate.drawing import as_characters
 from gasline_cli.commands.calibrate.site_lines import commented, run_place
@@ -23,9 +22,6 @@ _LEAST_INSIDE = 0.85
 
 
 def report(site: Site, run: str, fit: ThermowellFit) -> str:
-    names = ["pipe", "thermowell", "reference"]
-    if any(one.key.path == WIND for one in fit.keys):
-        names.append("inputs.wind_speed")
     findings = [
         *as_characters(plot_of(fit)),
         "o measured, . estimated after the fit",
@@ -38,14 +34,11 @@ def report(site: Site, run: str, fit: ThermowellFit) -> str:
         "",
         *(line for remark in _remarks(site, run, fit) for line in textwrap.wrap(remark, _WIDTH)),
         "",
-        f"These lines replace the run's {', '.join(f'`{name}`' for name in names[:-1])} and `{names[-1]}`.",
+        "These lines replace the run's `pipe`, `thermowell` and `reference`.",
     ]
     tables = []
-    for name in names:
-        table = fit.tables
-        for part in name.split("."):
-            table = table[part]
-        tables += ["", f"[{run_place(run)}.{name}]", *_lines(table)]
+    for name in ("pipe", "thermowell", "reference"):
+        tables += ["", f"[{run_place(run)}.{name}]", *_lines(fit.tables[name])]
     return commented(findings, tables[1:])
 
 
@@ -106,7 +99,16 @@ def _remarks(site: Site, run: str, fit: ThermowellFit) -> Iterator[str]:
             "error of the run's own thermometer."
         )
     if (fit.after.inside(fit.held_out) or 0) < _LEAST_INSIDE:
-        yield "TOO FEW POINTS ARE INSIDE THE INTERVAL: the reference is noisy, or the model misses something here."
+        if fit.after.error(fit.held_out) > NEGLIGIBLE_ERROR:
+            yield "TOO FEW POINTS ARE INSIDE THE INTERVAL: the reference is noisy, or the model misses something here."
+        else:
+            yield "Few points are inside the interval. It leaves out the instruments' noise, which counts at this size."
+    for name in table.weather_inputs:
+        if np.ptp(points.value(name)) == 0:
+            yield (
+                f"`{name}` IS A CONSTANT HERE. The keys and the offset make up for its changes, and their true values "
+                "may lie outside these ranges. Log it if you can."
+            )
     sees_sun = not np.isnan(np.fmax(points.value("solar_irradiance"), points.value("wall_temperature"))).all()
     if table.pipe and table.pipe.location == "outdoors" and not sees_sun:
         place = "" if site.position(table) else ", or give the station's `latitude` and `longitude`"
