@@ -35,6 +35,7 @@ def full_parameters(pipe: Pipe, well: Thermowell) -> dict[str, float]:
         "head_diameter": well.head_diameter,
         "head_lagging": max(pipe.insulation.thickness, THINNEST_HEAD_LAGGING) if well.head == "lagged" else 0.0,
         "absorptance": pipe.absorptance,
+        "lag_window": well.lag_window,
         "open_sky": pipe.location == "outdoors",
         "open_air": pipe.location in ("outdoors", "shade"),
         "buried": pipe.location == "buried",

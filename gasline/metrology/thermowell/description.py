@@ -25,6 +25,8 @@ class FullInstallation(Installation):
     # The thickness of the lagging round the stack; zero if it is bare.
     head_lagging: Array
     absorptance: Array
+    # In s, the time over which `temperature_rate` is taken.
+    lag_window: Array
     # Each is one or zero: sun, sky and rain reach the pipe; wind reaches it; it lies in the ground.
     open_sky: Array
     open_air: Array

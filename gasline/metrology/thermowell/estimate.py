@@ -140,4 +140,4 @@ def _prior(built: FullInstallation, at: FullExposure) -> _Prior:
         pipe=settled.pipe + delays.along_pipe,
         wall=settled.wall + delays.unsettled - delays.wall_behind,
     )
-    return _Prior(model, steady, throttling, lag, sources(model, steady, throttling, lag))
+    return _Prior(model, steady, throttling, lag, sources(model, steady, throttling))

@@ -11,6 +11,8 @@ from gasline.metrology.thermowell.films import GasFilms
 from gasline.metrology.thermowell.network import Response, Stack, Wall, Well, well_section
 
 _SHORT, _MIDDLE, _LONG = 40.0, 120.0, 360.0
+# In s. Carrying a slope on for longer than this would magnify its noise too much.
+_OLDEST_SLOPE = 15.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +26,19 @@ class Inertia:
     wall_behind: Array
     # What the wall's storing of heat adds to the error, between the meter and the well.
     along_pipe: Array
+    # The size of these effects. Unlike them, it does not pass through zero as a cycling temperature turns.
+    size: Array
     # In s, of the well and its sensor.
     time_constant: Array
+
+
+def present_rate(built: FullInstallation, at: FullExposure) -> Array:
+    """In K/s. The slope is that of half a window ago, and the shortest rise gives that of 40 s ago: carry them on."""
+    older = at.rise_40s / _SHORT
+    # A slope of zero only says that none stood out of the noise.
+    age = np.minimum(built.lag_window / 2, _OLDEST_SLOPE) * (at.temperature_rate != 0)
+    carried_on = at.temperature_rate + (at.temperature_rate - older) * age / (_SHORT - age)
+    return np.where(np.isnan(carried_on), np.fmax(at.temperature_rate, older), carried_on)
 
 
 def smoothed_rate(at: FullExposure, rate: Array, time_constant: Array) -> Array:
@@ -72,7 +85,7 @@ def inertia(
     direct = (1 - well.stem) * (1 - well.radiation)
     ratio = np.maximum((1 - steady.to_air) / direct - 1, 0)
     pole = root_time / (1 + ratio)
-    rate = np.where(np.isnan(at.temperature_rate), at.rise_40s / _SHORT, at.temperature_rate)
+    rate = present_rate(built, at)
     known = ~np.isnan(rate)
     rate = np.where(known, rate, 0.0)
     smoothed = smoothed_rate(at, rate, pole)
@@ -83,4 +96,6 @@ def inertia(
     of_root = ratio * (pole * smoothed + quickening)
     wall_behind = wall_time * (smoothed + quickening / pole) * (1 - wall.middle) / (1 - steady.to_air)
     transfer_units = np.minimum(np.pi * bore * gas.wall * built.distance / (at.mass_flow * at.heat_capacity), 1)
-    return Inertia(known, tau * rate + of_root, wall_behind, -built.side * transfer_units * wall_behind, tau)
+    unsettled, along_pipe = tau * rate + of_root, -built.side * transfer_units * wall_behind
+    size = np.sqrt(unsettled**2 + along_pipe**2 + (2 * (1 + ratio) * quickening) ** 2 + (ratio * pole * smoothed) ** 2)
+    return Inertia(known, unsettled, wall_behind, along_pipe, size, tau)

@@ -40,16 +40,21 @@ class Source:
     opposite: float | Array = -1.0
 
 
-def sources(model: Balance, steady: Steady, throttling: Array, lag: Steady) -> dict[str, Source]:
-    """`steady` is the model's own solution, and `lag` what inertia adds to it."""
+def sources(model: Balance, steady: Steady, throttling: Array) -> dict[str, Source]:
+    """`steady` is the model's own solution."""
     nothing = np.zeros_like(throttling)
+    unsettled = model.inertia.size * np.where(np.isnan(model.at.rise_120s), 1.0, _INERTIA_DOUBT)
     return {
         **_weather(model, steady),
         **_films(model, steady),
         **_construction(model, steady),
         "fittings": Source(Steady(nothing, _FITTINGS_DOUBT * steady.pipe, nothing)),
         "throttling": Source(Steady(nothing, _THROTTLING_DOUBT * throttling, nothing)),
-        "inertia": Source(_scaled(lag, np.where(np.isnan(model.at.rise_120s), 1.0, _INERTIA_DOUBT))),
+        "inertia": Source(Steady(unsettled, nothing, nothing)),
+        # The wall's own lateness is as unsure, but tells nothing of the gas. It only makes a wall sensor count less.
+        "wall_inertia": Source(
+            Steady(nothing, nothing, unsettled + _INERTIA_DOUBT * np.abs(model.inertia.wall_behind))
+        ),
         "model": Source(_scaled(Steady(steady.well, nothing, -steady.well), _NETWORK_DOUBT)),
     }
 
