@@ -1,5 +1,7 @@
 """The full model behind a cycling heater, against pipe, wall, boss and well solved in time by finite volumes."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -94,7 +96,7 @@ def true_readings(run, estimate, wave):
 
     root = ring = wall_piece(np.pi / 4 * well.boss_width**2, gas)
     centre, edges = well.boss_width / 2, np.geomspace(well.boss_width / 2, 0.4, 20)
-    for near, far in zip(edges, edges[1:], strict=False):
+    for near, far in pairwise(edges):
         inner, ring = ring, wall_piece(np.pi * (far**2 - near**2), gas)
         volumes.join(inner, ring, 2 * np.pi * STEEL * thickness / np.log(np.sqrt(near * far) / centre))
         centre = np.sqrt(near * far)
@@ -112,7 +114,7 @@ def true_readings(run, estimate, wave):
 
 
 def replayed(wave, differential_pressure, pipe=(), well=(), noise=0.02):
-    """The true error in K, and each second's results by the published method, the full model, and that with a sensor."""
+    """The true error in K, and each second's results: published, full, and full with a wall sensor."""
     steady = {"pressure": 4e6, "differential_pressure": differential_pressure, "ambient_temperature": MEAN}
     steady["wind_speed"] = 2.0
     meter = {"bore": "22.9 mm"}

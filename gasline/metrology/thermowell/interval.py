@@ -48,7 +48,7 @@ class WallSensor:
     def __init__(self, sources: Mapping[str, Source], present: Mask) -> None:
         self._sources, self._present = sources, present
         # A source's variance goes with the mean square of its two ends.
-        self._leverage = {name: s.shift.wall * (1 + s.opposite**2) / 2 for name, s in sources.items()}
+        self._leverage = {name: s.shift.wall * s.readiness * (1 + s.opposite**2) / 2 for name, s in sources.items()}
         of_model = sum(self._leverage[name] * source.shift.wall for name, source in sources.items())
         self._variance = np.asarray(of_model + WALL_SENSOR_DOUBT**2)
         weight = present / self._variance

@@ -38,6 +38,8 @@ class Source:
 
     shift: Steady
     opposite: float | Array = -1.0
+    # How readily a wall sensor's surprise is put down to it. Below one if it mostly lies far inside its range.
+    readiness: float = 1.0
 
 
 def sources(model: Balance, steady: Steady, throttling: Array) -> dict[str, Source]:
@@ -112,6 +114,7 @@ def _construction(model: Balance, steady: Steady) -> dict[str, Source]:
         "material": Source(
             _shift(_rebuilt(model, other_metal), steady),
             -0.1 / np.maximum(1 - built.other_well_conductivity / built.well_conductivity, 0.1),
+            readiness=0.2,
         ),
     }
     if (built.insulation_thickness + built.head_lagging).any():
