@@ -10,13 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasline.adjustments.changes import Recalculation
+from gasline.adjustments.adjusted_hours import AdjustedHours
 from gasline.adjustments.differences import Difference, added, difference, summed, with_measured_parts
 from gasline.adjustments.entries import LoadedEntry
 from gasline.adjustments.fills import Fills, bases_of, filled, unrecorded_hours, with_bases
-from gasline.adjustments.recalculation import recalculate
 from gasline.adjustments.record_table import RecordTable
-from gasline.clock import HOUR, SECOND
+from gasline.clock import HOUR
 from gasline.metrology.arrays import Integers, Mask
 from gasline.periods import Period
 
@@ -53,30 +52,35 @@ def issue(
     if not entries:
         nothing = ChangedHours(RecordTable.blank("hourly", []), {})
         return Issued(measured, nothing, nothing, 0)
-    return _Day(hours, days, entries).issue(measured)
+    return _Day(measured, hours, days, entries).issue()
 
 
 class _Day:
-    def __init__(self, hours: Sequence[Period], days: Sequence[Period], entries: Sequence[LoadedEntry]) -> None:
+    def __init__(
+        self, measured: DayRecords, hours: Sequence[Period], days: Sequence[Period], entries: Sequence[LoadedEntry]
+    ) -> None:
         self._hours, self._days, self._entries = hours, days, entries
         runs = dict.fromkeys(run for each in entries for run in each.entry.runs)
         self._numbers = {run: number for number, run in enumerate(runs)}
         self._members = [np.array([self._numbers[run] for run in each.entry.runs], np.int64) for each in entries]
         self._times = {one.sequence: one.time for each in entries for one in (each.entry, each.withdrawal) if one}
-        self._doubts = 0
-
-    def issue(self, measured: DayRecords) -> Issued:
         concerned = self._concerned(measured.hourly), self._concerned(measured.daily)
-        hourly, daily = measured.hourly[concerned[0]], measured.daily[concerned[1]]
-        open_hours, open_days = hourly[hourly.revision == 0], daily[daily.revision == 0]
-        closed, last = self._closed(hourly[hourly.revision > 0], daily[daily.revision > 0])
-        running = self._changed_hours(open_hours, np.full(len(self._numbers), _LAST - 1), make_hours=False)
-        unclosed = self._open_days(open_days, closed.daily, last, running)
+        self._hourly, self._daily = measured.hourly[concerned[0]], measured.daily[concerned[1]]
+        self._others = DayRecords(measured.hourly[~concerned[0]], measured.daily[~concerned[1]])
+        self._adjusted = AdjustedHours(self._hourly, entries)
+
+    def issue(self) -> Issued:
+        closed, last = self._closed()
+        at_the_end = np.full(len(self._numbers), _LAST - 1)
+        running = self._changed_hours(np.flatnonzero(self._hourly.revision == 0), at_the_end, make_hours=False)
+        unclosed = self._open_days(self._daily[self._daily.revision == 0], closed.daily, last, running)
         records = DayRecords(
-            RecordTable.joined("hourly", [measured.hourly[~concerned[0]], closed.hourly, running.hours]),
-            RecordTable.joined("daily", [measured.daily[~concerned[1]], closed.daily, unclosed]),
+            RecordTable.joined("hourly", [self._others.hourly, closed.hourly, running.hours]),
+            RecordTable.joined("daily", [self._others.daily, closed.daily, unclosed]),
         )
-        return Issued(records, last, running, self._doubts)
+        return Issued(
+            records, last, running, int(np.bitwise_or.reduce(self._adjusted.doubts[self._hourly.is_latest()]))
+        )
 
     def _concerned(self, table: RecordTable) -> Mask:
         run = table.numbered(self._numbers)
@@ -91,8 +95,10 @@ class _Day:
         concerned: Mask = (table.start - HOUR < last[run]) & (table.end + HOUR > first[run])
         return concerned
 
-    def _closed(self, hourly: RecordTable, daily: RecordTable) -> tuple[DayRecords, ChangedHours]:
+    def _closed(self) -> tuple[DayRecords, ChangedHours]:
         """Every revision of the closed records, and the hours as they stand at the end."""
+        rows = np.flatnonzero(self._hourly.revision > 0)
+        hourly, daily = self._hourly[rows], self._daily[self._daily.revision > 0]
         hour_run, day_run = hourly.numbered(self._numbers), daily.numbered(self._numbers)
         entry_steps = list(self._times)
         for table in (hourly, daily):
@@ -101,7 +107,8 @@ class _Day:
         hours, days = hourly[hourly.sequence < steps[0][hour_run]], daily[daily.sequence < steps[0][day_run]]
         final = []
         for cut, following in zip(steps, [*steps[1:], np.zeros_like(steps[0])], strict=True):
-            changed = self._changed_hours(_latest(hourly[hourly.sequence <= cut[hour_run]]), cut, make_hours=True)
+            known = hourly.sequence <= cut[hour_run]
+            changed = self._changed_hours(rows[known][hourly[known].is_latest()], cut, make_hours=True)
             hours = self._revised(hours, changed.hours, cut)
             # A late reading's hour is published before its day, which must not be issued from one without the other.
             day_cut = np.where(np.isin(cut, np.append(daily.sequence, entry_steps)), cut, 0)
@@ -148,8 +155,9 @@ class _Day:
             fills += [(each.entry, filling) for filling in each.content.fillings if self._numbers[filling.run] in own]
         return fills
 
-    def _changed_hours(self, measured: RecordTable, cut: Integers, *, make_hours: bool) -> ChangedHours:
-        hours = self._recalculated(measured, cut)
+    def _changed_hours(self, rows: Integers, cut: Integers, *, make_hours: bool) -> ChangedHours:
+        self._adjusted.follow(self._adjustments(cut))
+        measured, hours = self._hourly[rows], self._adjusted.table[rows]
         if fills := self._fills(cut):
             if make_hours:
                 unrecorded = unrecorded_hours(measured, self._hours, fills)
@@ -159,37 +167,14 @@ class _Day:
         hours = with_measured_parts(hours, measured)
         return ChangedHours(hours, difference(hours, measured))
 
-    def _recalculated(self, measured: RecordTable, cut: Integers) -> RecordTable:
-        standing: dict[int, list[int]] = defaultdict(list)
-        changes: dict[int, Recalculation] = {}
+    def _adjustments(self, cut: Integers) -> dict[str, set[int]]:
+        """The numbers of the adjustments that stand, for each run that takes this step."""
+        names = list(self._numbers)
+        standing: dict[str, set[int]] = {names[run]: set() for run in np.flatnonzero(cut).tolist()}
         for each, runs in self._standing(cut):
-            if each.content.recalculation:
-                changes[each.entry.number] = each.content.recalculation
-                for run in runs.tolist():
-                    standing[run].append(each.entry.number)
-        groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
-        for run, numbers in standing.items():
-            groups[tuple(numbers)].append(run)
-        row_run = measured.numbered(self._numbers)
-        fields = {name: column.copy() for name, column in measured.fields.items()} if groups else measured.fields
-        for group, members in groups.items():
-            if len(rows := np.flatnonzero(np.isin(row_run, members))):
-                for name, column in self._adjusted(measured[rows], [changes[number] for number in group]).items():
-                    if name not in fields:
-                        fields[name] = np.full(len(measured), np.nan)
-                    fields[name][rows] = column
-        return replace(measured, fields=fields)
-
-    def _adjusted(self, old: RecordTable, standing: Sequence[Recalculation]) -> Difference:
-        result = recalculate(old.run.tolist(), old.start, old.end, old.fields, standing)
-        new, adjusted = replace(old, fields=dict(result.fields)), result.adjusted_s > 0
-        self._doubts |= int(np.bitwise_or.reduce(result.doubts))
-        marks = {"adjusted_s": np.where(adjusted, result.adjusted_s, np.nan)}
-        doubted = np.where(adjusted, result.adjusted_s, (old.end - old.start) / SECOND)
-        marks["approximate_s"] = np.where(result.doubts != 0, doubted, np.nan)
-        for part, whole in (("adjustment_volume_m3", "standard_volume_m3"), ("adjustment_energy_mj", "energy_mj")):
-            marks[part] = np.where(adjusted, new.column(whole) - np.nan_to_num(old.column(whole)), np.nan)
-        return new.fields | marks
+            for run in runs.tolist() if each.content.recalculation else ():
+                standing[names[run]].add(each.entry.number)
+        return standing
 
     def _unrecorded_days(self, daily: RecordTable, changed: ChangedHours, cut: Integers | None) -> RecordTable:
         """Blank records for the filled hours that lie in no daily record. Without `cut`, those of an open day."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any, Literal
@@ -10,7 +11,7 @@ import msgspec
 import numpy as np
 
 from gasline.bus.connection import Bus
-from gasline.bus.encoding import decode
+from gasline.bus.encoding import DamagedMessage, decode
 from gasline.bus.feed import stored
 from gasline.bus.streams import ALL_TOTALS
 from gasline.clock import HOUR, SECOND, to_datetime
@@ -146,6 +147,11 @@ async def periods_of(bus: Bus, calendar: Calendar, day: date) -> tuple[list[Peri
     def starts_on(wanted: date) -> set[int]:
         return {start for start in recorded["daily"] if to_datetime(start, calendar.zone).date() == wanted}
 
+    if recorded["daily"] and not starts_on(day + timedelta(1)):
+        # The day that is still open began where the last one ended, whatever the calendar now says.
+        with suppress(DamagedMessage):
+            if last := await bus.last(records_subject("daily", max(recorded["daily"]))):
+                recorded["daily"].add(decode(last.data, Records).end)
     days, end = starts_on(day) or {nominal.start}, min(starts_on(day + timedelta(1)), default=nominal.end)
     hours = {start for start in recorded["hourly"] if min(days) <= start < end}
     hours |= {start for start in range(min(days), end, HOUR) if all(abs(start - known) >= HOUR for known in hours)}

@@ -175,7 +175,8 @@ async def test_the_gas_that_a_counter_brings_after_an_outage_is_not_counted_twic
     per_minute = first.column("standard_volume_m3")[0] / stop
     rows = filling("turbine", [T0, T0 + 3 * 3600 * SECOND], [180 * per_minute])
     await enter(bus, Draft("estimate", "anna", "an outage", fillings=[rows]), calendar)
-    assert (await volumes([])).column("estimated_s").sum() > 3 * 3600 - 60 * (stop + 3)
+    # An older record leaves in doubt the two cycles for which the counter's last reading still held.
+    assert (await volumes([])).column("estimated_s").sum() == 3 * 3600 - 60 * (stop + 2) - 120 * old_release
     hours = await volumes(range(back, 181))
     assert hours.column("standard_volume_m3") == pytest.approx([60 * per_minute] * 3)
     assert not (hours.column("estimated_s") > 0).any()

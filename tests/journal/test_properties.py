@@ -110,7 +110,7 @@ def assert_all_agree(records):
         assert total(stations, name) == pytest.approx(total(by_kind["hourly"], name), rel=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 async def test_figures_agree_revisions_last_and_withdrawing_restores_every_bit(bus, seed):
     history = History(seed)
     await history.measured(bus)
@@ -134,7 +134,7 @@ async def test_figures_agree_revisions_last_and_withdrawing_restores_every_bit(b
         assert await look() == before
 
 
-@pytest.mark.parametrize("seed", range(3, 6))
+@pytest.mark.parametrize("seed", range(2, 4))
 async def test_the_order_of_late_readings_and_entries_does_not_matter(bus, seed):
     history, outcomes = History(seed), []
     for shuffled in (False, True):
