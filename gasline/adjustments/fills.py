@@ -83,10 +83,15 @@ def with_bases(table: RecordTable, bases: Sequence[StatedBase]) -> RecordTable:
     return replace(table, fields=table.fields | columns)
 
 
-def unrecorded_hours(hourly: RecordTable, periods: Sequence[Period], fills: Fills) -> RecordTable:
-    """Blank records for the hours that a fill reaches, and that were closed without a record of its run."""
+def unrecorded_hours(
+    hourly: RecordTable, periods: Sequence[Period], fills: Fills, whole_day: RecordTable
+) -> RecordTable:
+    """Blank records for the hours that a fill reaches, and that were closed without a record of its run.
+
+    They will be part of a daily record, so they take the labels of the nearest hour that `whole_day` had by then.
+    """
     starts, ends = np.array([(period.start, period.end) for period in periods]).T
-    rows_of = _rows_by_run(hourly)
+    rows_of, day_rows_of = _rows_by_run(hourly), _rows_by_run(whole_day)
     rows: dict[tuple[str, int], tuple[str, str, str, int, int]] = {}
     bases: dict[tuple[str, int], StatedBase] = {}
     for entry, filling in sorted(fills, key=lambda fill: fill[0].number):
@@ -94,7 +99,13 @@ def unrecorded_hours(hourly: RecordTable, periods: Sequence[Period], fills: Fill
         recorded = ((hourly.start[own, None] < ends) & (hourly.end[own, None] > starts)).any(axis=0)
         reached = np.searchsorted(filling.end, starts, "right") < np.searchsorted(filling.start, ends)
         for at in np.flatnonzero(reached & ~recorded & (ends <= entry.closed_until(run))).tolist():
-            rows[run, at] = run, filling.station, filling.gas, periods[at].start, periods[at].end
+            station, gas = filling.station, filling.gas
+            if known := [row for row in day_rows_of[run] if whole_day.sequence[row] < entry.sequence]:
+                [nearest] = whole_day[np.array(known)[[np.argmin(np.abs(whole_day.start[known] - starts[at]))]]]
+                if not fits(nearest.base, filling.base):
+                    continue
+                station, gas = nearest.station, nearest.gas
+            rows[run, at] = run, station, gas, periods[at].start, periods[at].end
             bases[run, at] = filling.base
     return with_bases(RecordTable.blank("hourly", list(rows.values())), list(bases.values()))
 

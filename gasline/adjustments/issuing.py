@@ -67,6 +67,7 @@ class _Day:
         concerned = self._concerned(measured.hourly), self._concerned(measured.daily)
         self._hourly, self._daily = measured.hourly[concerned[0]], measured.daily[concerned[1]]
         self._others = DayRecords(measured.hourly[~concerned[0]], measured.daily[~concerned[1]])
+        self._closed_hours = measured.hourly[measured.hourly.revision > 0]
         self._adjusted = AdjustedHours(self._hourly, entries)
 
     def issue(self) -> Issued:
@@ -160,7 +161,7 @@ class _Day:
         measured, hours = self._hourly[rows], self._adjusted.table[rows]
         if fills := self._fills(cut):
             if make_hours:
-                unrecorded = unrecorded_hours(measured, self._hours, fills)
+                unrecorded = unrecorded_hours(measured, self._hours, fills, self._closed_hours)
                 measured = RecordTable.joined("hourly", [measured, unrecorded])
                 hours = RecordTable.joined("hourly", [hours, unrecorded])
             hours = filled(hours, fills)

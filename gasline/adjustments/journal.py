@@ -6,6 +6,7 @@ message on a subject of its number, which the server gives to only one writer.
 """
 
 import hashlib
+import sys
 from collections.abc import Collection
 from contextlib import suppress
 from copy import copy
@@ -15,7 +16,7 @@ import msgspec
 
 from gasline import clock
 from gasline.adjustments.entries import Content, Draft, Entry, LoadedEntry
-from gasline.bus.connection import Bus, Conflict
+from gasline.bus.connection import Bus, Conflict, refuse_older_versions
 from gasline.bus.encoding import DamagedMessage, FormatError, decode, encode
 from gasline.bus.feed import Delivery, stored_until
 from gasline.bus.records import Records, journal_subject, periods_of, piece_subject, read_open_records, records_subject
@@ -131,6 +132,8 @@ class Journal:
             entry = await journal._entry_for(draft, pieces)
             if made := journal._made_before(entry):
                 return made, False
+            # They would show the records without the journal.
+            await refuse_older_versions(self.bus)
             for name, piece in pieces:
                 found = await self.bus.last(piece_subject(name))
                 if found is None or found.data != piece:
@@ -208,7 +211,9 @@ def _entry(number: int, found: Delivery) -> Entry:
         entry = decode(found.data, Entry)
     except DamagedMessage:
         entry = Entry(number, found.stored_at, "damaged")
-    return msgspec.structs.replace(entry, number=number, sequence=found.sequence)
+    # Years of entries for all runs would otherwise hold each name thousands of times.
+    runs = list(map(sys.intern, entry.runs))
+    return msgspec.structs.replace(entry, number=number, runs=runs, sequence=found.sequence)
 
 
 def _packed(draft: Draft, size: int) -> tuple[Content, list[tuple[str, bytes]]]:

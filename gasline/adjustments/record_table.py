@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from gasline.metrology.arrays import Array, Integers, Mask
 Names = NDArray[np.object_]
 _NAMES = ("run", "station", "gas")
 _NUMBERS = ("start", "end", "revision", "issued", "sequence")
+_START_BITS = 44
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -96,12 +98,18 @@ class RecordTable:
 
     def numbered(self, numbers: dict[str, int]) -> Integers:
         """The number of each row's run, or -1."""
-        return np.fromiter((numbers.get(run, -1) for run in self.run), np.int64, len(self))
+        return np.fromiter(map(numbers.get, self.run.tolist(), repeat(-1)), np.int64, len(self))
 
     def rows_like(self, other: "RecordTable") -> Integers:
         """For each row of `other`, the last row here of the same run and start, or -1."""
-        rows = dict(zip(self._keys(), range(len(self)), strict=True))
-        return np.fromiter((rows.get(key, -1) for key in other._keys()), np.int64, len(other))
+        if not len(self):
+            return np.full(len(other), -1)
+        numbers = self._numbers()
+        own = self._keys(numbers)
+        wanted = own if other is self else other._keys(numbers)
+        order = np.argsort(own, kind="stable")
+        rows = order[np.searchsorted(own[order], wanted, "right") - 1]
+        return np.where(own[rows] == wanted, rows, -1)
 
     def is_latest(self) -> Mask:
         """Whether no later row has the same run and start. Revisions are in the order in which they were issued."""
@@ -109,9 +117,14 @@ class RecordTable:
 
     def distinct(self) -> Self:
         """Without the revisions that a restart has sent a second time."""
-        keys = list(zip(self._keys(), self.revision.tolist(), strict=True))
-        first = dict(zip(reversed(keys), reversed(range(len(self))), strict=True))
-        return self if len(first) == len(self) else self[np.sort(np.fromiter(first.values(), np.int64))]
+        keys = self._keys(self._numbers())
+        order = np.lexsort((self.revision, keys))
+        repeated = order[1:][(np.diff(keys[order]) == 0) & (np.diff(self.revision[order]) == 0)]
+        return self[np.delete(np.arange(len(self)), repeated)] if len(repeated) else self
 
-    def _keys(self) -> Iterator[tuple[str, int]]:
-        return zip(self.run.tolist(), self.start.tolist(), strict=True)
+    def _numbers(self) -> dict[str, int]:
+        return {run: number for number, run in enumerate(set(self.run.tolist()))}
+
+    def _keys(self, numbers: dict[str, int]) -> Integers:
+        """One number for a run and a start, which is a whole millisecond."""
+        return (self.numbered(numbers) << _START_BITS) + self.start // 1000

@@ -191,6 +191,14 @@ class Bus:
         self.refusals[stream] = reason
 
 
+async def refuse_older_versions(bus: Bus) -> None:
+    """Write the layout again in the present format. Every gasline reads that first."""
+    subject = state_subject("layout")
+    if (stored := await bus.last(subject)) and stored.data != (present := encode(decode(stored.data, _Layout))):
+        with suppress(Conflict):
+            await bus.publish(subject, present, after=stored.sequence)
+
+
 class _Streams:
     """Makes the streams, and makes them again when the server has lost them."""
 
@@ -210,10 +218,7 @@ class _Streams:
         # Read before anything else is touched: this is where data from a newer version is refused.
         layout = self._layout(stored)
         self._store = layout.store
-        if stored.data != encode(layout):
-            # Written again in the present format, so that an older gasline is refused from now on.
-            with suppress(Conflict):
-                await bus.publish(subject, encode(layout), after=stored.sequence)
+        await refuse_older_versions(bus)
         if await self._missing() and await bus.subjects(state_subject(">")) != [subject]:
             # Services have worked here, so these were deleted. Ask again: another service may just have made them.
             await self._make_again(await self._missing())

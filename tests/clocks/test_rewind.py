@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from gasline import clock
+from gasline.adjustments.entries import Draft
+from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.totals import issued_totals
 from gasline.bus.checkpoints import read_checkpoint
 from gasline.bus.connection import connect
 from gasline.bus.encoding import decode
@@ -18,6 +21,7 @@ from gasline_compute.service import serve
 from gasline_compute.worker import Saved, checkpoint_key
 from tests.support.commands import invoke
 from tests.support.ingest import GAS, run_table
+from tests.support.journal import enter, filling
 from tests.support.services import running
 from tests.support.waiting import eventually
 
@@ -80,6 +84,15 @@ async def volumes(bus, period):
     return [record.fields["standard_volume_m3"] for record in records]
 
 
+def estimate_of(start, volume):
+    return Draft("estimate", "anna", "before the start", fillings=[filling("a", [start, start + HOUR], [volume])])
+
+
+async def issued_total(bus, calendar):
+    (total,) = await issued_totals(await IssuedRecords.open(bus, calendar))
+    return total.fields["standard_volume_m3"]
+
+
 @pytest.mark.parametrize("ahead", [3, 16])
 async def test_the_future_is_taken_back_and_counted_once(site_file, site_from, host, day, ahead):
     site, start = site_from(site_file.read_text()), day + 10 * HOUR
@@ -89,6 +102,7 @@ async def test_the_future_is_taken_back_and_counted_once(site_file, site_from, h
     set_time(host, start + HOUR + 30 * MINUTE)
     async with connect(site) as bus:
         (hourly,) = await volumes(bus, calendar.hour_of(start))
+        await enter(bus, estimate_of(start - 2 * HOUR, 700), calendar)
         await asyncio.to_thread(invoke, "rewind", site_file)
         assert await volumes(bus, calendar.hour_of(start + 2 * HOUR))
         await asyncio.to_thread(invoke, "rewind", site_file, "--apply")
@@ -100,6 +114,7 @@ async def test_the_future_is_taken_back_and_counted_once(site_file, site_from, h
         for kind in ("daily", "total"):
             (record,) = await read_open_records(bus, kind)
             assert record.revision == 0 and record.fields["standard_volume_m3"] == pytest.approx(3.5 * hourly)
+        assert await issued_total(bus, calendar) == pytest.approx(3.5 * hourly + 700)
 
 
 async def test_beyond_the_history_the_sums_begin_anew_and_readings_count_again(site_file, site_from, host, day):
@@ -109,8 +124,10 @@ async def test_beyond_the_history_the_sums_begin_anew_and_readings_count_again(s
     set_time(host, start + HOUR + 29 * MINUTE + 10 * SECOND)
     async with connect(site) as bus:
         (hourly,) = await volumes(bus, site.settings.calendar.hour_of(start))
+        await enter(bus, estimate_of(start - 2 * HOUR, 700), site.settings.calendar)
         await asyncio.to_thread(invoke, "rewind", site_file, "--apply")
         await compute_until(site, host, start + HOUR + 32 * MINUTE, reading_at=start + HOUR + 30 * MINUTE)
         (record,) = await read_open_records(bus, "total")
         assert (record.quality, record.fields["standard_volume_m3"]) == ("good", pytest.approx(hourly / 20))
+        assert await issued_total(bus, site.settings.calendar) == record.fields["standard_volume_m3"]
         assert await volumes(bus, site.settings.calendar.hour_of(start)) == [hourly]

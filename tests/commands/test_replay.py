@@ -149,7 +149,8 @@ def test_write_stores_what_is_otherwise_printed(replay, influx):
         (RUN, "good", float(printed[0]["standard_flow_m3_h"])),
         (RUN, "bad", None),
     ]
-    replay(text, "--write", "--records", more=more)
+    _, errors = replay(text, "--write", "--records", more=more)
+    assert "only InfluxDB's hours" in errors and "`gasline import`" in errors
     assert volumes(influx.query('SELECT * FROM "hourly"')) == volumes(replay(text, "--records")[0])
 
 

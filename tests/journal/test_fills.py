@@ -130,6 +130,15 @@ async def test_a_moved_run_and_a_changed_base_keep_their_parts_apart(bus):
     assert figures(await issued(bus, stations=["south"])).items() <= figures(records).items()
 
 
+async def test_hours_without_a_record_go_with_the_station_and_the_base_of_their_day(bus):
+    await Plant(bus, 2).run_until(3)
+    await enter(bus, estimate("a", 0, 1, 100, station="its station today"))
+    await enter(bus, estimate("a", 1, 2, 100, base=(0.0, 101.325, 25.0)))
+    records = await issued(bus)
+    assert records["hourly", "a", hour(0)].station == "north" and ("hourly", "a", hour(1)) not in records
+    has(records["daily", "a", hour(0)], estimated_volume_m3=100, missing_s=3600)
+
+
 async def test_a_fill_without_energy_says_so(bus):
     await Plant(bus).run_until(25, out(0, 1))
     await enter(bus, estimate("a", 0, 1, 100, energy_mj=[float("nan")]))

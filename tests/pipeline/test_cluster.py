@@ -5,10 +5,14 @@ from contextlib import ExitStack
 
 import pytest
 
+from gasline import clock
+from gasline.adjustments.entries import Draft
 from gasline.bus.encoding import decode
 from gasline.bus.leases import Roster
 from gasline.bus.streams import state_subject
+from gasline.site import load_site
 from tests.support.certificates import self_signed
+from tests.support.journal import enter, filling, withdrawal
 from tests.support.pipeline import ROOMY_BROKER, RUNS, Gateway, assert_equal_to_replay, cluster_of, on_bus, write_site
 from tests.support.servers import Gasline, Mosquitto, Nats, free_port
 from tests.support.waiting import wait_for
@@ -38,6 +42,23 @@ async def leader_of_state(bus):
     """None during an election."""
     found = await cluster_of(bus, "GASLINE_STATE")
     return found and found.leader
+
+
+def assert_estimate_comes_and_goes(path, influx):
+    """For a gas day before the first reading, entered twice."""
+    calendar = load_site(path).settings.calendar
+    day = calendar.day_of(clock.now() - 72 * clock.HOUR)
+    draft = Draft("estimate", "anna", "no gateway yet", fillings=[filling(RUNS[0], [day.start, day.end], [2400])])
+
+    def stored():
+        sums = (f"SELECT sum(estimated_volume_m3) FROM {name}" for name in ("hourly", "daily", "station_daily"))
+        return [row["sum"] for query in sums for row in influx.query(query)]
+
+    first, again = (on_bus(path, lambda bus: enter(bus, draft, calendar)) for _ in range(2))
+    assert first == again
+    wait_for(lambda: stored() == pytest.approx([2400] * 3), "the estimate in InfluxDB")
+    on_bus(path, lambda bus: enter(bus, withdrawal(first), calendar))
+    wait_for(lambda: not stored(), "the estimate to go")
 
 
 @pytest.mark.timeout(400)
@@ -85,6 +106,7 @@ def test_a_node_and_a_worker_are_lost(tmp_path, influx, monkeypatch):
         gateway.finish()
 
         assert_equal_to_replay(path, gateway, influx)
+        assert_estimate_comes_and_goes(path, influx)
         assert len({body["id"] for body in alarms()}) == len(RUNS)
         for service in services.values():
             assert service.process.poll() is None, service.output()

@@ -3,8 +3,8 @@
     .venv/bin/python tests/stored/make_archive.py tests/stored/format-N.tar.xz
 
 It holds the data folder of a short `gasline run`, its site file, and `expected.json`: what that version read from the
-folder, and which records it issued when it was started again and sent late readings. Once a version is released, its
-archive is never made anew.
+folder, with and without its journal of adjustments, and which records it issued when it was started again and sent late
+readings. Once a version is released, its archive is never made anew.
 """
 
 import asyncio
@@ -21,13 +21,19 @@ from pathlib import Path
 import msgspec
 import paho.mqtt.publish
 
+from gasline.adjustments.entries import Draft
+from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.totals import issued_totals
 from gasline.bus.alarms import Action, read_alarms, read_journal, request
 from gasline.bus.encoding import decode
 from gasline.bus.events import read_events
 from gasline.bus.feed import stored
-from gasline.bus.records import Records
+from gasline.bus.records import Records, period_start
 from gasline.bus.results import Results
 from gasline.bus.streams import ALL_RECORDS, results_subject
+from gasline.clock import HOUR, SECOND
+from gasline.site import load_site
+from tests.support.journal import enter, filling, recalculation, withdrawal
 from tests.support.pipeline import get_json, on_bus
 from tests.support.servers import Gasline, Mosquitto, free_port
 from tests.support.waiting import wait_for
@@ -118,11 +124,44 @@ def _send(broker, readings):
     paho.mqtt.publish.multiple(messages, "127.0.0.1", broker.port)
 
 
-async def read_issued(bus):
-    """Every revision of every closed record."""
-    batches = [decode(found.data, Records) async for found in stored(bus, ALL_RECORDS)]
+async def read_measured(bus):
+    """Every revision of every closed record, without the journal."""
+    batches = [decode(found.data, Records) async for found in stored(bus, ALL_RECORDS) if period_start(found.subject)]
     records = {(one.kind, one.start, one.run, one.revision): one for batch in batches for one in batch}
     return [msgspec.to_builtins(records[key]) | {"quality": records[key].quality} for key in sorted(records)]
+
+
+async def read_adjusted(bus, calendar, day_start):
+    """The journal's entries, every revision that it gives in the gas days around `day_start`, and the totals."""
+    issued = await IssuedRecords.open(bus, calendar)
+    days = [day.revisions async for day in issued.days(day_start - 25 * HOUR, day_start + 1)]
+    tables = [*(table for day in days for table in (day.hourly, day.daily)), await issued_totals(issued)]
+    records = sorted(
+        (one for table in tables for one in table), key=lambda one: (one.kind, one.start, one.run, one.revision)
+    )
+    rows = [msgspec.to_builtins(one) | {"quality": one.quality} for one in records]
+    return {"day_start": day_start, "entries": msgspec.to_builtins(issued.journal.entries), "records": rows}
+
+
+async def _fill_journal(bus, path, day_start):
+    """Every kind of entry, on closed hours of both gas days and on a day without records."""
+    text, site = path.read_text(), load_site(path)
+    start, end, calendar = day_start - HOUR, day_start + HOUR, site.settings.calendar
+    base = next(iter((await IssuedRecords.open(bus, calendar)).running["total"])).base
+
+    def fill(kind, run, edges, volumes):
+        return Draft(kind, "anna", "an outage", fillings=[filling(run, edges, volumes, base=base)])
+
+    analysis = {"methane": 95.0, "ethane": 3.5, "nitrogen": 1.5}
+    drafts = [
+        recalculation(text, ["plate"], start, end, "meter.bore", "24 mm"),
+        recalculation(text, ["plate", "counter"], start, day_start + 30 * SECOND, "gas.composition", analysis),
+        fill("estimate", "counter-with-gaps", [start, end], [9000]),
+        fill("import", "plate", [day_start - 25 * HOUR, day_start - 24 * HOUR, start, day_start], [1400, 3e4, 1500]),
+        fill("estimate", "faulty", [day_start - 2 * HOUR, end], [4000]),
+    ]
+    entries = [await enter(bus, draft, calendar) for draft in drafts]
+    await enter(bus, withdrawal(entries[-1]), calendar)
 
 
 async def read_folder(bus):
@@ -135,7 +174,7 @@ async def read_folder(bus):
     ]
     lists = {"alarms": await read_alarms(bus), "journal": await read_journal(bus)}
     lists["events"] = await read_events(bus, 0, 1 << 62)
-    return {"results": results, "records": await read_issued(bus), **msgspec.to_builtins(lists)}
+    return {"results": results, "records": await read_measured(bus), **msgspec.to_builtins(lists)}
 
 
 @contextmanager
@@ -158,7 +197,7 @@ def _until_settled(path, before, meanwhile=lambda: None):
         nonlocal records, since
         meanwhile()
         time.sleep(1)
-        if (found := on_bus(path, read_issued)) != records:
+        if (found := on_bus(path, read_measured)) != records:
             records, since = found, time.monotonic()
         return records != before and time.monotonic() - since > _QUIET
 
@@ -193,8 +232,11 @@ def make(target, folder):
             _send(broker, _readings(day_start, _FIRST))
             _until_settled(path, [], send_present)
             on_bus(path, _acknowledge_one)
+            on_bus(path, lambda bus: _fill_journal(bus, path, day_start * SECOND))
         on_bus(path, _keep_history_for_ever)
         expected = on_bus(path, read_folder)
+        calendar = load_site(path).settings.calendar
+        expected["adjusted"] = on_bus(path, lambda bus: read_adjusted(bus, calendar, day_start * SECOND))
 
         with tarfile.open(folder / "archive.tar.xz", "w:xz") as archive:
             archive.add(folder / "data/jetstream", "data/jetstream")

@@ -15,6 +15,8 @@ import msgspec
 import pytest
 
 from gasline import clock
+from gasline.adjustments.entries import Draft
+from gasline.adjustments.issued import IssuedRecords
 from gasline.bus.alarms import read_alarms
 from gasline.bus.checkpoints import read_checkpoint
 from gasline.bus.connection import connect
@@ -29,9 +31,10 @@ from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.cycles.engine import Engine
 from gasline_compute.reading_store import BusReadingStore
 from gasline_compute.worker import Saved
-from tests.stored.make_archive import read_folder
+from tests.stored.make_archive import read_adjusted, read_folder
 from tests.support.commands import invoke
 from tests.support.engine import readings
+from tests.support.journal import enter, filling, recalculation, withdrawal
 
 ARCHIVES = ["format-1-late", *(f"format-{number}" for number in range(2, FORMAT_VERSION + 1))]
 
@@ -106,12 +109,59 @@ async def test_the_alerts_service_carries_on_with_the_same_alarms(old):
 
 
 def test_the_report_shows_the_closed_day(old):
-    days = [record for record in old.records if record["kind"] == "daily"]
+    date = next(record["start"] for record in old.records if record["kind"] == "daily")
+    issued = old.adjusted["records"] if old.format >= 3 else old.records
+    days = [record for record in issued if (record["kind"], record["start"]) == ("daily", date)]
     done = invoke("report", old.path, "--day", clock.to_datetime(days[0]["start"]).date(), "--all-revisions")
     rows = [row for row in csv.DictReader(io.StringIO(done.output)) if row["kind"] == "daily" and row["run"]]
     assert {(row["run"], int(row["revision"])): float(row["standard_volume_m3"]) for row in rows} == {
         (day["run"], day["revision"]): day["fields"]["standard_volume_m3"] for day in days
     }
+
+
+@pytest.mark.parametrize("old", ARCHIVES[2:], indirect=True)
+async def test_the_journal_gives_the_revisions_that_it_gave_when_it_was_written(old):
+    """They are computed at each reading, so any change of the method would alter what was once issued."""
+    async with visit(old.site) as bus:
+        found = await read_adjusted(bus, old.site.settings.calendar, old.adjusted["day_start"])
+    assert {entry["kind"] for entry in found["entries"]} == {"adjustment", "estimate", "import", "withdrawal"}
+    assert [cut_to(*pair) for pair in zip(found["entries"], old.adjusted["entries"], strict=True)] == old.adjusted[
+        "entries"
+    ]
+    for record, expected in zip(found["records"], old.adjusted["records"], strict=True):
+        assert record == expected | {"fields": pytest.approx(expected["fields"], rel=1e-9, abs=1e-9)}
+
+
+@pytest.mark.parametrize("old", ARCHIVES[:1], indirect=True)
+async def test_records_of_the_first_release_are_adjusted_and_filled_without_their_readings(old):
+    calendar = old.site.settings.calendar
+    measured = next(one for one in reversed(old.records) if (one["kind"], one["run"]) == ("daily", "plate"))
+    end, before = measured["end"], measured["fields"]
+    rows = filling("plate", [end - clock.HOUR, end], [1800])
+    drafts = [
+        recalculation(old.path.read_text(), ["plate"], end - clock.HOUR, end, "meter.bore", "23.1 mm"),
+        Draft("estimate", "anna", "an outage", fillings=[rows]),
+    ]
+    async with visit(old.site) as bus:
+
+        async def day():
+            records = await IssuedRecords.open(bus, calendar, runs=["plate"])
+            [record] = (await records.day(calendar.date_of(end - 1))).daily
+            return record
+
+        await bus.jetstream.purge_stream("GASLINE_HISTORY")
+        entries = [await enter(bus, draft, calendar) for draft in drafts]
+        after = (await day()).fields
+        for entry in entries:
+            await enter(bus, withdrawal(entry), calendar)
+        restored = await day()
+        assert (await bus.last(state_subject("layout"))).data[2] == FORMAT_VERSION
+    # At so small a diameter ratio, the flow goes with the bore's area.
+    assert after["adjustment_volume_m3"] / before["standard_volume_m3"] == pytest.approx(
+        (23.1 / 22.9) ** 2 - 1, rel=0.02
+    )
+    assert after["estimated_volume_m3"] == pytest.approx(1800 * (1 - before["flow_time_s"] / 3600))
+    assert (restored.fields, restored.revision) == (before, measured["revision"] + 4)
 
 
 async def test_a_start_changes_no_issued_record(old):

@@ -124,7 +124,7 @@ def archive(run, start, volumes, hours=1, **more):
 def recalculation(text, runs, start, end, key, value):
     """Another setting, for runs of the site file `text`."""
     site = tomllib.loads(text)
-    tables, stretches = [as_text(site["site"].get("base", {}))], []
+    tables, stretches = [as_text(site.get("site", {}).get("base", {}))], []
     for run in runs:
         stretches.append(Stretch(run, start - HOUR, end + HOUR, 0, len(tables), len(tables) + 1))
         tables += [as_text(site["gases"][site["runs"][run]["gas"]]), run_text(site["runs"][run])]

@@ -10,6 +10,7 @@ from gasline.adjustments.journal import DamagedEntry, Journal
 from gasline.adjustments.totals import TOTALS_KEY, totals_to_save
 from gasline.bus.checkpoints import Checkpoint
 from gasline.bus.connection import Bus
+from gasline.bus.encoding import DamagedMessage
 from gasline.service import Service
 
 _LOOK_EVERY = 5.0
@@ -17,10 +18,10 @@ _LOOK_EVERY = 5.0
 
 @contextmanager
 def telling_of_damage(bus: Bus, action: str) -> Iterator[None]:
-    """A damaged entry ends the block, and raises the `bus_error` alarm if the next attempts meet it too."""
+    """A damaged entry or saved sum ends the block, and raises the `bus_error` alarm if that goes on."""
     try:
         yield
-    except DamagedEntry as error:
+    except (DamagedEntry, DamagedMessage) as error:
         bus.errors.failed(action, error)
     else:
         bus.errors.succeeded(action)

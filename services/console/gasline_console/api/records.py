@@ -9,8 +9,8 @@ from aiohttp import web
 
 from gasline import clock
 from gasline.adjustments.issued import IssuedRecords
-from gasline.adjustments.journal import DamagedEntry
 from gasline.adjustments.totals import issued_totals
+from gasline.bus.encoding import FormatError
 from gasline.bus.records import Record, latest_revisions, station_records
 from gasline.bus.streams import partition_of
 from gasline.periods import Calendar, Period
@@ -50,7 +50,7 @@ async def _day(request: web.Request, runs: list[str], stations: list[str], reduc
         live.journal = issued.journal
         try:
             day, totals = await issued.day(wanted), await issued_totals(issued)
-        except DamagedEntry as error:
+        except FormatError as error:
             raise Refusal(503, str(error)) from None
     records = [one for one in (*day.superseded, *day.hourly, *day.daily, *totals) if runs or one.station in stations]
     body: dict[str, Any] = {"day": wanted, "start": clock.iso(day.period.start), "end": clock.iso(day.period.end)}
