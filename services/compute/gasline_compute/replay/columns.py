@@ -17,7 +17,9 @@ _EITHER_INPUT_OR_RESULT = ("gross_cv", "line_density")
 def archive_columns(run: Run) -> dict[str, Column]:
     """A column without a unit holds what the input's source sends, be that a gauge pressure or raw counts."""
     columns = input_columns()
-    unasked = {*_EITHER_INPUT_OR_RESULT, *_lacking_keys(run), *(() if _has_full_model(run) else _REFERENCES)}
+    unasked = {*_EITHER_INPUT_OR_RESULT, *_lacking_keys(run)}
+    if not (run.reference or _has_full_model(run)):
+        unasked.update(_REFERENCES)
     for name in unasked - run.inputs.keys():
         columns[name] = replace(columns[name], only_if_mapped=True)
     for name, given in run.inputs.items():

@@ -30,7 +30,7 @@ def temperature_rate(series: Series, channel: Integers, time: Integers, window: 
         before, order = series.latest_on_grid(series.among(channel), at[:, 0], int(step[0])).T, np.argsort(channel)
     else:
         before, order = series.latest(channel[:, None], at.T).T, np.arange(len(time))
-    change = _change(series.readings, np.ascontiguousarray(before), at, lifetime[order])
+    change = _change(series.readings, before, at, lifetime[order])
     rate[order] = change * SECOND / window[order]
     return rate
 
