@@ -88,7 +88,8 @@ def _recalculated(hours: RecordTable, standing: Sequence[LoadedEntry]) -> Recalc
         return recalculate(runs, hours.start, hours.end, hours.fields, changes)
     columns = tuple(column.tobytes() for column in (hours.start, hours.end, *hours.fields.values()))
     key = tuple(runs), tuple(hours.fields), columns, tuple(tuple(each.entry.pieces) for each in standing)
-    result = _results[key] = _results.pop(key, None) or recalculate(runs, hours.start, hours.end, hours.fields, changes)
+    result = _results.pop(key) if key in _results else recalculate(runs, hours.start, hours.end, hours.fields, changes)
+    _results[key] = result
     if len(_results) > _KEPT_RESULTS:
         del _results[next(iter(_results))]
     return result

@@ -79,9 +79,8 @@ class _Day:
             RecordTable.joined("hourly", [self._others.hourly, closed.hourly, running.hours]),
             RecordTable.joined("daily", [self._others.daily, closed.daily, unclosed]),
         )
-        return Issued(
-            records, last, running, int(np.bitwise_or.reduce(self._adjusted.doubts[self._hourly.is_latest()]))
-        )
+        doubts = np.bitwise_or.reduce(self._adjusted.doubts[self._hourly.is_latest()])
+        return Issued(records, last, running, int(doubts))
 
     def _concerned(self, table: RecordTable) -> Mask:
         run = table.numbered(self._numbers)
@@ -116,12 +115,11 @@ class _Day:
             if day_cut.any():
                 measured = _latest(daily[daily.sequence <= day_cut[day_run]])
                 unrecorded = self._unrecorded_days(measured, changed, day_cut)
-                days = self._revised(
-                    days, _followed(RecordTable.joined("daily", [measured, unrecorded]), changed), day_cut
-                )
+                whole = RecordTable.joined("daily", [measured, unrecorded])
+                days = self._revised(days, _followed(whole, changed), day_cut)
             ends = following[changed.hours.numbered(self._numbers)] == 0
             final.append(ChangedHours(changed.hours[ends], {name: part[ends] for name, part in changed.change.items()}))
-        return DayRecords(hours, days), joined_hours(final)
+        return DayRecords(hours, days), _joined(final)
 
     def _steps(self, messages: Sequence[tuple[Integers, Integers]]) -> list[Integers]:
         """For each step, the sequence number that each run has come to; 0 once it has no more.
@@ -180,7 +178,7 @@ class _Day:
     def _unrecorded_days(self, daily: RecordTable, changed: ChangedHours, cut: Integers | None) -> RecordTable:
         """Blank records for the filled hours that lie in no daily record. Without `cut`, those of an open day."""
         hours = changed.hours
-        alone = hours[(rows_holding(daily, hours) < 0) & (hours.issued == 0)]
+        alone = hours[(_rows_holding(daily, hours) < 0) & (hours.issued == 0)]
         closed: dict[str, int] = defaultdict(int)
         for entry, filling in self._fills(cut) if cut is not None and len(alone) else ():
             closed[filling.run] = max(closed[filling.run], entry.closed_until(filling.run))
@@ -200,7 +198,7 @@ class _Day:
         return with_bases(RecordTable.blank("daily", list(rows.values())), list(bases.values()))
 
     def _open_days(self, measured: RecordTable, closed: RecordTable, *hours: ChangedHours) -> RecordTable:
-        changed, closed = joined_hours(hours), _latest(closed)
+        changed, closed = _joined(hours), _latest(closed)
         unrecorded = self._unrecorded_days(RecordTable.joined("daily", [closed[~closed.void], measured]), changed, None)
         unrecorded = replace(unrecorded, issued=np.full(len(unrecorded), max(self._times.values())))
         return _followed(RecordTable.joined("daily", [measured, unrecorded]), changed)
@@ -229,7 +227,7 @@ class _Day:
         return replace(table, sequence=step, issued=times[inverse])
 
 
-def joined_hours(parts: Sequence[ChangedHours]) -> ChangedHours:
+def _joined(parts: Sequence[ChangedHours]) -> ChangedHours:
     names = dict.fromkeys(name for part in parts for name in part.change)
     change = {
         name: np.concatenate([part.change.get(name, np.zeros(len(part.hours))) for part in parts]) for name in names
@@ -237,7 +235,7 @@ def joined_hours(parts: Sequence[ChangedHours]) -> ChangedHours:
     return ChangedHours(RecordTable.joined("hourly", [part.hours for part in parts]), change)
 
 
-def rows_holding(daily: RecordTable, hours: RecordTable) -> Integers:
+def _rows_holding(daily: RecordTable, hours: RecordTable) -> Integers:
     """The daily record in which each hour lies, or -1."""
     found = np.full(len(hours), -1)
     remaining = np.arange(len(daily))
@@ -252,7 +250,7 @@ def rows_holding(daily: RecordTable, hours: RecordTable) -> Integers:
 
 
 def _followed(daily: RecordTable, changed: ChangedHours) -> RecordTable:
-    change = summed(changed.change, rows_holding(daily, changed.hours), len(daily))
+    change = summed(changed.change, _rows_holding(daily, changed.hours), len(daily))
     return with_measured_parts(added(daily, change), daily)
 
 

@@ -95,9 +95,9 @@ def _made_with(records: IssuedRecords, until: int) -> str:
 
 async def _closed_sums(records: IssuedRecords, saved: SavedTotals) -> _Sums:
     # What was saved a moment after these records were read is ahead of them, and is brought back in the same way.
-    later = (
-        replace(records, journal=await records.journal.renewed()) if saved.until > records.journal.until else records
-    )
+    later = records
+    if saved.until > records.journal.until:
+        later = replace(records, journal=await records.journal.renewed())
     if saved.made_with == _made_with(later, saved.until):
         chosen = set(records.runs)
         rows = [(owner, row) for owner, row in saved.sums if not chosen or owner[0] in chosen]
