@@ -13,6 +13,7 @@ from gasline_cli.commands.adjust.command import adjust
 from gasline_cli.commands.browse import browse
 from gasline_cli.commands.calibrate.hot_wire import hot_wire
 from gasline_cli.commands.calibrate.nozzle import nozzle
+from gasline_cli.commands.calibrate.thermowell import thermowell
 from gasline_cli.commands.check.command import check
 from gasline_cli.commands.demo.command import demo
 from gasline_cli.commands.explain.command import explain
@@ -25,9 +26,12 @@ from gasline_cli.commands.run import run
 from gasline_cli.terminal import tolerate_any_encoding
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-calibrate = typer.Typer(no_args_is_help=True, help="Fit a calorific correlation, or find nozzle coefficients.")
+calibrate = typer.Typer(
+    no_args_is_help=True, help="Fit a calorific correlation or a thermowell's model, or find nozzle coefficients."
+)
 calibrate.command("hot-wire")(hot_wire)
 calibrate.command("nozzle")(nozzle)
+calibrate.command("thermowell")(thermowell)
 
 for command in (
     demo,

@@ -75,7 +75,7 @@ async def plan_estimate(
         if is_quantity:
             raise InputError(f"{still_open}, so the missing time is not known; give a rate, or wait until it has")
         notes.append(f"{still_open}; their missing time is filled as it does, and may not all be shown here")
-    plan = Plan(draft, start, end, notes)
+    plan = Plan(draft, start, end, notes, awaits_hours=closed_until < end)
     return await _shared_out(bus, calendar, plan) if is_quantity else plan
 
 

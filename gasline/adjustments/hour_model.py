@@ -146,10 +146,10 @@ def _taken(setup: Setup) -> list[str]:
     """The inputs that it takes from a `Point`."""
     run = setup.run
     names = [run.meter.signal, "pressure", "temperature", "ambient_temperature"]
-    names += [name for name in (LOW_CELL, "line_density", "gross_cv") if name in run.inputs]
+    names += [name for name in (LOW_CELL, "line_density", "gross_cv") if setup.is_live(name)]
     if setup.needs_analysis:
         return [*names, *ANALYSIS_COMPONENTS]
-    return [*names, "standard_density"] if "standard_density" in run.inputs else names
+    return [*names, "standard_density"] if setup.is_live("standard_density") else names
 
 
 def _points(run: Integers, values: Mapping[str, Array], at: Integers) -> Points:

@@ -21,6 +21,8 @@ from gasline.site import Site
 from gasline.site.model import no_such
 
 _LONGEST_TEXT = 1000
+# The journal refuses a longer one too, but only after all its days have been read.
+_LONGEST_SPAN = 3660 * 24 * clock.HOUR
 
 
 def check_request(site: Site, request: Request) -> tuple[int, int]:
@@ -118,6 +120,8 @@ def _span(request: Request, calendar: Calendar) -> tuple[int, int]:
         raise InputError(f"{first} {in_words(start, calendar)} is in the future; only the past can be adjusted")
     if end > now:
         raise InputError(f"--to {in_words(end, calendar)} is in the future; write --to now, and mend the site file")
+    if end - start > _LONGEST_SPAN:
+        raise InputError(f"{first} {in_words(start, calendar)} is over ten years before --to; check the year")
     if end <= start:
         raise InputError(
             f"--to {in_words(end, calendar)} is not after {first} {in_words(start, calendar)}; "

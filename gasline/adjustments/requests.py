@@ -52,6 +52,8 @@ class Plan:
     start: int
     end: int
     notes: Sequence[str] = ()
+    # An estimate for hours that are not closed yet may have no effect so far.
+    awaits_hours: bool = False
 
 
 class AlreadyMade(GaslineError):

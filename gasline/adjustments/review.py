@@ -67,8 +67,9 @@ def check_effect(plan: Plan, found: Review) -> None:
     kind = plan.draft.kind
     if kind == "adjustment" and not found.hours:
         raise InputError("there are no records in this time; check --from and --to")
-    if kind == "estimate" and not found.changed_hours and not plan.notes:
-        raise InputError("no time is missing there, and an estimate never replaces what was measured or imported")
+    if kind == "estimate" and not found.changed_hours and not plan.awaits_hours:
+        reason = "no time is missing there, and an estimate never replaces what was measured, counted or imported"
+        raise InputError(f"nothing would change: {plan.notes[0] if plan.notes else reason}")
     if found.doubts & Doubt.FAILED and kind == "adjustment" and all(day.old == day.new for day in found.days):
         raise InputError("no flow can be computed with these values at the hours' averages; check them and their units")
 

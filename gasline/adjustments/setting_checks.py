@@ -73,6 +73,8 @@ def _scaling_problems(true: Setup, scaling: Scaling) -> Iterator[str]:
             yield f"its quantities are those of `{counter}`, whose advance no offset changes; use --factor"
     elif name not in run.inputs or (name in ("actual_flow", "mass_flow") and name != run.meter.signal):
         yield f"it had no input `{name}` at that time"
+    elif not true.is_live(name) and name not in ("pressure", "temperature"):
+        yield f"its `{name}` was a constant; give the true one with --set inputs.{name}.value"
     elif name == "standard_density" and (true.needs_analysis or true.gas.equation not in DENSITY_EQUATIONS):
         yield "its density came from the composition, and not from `standard_density`"
 

@@ -118,6 +118,7 @@ class _Reach:
         self._checked: set[object] = set()
         self._with_analyser: list[str] = []
         self._was_there = False
+        self._replaces_live_gas = False
 
     def includes(self, run: str, stretches: Sequence[PastStretch]) -> bool:
         """Whether the request alters the run's settings at any time."""
@@ -134,7 +135,9 @@ class _Reach:
             if (true, scalings) not in self._checked:
                 self._checked.add((true, scalings))
                 check_true_settings(run, past, true, held[len(before) :], self._place(begins))
-            alters = alters or case_of(past, held) != case_of(past, before)
+            case, case_before = case_of(past, held), case_of(past, before)
+            alters = alters or case != case_before
+            self._replaces_live_gas |= case.replaces_live_gas and not case_before.replaces_live_gas
         check_unmended(run, reached, self._changes, self._site.settings.calendar)
         keys = [key for change in self._changes[:1] + self._changes[-1:] for key, _ in change.settings]
         if request.gas and any(map(describes_gas, keys)) and any(past.has_analyser for _, past in reached):
@@ -158,6 +161,8 @@ class _Reach:
     def notes(self, chosen: dict[str, list[PastStretch]]) -> Iterator[str]:
         if self._with_analyser:
             yield self._analyser_note()
+        if self._replaces_live_gas:
+            yield "this gas replaces what the run's own analyser or densitometer measured"
         if numbers := [entry.number for entry, runs, _ in self._standing if not runs.isdisjoint(chosen)]:
             yield (
                 f"{'entry' if len(numbers) == 1 else 'entries'} {_listed(numbers)} of the journal also "

@@ -39,6 +39,7 @@ _REFUSED = {
     "hot_wire": "records hold no readings of the wire; give the true value with inputs.gross_cv.value",
     "thermowell": _NO_WEATHER,
     "pipe": _NO_WEATHER,
+    "reference": _NO_FIGURE,
     "station": "the past stays with the station at which it was measured",
     "site": "records keep the base conditions and the gas day of their time",
     "limits": _NO_FIGURE,

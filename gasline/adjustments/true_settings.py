@@ -152,8 +152,12 @@ def line_of(case: Case, name: str, scaled_as: str, atmosphere: float = USUAL_ATM
         return Line()
     is_gauge = true.value[1] if true.value else true.conversion.gauge
     zero = _atmosphere(case.true.run, atmosphere) if is_gauge else 0.0
-    if true.value:
-        line = Line(0.0, true.value[0] + zero)
+    if true.value and not (past and past.value):
+        # The constant says what was true, whatever else was wrong with the readings.
+        return Line(0.0, true.value[0] + zero)
+    if true.value and past and past.value:
+        past_zero = _atmosphere(case.past.run, atmosphere) if past.value[1] else 0.0
+        line = Line(1.0, true.value[0] + zero - (past.value[0] + past_zero))
     else:
         assert past is not None
         past_zero = _atmosphere(case.past.run, atmosphere) if past.conversion.gauge else 0.0

@@ -136,6 +136,38 @@ def test_live_density_and_calorific_value(meter, flow):
     check(by_density, by_density.scaled("standard_density", 1.02), factors=["standard_density=1.02"])
 
 
+@pytest.mark.parametrize("basis", ["gross", "net"])
+def test_constants_stay_as_they_were_beside_a_live_analysis(basis):
+    inputs = {"gross_cv": {"value": "38 MJ/m3"}, "pressure": {"value": "4 MPa"}}
+    fixed = linear("actual_flow").having(run={"inputs": inputs, "energy_basis": basis}, pressure=None)
+    for hour in (fixed, analysed(fixed, RICH)):
+        check(hour, hour.having({"meter_factor": 1.01}), settings=["meter.meter_factor=1.01"])
+    true = fixed.having(run={"inputs": {"gross_cv": {"value": "37.5 MJ/m3"}, "pressure": {"value": "4.1 MPa"}}})
+    check(fixed, true, settings=["inputs.gross_cv.value=37.5 MJ/m3", "inputs.pressure.value=4.1 MPa"])
+
+
+def _other_runs():
+    dioxide = plate(ON_OFF).having(temperature=290.0, pressure=2e6)
+    dioxide.gas = {"type": "carbon-dioxide"}
+    nozzle = {"type": "critical-nozzle", "bore": "10 mm", "discharge_coefficient": 0.99, "back_pressure": "1 MPa"}
+    full = with_well(plate(ON_OFF))
+    return {
+        "carbon dioxide": dioxide,
+        "dense": dioxide.having(run={"phase": "dense"}, pressure=12e6),
+        "wet": plate(ON_OFF).having(run={"inputs": {"relative_humidity": {"value": "80 %"}}}),
+        "critical nozzle": plate().having(run={"meter": nozzle}, differential_pressure=None),
+        "pitot": plate(0.05 * ON_OFF).having(run={"meter": {"type": "pitot", "pipe_diameter": "100 mm"}}),
+        "full model": full.having(run={"thermowell": full.run["thermowell"] | {"model": "full"}}),
+    }
+
+
+@pytest.mark.parametrize("name", _other_runs())
+def test_other_gases_meters_and_models(name):
+    hour = _other_runs()[name]
+    true = hour.scaled("pressure", offset=1e5).scaled("temperature", offset=2)
+    check(hour, true, offsets=["pressure=1 bar", "temperature=2 K"])
+
+
 def test_stacked_cells_are_adjusted_one_at_a_time():
     for flow in (STEADY, 0.3 * STEADY):
         hour = plate(flow)
@@ -303,3 +335,30 @@ def test_each_row_depends_on_itself_alone_bit_for_bit(asked):
         own = {name: column[row : row + 1] for name, column in fields.items()}
         for name, column in recalculate([run], start[:1], start[:1] + HOUR, own, standing).fields.items():
             assert np.array_equal(column, together[name][row : row + 1], equal_nan=True), (run, name)
+
+
+def test_a_counters_hour_without_averages_borrows_the_usual_ones():
+    hour = linear("volume_counter")
+    record = {name: column for name, column in hour.record().items() if not name.startswith("average")}
+    record["flow_time_s"] = np.zeros(1)
+    usual = replace(hour.recalculation(offsets=["pressure=1 bar"]), usual={"a": (3.9e6, 281.0)})
+    fields, doubts = adjusted(record, [usual])
+    assert doubts == Doubt.UNRECORDED
+    assert miss_ppm(fields, hour.scaled("pressure", offset=1e5).record()) < 200
+
+    unconverted = {name: np.array([180.0]) for name in ("actual_volume_m3", "unconverted_volume_m3")}
+    fields, doubts = adjusted(unconverted, [hour.recalculation(factors=["volume=2"])])
+    assert (fields, doubts) == (dict.fromkeys(unconverted, 360), 0)
+
+
+def test_no_record_makes_it_raise_or_gives_a_quantity_that_is_no_number():
+    random = np.random.default_rng(3)
+    for hour in (with_well(plate(SAWTOOTH)), analysed(linear("volume_counter"), RICH), linear("mass_flow")):
+        fields = {
+            name: column * random.choice([1, 0, np.nan, 1e-9, 1e9], 300, p=[0.8, 0.05, 0.05, 0.05, 0.05])
+            for name, column in hour.record().items()
+        }
+        standing = [hour.recalculation(start=600, offsets=["pressure=1 bar"]), hour.recalculation(**OTHER_GAS)]
+        new = recalculate(["a"] * 300, np.full(300, T0), np.full(300, T0 + HOUR), fields, standing).fields
+        for name in ("standard_volume_m3", "mass_kg", "energy_mj"):
+            assert np.array_equal(new[name] >= 0, fields[name] >= 0)
