@@ -20,6 +20,8 @@ _COLUMNS = {
     **input_columns([*ANALYSIS_COMPONENTS, "standard_density", "gross_cv"]),
     "net_cv": Column(CALORIFIC_VALUE, aliases=("net_calorific_value", "LHV", "NCV")),
 }
+# In per cent. The gas's `sum_tolerance` would let an empty cell of ethane pass, which is 1 % of the energy.
+_NOTED_SUM = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +61,11 @@ def read_analyses(
             continue
         if doubted := [name for name in values if rows.uncertain[name][row]]:
             raise InputError(f"{path}: line {line}: `{doubted[0]}` is marked as uncertain; remove the row or its mark")
+        total = 100 * sum(share for name, share in values.items() if name in ANALYSIS_COMPONENTS)
+        if "methane" in values and abs(total - 100) > _NOTED_SUM:
+            notes.append(
+                f"{path}: line {line}: the components sum to {total:g} %, not 100; check that none is left out"
+            )
         analysis = Analysis(times[row], _settings(values, bases), f"{path}: line {line}")
         if (earlier := analyses.setdefault(analysis.time, analysis)).settings != analysis.settings:
             raise InputError(

@@ -293,6 +293,13 @@ def test_a_mistake_in_a_laboratorys_file_names_its_line(unchanged_office, tmp_pa
     assert words in done.errors
 
 
+def test_an_empty_cell_of_an_analysis_is_pointed_out(unchanged_office, tmp_path):
+    (tmp_path / "lab.csv").write_text("date;CH4;C2H6;N2\n11.01.2026;97,6;1,4;1\n13.01.2026;97,6;;1\n")
+    done = unchanged_office.adjust("--run", "check-meter", *WHOLE, "--analyses", tmp_path / "lab.csv")
+    assert done.status == 0, done.errors
+    assert "line 3: the components sum to 98.6 %" in done.errors
+
+
 def test_the_event_log_gives_back_every_version_of_the_site_file(tmp_path):
     numbers = site_text().replace("pipeline", "12").replace('"north"', '"7"')
     texts = [
