@@ -180,13 +180,18 @@ class _Sources:
         if alike:
             rates = min(alike, key=lambda hour: abs(hour.start - time)).rates
             return np.asarray(rates[:_ACTUAL] / rates[_VOLUME])
-        constants = {name: np.array([one.value[0]]) for name, one in setup.run.inputs.items() if one.value}
-        state = {"pressure": np.array([USUAL_ATMOSPHERE]), "temperature": np.array([ZERO_CELSIUS + 20])}
-        outcome = computer_for([setup]).compute(Points.of_one_run(constants | state, 1))
-        density = float(outcome.field("standard_density_kg_m3")[0])
-        if math.isnan(density) or (setup.needs_analysis and not setup.gas.has_analysis):
-            raise InputError("the run's gas is not known: it has no whole hour of flow near that time, and no analysis")
-        return np.array([1.0, density, outcome.energy_per_volume[0]])
+        return table_gas(setup)
+
+
+def table_gas(setup: Setup) -> Array:
+    """The m³, kg and MJ in a standard m³, by the gas's table and the run's constants."""
+    constants = {name: np.array([one.value[0]]) for name, one in setup.run.inputs.items() if one.value}
+    state = {"pressure": np.array([USUAL_ATMOSPHERE]), "temperature": np.array([ZERO_CELSIUS + 20])}
+    outcome = computer_for([setup]).compute(Points.of_one_run(constants | state, 1))
+    density = float(outcome.field("standard_density_kg_m3")[0])
+    if math.isnan(density) or (setup.needs_analysis and not setup.gas.has_analysis):
+        raise InputError("the run's gas is not known: it has no whole hour of flow near that time, and no analysis")
+    return np.array([1.0, density, outcome.energy_per_volume[0]])
 
 
 def _holding(hours: Sequence[_Hour], time: int) -> list[_Hour]:
@@ -215,10 +220,10 @@ def _fillings(run: str, stretch: PastStretch, sources: _Sources, calendar: Calen
         quantities = {
             name: one.copy() for name, one in zip(FILL_FIELDS, figures.T, strict=True) if not np.isnan(one).all()
         }
-        yield Filling(run, stretch.station, stretch.setup.gas.type, _stated_base(stretch.setup), start, end, quantities)
+        yield Filling(run, stretch.station, stretch.setup.gas.type, stated_base(stretch.setup), start, end, quantities)
 
 
-def _stated_base(setup: Setup) -> StatedBase:
+def stated_base(setup: Setup) -> StatedBase:
     base = setup.base
     celsius = (round(kelvin - ZERO_CELSIUS, 6) for kelvin in (base.temperature, base.combustion_temperature))
     return next(celsius), base.pressure / 1e3, next(celsius)

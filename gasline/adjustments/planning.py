@@ -27,7 +27,7 @@ _LONGEST_SPAN = 3660 * 24 * clock.HOUR
 
 def check_request(site: Site, request: Request) -> tuple[int, int]:
     """The mistakes that show without the bus. Returns the start and the end."""
-    _check_author(request.who, request.reason)
+    check_author(request.who, request.reason)
     if (request.run is None) == (request.gas is None):
         raise InputError("give either --run ID, or --gas ID for every run on that gas")
     recalculates = request.settings or request.offsets or request.factors or request.analyses
@@ -70,7 +70,7 @@ async def plan(bus: Bus, site: Site, request: Request) -> Plan:
 
 async def plan_withdrawal(bus: Bus, site: Site, number: int, who: str, reason: str) -> Plan:
     """Raises `AlreadyMade` for an entry that is withdrawn."""
-    _check_author(who, reason)
+    check_author(who, reason)
     journal = await Journal.read(bus)
     if entry := journal.withdrawal_of(number):
         raise AlreadyMade(entry, site.settings.calendar)
@@ -87,7 +87,7 @@ async def apply(bus: Bus, site: Site, planned: Plan) -> Entry:
     return entry
 
 
-def _check_author(who: str, reason: str) -> None:
+def check_author(who: str, reason: str) -> None:
     for option, text, wanted in (("--reason", reason, "why the records change"), ("--who", who, "who answers for it")):
         if not text.strip():
             raise InputError(f"{option} is missing; say {wanted}")

@@ -19,8 +19,8 @@ async def adjust(site: Site, request: Request, *, applies: bool) -> None:
     async with visit(site) as bus:
         try:
             plan = await planning.plan(bus, site, request)
-            await _show(bus, site, plan, text.heading(plan, site.settings.calendar))
-            await _finish(bus, site, plan, applies=applies)
+            await show(bus, site, plan, text.heading(plan, site.settings.calendar))
+            await finish(bus, site, plan, applies=applies)
         except AlreadyMade as made:
             print(made)
 
@@ -32,10 +32,10 @@ async def withdraw(site: Site, number: int, who: str, reason: str, *, applies: b
             entry = (await Journal.read(bus)).entries[number - 1]
             heading = f"Withdrawal of entry {text.entry_lines(entry, None, site.settings.calendar)[0].lstrip()}"
             try:
-                await _show(bus, site, plan, heading)
+                await show(bus, site, plan, heading)
             except DamagedEntry:
                 print(f"{heading}\n\nThe journal has an entry that cannot be read, so no figures can be shown.")
-            await _finish(bus, site, plan, applies=applies)
+            await finish(bus, site, plan, applies=applies)
         except AlreadyMade as made:
             print(made)
 
@@ -65,14 +65,14 @@ async def show_journal(site: Site, run: str | None, start: str | None, end: str 
         print(f"The journal has no {'such ' * bool(journal.entries)}entry.")
 
 
-async def _show(bus: Bus, site: Site, plan: Plan, heading: str) -> None:
+async def show(bus: Bus, site: Site, plan: Plan, heading: str) -> None:
     with progress_bar() as bar:
         found = await review(bus, site.settings.calendar, plan, lambda share: bar.show("Calculating", share))
     check_effect(plan, found)
     print("\n".join([heading, "", *text.review_lines(plan, found)]))
 
 
-async def _finish(bus: Bus, site: Site, plan: Plan, *, applies: bool) -> None:
+async def finish(bus: Bus, site: Site, plan: Plan, *, applies: bool) -> None:
     if applies:
         entry = await planning.apply(bus, site, plan)
         print(f"\nApplied as entry {entry.number} of the journal, by {entry.who}.")

@@ -30,8 +30,8 @@ _DAYS = _option("--estimate-days", "N", "Fill missing time with the mean of the 
 _VALUE = _option("--estimate-value", "VALUE", 'Fill missing time at "1500 m3/h", or with "4500 m3" in all.')
 _TIMES = _option("--estimate-factor", "NUMBER", "Multiplies the estimate.")
 _REASON = _option("--reason", "TEXT", "Why. The journal keeps it.")
-_WHO = _option("--who", "NAME", "Who answers for it, if not your login name.")
-_APPLY = typer.Option("--apply", help="Enter it in the journal. Without this, nothing changes.")
+WHO = _option("--who", "NAME", "Who answers for it, if not your login name.")
+APPLY = typer.Option("--apply", help="Enter it in the journal. Without this, nothing changes.")
 _LIST = typer.Option("--list", help="Show the journal; --run, --from and --to narrow it.")
 _WITHDRAW = _option("--withdraw", "NUMBER", "Take this entry of the journal back.")
 
@@ -54,8 +54,8 @@ def adjust(
     value: Annotated[str | None, _VALUE] = None,
     estimate_factor: Annotated[float | None, _TIMES] = None,
     reason: Annotated[str | None, _REASON] = None,
-    who: Annotated[str | None, _WHO] = None,
-    apply: Annotated[bool, _APPLY] = False,
+    who: Annotated[str | None, WHO] = None,
+    apply: Annotated[bool, APPLY] = False,
     listing: Annotated[bool, _LIST] = False,
     withdraw: Annotated[int | None, _WITHDRAW] = None,
 ) -> None:
@@ -87,7 +87,7 @@ def adjust(
     if listing:
         asyncio.run(actions.show_journal(site, run, start, end))
         return
-    author = _login_name() if who is None else who
+    author = login_name() if who is None else who
     if withdraw is not None:
         asyncio.run(actions.withdraw(site, withdraw, author, reason or "", applies=apply))
         return
@@ -112,7 +112,7 @@ def adjust(
     asyncio.run(actions.adjust(site, request, applies=apply))
 
 
-def _login_name() -> str:
+def login_name() -> str:
     import getpass
     import os
 
