@@ -34,13 +34,14 @@ def doubts_of_flow(model: HourModel, hours: Hours, point: OperatingPoint, compar
 
     unexplained = np.abs(model.mean(comparison.past["mass"]) / hours.rate("mass") - 1) > _MOST_MASS_MISS
     unexplained |= np.abs(point.values["pressure"] / hours.pressure - 1) > _MOST_PRESSURE_MISS
+    uneven = _uneven(model, comparison)
     out_of_range = model.mean(comparison.true["out_of_range"] - comparison.past["out_of_range"]) > 0.05
     return (
-        doubt_where(_uneven(model, comparison), Doubt.PART_OF_HOUR)
+        doubt_where(uneven, Doubt.PART_OF_HOUR)
         | doubt_where(_near_cell_switch(model, point), Doubt.UNSTEADY)
         | doubt_where(live_gas, Doubt.LIVE_GAS)
         | doubt_where(unrecorded, Doubt.UNRECORDED)
-        | doubt_where(unexplained & point.knows_gas & ~hours.borrowed, Doubt.UNEXPLAINED)
+        | doubt_where(unexplained & point.knows_gas & ~hours.borrowed & ~uneven, Doubt.UNEXPLAINED)
         | doubt_where(out_of_range, Doubt.OUT_OF_RANGE)
     )
 

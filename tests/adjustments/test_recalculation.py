@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from gasline.adjustments.changes import Doubt
 from gasline.adjustments.recalculation import recalculate
-from gasline.clock import HOUR
+from gasline.clock import HOUR, SECOND
 from tests.adjustments.replayed import (
     ON_OFF,
     RICH,
@@ -362,3 +362,18 @@ def test_no_record_makes_it_raise_or_gives_a_quantity_that_is_no_number():
         new = recalculate(["a"] * 300, np.full(300, T0), np.full(300, T0 + HOUR), fields, standing).fields
         for name in ("standard_volume_m3", "mass_kg", "energy_mj"):
             assert np.array_equal(new[name] >= 0, fields[name] >= 0)
+
+
+@pytest.mark.parametrize(("flow", "most_ppm"), [(STEADY, 1), (ON_OFF, 12_000)], ids=["steady", "on-off"])
+def test_a_bore_that_was_mended_within_the_hour(flow, most_ppm):
+    early = SECONDS < 1500
+    wrong, mended = plate(flow * early), plate(flow * ~early).having({"bore": "53 mm"})
+    first, second = wrong.record(), mended.record()
+    summed = ("standard_volume_m3", "mass_kg", "energy_mj", "actual_volume_m3", "flow_time_s", "flow_integral")
+    record = first | {name: first[name] + second[name] for name in summed}
+    before, after = wrong.recalculation(**BORE), mended.recalculation(**BORE)
+    [whole], moment = before.stretches, T0 + 1500 * SECOND
+    stretches = [replace(whole, end=moment), replace(whole, start=moment, table=3)]
+    fields, doubts = adjusted(record, [replace(before, tables=[*before.tables, after.tables[2]], stretches=stretches)])
+    assert doubts == Doubt.PART_OF_HOUR
+    assert miss_ppm(fields, plate(flow).having({"bore": "53 mm"}).record()) < most_ppm
