@@ -20,6 +20,9 @@ from gasline.site.meters.meter import or_nan
 from gasline.site.runs import Run
 from gasline.site.thermowell import Pipe, Thermowell
 
+# In bytes. glibc counts blocks of up to 32 MiB.
+_LARGE_BLOCK = 30 << 20
+
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
@@ -54,6 +57,8 @@ class Thermowells:
         self._published, self._full = _Group(runs, "published"), _Group(runs, "full")
         self._weather = FullWeather(runs)
         self._needs_wind = np.array([_needs_wind(run) for run in runs], dtype=bool)
+        if any(run.thermowell and run.thermowell.model == "full" for run in runs):
+            _keep_freed_memory()
 
     def estimate(
         self, points: Points, analysis: Analysis, state: GasState, flow: Flow, flowing: Mask
@@ -91,6 +96,14 @@ class _Group:
         # A well behind the meter is before it when the gas flows back.
         parameters["side"][flow.reverse[rows]] *= -1
         return parameters
+
+
+def _keep_freed_memory() -> None:
+    """The full model makes some 20 MB of arrays in a large cycle. Fetching their pages anew nearly doubles its cost.
+
+    glibc keeps free memory up to twice the largest block that was freed (see mallopt(3)). This block is never touched.
+    """
+    np.empty(_LARGE_BLOCK, dtype=np.uint8)
 
 
 def _needs_wind(run: Run) -> bool:

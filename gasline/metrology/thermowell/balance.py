@@ -10,7 +10,7 @@ from gasline.metrology.thermowell import network
 from gasline.metrology.thermowell.description import FullExposure, FullInstallation, wind_at_pipe
 from gasline.metrology.thermowell.films import AirFilms, GasFilms, Surfaces, gas_films
 from gasline.metrology.thermowell.inertia import Inertia, inertia
-from gasline.metrology.thermowell.network import Response, Stack, Wall, Well
+from gasline.metrology.thermowell.network import Response, Stack, StackShape, Wall, Well
 from gasline.metrology.thermowell.radiation import NO_RADIATION, Radiation, from_sky, per_sunlight
 
 
@@ -40,6 +40,7 @@ class Balance:
     air: AirFilms
     well: Well
     wall: Wall
+    shape: StackShape
     stack: Stack
     response: Response
     inertia: Inertia
@@ -78,7 +79,8 @@ def balance(built: FullInstallation, at: FullExposure) -> Balance:
     air = surfaces.films(wind_at_pipe(built, at.wind_speed))
     well = network.immersed_well(built, gas)
     wall = network.pipe_wall(built, at.pipe_diameter, gas.wall, air.pipe)
-    stack = network.stack_in_air(built, air)
+    shape = StackShape(built)
+    stack = shape.in_air(air)
     response = network.response(built, well, wall, stack)
     delays = inertia(built, at, gas, well, wall, stack, response)
-    return Balance(built, at, sky, sun, radiation, surfaces, gas, air, well, wall, stack, response, delays)
+    return Balance(built, at, sky, sun, radiation, surfaces, gas, air, well, wall, shape, stack, response, delays)

@@ -154,42 +154,63 @@ def _uncovered(built: FullInstallation, reach: Array) -> Array:
     return np.asarray(1 - _COVERING * (1 - left) * covers)
 
 
-def stack_in_air(built: FullInstallation, air: AirFilms) -> Stack:
-    """The head is at one temperature. Neck and boss are fins, except where the pipe's lagging covers them."""
-    boss, neck, head = built.boss_diameter, built.well_outer_diameter, built.head_diameter
-    along_neck = built.well_conductivity * well_section(built)
-    has_insert = built.insert_resistance > 0
-    along_boss = built.wall_conductivity * (area(boss) - area(neck)) + along_neck * ~has_insert
-    covered_boss = np.minimum(built.insulation_thickness, built.boss_height)
-    covered_neck = np.minimum(built.insulation_thickness - covered_boss, built.neck_length)
+class _Part:
+    """Boss, neck or head: a cylinder that may be wrapped in the head's lagging."""
 
-    # With its two ends, a cylinder as tall as it is wide has the surface of one half as tall again.
-    on_head = _side(built, head, air.head).scaled(np.maximum(1.5 * head - neck * neck / (4 * head), 0))
-    on_neck = _fin(_side(built, neck, air.neck), along_neck, built.neck_length - covered_neck, on_head)
-    on_neck = on_neck.beside(_through_lagging(built, neck, covered_neck, air)).behind(covered_neck / along_neck)
+    def __init__(self, built: FullInstallation, diameter: Array) -> None:
+        jacket = diameter + 2 * built.head_lagging
+        self._surface = np.pi * jacket
+        self._lagging = shell_resistance(diameter, jacket, built.insulation_conductivity)
 
-    side = _side(built, boss, air.boss)
-    shoulder = side.scaled((boss - neck * neck / boss) / 4 * (built.insulation_thickness <= built.boss_height))
-    on_top = shoulder.beside(on_neck.scaled(np.where(has_insert, 0.0, 1.0)))
-    # A boss no wider than its well has no section of its own.
-    along_boss = np.maximum(along_boss, 1e-9)
-    on_wall = _fin(side, along_boss, built.boss_height - covered_boss, on_top)
-    on_wall = on_wall.beside(_through_lagging(built, boss, covered_boss, air)).behind(covered_boss / along_boss)
-    return Stack(on_wall, on_neck.behind(built.boss_height / along_neck).scaled(np.where(has_insert, 1.0, 0.0)))
+    def side(self, film: Array) -> Branch:
+        """Of one metre."""
+        return Branch(film * self._surface, self._surface).behind(self._lagging)
 
 
-def _side(built: FullInstallation, diameter: Array, film: Array) -> Branch:
-    """One metre of a cylinder, under the head's lagging if there is any."""
-    jacket = diameter + 2 * built.head_lagging
-    surface = np.pi * jacket
-    return Branch(film * surface, surface).behind(shell_resistance(diameter, jacket, built.insulation_conductivity))
+class _Rod(_Part):
+    """Boss or neck. It is a fin, except for the length that the pipe's lagging covers. `along` is λ S."""
+
+    def __init__(self, built: FullInstallation, diameter: Array, along: Array, length: Array, covered: Array) -> None:
+        super().__init__(built, diameter)
+        self._along, self._free_length, self._covered_resistance = along, length - covered, covered / along
+        # The covered length reaches the lagging's surface as through a shell half as thick as it is long.
+        shell = np.log1p(np.maximum(covered, 1e-9) / diameter)
+        self._through_lagging = np.pi * built.insulation_conductivity * covered / shell * (built.head_lagging == 0)
+
+    def carrying(self, load: Branch, side: Branch, pipe_film: Array) -> Branch:
+        free = _fin(side, self._along, self._free_length, load)
+        covered = Branch(self._through_lagging, self._through_lagging / pipe_film)
+        return free.beside(covered).behind(self._covered_resistance)
 
 
-def _through_lagging(built: FullInstallation, diameter: Array, covered: Array, air: AirFilms) -> Branch:
-    """What a part in the pipe's lagging exchanges with its surface, as a shell half as thick as the part is long."""
-    conductance = np.pi * built.insulation_conductivity * covered / np.log1p(np.maximum(covered, 1e-9) / diameter)
-    conductance *= built.head_lagging == 0
-    return Branch(conductance, conductance / air.pipe)
+class StackShape:
+    """The head, at one temperature, on neck and boss. What depends on their sizes alone is worked out once."""
+
+    def __init__(self, built: FullInstallation) -> None:
+        boss, neck, head = built.boss_diameter, built.well_outer_diameter, built.head_diameter
+        self._parted = np.where(built.insert_resistance > 0, 1.0, 0.0)
+        self._joined = 1 - self._parted
+        along_neck = built.well_conductivity * well_section(built)
+        # A boss no wider than its well has no section of its own.
+        along_boss = np.maximum(built.wall_conductivity * (area(boss) - area(neck)) + along_neck * self._joined, 1e-9)
+        covered_boss = np.minimum(built.insulation_thickness, built.boss_height)
+        covered_neck = np.minimum(built.insulation_thickness - covered_boss, built.neck_length)
+        self._boss = _Rod(built, boss, along_boss, built.boss_height, covered_boss)
+        self._neck = _Rod(built, neck, along_neck, built.neck_length, covered_neck)
+        self._head = _Part(built, head)
+        # Flat faces count as the length of side that has their area.
+        self._head_length = np.maximum(1.5 * head - neck * neck / (4 * head), 0)
+        self._shoulder_length = (boss - neck * neck / boss) / 4 * (built.insulation_thickness <= built.boss_height)
+        self._through_insert = built.boss_height / along_neck
+
+    def in_air(self, air: AirFilms) -> Stack:
+        head = self._head.side(air.head).scaled(self._head_length)
+        neck = self._neck.carrying(head, self._neck.side(air.neck), air.pipe)
+        side = self._boss.side(air.boss)
+        on_boss = side.scaled(self._shoulder_length).beside(neck.scaled(self._joined))
+        return Stack(
+            self._boss.carrying(on_boss, side, air.pipe), neck.behind(self._through_insert).scaled(self._parted)
+        )
 
 
 def _fin(side: Branch, along: Array, length: Array, load: Branch) -> Branch:

@@ -125,12 +125,12 @@ def _construction(model: Balance, steady: Steady) -> dict[str, Source]:
 
 def _in_air(model: Balance, air: AirFilms) -> Steady:
     wall = network.pipe_wall(model.built, model.at.pipe_diameter, model.gas.wall, air.pipe)
-    return model.steady(wall=wall, stack=network.stack_in_air(model.built, air))
+    return model.steady(wall=wall, stack=model.shape.in_air(air))
 
 
 def _rebuilt(model: Balance, built: FullInstallation) -> Steady:
     wall = network.pipe_wall(built, model.at.pipe_diameter, model.gas.wall, model.air.pipe)
-    return model.steady(network.immersed_well(built, model.gas), wall, network.stack_in_air(built, model.air))
+    return model.steady(network.immersed_well(built, model.gas), wall, network.StackShape(built).in_air(model.air))
 
 
 def _between(first: Steady, second: Steady) -> Source:
