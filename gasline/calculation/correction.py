@@ -13,8 +13,9 @@ from gasline.metrology.arrays import Array, Bits, Mask
 from gasline.metrology.flags import BAD_FLAGS, Flag, flag_where
 from gasline.metrology.thermowell.estimate import FullError
 
-# In K. An error below the first does not show how the flow follows the temperature, so the second is tried.
-_TOO_SMALL, _TRIAL_ERROR = 1e-4, 0.1
+# In K. The interval needs to know how the flow follows the temperature, which a smaller error would not show. The flow
+# is then corrected by this much, which moves it by less than one part in a million.
+_LEAST_ERROR = 5e-5
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +40,11 @@ def correct(
     at_trickle = estimate.column("trickle", size)
     tried, trickle = ~np.isnan(at_trickle), at_trickle == 1
     total = np.where(trickle, np.nan, estimate.column("total", size))
-    true_state = analysis.near(state, state.temperature - total)
+    too_small = np.zeros(size, dtype=bool)
+    if isinstance(estimate.error, FullError):
+        too_small[estimate.rows] = np.abs(total[estimate.rows]) < _LEAST_ERROR
+    tried_error = np.where(too_small, _LEAST_ERROR, total)
+    true_state = analysis.near(state, state.temperature - tried_error)
     true_flow = meters.flow(points, analysis, true_state).standard_flow
 
     # Only a gas has a margin above saturation to lose.
@@ -59,11 +64,9 @@ def correct(
         "flow_error_pct": 100 * (flow.standard_flow / true_flow - 1),
     }
     if isinstance(estimate.error, FullError):
-        power = flow_exponent(fields["flow_error_pct"], total, state.temperature)
-        if (too_small := np.abs(total) < _TOO_SMALL).any():
-            colder = analysis.near(state, np.where(too_small, state.temperature - _TRIAL_ERROR, np.nan))
-            trial = 100 * (flow.standard_flow / meters.flow(points, analysis, colder).standard_flow - 1)
-            power = np.where(too_small, flow_exponent(trial, _TRIAL_ERROR, state.temperature), power)
+        power = flow_exponent(fields["flow_error_pct"], tried_error, state.temperature)
+        percent = flow_error_pct(power, state.temperature, total)
+        fields["flow_error_pct"] = np.where(too_small, percent, fields["flow_error_pct"])
         ends = (spread(end, estimate.rows, size) for end in (estimate.error.low, estimate.error.high))
         fields["flow_error_low_pct"], fields["flow_error_high_pct"] = flow_interval(power, state.temperature, *ends)
     conversion = np.where(holds, true_state.dry_density / analysis.standard_density, np.nan)
