@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from gasline.calculation.measured_error import THERMOMETER
+from gasline.calculation.points import Points
 from gasline.calibration.thermowell_fit import NEGLIGIBLE_ERROR, Comparison, FittedKey, ThermowellFit
 from gasline.site import Site
+from gasline.site.runs import Run
 from gasline_cli.commands.calibrate.drawing import as_characters
 from gasline_cli.commands.calibrate.site_lines import commented, run_place
 from gasline_cli.commands.calibrate.thermowell_drawing import plot_of
@@ -19,9 +21,11 @@ _WIDTH = 100
 # In K: two calibrated thermometers agree within the first; sound and a thermometer within the second.
 _USUAL_OFFSET, _USUAL_SOUND_OFFSET = 0.3, 1.0
 _LEAST_INSIDE = 0.85
+_WEATHER = ("ambient_temperature", "wind_speed", "solar_irradiance", "wall_temperature")
 
 
 def report(site: Site, run: str, fit: ThermowellFit) -> str:
+    remarks = (*_remarks(fit), *_weather_remarks(site, site.run(run), fit.log.points))
     findings = [
         *as_characters(plot_of(fit)),
         "o measured, . estimated after the fit",
@@ -32,7 +36,7 @@ def report(site: Site, run: str, fit: ThermowellFit) -> str:
         "",
         *_keys(fit),
         "",
-        *(line for remark in _remarks(site, run, fit) for line in textwrap.wrap(remark, _WIDTH)),
+        *(line for remark in remarks for line in textwrap.wrap(remark, _WIDTH)),
         "",
         "These lines replace the run's `pipe`, `thermowell` and `reference`.",
     ]
@@ -77,8 +81,7 @@ def _keys(fit: ThermowellFit) -> Iterator[str]:
         yield f"{key.path:<34}{start:>9}{value:>9}  {low} to {high} {key.unit}"
 
 
-def _remarks(site: Site, run: str, fit: ThermowellFit) -> Iterator[str]:
-    table, points = site.run(run), fit.log.points
+def _remarks(fit: ThermowellFit) -> Iterator[str]:
     if fit.before.interval is None:
         yield 'The run is on the published model. The fit is of the full one, so the lines include model = "full".'
     if fit.keys:
@@ -103,6 +106,14 @@ def _remarks(site: Site, run: str, fit: ThermowellFit) -> Iterator[str]:
             yield "TOO FEW POINTS ARE INSIDE THE INTERVAL: the reference is noisy, or the model misses something here."
         else:
             yield "Few points are inside the interval. It leaves out the instruments' noise, which counts at this size."
+
+
+def _weather_remarks(site: Site, table: Run, points: Points) -> Iterator[str]:
+    live = {name for name, given in table.inputs.items() if given.source}
+    logged = [name for name in _WEATHER if name not in live and len(np.unique(points.value(name))) > 1]
+    if live and logged:
+        names = " and ".join(f"`{name}`" for name in logged)
+        yield f"The log has {names}, which the run does not read live. Its live estimate will be less close."
     for name in table.weather_inputs:
         if np.ptp(points.value(name)) == 0:
             yield (
