@@ -1,6 +1,7 @@
 """The connection to JetStream. Every call waits out a server that is away, restarting or full."""
 
 import asyncio
+import json
 import logging
 import secrets
 import shutil
@@ -8,6 +9,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from typing import Any, TypeVar
 
@@ -145,11 +147,46 @@ class Bus:
         info = await self._patiently(f"looking at {stream}", lambda: self.jetstream.stream_info(stream))
         return info.state.last_seq
 
+    async def time_now(self, subject: str) -> int:
+        """The time by the clock that stamps the messages of the subject's stream."""
+        return _stamp((await self._ask("INFO", subject, {}))["ts"])
+
+    async def sequence_before(self, pattern: str, time: int) -> int:
+        """The place in a stream up to which its messages were stored before that time. `pattern` matches them all."""
+        state = (await self._ask("INFO", pattern, {}))["state"]
+        low, high = max(int(state["first_seq"]) - 1, 0), int(state["last_seq"])
+        if _stamp(state["last_ts"]) < time:
+            return high
+        while low < high:
+            middle = (low + high + 1) // 2
+            try:
+                found = (await self._ask("MSG.GET", pattern, {"seq": middle, "next_by_subj": pattern}))["message"]
+            except NotFoundError:
+                found = None
+            if found and _stamp(found["time"]) < time:
+                low = int(found["seq"])
+            else:
+                high = middle - 1
+        return low
+
     async def subjects(self, pattern: str) -> list[str]:
         """The subjects that match and hold a message."""
         look = partial(self.jetstream.stream_info, stream_of(pattern), subjects_filter=pattern)
         info = await self._patiently(f"listing {pattern}", look)
         return list(info.state.subjects or ())
+
+    async def _ask(self, call: str, subject: str, request: dict[str, Any]) -> dict[str, Any]:
+        """A call of JetStream's API for the subject's stream, of whose answer nats-py would drop a part."""
+
+        async def attempt() -> dict[str, Any]:
+            address = f"$JS.API.STREAM.{call}.{stream_of(subject)}"
+            reply = await self.client.request(address, json.dumps(request).encode(), timeout=_TIMEOUT)
+            answer: dict[str, Any] = json.loads(reply.data)
+            if "error" in answer:
+                raise APIError.from_error(answer["error"])
+            return answer
+
+        return await self._patiently(f"looking at {stream_of(subject)}", attempt)
 
     async def _fetch(self, subject: str, sequence: int | None) -> Stored | None:
         get = partial(self.jetstream.get_msg, stream_of(subject), sequence, None if sequence else subject)
@@ -189,6 +226,10 @@ class Bus:
         if self.refusals.get(stream) != reason:
             log.warning("stream %s takes no more (%s); waiting, nothing is dropped", stream, reason)
         self.refusals[stream] = reason
+
+
+def _stamp(written: str) -> int:
+    return clock.from_datetime(datetime.fromisoformat(written))
 
 
 async def refuse_older_versions(bus: Bus) -> None:

@@ -1,5 +1,6 @@
 """The event log: what changed in the configuration and the software, and which readings came too late to count."""
 
+import math
 from functools import partial
 from typing import Literal
 
@@ -30,9 +31,10 @@ class Event(msgspec.Struct, frozen=True):
     version: str
 
 
-async def read_events(bus: Bus, start: int, end: int) -> list[Event]:
+async def read_events(bus: Bus, start: int, end: int, *, stored_before: float = math.inf) -> list[Event]:
     """Oldest first."""
-    events = [event async for found in stored(bus, EVENTS) for event in _within(bus, found, start, end)]
+    messages = (found async for found in stored(bus, EVENTS) if found.stored_at < stored_before)
+    events = [event async for found in messages for event in _within(bus, found, start, end)]
     # A worker that restarts publishes its last events again.
     return sorted(dict.fromkeys(events), key=lambda event: event.time)
 

@@ -1,20 +1,23 @@
 """Gas days as one printable HTML page that needs no other file."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
-from importlib.resources import files
 from itertools import groupby
 
 from gasline import __version__
-from gasline.clock import HOUR, now, to_datetime
+from gasline.clock import HOUR, iso, now, to_datetime
+from gasline.reports import page
 from gasline.reports.gas_day import Entry, GasDay
+from gasline.reports.page import Figure
+from gasline.reports.remarks import base_in_words
 
-# Field, heading, unit, decimals, and what the field is divided by.
 _FIGURES = (
     ("standard_volume_m3", "Volume", "m³", 2, 1),
     ("mass_kg", "Mass", "kg", 2, 1),
     ("energy_mj", "Energy", "MJ", 1, 1),
+    ("reverse_standard_volume_m3", "Reverse", "m³", 2, 1),
+    ("reverse_energy_mj", "Reverse", "MJ", 1, 1),
     ("uncertainty_pct", "U", "%", 2, 1),
     ("corrected_standard_volume_m3", "Corrected*", "m³", 2, 1),
     ("mismetered_volume_m3", "Mis-metered*", "m³", 2, 1),
@@ -23,7 +26,7 @@ _FIGURES = (
     ("average_pressure_kpa", "p", "kPa", 1, 1),
     ("average_temperature_c", "t", "°C", 2, 1),
 )
-_SUMMARY_FIGURES = _FIGURES[:6]
+_SUMMARY_FIGURES = _FIGURES[:8]
 _DOUBTS = {
     "adjusted_s": "s adjusted",
     "adjustment_volume_m3": "m³ by adjustment",
@@ -41,33 +44,23 @@ _DOUBTS = {
 # These matter only where the quantity that they qualify is shown.
 _GAPS = {"no_energy_s": ("energy_mj", "s without energy"), "uncorrected_s": ("mismetered_volume_m3", "s uncorrected")}
 _STATUS = {"open": "open", "partial": "a run has no record", "superseded": "superseded"}
-_NAMED_RUNS = 5
 
-Figure = tuple[str, str, str, int, int]
 _DayParts = list[tuple[int, str]]
 
 
 def days_as_page(days: Sequence[GasDay], site_name: str) -> str:
-    title = escape(f"{site_name}: gas day{'s' * (len(days) > 1)} {', '.join(str(day.date) for day in days)}")
-    style = files(__package__).joinpath("day_page.css").read_text("utf-8")
-    parts = [
-        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">",
-        f"<title>{title}</title>\n<style>\n{style}</style>",
-        *(_day(day, site_name) for day in days),
-        "</html>\n",
-    ]
-    return "\n".join(parts)
+    title = f"{site_name}: gas day{'s' * (len(days) > 1)} {', '.join(str(day.date) for day in days)}"
+    return "\n".join([page.page_start(title), *(_day(day, site_name) for day in days), page.PAGE_END])
 
 
 def _day(day: GasDay, site_name: str) -> str:
     sheets, day_parts = _sheets(day), _day_parts(day)
     hours = (day.period.end - day.period.start) / HOUR
+    printed = f"As of {iso(day.as_of.time, day.zone)}, printed" if day.as_of else f"Printed {_moment(day, now())}"
     parts = [
         f"<h1>{escape(site_name)}: gas day {day.date}</h1>",
         f"<p>{_moment(day, day.period.start)} to {_moment(day, day.period.end)}, {hours:g} hours, "
-        f"{escape(day.zone.key)}. Printed {_moment(day, now())} by gasline {__version__}.</p>",
+        f"{escape(day.zone.key)}. {printed} by gasline {__version__}.</p>",
         '<p class="banner">This gas day is still open. Its figures are not final.</p>' * day.is_open,
         "<h2>The day</h2>",
         _summary(day, sheets, day_parts),
@@ -91,7 +84,7 @@ def _sheets(day: GasDay) -> list[tuple[str, list[Entry]]]:
     ]
     runs = Counter((station, gas) for (station, gas, run), _ in groups if run)
     return [
-        (f"{station} / {run}" if run else f"{station}, all {gas.replace('-', ' ')}", entries)
+        (page.owner_in_words(station, gas, run), entries)
         for (station, gas, run), entries in groups
         if run or runs[station, gas] > 1
     ]
@@ -103,7 +96,7 @@ def _summary(day: GasDay, sheets: Sequence[tuple[str, list[Entry]]], parts: _Day
     for name, entries in sheets:
         current, style = _current(entries), "" if entries[0].record.run else "sum"
         rows += [_row(day, name + since, entry, figures, style) for since, entry in _days(current, parts)]
-    return _table("Station / run", figures, rows)
+    return page.figure_table("Station / run", figures, rows)
 
 
 def _day_parts(day: GasDay) -> _DayParts:
@@ -133,11 +126,14 @@ def _sheet(day: GasDay, name: str, entries: Sequence[Entry], parts: _DayParts) -
     starts = sorted({*(hour.start for hour in missing), *(start for kind, start in current if kind == "hourly")})
     rows = [_row(day, _hour(day, start), current.get(("hourly", start)), figures) for start in starts]
     rows += [_row(day, f"Day{since}", entry, figures, "sum") for since, entry in _days(current, parts)]
-    pieces = [f"<section>\n<h2>{escape(name)} <small>gas day {day.date}</small></h2>", _table("From", figures, rows)]
+    pieces = [
+        f"<section>\n<h2>{escape(name)} <small>gas day {day.date}</small></h2>",
+        page.figure_table("From", figures, rows),
+    ]
     if earlier := [entry for entry in entries if entry.status == "superseded"]:
         labels = ("Day" if one.record.kind == "daily" else _hour(day, one.record.start) for one in earlier)
         rows = [_row(day, label, entry, figures) for label, entry in zip(labels, earlier, strict=True)]
-        pieces += ["<h3>Earlier revisions</h3>", _table("From", figures, rows)]
+        pieces += ["<h3>Earlier revisions</h3>", page.figure_table("From", figures, rows)]
     return "\n".join([*pieces, "</section>"])
 
 
@@ -145,22 +141,14 @@ def _used(figures: Sequence[Figure], entries: Sequence[Entry]) -> list[Figure]:
     return [figure for figure in figures if any(figure[0] in entry.record.fields for entry in entries)]
 
 
-def _table(first: str, figures: Sequence[Figure], rows: Iterable[str]) -> str:
-    heads = "".join(f"<th>{heading} <small>{unit}</small></th>" for _, heading, unit, _, _ in figures)
-    head = f'<tr><th class="text">{first}</th>{heads}<th>Rev.</th><th class="text">Remarks</th></tr>'
-    return f"<table>\n<thead>{head}</thead>\n<tbody>\n" + "\n".join(rows) + "\n</tbody></table>"
-
-
 def _row(day: GasDay, label: str, entry: Entry | None, figures: Sequence[Figure], style: str = "") -> str:
     fields = entry.record.fields if entry else {}
-    cells = [_number(fields[name] / per, places) if name in fields else "–" for name, _, _, places, per in figures]
+    cells = page.figure_cells(fields, figures)
     cells.append(str(entry.record.revision or "–") if entry else "–")
     if entry is None or entry.quality != "good" or entry.status == "open":
         style += " doubt"
     remarks = ", ".join(_remarks(day, entry)) if entry else "no record"
-    numbers = "".join(f"<td>{cell}</td>" for cell in cells)
-    start = f'<tr class="{style.strip()}"><th scope="row" class="text">{escape(label)}</th>'
-    return f'{start}{numbers}<td class="text remarks">{remarks}</td></tr>'
+    return page.figure_row(label, cells, remarks, style)
 
 
 def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
@@ -170,15 +158,11 @@ def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
     if entry.status == "superseded" or record.revision > 1:
         yield f"issued {_moment(day, record.issued)}"
     if len(day.bases) > 1 and any(record.base):
-        temperature, pressure, combustion = record.base
-        burnt = "" if combustion is None else f", combustion at {combustion:g} °C"
-        yield f"base {temperature:g} °C and {pressure:g} kPa{burnt}"
+        yield base_in_words(record.base)
     if entry.quality == "bad":
         yield "no usable data"
     words = _DOUBTS | {name: text for name, (quantity, text) in _GAPS.items() if quantity in record.fields}
-    for name, text in words.items():
-        if amount := record.fields.get(name):
-            yield f"{_number(amount, 1).removesuffix('.0')} {text}"
+    yield from page.amounts_in_words(record.fields, words)
 
 
 def _events(day: GasDay) -> str:
@@ -188,7 +172,7 @@ def _events(day: GasDay) -> str:
         (_moment(day, event.time), event.kind, event.place, event.old or "–", event.new or "–", event.version)
         for event in day.events
     ]
-    return _text_table(("Time", "Kind", "Place", "Old", "New", "Version"), rows)
+    return page.text_table(("Time", "Kind", "Place", "Old", "New", "Version"), rows)
 
 
 def _adjustments(day: GasDay) -> str:
@@ -196,23 +180,12 @@ def _adjustments(day: GasDay) -> str:
     for entry in day.adjustments:
         what = f"of entry {entry.withdraws}" if entry.withdraws else entry.description
         span = f"{_moment(day, entry.start)} to {_moment(day, entry.end)}"
-        runs = ", ".join(entry.runs) if len(entry.runs) <= _NAMED_RUNS else f"{len(entry.runs)} runs"
+        runs = page.runs_in_words(entry.runs)
         rows.append(
             (str(entry.number), _moment(day, entry.time), entry.who, f"{entry.kind} {what}", runs, span, entry.reason)
         )
     heads = ("Entry", "Made", "By", "What", "Runs", "For", "Reason")
-    return "<h2>Adjustments</h2>\n" + _text_table(heads, rows) if rows else ""
-
-
-def _text_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(f"<th>{name}</th>" for name in heads)
-    body = "\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-    return f'<table class="events">\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody></table>'
-
-
-def _number(value: float, places: int) -> str:
-    # A space between thousands reads the same in every country.
-    return f"{value:z,.{places}f}".replace(",", "\u202f").replace("-", "−")
+    return "<h2>Adjustments</h2>\n" + page.text_table(heads, rows) if rows else ""
 
 
 def _moment(day: GasDay, moment: int) -> str:

@@ -15,20 +15,10 @@ from gasline.bus.records import Record, latest_revisions, station_records
 from gasline.clock import iso, now
 from gasline.errors import InputError
 from gasline.periods import Calendar, Period
+from gasline.reports.as_of import AsOf, read_as_of
+from gasline.reports.selection import Selection
 from gasline.site import Site
 from gasline.site.mistakes import dotted
-from gasline.site.model import no_such
-
-
-@dataclass(frozen=True, slots=True)
-class Selection:
-    """With nothing named, everything is chosen."""
-
-    runs: Collection[str]
-    stations: Collection[str]
-
-    def has(self, station: str, run: str | None) -> bool:
-        return not (self.runs or self.stations) or station in self.stations or run in self.runs
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +43,8 @@ class GasDay:
     events: Sequence[Event]
     # The entries of the journal that concern it, with their withdrawals.
     adjustments: Sequence[JournalEntry] = ()
+    # Given if it is the day as it stood then.
+    as_of: AsOf | None = None
 
     @property
     def is_open(self) -> bool:
@@ -70,7 +62,8 @@ class GasDay:
         """The hours that have ended and lack a record among these, which are one run's or one station's."""
         starts = {record.start for record in records if record.kind == "hourly"}
         # Hours after an open record are not due yet: its own end says how far the calculation has come.
-        due = max((record.end for record in records if not record.revision), default=now())
+        present = self.as_of.time if self.as_of else now()
+        due = max((record.end for record in records if not record.revision), default=present)
         return [
             hour
             for hour in self.hours
@@ -78,18 +71,27 @@ class GasDay:
         ]
 
 
-async def fetch_days(site: Site, calendar: Calendar, days: Sequence[date], selection: Selection) -> list[GasDay]:
+async def fetch_days(
+    site: Site, calendar: Calendar, days: Sequence[date], selection: Selection, as_of: str | None = None
+) -> list[GasDay]:
     async with visit(site) as bus:
-        issued = await IssuedRecords.open(bus, calendar, runs=selection.runs, stations=selection.stations)
-        return [await _fetch_day(issued, site, day, selection) for day in days]
+        past = await read_as_of(bus, site, selection, as_of) if as_of else None
+        if past:
+            issued = past.records
+        else:
+            issued = await IssuedRecords.open(bus, calendar, runs=selection.runs, stations=selection.stations)
+        return [await _fetch_day(issued, site, day, selection, past) for day in days]
 
 
-async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Selection) -> GasDay:
+async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Selection, past: AsOf | None) -> GasDay:
     found, bus, calendar = await issued.day(day), issued.journal.bus, issued.calendar
     hours, days, period = found.hours, found.days, found.period
     records = _chosen([*found.superseded, *found.hourly, *found.daily], selection)
-    events = await read_events(bus, period.start, period.end)
-    _check_names(site, selection, records)
+    if past:
+        events = [event for event in past.events if period.start <= event.time < period.end]
+    else:
+        events = await read_events(bus, period.start, period.end)
+    selection.check(site, {(record.station, record.run) for record in records})
     if not records:
         span = f"{iso(period.start, calendar.zone)} to {iso(period.end, calendar.zone)}"
         raise InputError(f"there are no records for the gas day {day} ({span})")
@@ -100,7 +102,8 @@ async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Se
         runs = {record.run for record in records if record.run}
         events = [event for event in events if _concerns(event, runs)]
     journal = [entry for each in found.entries for entry in (each.entry, each.withdrawal) if entry]
-    return GasDay(day, calendar.zone, period, hours, entries, events, sorted(journal, key=lambda entry: entry.number))
+    journal.sort(key=lambda entry: entry.number)
+    return GasDay(day, calendar.zone, period, hours, entries, events, journal, past)
 
 
 def arrange(records: Sequence[Record], periods: Sequence[Period] = ()) -> list[Entry]:
@@ -131,16 +134,6 @@ def _place(record: Record) -> tuple[str, str, str, bool, int, int]:
 
 def _chosen(records: Iterable[Record], selection: Selection) -> list[Record]:
     return [record for record in records if selection.has(record.station, record.run)]
-
-
-def _check_names(site: Site, selection: Selection, records: Sequence[Record]) -> None:
-    """A run that has left the site file is still known by its records."""
-    runs = {*site.runs, *(record.run for record in records if record.run)}
-    stations = {run.station for run in site.runs.values()} | {record.station for record in records}
-    problems = [no_such("run", name, runs) for name in selection.runs if name not in runs]
-    problems += [no_such("station", name, stations) for name in selection.stations if name not in stations]
-    if problems:
-        raise InputError("\n".join(problems))
 
 
 def _concerns(event: Event, runs: Collection[str]) -> bool:
