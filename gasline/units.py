@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from gasline import trade_units
 from gasline.metrology.arrays import Array
 
 if TYPE_CHECKING:
@@ -42,6 +43,8 @@ IRRADIANCE = Dimension("an irradiance", "W/m**2", "W/m2")
 CURRENT = Dimension("a current", "A", "mA")
 RESISTANCE = Dimension("a resistance", "ohm", "ohm")
 CALORIFIC_VALUE = Dimension("a calorific value", "J/m**3", "MJ/m3")
+STANDARD_VOLUME = Dimension("a standard volume", "m**3", "m3")
+ENERGY = Dimension("an energy", "J", "MJ")
 SIZE = Dimension("a size", "byte", "GB")
 
 
@@ -210,6 +213,11 @@ def has_weight(text: str) -> bool:
 def _plain_unit(text: str, dimension: Dimension) -> Unit:
     unknown = ValueError(f'"{text}" is not a unit of {dimension.name}; write for example "{dimension.usual}"')
     written = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).strip()
+    if dimension in (STANDARD_VOLUME, ENERGY):
+        scale = (trade_units.joules if dimension is ENERGY else trade_units.cubic_metres)(written)
+        if scale is None:
+            raise unknown
+        return Unit(scale)
     # pint evaluates powers, and a tower of them would never end.
     if not _EXPRESSION.fullmatch(written.replace("@", "")) or re.search(r"\d\)*\s*(\*\*|\^)", written):
         raise unknown

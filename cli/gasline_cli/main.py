@@ -18,6 +18,7 @@ from gasline_cli.commands.check.command import check
 from gasline_cli.commands.demo.command import demo
 from gasline_cli.commands.explain.command import explain
 from gasline_cli.commands.hash_password import hash_password
+from gasline_cli.commands.import_archive.command import import_archive
 from gasline_cli.commands.init import init
 from gasline_cli.commands.replay.command import replay
 from gasline_cli.commands.report import report
@@ -51,6 +52,7 @@ for command in (
     hash_password,
 ):
     app.command()(command)
+app.command("import")(import_archive)
 app.add_typer(calibrate, name="calibrate")
 
 

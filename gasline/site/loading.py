@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from gasline.errors import InputError
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.analysis import analysis_problems
+from gasline.site.archive import archive_problems
 from gasline.site.basis import basis_problems
 from gasline.site.definition import define
 from gasline.site.document import Document, read_document
@@ -34,6 +35,7 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
     if site is not None:
         problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_ids(site), *_unknown_stations(site)]
         problems += [*_shared_lines(site), *_unnamed_devices(site), *_other_bases(document.tables, site)]
+        problems += _unusable_archives(site)
     if problems or site is None:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
         more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
@@ -91,6 +93,20 @@ def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
         if run.analysis:
             for inside, text in analysis_problems(run.analysis, run.inputs, site.sources):
                 yield ("runs", name, "analysis", *inside), text
+
+
+def _unusable_archives(site: Site) -> Iterator[tuple[Place, str]]:
+    first: dict[tuple[str, int, int], str] = {}
+    for name, run in site.runs.items():
+        if archive := run.archive:
+            place = ("runs", name, "archive")
+            if archive.source not in site.sources:
+                yield (*place, "source"), no_such("source", archive.source, site.sources)
+                continue
+            problems = archive_problems(archive, site.sources[archive.source], run.inputs.values(), site.settings.base)
+            yield from ((place, text) for text in problems)
+            if (other := first.setdefault((archive.source, archive.device, archive.table), name)) != name:
+                yield place, f'this is already the archive of "{other}"; give each run its own `device` or `table`'
 
 
 def _other_bases(tables: dict[str, Any], site: Site) -> Iterator[tuple[Place, str]]:

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from gasline.site.analysis import Analysis
+from gasline.site.archive import Archive
 from gasline.site.hot_wire import HotWire
 from gasline.site.inputs import NAME_KEY, Input
 from gasline.site.limits import Limits
@@ -40,6 +41,7 @@ class Run(Table):
     reference: Reference | None = None
     hot_wire: HotWire | None = None
     analysis: Analysis | None = None
+    archive: Archive | None = None
     # The calorific value on which the energy flow is reckoned.
     energy_basis: Literal["gross", "net"] = "gross"
     uncertainty: Uncertainty = Uncertainty()

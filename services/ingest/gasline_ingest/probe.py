@@ -14,6 +14,7 @@ from gasline.bus.readings import STATE_BITS
 from gasline.quality import InputState
 from gasline.site.table import public_url
 from gasline_ingest.analyses.gates import gates_of
+from gasline_ingest.archives.ring import describe_newest
 from gasline_ingest.conversion import Conversion
 from gasline_ingest.registry import source_class
 from gasline_ingest.source import ROW, Assignment, Channel, Sink
@@ -41,6 +42,8 @@ class Findings:
     ended: int
     # The units that the field itself states, as it spells them, by channel index.
     units: dict[int, str] = field(default_factory=dict)
+    # By run: whether its archive could fill an outage now, and its newest record or its fault in words.
+    archives: dict[str, tuple[bool, str]] = field(default_factory=dict)
 
     def analyses(self) -> dict[str, str | None]:
         """By run: why the values that were seen do not count as its analysis, or None if they do."""
@@ -97,7 +100,10 @@ async def probe_source(assignment: Assignment[Any], patience: float) -> Findings
         elif not health.connected and health.reason == "connecting":
             sink.down(f"no answer within {patience:g} s")
         units = dict(source.stated_units) if isinstance(source, StatesUnits) else {}
-        return Findings(copy(health), assignment.channels, dict(sightings), dict(sink.absences), clock.now(), units)
+        found = Findings(copy(health), assignment.channels, dict(sightings), dict(sink.absences), clock.now(), units)
+        for run, archive in assignment.archives if health.connected else ():
+            found.archives[run] = await describe_newest(archive, assignment.settings, sink, patience)
+        return found
     finally:
         # A source that stops may wait for its last readings to be confirmed.
         with suppress(Exception):

@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from gasline.site import Site
+from gasline.site.archive import Archive
 from gasline.site.sources import SOURCE_KINDS
 from gasline_ingest.listing import ListingRequest
 from gasline_ingest.source import Assignment, Channel, Source
@@ -26,8 +27,11 @@ def listing_printer(protocol: str) -> PrintListing:
 def assignments(site: Site, *, probe: bool = False) -> dict[str, Assignment[Any]]:
     """What each source has to deliver. One that no input names is left out."""
     channels: dict[str, list[Channel]] = {}
+    archives: dict[str, list[tuple[str, Archive]]] = {}
     cycle = site.settings.cycle
     for name, run in sorted(site.runs.items()):
+        if run.archive:
+            archives.setdefault(run.archive.source, []).append((name, run.archive))
         parts = run.analysis.parts(run.inputs) if run.analysis else {}
         for key, wanted in sorted(run.inputs.items()):
             if wanted.source is not None:
@@ -44,7 +48,7 @@ def assignments(site: Site, *, probe: bool = False) -> dict[str, Assignment[Any]
                     Channel(len(own), name, wanted, wanted.stale_after or lifetime, run.analysis, condition.equals)
                 )
     return {
-        name: Assignment(name, table, tuple(channels[name]), site.settings, probe)
+        name: Assignment(name, table, tuple(channels[name]), site.settings, probe, tuple(archives.get(name, ())))
         for name, table in site.sources.items()
         if name in channels
     }

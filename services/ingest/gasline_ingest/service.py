@@ -49,6 +49,8 @@ class _Ingest:
         self._publisher = Publisher(service)
         self._site: Site | None = None
         self._assignments: dict[str, Assignment[Any]] = {}
+        # After an outage of the whole site, the sources take turns at the records, so that polls keep their pace.
+        self._filling = asyncio.Lock()
 
     async def run(self) -> None:
         # The publisher stops last: the sources drain through it.
@@ -113,6 +115,11 @@ class _Ingest:
             watches = [self._watch_gateway_clocks(assignment, sink)]
             if outlet.gates.runs:
                 watches.append(_judge_analyses(outlet.gates))
+            if assignment.archives:
+                # Only a site with an archive pays for loading the journal's code.
+                from gasline_ingest.archives.outages import fill_outages
+
+                watches.append(fill_outages(self._service, assignment, sink, self._filling))
             await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink), *watches)
 
         try:

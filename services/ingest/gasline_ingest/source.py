@@ -7,7 +7,7 @@ import asyncio
 import logging
 import struct
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from time import monotonic
 from typing import ClassVar, Generic, TypeVar
@@ -18,6 +18,7 @@ from gasline import clock
 from gasline.bus.health import Rejection, SourceHealth
 from gasline.errors import GaslineError
 from gasline.site.analysis import Analysis, Wanted
+from gasline.site.archive import Archive
 from gasline.site.inputs import Input
 from gasline.site.settings import Settings
 
@@ -71,6 +72,8 @@ class Assignment(Generic[SourceTable]):
     # For `gasline check --connect`, beside an ingest that may be running: only look. No persistent session, no shared
     # client id or subscription, no acknowledgement on another's behalf, no announcement.
     probe: bool = False
+    # The runs whose outages are filled from an archive in one of its devices.
+    archives: tuple[tuple[str, Archive], ...] = ()
 
 
 class Sink:
@@ -104,6 +107,9 @@ class Sink:
         self.missed: Callable[[int, int | None], None] = lambda _channel, _until: None
         # Likewise: these channels are lost for a while, and will then all be sent afresh.
         self.interrupted: Callable[[Iterable[int]], None] = lambda _: None
+
+        # Set by a source that reads archives: the bytes of the record with an index, or with None of the newest index.
+        self.read_archive: Callable[[Archive, int | None], Awaitable[bytes]] | None = None
 
         self.wake = wake
         self._rows = bytearray()

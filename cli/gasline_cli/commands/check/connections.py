@@ -106,13 +106,17 @@ def _report(site: Site, findings: Findings, wait: float) -> str | None:
     for channel in (channel for channel in channels if not channel.is_condition):
         if (declared := findings.units.get(channel.index)) and (text := unit_warning(channel.input, declared)):
             print(f"  Warning: {channel.run} {channel.input.name}: {printable(text, 1000)}")
+    for run, (works, text) in findings.archives.items():
+        print(f"  The archive of {run}: {'' if works else 'FAILED: '}{printable(text, 1000)}")
     if health.rejected:
         print(f"  {health.rejected:,} rejected{'; the latest' if health.rejected > len(health.rejections) else ''}:")
         for rejection in health.rejections:
             print(f"    {rejection.origin}: {rejection.reason}{f': {rejection.excerpt}' if rejection.excerpt else ''}")
     if not health.connected:
         return f"source {health.name}"
-    return f"{counted(len(faulty), 'input')} of {health.name}" if faulty else None
+    counts = {"input": len(faulty), "archive": sum(not works for works, _ in findings.archives.values())}
+    wrong = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
+    return f"{wrong} of {health.name}" if wrong else None
 
 
 def _remarks(table: object) -> dict[InputState, str]:

@@ -46,6 +46,10 @@ class NoAnswer(ReadFailed):
     pass
 
 
+class DeviceAway(NoAnswer):
+    """A read between polls was not tried, or lost its line. The polls tell of that."""
+
+
 class Refused(ReadFailed):
     """The device answers, but will not give these addresses."""
 

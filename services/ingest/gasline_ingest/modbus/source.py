@@ -8,11 +8,13 @@ from time import monotonic
 from gasline import clock, units
 from gasline.inputs import INPUT_KINDS
 from gasline.quality import InputState
+from gasline.site.archive import Archive
 from gasline.site.modbus import ModbusSourceTable
 from gasline.site.modbus_registers import locate
+from gasline_ingest.modbus.blocks import request_for
 from gasline_ingest.modbus.device import Device, Poll
 from gasline_ingest.modbus.line import Line
-from gasline_ingest.modbus.requests import NoAnswer, ReadFailed, Refused, Request
+from gasline_ingest.modbus.requests import DeviceAway, NoAnswer, ReadFailed, Refused, Request
 from gasline_ingest.modbus.values import Value
 from gasline_ingest.source import Assignment, Channel, Sink, Source, SourceError
 
@@ -22,12 +24,15 @@ _REOPEN = 10.0
 _LEAST_WAIT = 0.1
 # This many polls in a row must overrun before the line is called too slow.
 _OVERRUNS = 10
+# The seconds before a poll in which no other read begins.
+_MARGIN = 0.005
 
 
 class ModbusSource(Source[ModbusSourceTable]):
     def __init__(self, assignment: Assignment[ModbusSourceTable], sink: Sink) -> None:
         super().__init__(assignment, sink)
         sink.polled = True
+        sink.read_archive = self._read_archive
         table = self._table = assignment.table
         self._line = Line(table)
         self._line_in_use = asyncio.Lock()
@@ -39,6 +44,10 @@ class ModbusSource(Source[ModbusSourceTable]):
         # By device: the places and causes of its last poll's faults, so that each is reported once.
         self._faults: dict[int, set[tuple[str, str]]] = {}
         self._overruns = 0
+        # On the monotonic clock. The event is set, and replaced, when a poll or `run` ends.
+        self._next_poll, self._polled = 0.0, asyncio.Event()
+        # The seconds that the latest read between polls took.
+        self._extra_read = math.inf
 
     async def run(self) -> None:
         try:
@@ -49,11 +58,35 @@ class ModbusSource(Source[ModbusSourceTable]):
             raise
         finally:
             self._line.close()
+            self._next_poll = 0.0
+            self._tell_polled()
 
     async def read_between_polls(self, request: Request) -> bytes:
-        """For another task, while `run` runs: send any read when no poll is under way. See `Line.read`."""
+        """For another task: send any read if it fits before the next poll, else just after one. See `Line.read`."""
+        if not self._next_poll or self._next_poll - monotonic() < 2 * self._extra_read + _MARGIN:
+            await self._polled.wait()
         async with self._line_in_use:
-            return await self._line.read(request)
+            if not self._next_poll or any(one.silence for one in self._devices if one.number == request.device):
+                raise DeviceAway("the device does not answer its polls")
+            began = monotonic()
+            try:
+                return await self._line.read(request)
+            finally:
+                self._extra_read = monotonic() - began
+
+    async def _read_archive(self, archive: Archive, index: int | None) -> bytes:
+        if index is None:
+            request = request_for([Value(0, archive.index_location)])
+        else:
+            request = Request(archive.device, "holding", archive.table, index, width=None)
+        try:
+            return await self.read_between_polls(request)
+        except OSError as error:
+            raise DeviceAway("the line is lost") from error
+
+    def _tell_polled(self) -> None:
+        self._polled.set()
+        self._polled = asyncio.Event()
 
     async def _keep_polling(self) -> None:
         reopen_at = monotonic() + _REOPEN
@@ -68,6 +101,8 @@ class ModbusSource(Source[ModbusSourceTable]):
                     reopen_at = monotonic() + _REOPEN
                 await self._poll_all()
                 await self._retry(until=next_poll)
+            self._next_poll = next_poll
+            self._tell_polled()
             await asyncio.sleep(next_poll - monotonic())
 
     def _until_next_poll(self) -> float:

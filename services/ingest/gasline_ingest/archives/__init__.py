@@ -1,0 +1,1 @@
+"""Filling outages from the Enron Modbus archives of devices."""

@@ -1,0 +1,201 @@
+"""Filling a source's outages, unaided. The records say what is lacking, whatever the outage's cause was."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gasline import clock
+from gasline.adjustments.archives.figures import fillings
+from gasline.adjustments.archives.importing import AROUND, effect_of, judge, present_stretch
+from gasline.adjustments.archives.rows import Rows, from_counter
+from gasline.adjustments.entries import Draft
+from gasline.adjustments.issued import IssuedRecords
+from gasline.errors import GaslineError
+from gasline.metrology.arrays import Mask
+from gasline.service import Service
+from gasline.site.archive import Archive
+from gasline_ingest.archives.progress import (
+    LEAST_MISSING,
+    Progress,
+    load_progress,
+    look_at_closed_hours,
+    oldest_kept,
+    save_progress,
+)
+from gasline_ingest.archives.records import ArchiveFault
+from gasline_ingest.archives.ring import LATE, Logged, NotYet, Ring
+from gasline_ingest.modbus.requests import DeviceAway, ReadFailed, Refused
+from gasline_ingest.source import Assignment, Sink
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY = 20.0
+# The hours before an outage that are read too, to compare the device with what was measured.
+_COMPARED = 6 * clock.HOUR
+# Nobody is there to overrule an objection, so two sound instruments must pass.
+_TOLERANCE = 0.03
+# The journal's key of an entry made here begins with this.
+_REQUEST = "archive:"
+
+
+async def fill_outages(service: Service, assignment: Assignment[Any], sink: Sink, turn: asyncio.Lock) -> None:
+    """For ever. `turn` is held during the work on the records."""
+    filler = _Filler(service, assignment, sink, turn)
+    while True:
+        await asyncio.sleep(_LOOK_EVERY)
+        try:
+            await filler.look()
+        except Exception as error:
+            # The polls must go on, whatever is wrong with an archive or the journal.
+            if not isinstance(error, GaslineError):
+                log.exception("source %s: filling from the archives failed", assignment.name)
+            sink.reject("the archives", f"nothing is filled: {error}")
+            await asyncio.sleep(15 * _LOOK_EVERY)
+
+
+class _Filler:
+    def __init__(self, service: Service, assignment: Assignment[Any], sink: Sink, turn: asyncio.Lock) -> None:
+        self._service, self._assignment, self._sink, self._turn = service, assignment, sink, turn
+        self._calendar = assignment.settings.calendar
+        self._runs: dict[str, tuple[Archive, Progress]] = {}
+        self._records: IssuedRecords | None = None
+        self._not_before: dict[str, int] = {}
+
+    async def look(self) -> None:
+        bus, hour = self._service.bus, self._calendar.hour_of(clock.now())
+        if not self._sink.health.connected:
+            return
+        if not self._runs:
+            archives = self._assignment.archives
+            self._runs = {run: (archive, await load_progress(bus, run, archive)) for run, archive in archives}
+        before = {run: (progress.until, len(progress.lacking)) for run, (_, progress) in self._runs.items()}
+        if any(until < hour.start for until, _ in before.values()):
+            async with self._turn:
+                await look_at_closed_hours(await self._open_records(), self._runs)
+        for run, (archive, progress) in self._runs.items():
+            if progress.lacking and clock.now() >= self._not_before.get(run, 0):
+                await self._try(run, archive, progress)
+            if before[run] != (progress.until, len(progress.lacking)):
+                await save_progress(bus, run, progress)
+
+    async def _open_records(self, *runs: str) -> IssuedRecords:
+        known = self._records.journal if self._records else None
+        records = await IssuedRecords.open(self._service.bus, self._calendar, runs=runs, known=known)
+        self._records = replace(records, running={})
+        return records
+
+    async def _try(self, run: str, archive: Archive, progress: Progress) -> None:
+        # A slow clock shows only early in the hour, so that is when a fault is looked at again.
+        again = self._calendar.hour_of(clock.now()).end + LATE
+        try:
+            await self._fill(run, archive, progress)
+        except (DeviceAway, NotYet):
+            return
+        except GaslineError as error:
+            self._report(run, archive, f"nothing is filled: {error}")
+            if isinstance(error, ReadFailed) and not isinstance(error, Refused):
+                again = clock.now() + clock.microseconds(15 * _LOOK_EVERY)
+        self._not_before[run] = again if progress.lacking else 0
+
+    def _report(self, run: str, archive: Archive, reason: str) -> None:
+        self._sink.reject(f"the archive of {run} (device {archive.device}, table {archive.table})", reason)
+
+    async def _fill(self, run: str, archive: Archive, progress: Progress) -> None:
+        assert self._sink.read_archive
+        ring = await Ring.open(archive, self._assignment.settings, self._sink.read_archive)
+        newest_end = await ring.newest_end(clock.now())
+        oldest = oldest_kept(archive, clock.now())
+        if gone := sum(hour < oldest - clock.HOUR for hour in progress.lacking):
+            self._report(run, archive, f"{gone} h stay unfilled, as they are too old for the archive")
+            progress.lacking = progress.lacking[gone:]
+        if not (due := [hour for hour in progress.lacking if hour < newest_end]):
+            return
+        async with self._turn:
+            wanted = await _still_wanted(await self._open_records(run), due)
+        logged: dict[int, Logged] = {}
+        for start, end in _spans(wanted, _COMPARED):
+            for one in await ring.between(start - _COMPARED, end, newest_end):
+                logged[one.end] = one if one.is_whole else logged.get(one.end, one)
+        if wanted:
+            async with self._turn:
+                await self._enter(run, archive, _rows(archive, [logged[end] for end in sorted(logged)]), wanted)
+        progress.lacking = progress.lacking[len(due) :]
+
+    async def _enter(self, run: str, archive: Archive, rows: Rows, wanted: list[int]) -> None:
+        if len(rows):
+            records = await self._open_records(run)
+            stretches = [present_stretch(self._service.site, run, int(rows.start[0]) - AROUND, clock.now() + AROUND)]
+            judged = await judge(records, rows, stretches, archive.base, _TOLERANCE)
+            if judged.comparison.objections:
+                raise ArchiveFault(judged.comparison.objections[0])
+            rows = judged.rows
+        if absent := [hour for hour in wanted if not _holding(rows, [hour]).any()]:
+            reasons = rows.left_out_in_words(lambda index: f"record {index}") or ["the device has no whole record"]
+            first = clock.iso(absent[0], self._calendar.zone)
+            self._report(run, archive, f"{len(absent)} h from {first} on stay unfilled: {'; '.join(reasons)}")
+        if not len(rows := rows.only(_holding(rows, wanted))):
+            return
+        rows = rows.only((await effect_of(records, run, rows, stretches)).is_needed)
+        # An entry for each outage, so that each can be withdrawn alone.
+        for part in np.split(np.arange(len(rows)), np.flatnonzero(rows.start[1:] > rows.end[:-1]) + 1):
+            if len(own := rows.only(np.isin(np.arange(len(rows)), part))):
+                draft = Draft(
+                    "import",
+                    "gasline",
+                    f'an outage of the source "{archive.source}"',
+                    f"table {archive.table} of device {archive.device}, records {own.place[0]} to {own.place[-1]}",
+                    f"{_REQUEST}{own.start[0]}:{own.end[-1]}:{run}",
+                    fillings=fillings(run, own, stretches),
+                )
+                entry, _ = await records.journal.append(draft, self._calendar)
+                log.info("run %s: entry %d fills an outage from the device's archive", run, entry.number)
+
+
+async def _still_wanted(records: IssuedRecords, hours: list[int]) -> list[int]:
+    """Without the hours that late readings or an import have filled, and those that were ever entered from here."""
+    wanted = []
+    for date in sorted({records.calendar.date_of(hour) for hour in hours}):
+        day = await records.day(date)
+        entered = [loaded.entry for loaded in day.entries if loaded.entry.request.startswith(_REQUEST)]
+        lacking = np.nansum([day.hourly.column("missing_s"), day.hourly.column("estimated_s")], axis=0)
+        whole = {records.calendar.hour_of(start).start for start in day.hourly.start[lacking < LEAST_MISSING].tolist()}
+        own = [hour for hour in hours if records.calendar.date_of(hour) == date and hour not in whole]
+        wanted += [hour for hour in own if not any(entry.overlaps(hour, hour + 1) for entry in entered)]
+    return wanted
+
+
+def _spans(hours: Sequence[int], bridged: int) -> list[tuple[int, int]]:
+    spans: list[tuple[int, int]] = []
+    for hour in hours:
+        start = spans.pop()[0] if spans and hour - spans[-1][1] <= bridged else hour
+        spans.append((start, hour + clock.HOUR))
+    return spans
+
+
+def _holding(rows: Rows, hours: Sequence[int]) -> Mask:
+    return np.asarray(np.searchsorted(hours, rows.start) < np.searchsorted(hours, rows.end))
+
+
+def _rows(archive: Archive, logged: Sequence[Logged]) -> Rows:
+    start, end, index = np.array([(one.start, one.end, one.record.index) for one in logged], np.int64).reshape(-1, 3).T
+    values = {
+        item.name: item.unit.to_si(np.array([one.record.sent[item.name] for one in logged], float))
+        for item in archive.parsed_items
+        if item.unit and not item.unit.gauge
+    }
+    rows = from_counter(Rows(start, end, index, values))
+    # A totaliser's step counts only over one period: a device that skips records has not counted meanwhile.
+    whole = {(one.start, one.end) for one in logged if one.is_whole}
+    rows = rows.only(
+        np.array([span in whole for span in zip(rows.start.tolist(), rows.end.tolist(), strict=True)], bool)
+    )
+    if "standard_volume" not in values:
+        counter = rows.column("standard_counter")
+        step = np.spacing(counter.astype(np.float32))
+        coarse = (step > 0.001 * rows.column("standard_volume")) & (step > 1.0)
+        rows = rows.without(coarse, "its float32 totaliser has grown too large to show one period's gas")
+    return rows
