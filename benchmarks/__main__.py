@@ -18,6 +18,7 @@ CASES = {
     "opcua": lambda: subprocess.run([sys.executable, "-m", "benchmarks.opcua"], check=True),
     "modbus": lambda: subprocess.run([sys.executable, "-m", "benchmarks.modbus"], check=True),
     "thermowell": lambda: subprocess.run([sys.executable, "-m", "benchmarks.thermowell"], check=True),
+    "statement": lambda: subprocess.run([sys.executable, "-m", "benchmarks.statement"], check=True),
     "node-red": lambda: [node_red.compare(5000, 1), node_red.compare(10_000, 10)],
     "soak": lambda: pipeline.steady(10_000, 10, 1800, EIGHT_FIELDS),
 }

@@ -19,11 +19,11 @@ def with_remarks(totals: Lines, gaps: Lines) -> Lines:
     for gap in gaps:
         lacking[gap["station"], gap["gas"]][gap["run"]] = None
     lines = list(totals)
-    by_run, gases = _by_run(lines), _gases(lines)
+    gases, moved_runs = _gases(lines), set(_moved(lines))
     moved: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
-    for run, own in by_run.items():
-        for line in own if len(_places(own)) > 1 else ():
-            moved[line["station"], line["gas"]][run] = None
+    for line in lines:
+        if line.get("run") in moved_runs:
+            moved[line["station"], line["gas"]][line["run"]] = None
     has_one_base = len(set(map(base_of, lines))) == 1
 
     def remarks(line: Line) -> Iterator[str]:
@@ -51,10 +51,11 @@ def notes_on(totals: Lines, gaps: Lines, calendar: Calendar) -> list[str]:
         notes.append(f"The period is still open. The figures reach to {reached}, and are not final.")
     if len(gaps):
         runs = sorted(set(gaps.columns["run"]))
-        notes.append(f"The sums are not whole: {len(gaps):,} gap{'s' * (len(gaps) > 1)}, in {some_of(runs)}.")
+        count = f"{len(gaps):,} gap{'s' * (len(gaps) > 1)}"
+        notes.append(f"The sums are not whole: {count}, in run{'s' * (len(runs) > 1)} {some_of(runs)}.")
     if len(set(map(base_of, lines))) > 1:
         notes.append("The base conditions changed. Each base has sums of its own, which must not be added.")
-    if moved := [run for run, own in _by_run(lines).items() if len(_places(own)) > 1]:
+    if moved := _moved(lines):
         notes.append(f"The station or the kind of gas changed for {some_of(moved)}. Each part is summed where it was.")
     if mixed := [station for station, gases in _gases(lines).items() if len(gases) > 1]:
         notes.append(f"Natural gas and carbon dioxide are summed apart in {some_of(mixed)}.")
@@ -77,16 +78,17 @@ def some_of(names: Sequence[str]) -> str:
     return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
 
 
-def _by_run(lines: Sequence[Line]) -> dict[str, list[Line]]:
+def _moved(totals: Sequence[Line]) -> list[str]:
+    """The runs with more than one station or gas. Where a station was chosen, only one of those may be here."""
     by_run: dict[str, list[Line]] = defaultdict(list)
-    for line in lines:
+    for line in totals:
         if "run" in line:
             by_run[line["run"]].append(line)
-    return by_run
-
-
-def _places(lines: Sequence[Line]) -> set[tuple[str, str]]:
-    return {(line["station"], line["gas"]) for line in lines}
+    return [
+        run
+        for run, own in by_run.items()
+        if len({(line["station"], line["gas"]) for line in own}) > 1 or [line["status"] for line in own] == ["split"]
+    ]
 
 
 def _gases(lines: Sequence[Line]) -> dict[str, set[str]]:

@@ -156,8 +156,8 @@ class _Reading:
         if not len(days) or not (self._has_records or self._expected.logged):
             span = f"{iso(self._start, zone)} to {iso(self._end, zone)}"
             raise NoRecords(f"as of {iso(past.time, zone)} there are no records from {span}")
-        is_open = self._end > max(past.time, self._days[-1].hours[-1].end)
-        totals = sums.over_time(days, is_open=is_open)
+        start, reached = self._days[0].hours[0].start, self._days[-1].hours[-1].end
+        totals = sums.over_time(days, start, reached, is_open=self._end > max(past.time, reached))
         gaps = gap_lines(merged(RecordTable.joined("hourly", self._gaps)), totals)
         total_lines = with_remarks(self._sum_lines(totals, [self._start], "total"), gaps)
         return Statement(
@@ -186,7 +186,8 @@ class _Reading:
         hourly = RecordTable.joined("hourly", [sums.as_summed(hourly), unrecorded])
         hourly = sums.with_whole_bases(self._expected.with_logged_bases(hourly[self._selection.rows_of(hourly)]))
         self._gaps.append(gaps_in(hourly))
-        day.sums.append(sums.with_daily_records(sums.over_time(hourly, is_open=day.is_open), daily))
+        summed = sums.over_time(hourly, day.hours[0].start, day.hours[-1].end, is_open=day.is_open)
+        day.sums.append(sums.with_daily_records(summed, daily))
         if self._with_hours:
             day.hourly.append(_compact(hourly))
 

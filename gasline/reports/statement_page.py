@@ -128,7 +128,7 @@ class _Page:
         if line["quality"] == "good" and line["kind"] != "total" and len(self._bases) == 1:
             return page.figure_row(label, cells, "", style)
         return page.figure_row(
-            label, cells, ", ".join(self._remarks(line)), style + " doubt" * (line["quality"] != "good")
+            label, cells, "; ".join(self._remarks(line)), style + " doubt" * (line["quality"] != "good")
         )
 
     def _remarks(self, line: Line) -> Iterator[str]:
@@ -165,9 +165,9 @@ class _Page:
             reason += f" — withdrawn {self._time(entry['withdrawn'])} by {entry['withdrawn_by']}"
             reason += f" (entry {entry['withdrawal']}): {entry['withdrawal_reason']}"
             effects = ["withdrawn", "–"]
-        made = f"{self._time(entry['made'])} by {entry['who']}"
+        made = f"{self._time(entry['made'])}\nby {entry['who']}"
         what = ": ".join(filter(None, (entry["kind"], entry["description"])))
-        span = f"{self._time(entry['start'])} to {self._time(entry['end'])}"
+        span = f"{self._time(entry['start'])}\nto {self._time(entry['end'])}"
         return [str(entry["entry"]), made, what, runs, span, reason, *effects]
 
     def _gaps(self) -> str:
@@ -201,6 +201,9 @@ def _figures(totals: Sequence[Line]) -> list[page.Figure]:
     used = {name for line in totals for name in line} | {"standard_volume_m3"}
     if not any(figure[0] in used for figure in _PARTS[1:]):
         used.discard("measured_volume_m3")
+    elif "reverse_standard_volume_m3" in used:
+        # A sheet has no room for all, and the energy is there in kWh.
+        used.discard("energy_mj")
     return [figure for figure in (*_QUANTITIES, *_PARTS, _UNCERTAINTY) if figure[0] in used]
 
 
@@ -213,4 +216,4 @@ def _duration(seconds: float) -> str:
     """Such as "26 h 30 min". A fraction of a second counts as one, so that it does not vanish."""
     hours, rest = divmod(max(round(seconds), 1), 3600)
     parts = zip((hours, *divmod(rest, 60)), ("h", "min", "s"), strict=True)
-    return " ".join(f"{amount} {unit}" for amount, unit in parts if amount)
+    return " ".join(f"{amount}\u00a0{unit}" for amount, unit in parts if amount)

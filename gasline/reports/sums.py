@@ -73,8 +73,8 @@ def with_whole_bases(table: RecordTable) -> RecordTable:
     return replace(table, fields=table.fields | dict(zip(BASE_FIELDS, whole[group].T, strict=True)))
 
 
-def over_time(table: RecordTable, *, is_open: bool) -> RecordTable:
-    """One row for each run, or more where it has moved or the base has changed."""
+def over_time(table: RecordTable, start: int, end: int, *, is_open: bool) -> RecordTable:
+    """One row for each run, or more after a move or a change of base. `end` is how far the period has come."""
     covered = table.fields.get(_COVERED, (table.end - table.start) / SECOND)
     group, first = groups_of(*owner_keys(table))
     sums = _summed(table, group, first)
@@ -82,8 +82,7 @@ def over_time(table: RecordTable, *, is_open: bool) -> RecordTable:
         name: _total(table.fields[name], group).round(6) for name in _SECONDS if name in table.fields
     }
     fields[_COVERED] = _total(covered, group)
-    longest = (table.end.max(initial=0) - table.start.min(initial=table.end.max(initial=0))) / SECOND
-    fields[_SPLIT] = (fields[_COVERED] < longest - 1e-4).astype(float)
+    fields[_SPLIT] = (fields[_COVERED] < (end - start) / SECOND - 1e-4).astype(float)
     fields[_OPEN] = np.full(len(sums), float(is_open))
     # As in a record, the uncertainty is that of the measured time alone.
     metered = np.nansum([_column(table, "measured_volume_m3"), table.column("adjustment_volume_m3")], axis=0)

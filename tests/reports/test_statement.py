@@ -186,6 +186,27 @@ async def test_a_move_and_a_change_of_base_split_the_sums(office):
     assert "must not be added" in rebased.notes[0]
 
 
+async def test_a_station_that_its_only_run_has_left_has_a_part_of_the_span(office):
+    await office.plant.run_until(10)
+    office.plant.move("c", "north")
+    await office.log(10, office.path.read_text().replace('"south"', '"north"'))
+    await office.plant.run_until(49)
+    statement = await office.statement(selection=Selection(stations=["south"]))
+    for lines in (statement.totals, statement.days):
+        assert states(lines) == [("south", 15_000, "split", "uncertain"), ("c", 15_000, "split", "uncertain")]
+    assert (len(statement.gaps), len(statement.notes)) == (0, 1)
+
+
+async def test_a_removed_run_is_missing_and_one_added_later_is_not(office):
+    await office.plant.run_until(25)
+    await office.log(25, office.path.read_text().replace("runs.b", "runs.later"))
+    assert (await office.statement(0, 25)).status == "closed"
+    gaps = (await office.statement(0, 30, Selection(runs=["b"]))).gaps
+    assert spans(gaps) == [("b", hour(25), hour(30), "not in the site file", 5)]
+    office.path.write_text(office.path.read_text() + RUN_D)
+    assert "has not computed them yet: d" in (await office.report(*TWO_DAYS)).errors
+
+
 async def test_two_gases_reverse_flow_and_a_lack_of_energy_in_records_that_state_no_base(office):
     fields = {
         "standard_volume_m3": np.array([900.0, 50.0, 7.0]),
