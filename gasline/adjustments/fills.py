@@ -15,7 +15,7 @@ import numpy as np
 from gasline.adjustments.differences import HOURS, Difference, added, presence
 from gasline.adjustments.entries import FORWARD_FILLS, Entry, Filling
 from gasline.adjustments.record_table import RecordTable
-from gasline.bus.records import BASE_FIELDS, COUNTED, REVERSE_FIELDS, StatedBase
+from gasline.bus.records import BASE_FIELDS, COUNTED, ONLY_MASS, REVERSE_FIELDS, StatedBase
 from gasline.clock import HOUR, SECOND
 from gasline.metrology.arrays import Array
 from gasline.periods import Period
@@ -39,6 +39,8 @@ class _Hour:
     # The forward and the reverse standard volume so far.
     volumes: list[float]
     is_measured: bool
+    # The share of its room whose mass is not yet in the record.
+    lacking_mass: float
     taken: list[tuple[int, int]] = field(default_factory=list)
 
     def take(self, start: int, end: int) -> int:
@@ -112,7 +114,9 @@ def unrecorded_hours(
 
 def filled(hourly: RecordTable, fills: Fills) -> RecordTable:
     """The same rows, with their shares. A row of revision 0 and no time of issue is one of `unrecorded_hours`."""
-    room = (_fillable_seconds(hourly) * SECOND).round().astype(np.int64)
+    fillable = _fillable_seconds(hourly)
+    room = (fillable * SECOND).round().astype(np.int64)
+    lacking_mass = 1 - np.nan_to_num(hourly.column(ONLY_MASS) / np.where(fillable > 0, fillable, np.nan)).clip(0, 1)
     by_run: dict[str, list[tuple[Entry, Filling]]] = defaultdict(list)
     for fill in fills:
         by_run[fill[1].run].append(fill)
@@ -122,7 +126,16 @@ def filled(hourly: RecordTable, fills: Fills) -> RecordTable:
     for run, rows in _rows_by_run(hourly).items():
         if run in by_run and room[rows].any():
             hours = [
-                _Hour(row, starts[row], ends[row], bases[row], int(room[row]), volumes[row], hourly.issued[row] > 0)
+                _Hour(
+                    row,
+                    starts[row],
+                    ends[row],
+                    bases[row],
+                    int(room[row]),
+                    volumes[row],
+                    is_measured=hourly.issued[row] > 0,
+                    lacking_mass=float(lacking_mass[row]),
+                )
                 for row in sorted(rows, key=starts.__getitem__)
             ]
             for stretch in sorted(_stretches(by_run[run], hours[0].start, hours[-1].end), key=lambda one: one.rank):
@@ -144,6 +157,8 @@ def _fillable_seconds(hourly: RecordTable) -> Array:
     by_counter = ~np.isnan(counted) | ~np.isnan(hourly.column("unconverted_volume_m3"))
     bridged = np.fmin(hourly.column("uncertain_s"), missing + counted - (hourly.end - hourly.start) / SECOND)
     bridged = np.where(by_counter & ~np.isnan(hourly.column("standard_volume_m3")), np.nan_to_num(bridged), 0.0)
+    # While the gas was unknown, a mass counter brought no standard volume.
+    bridged -= np.nan_to_num(hourly.column(ONLY_MASS))
     fillable: Array = missing - np.clip(bridged, 0.0, missing)
     return fillable
 
@@ -181,6 +196,8 @@ def _share_out(stretch: _Stretch, hours: list[_Hour], change: dict[str, list[flo
         for hour, time in zip(reached, times, strict=True):
             for name in known if time else ():
                 share = figures[name] * (rate * time / length)
+                if name.endswith("mass_kg"):
+                    share *= hour.lacking_mass
                 change[name][hour.row] += share
                 change[presence(name)][hour.row] = 1.0
                 if name == names[0]:

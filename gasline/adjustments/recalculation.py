@@ -214,4 +214,5 @@ def _corrected(
 def _reverse(model: HourModel, field: Field, covered: Array, usual: Array) -> tuple[dict[str, Array], Bits]:
     found = _findings(model, _hours(lambda name: field(f"reverse_{name}"), covered, usual))
     new = {f"reverse_{key}": field(f"reverse_{key}") * found.ratios[name] for name, key in _FIELDS.items()}
+    new["reverse_unconverted_volume_m3"] = field("reverse_unconverted_volume_m3") * found.ratios["actual"]
     return new, found.doubts

@@ -28,6 +28,7 @@ _FORWARD_FIELDS = (
     "actual_volume_m3", "unconverted_volume_m3",
 )  # fmt: skip
 REVERSE_FIELDS = ("reverse_standard_volume_m3", "reverse_mass_kg", "reverse_energy_mj")
+_REVERSE_UNCONVERTED = "reverse_unconverted_volume_m3"
 # Only a record that the journal has changed has these parts. The four of a quantity add up to it.
 MEASURED_PARTS = {"measured_volume_m3": "standard_volume_m3", "measured_energy_mj": "energy_mj"}
 _PART_FIELDS = (
@@ -36,13 +37,14 @@ _PART_FIELDS = (
 )  # fmt: skip
 _JOURNAL_TIME_FIELDS = ("adjusted_s", "estimated_s", "imported_s", "approximate_s")
 # These add up over the runs of a station.
-QUANTITY_FIELDS = (*_FORWARD_FIELDS, *REVERSE_FIELDS, *_PART_FIELDS)
+QUANTITY_FIELDS = (*_FORWARD_FIELDS, *REVERSE_FIELDS, _REVERSE_UNCONVERTED, *_PART_FIELDS)
 TIME_FIELDS = ("flow_time_s", "missing_s", "fallback_s", "uncertain_s", "uncorrected_s", "no_energy_s")
 SECONDS_FIELDS = (*TIME_FIELDS, "spread_s", *_JOURNAL_TIME_FIELDS)
 SUMMED_FIELDS = (*QUANTITY_FIELDS, *SECONDS_FIELDS)
 # A record with any of these is not good.
 DOUBT_FIELDS = (
     "missing_s", "fallback_s", "uncertain_s", "unconverted_volume_m3", "estimated_s", "imported_s", "approximate_s",
+    _REVERSE_UNCONVERTED,
 )  # fmt: skip
 FIRST_RECORD_FIELDS = (
     *_FORWARD_FIELDS, *TIME_FIELDS,
@@ -51,12 +53,16 @@ FIRST_RECORD_FIELDS = (
 )  # fmt: skip
 BASE_FIELDS = ("base_temperature_c", "base_pressure_kpa", "combustion_temperature_c")
 # Columns never move, so in a table these come after all else. A new field goes at the end of them.
-ADDED_RECORD_FIELDS = ("spread_s", *BASE_FIELDS, *REVERSE_FIELDS, *_PART_FIELDS, *_JOURNAL_TIME_FIELDS)
+ADDED_RECORD_FIELDS = (
+    "spread_s", *BASE_FIELDS, *REVERSE_FIELDS, *_PART_FIELDS, *_JOURNAL_TIME_FIELDS, _REVERSE_UNCONVERTED,
+)  # fmt: skip
 RECORD_FIELDS = (*FIRST_RECORD_FIELDS, *ADDED_RECORD_FIELDS)
 # Among the columns of `Records`: each row's own times, where some row does not begin or end with the period.
 ROW_START, ROW_END = "row_start", "row_end"
 # Also among them: the seconds whose gas a counter has brought, which may include missing time.
 COUNTED = "counted_s"
+# And the missing seconds whose mass a mass meter has measured all the same.
+ONLY_MASS = "only_mass_s"
 
 
 class Record(msgspec.Struct, frozen=True):

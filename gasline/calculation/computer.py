@@ -88,6 +88,9 @@ class FlowComputer:
         has_flow = (has_gas | needs_no_state) & (flags & _BAD == 0)
         has_flow &= (flow.standard_flow >= 0) & np.isfinite(flow.standard_flow * _HOUR)
         flowing = has_flow & ~flow.stopped
+        # A mass meter has measured its mass even while nothing says what gas that is.
+        only_mass = needs_no_state & ~has_flow & np.isfinite(flow.mass_flow * _HOUR)
+        only_mass &= (points.flags | flow.flags) & _BAD == 0
 
         inputs, lacking = self._needs.missing(measured, points.inputs, needs_no_state)
         # An unknown gas is explained by the state of the inputs that should have said what it is.
@@ -115,9 +118,9 @@ class FlowComputer:
             **_only(
                 has_flow & has_gas, reynolds=pipe_reynolds(metering.mass_flow, metering.pipe_diameter, state.viscosity)
             ),
+            **_only(has_flow | only_mass, mass_flow_kg_h=flow.mass_flow * _HOUR),
             **_only(
                 has_flow,
-                mass_flow_kg_h=flow.mass_flow * _HOUR,
                 standard_flow_m3_h=flow.standard_flow * _HOUR,
                 energy_flow_mj_h=flow.standard_flow * calorific_value * (_HOUR / 1e6),
             ),
@@ -139,6 +142,7 @@ class FlowComputer:
             energy_per_volume=_finite(calorific_value / 1e6),
             meter_factor=metering.meter_factor * np.ones(len(points)),
             mass_conversion=_finite(np.where(converts_mass, flow.dry_share / analysis.standard_density, np.nan)),
+            unconverted_mass_flow=np.where(only_mass, np.where(flow.reverse, -_HOUR, _HOUR) * flow.mass_flow, np.nan),
             on_fallback=flow_on_fallback(used_inputs),
         )
         return Workings(outcome, points, analysis, state, flow, calorific, budgets, estimate)

@@ -83,6 +83,8 @@ class Outcome:
     meter_factor: Array
     # Standard m³ of dry gas in each true kg through a mass meter; NaN for other meters. No temperature error alters it.
     mass_conversion: Array
+    # In kg/h, negative in reverse: a mass meter's true flow where the gas is unknown, so that the result is bad.
+    unconverted_mass_flow: Array
     # Where a fallback stands in for an input that this flow uses, unlike a mass meter's pressure or an idle Δp cell.
     on_fallback: Mask
 
@@ -90,7 +92,7 @@ class Outcome:
     def empty(points: Points) -> "Outcome":
         """For no points at all."""
         numbers, codes = np.empty(0), np.empty(0, dtype=np.uint8)
-        factors = (numbers,) * 6
+        factors = (numbers,) * 7
         return Outcome({}, codes, codes, points.flags, points.inputs, *factors, np.empty(0, dtype=bool))
 
     def field(self, name: str) -> Array:

@@ -92,3 +92,16 @@ def test_a_number_before_a_unit_is_a_weight_only_where_that_is_clear(replay):
     assert "may be the instrument's range" in replay(PLATE, cells, status=2)[1]
     rows, _ = replay(PLATE, cells, "--column", "dp=differential_pressure [0.1 kPa]")
     assert float(rows[0]["differential_pressure_kpa"]) == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "rate", "total"),
+    [("volume", "m3", "actual_flow", "actual_volume_m3"), ("mass", "kg", "mass_flow", "mass_kg")],
+)
+def test_the_rate_counts_where_the_archive_lacks_the_runs_counter(replay, kind, unit, rate, total):
+    more = f'inputs.{kind}_counter = {{ source = "field", topic = "count", unit = "{unit}" }}\n'
+    more += '[sources.field]\ntype = "mqtt"\nurl = "mqtt://127.0.0.1:1"\n'
+    [record], notes = replay(f'type = "{kind}"', STATE | {f"{rate} [{unit}/s]": 2}, "--records", more=more)
+    # The cycles from the first row to the last, which is 20 s later.
+    assert (float(record[total]), float(record["uncertain_s"])) == pytest.approx((42, 0))
+    assert f"`{kind}_counter` has no column, so its gas is counted by `{rate}`" in notes

@@ -1,12 +1,15 @@
 """Records of reverse flow and of mass meters, against simulated meters whose true quantities are known."""
 
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 from fluids import differential_pressure_meter_solver
 
+from gasline.adjustments.fills import filled
+from gasline.adjustments.record_table import RecordTable
 from gasline.bus.records import COUNTED, REVERSE_FIELDS, latest_revisions, station_records
 from gasline.clock import HOUR, SECOND
 from gasline_compute.influx_writer.records import period_change
@@ -197,12 +200,24 @@ async def test_only_a_bidirectional_run_has_reverse_fields_and_its_station_sums_
     assert [b"reverse_mass_kg=" in line for line in lines if line.startswith((b"hourly,", b"station"))] == [1, 1, 0, 1]
 
 
+CORIOLIS = {
+    "counter": {"mass_counter": lambda minute: 5000.0 + 70 * minute},
+    "rate": {"mass_flow": 70 / 60},
+    "both": {"mass_counter": lambda minute: 5000.0 + 70 * minute, "mass_flow": 1.0},
+}
+
+
+def with_a_failure(site_of, meter, failed, signals):
+    """Three hours. With its `stale_after`, the input fails from minute 36 to minute 125."""
+    site = site_of(meter, *STATE, "methane", "ethane", *signals)
+    rows = each_minute(range(186), **STATE, methane=1.0, ethane=0.0, **signals)
+    return site, [row for row in rows if row[1] != failed or not T0 + 30 * MINUTE < row[2] < T0 + 125 * MINUTE]
+
+
+@pytest.mark.parametrize("read_as", CORIOLIS)
 @pytest.mark.parametrize("failed", ["pressure", "temperature", "methane"])
-def test_a_coriolis_meters_mass_is_its_counters_advance_whatever_else_fails(site_of, failed):
-    site = site_of('type = "mass"', *STATE, "methane", "ethane", "mass_counter")
-    rows = each_minute(range(186), **STATE, methane=1.0, ethane=0.0, mass_counter=lambda minute: 5000.0 + 70 * minute)
-    rows = [row for row in rows if row[1] != failed or not T0 + 30 * MINUTE < row[2] < T0 + 125 * MINUTE]
-    records = replayed(site, rows)
+def test_a_coriolis_meter_keeps_its_mass_whatever_else_fails(site_of, failed, read_as):
+    records = replayed(*with_a_failure(site_of, 'type = "mass"', failed, CORIOLIS[read_as]))
     for hour in range(3):
         assert records[hour].fields["mass_kg"] == pytest.approx(4200, rel=1e-12)
         assert "actual_volume_m3" not in records[hour].fields
@@ -214,6 +229,38 @@ def test_a_coriolis_meters_mass_is_its_counters_advance_whatever_else_fails(site
     else:
         assert wholly.fields["standard_volume_m3"] == pytest.approx(4200 / STANDARD_DENSITY, rel=5e-4)
         assert wholly.quality == "good"
+
+
+def test_a_signed_mass_rate_keeps_each_direction_without_an_analysis(site_of):
+    meter = 'type = "mass", bidirectional = true, meter_factor = 1.01, cutoff = "36 kg/h"'
+    signals = {"mass_flow": lambda minute: (2.0, -1.0, 0.005)[minute % 3]}
+    hour = replayed(*with_a_failure(site_of, meter, "methane", signals))[1]
+    assert (hour.fields["mass_kg"], hour.fields["reverse_mass_kg"]) == pytest.approx((2424, 1212))
+    assert (hour.quality, hour.fields["missing_s"]) == ("bad", 3600)
+    assert not hour.fields.keys() & {"reverse_standard_volume_m3", "energy_mj", "unconverted_volume_m3"}
+
+
+@pytest.mark.parametrize("read_as", CORIOLIS)
+def test_an_estimate_fills_the_volume_of_an_unknown_gas_and_adds_no_mass(site_of, read_as):
+    batches = replay_of(*with_a_failure(site_of, 'type = "mass"', "methane", CORIOLIS[read_as])).records()
+    hourly = RecordTable.joined("hourly", [RecordTable.of(one) for one in batches if one.kind == "hourly"])
+    quantities = {"standard_volume_m3": np.array([2 * 4200 / STANDARD_DENSITY]), "mass_kg": np.array([8400.0])}
+    filling = SimpleNamespace(
+        run="a", base=(None,) * 3, start=np.array([T0]), end=np.array([T0 + 2 * HOUR]), quantities=quantities
+    )
+    entry = SimpleNamespace(kind="estimate", number=1, closed_until=lambda run: T0 + 3 * HOUR)
+    records = filled(hourly, [(entry, filling)])
+    assert records.column("mass_kg")[:2] == pytest.approx([4200, 4200])
+    # A counter's step is converted one cycle after it has flowed.
+    assert sum(records.column("standard_volume_m3")[:2]) == pytest.approx(8400 / STANDARD_DENSITY, rel=0.01)
+
+
+def test_what_the_reverse_counter_counts_without_a_pressure_is_shown(site_of):
+    counters = {"volume_counter": 9.0, "reverse_volume_counter": lambda minute: 2.0 * minute}
+    records = replayed(*with_a_failure(site_of, 'type = "volume", bidirectional = true', "pressure", counters))
+    assert [records[hour].fields["reverse_unconverted_volume_m3"] for hour in range(3)] == pytest.approx([50, 120, 8])
+    assert records[0].fields["reverse_mass_kg"] == pytest.approx(70 * LINE_DENSITY, rel=5e-4)
+    assert station_records([records[0]])[0].fields["reverse_unconverted_volume_m3"] == pytest.approx(50)
 
 
 def test_a_mass_counter_may_run_faster_than_any_volume_counter(site_of):

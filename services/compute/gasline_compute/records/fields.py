@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gasline.bus.records import COUNTED
+from gasline.bus.records import COUNTED, ONLY_MASS
 from gasline.metrology.arrays import Array, Mask
 from gasline_compute.records.quantities import REVERSE
 
@@ -71,7 +71,8 @@ def record_fields(
 ) -> dict[str, Array]:
     """The fields of `gasline.bus.records.RECORD_FIELDS`, for a period of that length. NaN is "does not apply".
 
-    Adjustments need more, which no record shows: `COUNTED`, and the flow time, line volume and means of reverse flow.
+    Adjustments need more, which no record shows: `COUNTED`, `ONLY_MASS`, and the flow time, line volume and means
+    of reverse flow.
     """
     forward, reverse = _Direction(sums, runs, ""), _Direction(sums, runs, REVERSE)
     passed, corrected = forward.fields(reverse) | reverse.fields(forward), forward["with_correction"] > 0
@@ -92,4 +93,5 @@ def record_fields(
         "uncertainty_pct": forward.mean("uncertainty", forward["rated_volume"] * (forward["with_uncertainty"] > 0)),
         "spread_s": np.where(spread > 0, spread / 1e6, np.nan),
         COUNTED: np.fmax(forward.counted(), reverse.counted()),
+        ONLY_MASS: np.where(forward["only_mass"] > 0, forward["only_mass"] / 1000, np.nan),
     }

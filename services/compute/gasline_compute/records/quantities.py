@@ -38,7 +38,7 @@ def _passed(found: Amounts, outcome: Outcome, covered: Mask, rate: Array, differ
         "flowing": flow_time,
         "by_counter": (covered & found.by_counter) * step,
         "counting": found.counting * step,
-        "counting_mass": (found.counting & found.by_mass_counter) * step,
+        "counting_mass": found.counting_mass * step,
         "counting_energy": (found.counting & (found.standard_volume != 0) & has_heat) * step,
         "with_energy": (covered & has_heat) * step,
         "without_energy": ~has_heat * flow_time,
@@ -63,7 +63,8 @@ def _forward(points: Points, outcome: Outcome, step: float) -> Sums:
     """With the correction and the uncertainty, and the times that hold for both directions."""
     hours, field = step / 3_600_000, outcome.field
     covered, rate = outcome.quality != Quality.BAD, field("standard_flow_m3_h")
-    found = amounts(points, outcome, np.where(covered, rate * hours, 0.0), "counted_volume", "counted_mass")
+    by_rate, only_mass = np.where(covered, rate * hours, 0.0), outcome.unconverted_mass_flow * hours
+    found = amounts(points, outcome, by_rate, only_mass, "counted_volume", "counted_mass")
     sums = _passed(found, outcome, covered, rate, field("differential_pressure_kpa"), step)
     volume, corrected = found.standard_volume, field("corrected_standard_flow_m3_h") * hours
     if found.by_counter.any():
@@ -72,6 +73,7 @@ def _forward(points: Points, outcome: Outcome, step: float) -> Sums:
     excess, uncertainty = np.where(volume != 0, volume - corrected, 0.0), outcome.quantity_uncertainty_pct
     return sums | {
         "fallback": (covered & outcome.on_fallback) * step,
+        "only_mass": ~np.isnan(only_mass) * step,
         "uncertain": (outcome.quality == Quality.UNCERTAIN) * step,
         "with_correction": ~np.isnan(corrected) * sums["flowing"],
         "with_uncertainty": ~np.isnan(uncertainty) * sums["flowing"],
@@ -85,9 +87,9 @@ def _forward(points: Points, outcome: Outcome, step: float) -> Sums:
 
 def _reverse(points: Points, outcome: Outcome, step: float) -> Sums:
     """A run that is not bidirectional has no reverse rate, and so none of these sums."""
-    rate = outcome.field("reverse_standard_flow_m3_h")
+    hours, rate = step / 3_600_000, outcome.field("reverse_standard_flow_m3_h")
     covered = (outcome.quality != Quality.BAD) & ~np.isnan(rate)
-    by_rate = np.where(covered, rate * (step / 3_600_000), 0.0)
-    found = amounts(points, outcome, by_rate, "counted_reverse_volume", "counted_reverse_mass")
+    by_rate, only_mass = np.where(covered, rate * hours, 0.0), -outcome.unconverted_mass_flow * hours
+    found = amounts(points, outcome, by_rate, only_mass, "counted_reverse_volume", "counted_reverse_mass")
     sums = _passed(found, outcome, covered, rate, np.abs(outcome.field("differential_pressure_kpa")), step)
     return {REVERSE + name: column for name, column in sums.items()}

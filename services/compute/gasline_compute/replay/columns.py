@@ -68,10 +68,7 @@ def _use_notes(table: TableFile, run: Run) -> Iterator[str]:
             yield f"`{name}` has no effect; the run needs {lacking[name]}"
     for name in run.meter.counters:
         if name in run.inputs and name not in table.names and run.meter.signal in table.names:
-            yield (
-                f"the run's records count by `{name}`, which has no column, so they lack its gas; "
-                f"to count by `{run.meter.signal}`, take the counter out of the run's `inputs`"
-            )
+            yield f"`{name}` has no column, so its gas is counted by `{run.meter.signal}`"
 
 
 def _unit_notes(table: TableFile, run: Run) -> Iterator[str]:

@@ -131,9 +131,15 @@ class Replay:
                 until = int(time[-1]) + calculator.step
 
     def _input_settings(self, first: ArchiveRows, cycle: float) -> dict[str, InputSettings]:
-        """A column comes before the run's own constant. A live input without a column is missing."""
+        """A column comes before the run's own constant. A live input without a column is missing.
+
+        The exception is a counter beside the column of its rate: the records then count by the rate.
+        """
         spacing = self._spacing / clock.SECOND
         settings = live_settings(self._run, cycle)
+        if self._run.meter.signal in first.values:
+            for name in self._run.meter.counters:
+                settings.pop(name, None)
         for name in first.values:
             given = self._run.inputs.get(name)
             lifetime = (given and given.stale_after) or default_lifetime(name, cycle)
