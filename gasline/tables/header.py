@@ -8,7 +8,17 @@ from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.table import nearest
 from gasline.tables.cells import Row, plain, quoted
 from gasline.tables.columns import COMPONENT_LIKE, Column
-from gasline.units import MASS, VOLUME, Dimension, OtherQuantityError, Unit, has_weight, parse_unit
+from gasline.units import (
+    ENERGY,
+    MASS,
+    STANDARD_VOLUME,
+    VOLUME,
+    Dimension,
+    OtherQuantityError,
+    Unit,
+    has_weight,
+    parse_unit,
+)
 
 TIME_COLUMNS = {
     "time": Column(
@@ -225,8 +235,8 @@ def _has_time(cells: Sequence[str]) -> bool:
 
 
 def _is_a_range(unit: str, dimension: Dimension) -> bool:
-    """Whether a header's "63 kPa" may be no unit. Only a counter is expected to have a weight."""
-    return has_weight(unit) and dimension not in (VOLUME, MASS)
+    """Whether a header's "63 kPa" may be no unit. Only an amount is expected to have a weight."""
+    return has_weight(unit) and dimension not in (VOLUME, MASS, STANDARD_VOLUME, ENERGY)
 
 
 def _is_unit(text: str, dimension: Dimension | None) -> bool:

@@ -125,6 +125,29 @@ async def test_records_beside_a_hole_are_not_whole():
         assert (await whole_hours(rtu, 30.1, 18, 24)).keys() == {18, 22, 23}
 
 
+async def test_a_ring_from_0_whose_register_names_the_next_record_and_whose_stamps_are_starts():
+    rtu = Rtu(range(-10, 30), late=1)
+
+    async def read(archive, index):
+        return struct.pack(">h", rtu.newest % 40) if index is None else await rtu.read(archive, index + 1)
+
+    archive = Archive(**KEYS, items=ITEMS, first_index=0, index_points_at="next", stamp="start")
+    ring = await Ring.open(archive, SETTINGS, read)
+    found = await ring.between(hour(19), hour(23), await ring.newest_end(hour(30.1)))
+    volumes = {one.start: one.record.sent["standard_volume"] for one in found if one.is_whole}
+    assert volumes == {hour(number): true(number) for number in range(19, 23)}
+
+
+async def test_a_daily_totaliser_over_the_long_day():
+    ends = [-49, -25, -1, 24]
+    rtu = Rtu(ends, volume=lambda number: 1e5 + 100 * number)
+    archive = Archive(**KEYS, items=["date", "time", "standard_counter [m3]", "-", "-"], period="day")
+    ring = await Ring.open(archive, SETTINGS, rtu.read)
+    rows = outages._rows(archive, await ring.between(hour(19), hour(23), await ring.newest_end(hour(30))))
+    assert (rows.start.tolist(), rows.end.tolist()) == ([hour(0)], [hour(25)])
+    assert rows.values["standard_volume"].tolist() == [2500]
+
+
 @pytest.mark.parametrize("late", [1, -1])
 async def test_a_clock_that_is_off(late):
     with pytest.raises(ArchiveFault, match="clock"):

@@ -1,6 +1,6 @@
 """From an archive's rows to the fillings that would change a record. Nothing here writes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +69,13 @@ async def judge(
     return Judged(rows, compare(rows, hours, tolerance))
 
 
-async def effect_of(records: IssuedRecords, run: str, rows: Rows, stretches: Sequence[PastStretch]) -> Effect:
+async def effect_of(
+    records: IssuedRecords,
+    run: str,
+    rows: Rows,
+    stretches: Sequence[PastStretch],
+    progress: Callable[[float], None] | None = None,
+) -> Effect:
     changes, is_imported, is_entered = np.zeros((3, len(rows)), bool)
     if not len(rows):
         return Effect(changes, changes, is_imported)
@@ -89,6 +95,8 @@ async def effect_of(records: IssuedRecords, run: str, rows: Rows, stretches: Seq
                 at = np.searchsorted(filling.start, rows.start).clip(max=len(filling.start) - 1)
                 same = (filling.start[at] == rows.start) & (filling.end[at] == rows.end)
                 is_entered |= same & (filling.quantities["standard_volume_m3"][at] == volumes)
+        if progress:
+            progress(min(float((new.period.end - rows.start[0]) / (rows.end[-1] - rows.start[0])), 1.0))
     open_hours = records.running["hourly"]
     is_open = (rows.end > open_hours.start[open_hours.run == run].min(initial=clock.now())) & ~is_entered
     return Effect(changes | is_open, is_open, is_imported | is_entered)

@@ -29,6 +29,7 @@ from gasline.site.base import BaseConditions
 from gasline.site.model import no_such
 from gasline_cli.commands.adjust import text
 from gasline_cli.commands.adjust.actions import finish, show
+from gasline_cli.progress import progress_bar
 from gasline_cli.terminal import counted
 
 # Less than the 1.7 % between the bases of 15 °C and 20 °C.
@@ -59,7 +60,8 @@ async def import_rows(site: Site, archive: ArchiveFile, request: ImportRequest) 
         _check_some_are_left(rows, request.path)
         for line in _left_out(rows, request.path):
             print(line, file=sys.stderr)
-        effect = await effect_of(records, run, rows, stretches)
+        with progress_bar() as bar:
+            effect = await effect_of(records, run, rows, stretches, lambda share: bar.show("Comparing", share))
         print("\n".join([*_row_lines(archive.rows, rows, effect, calendar), *comparison.remarks, ""]))
         needed = rows.only(effect.is_needed)
         if not len(needed):

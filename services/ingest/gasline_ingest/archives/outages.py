@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,7 @@ class _Filler:
             archives = self._assignment.archives
             self._runs = {run: (archive, await load_progress(bus, run, archive)) for run, archive in archives}
         before = {run: (progress.until, len(progress.lacking)) for run, (_, progress) in self._runs.items()}
-        if any(until < hour.start for until, _ in before.values()):
+        if any(until != hour.start for until, _ in before.values()):
             async with self._turn:
                 await look_at_closed_hours(await self._open_records(), self._runs)
         for run, (archive, progress) in self._runs.items():
@@ -116,14 +117,18 @@ class _Filler:
             return
         async with self._turn:
             wanted = await _still_wanted(await self._open_records(run), due)
-        logged: dict[int, Logged] = {}
-        for start, end in _spans(wanted, _COMPARED):
-            for one in await ring.between(start - _COMPARED, end, newest_end):
-                logged[one.end] = one if one.is_whole else logged.get(one.end, one)
-        if wanted:
-            async with self._turn:
-                await self._enter(run, archive, _rows(archive, [logged[end] for end in sorted(logged)]), wanted)
-        progress.lacking = progress.lacking[len(due) :]
+        done = set(due) - set(wanted)
+        # One by one, so that an objection to one outage does not hold up the others.
+        for hours in _outages(wanted):
+            logged = await ring.between(hours[0] - _COMPARED, hours[-1] + clock.HOUR, newest_end)
+            try:
+                async with self._turn:
+                    await self._enter(run, archive, _rows(archive, logged), hours)
+                done.update(hours)
+            except ArchiveFault as fault:
+                first = clock.iso(hours[0], self._calendar.zone)
+                self._report(run, archive, f"the outage from {first} on is not filled: {fault}")
+        progress.lacking = [hour for hour in progress.lacking if hour not in done]
 
     async def _enter(self, run: str, archive: Archive, rows: Rows, wanted: list[int]) -> None:
         if len(rows):
@@ -168,12 +173,15 @@ async def _still_wanted(records: IssuedRecords, hours: list[int]) -> list[int]:
     return wanted
 
 
-def _spans(hours: Sequence[int], bridged: int) -> list[tuple[int, int]]:
-    spans: list[tuple[int, int]] = []
+def _outages(hours: Sequence[int]) -> list[list[int]]:
+    """Hours that lie close together go together, as they are compared with the same measured ones."""
+    groups: list[list[int]] = []
     for hour in hours:
-        start = spans.pop()[0] if spans and hour - spans[-1][1] <= bridged else hour
-        spans.append((start, hour + clock.HOUR))
-    return spans
+        if groups and hour - groups[-1][-1] <= _COMPARED:
+            groups[-1].append(hour)
+        else:
+            groups.append([hour])
+    return groups
 
 
 def _holding(rows: Rows, hours: Sequence[int]) -> Mask:
@@ -181,6 +189,8 @@ def _holding(rows: Rows, hours: Sequence[int]) -> Mask:
 
 
 def _rows(archive: Archive, logged: Sequence[Logged]) -> Rows:
+    if any(later.end < earlier.end for earlier, later in pairwise(logged)):
+        raise ArchiveFault("the device's clock was set back among these records")
     start, end, index = np.array([(one.start, one.end, one.record.index) for one in logged], np.int64).reshape(-1, 3).T
     values = {
         item.name: item.unit.to_si(np.array([one.record.sent[item.name] for one in logged], float))

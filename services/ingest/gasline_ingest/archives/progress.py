@@ -74,7 +74,9 @@ async def look_at_closed_hours(records: IssuedRecords, runs: dict[str, tuple[Arc
         time = hour.end
     for run, (_, closed) in spans.items():
         progress = runs[run][1]
-        progress.until, progress.lacking = max(progress.until, closed), progress.lacking + lacking[run]
+        # After `gasline rewind`, the closed hours end earlier than they did.
+        progress.lacking = [start for start in progress.lacking if start < closed] + lacking[run]
+        progress.until = closed
 
 
 async def _whole_runs(records: IssuedRecords, period: Period) -> set[str]:

@@ -46,8 +46,8 @@ class ModbusSource(Source[ModbusSourceTable]):
         self._overruns = 0
         # On the monotonic clock. The event is set, and replaced, when a poll or `run` ends.
         self._next_poll, self._polled = 0.0, asyncio.Event()
-        # The seconds that the latest read between polls took.
-        self._extra_read = math.inf
+        # The seconds that the slowest recent read of an archive's record took, once one is known.
+        self._extra_read: float | None = None
 
     async def run(self) -> None:
         try:
@@ -63,7 +63,7 @@ class ModbusSource(Source[ModbusSourceTable]):
 
     async def read_between_polls(self, request: Request) -> bytes:
         """For another task: send any read if it fits before the next poll, else just after one. See `Line.read`."""
-        if not self._next_poll or self._next_poll - monotonic() < 2 * self._extra_read + _MARGIN:
+        if self._extra_read is None or self._next_poll - monotonic() < 2 * self._extra_read + _MARGIN:
             await self._polled.wait()
         async with self._line_in_use:
             if not self._next_poll or any(one.silence for one in self._devices if one.number == request.device):
@@ -72,7 +72,8 @@ class ModbusSource(Source[ModbusSourceTable]):
             try:
                 return await self._line.read(request)
             finally:
-                self._extra_read = monotonic() - began
+                if request.width is None:
+                    self._extra_read = max(monotonic() - began, 0.9 * (self._extra_read or 0.0))
 
     async def _read_archive(self, archive: Archive, index: int | None) -> bytes:
         if index is None:
