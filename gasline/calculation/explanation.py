@@ -9,23 +9,22 @@ import numpy as np
 from gasline.calculation.computer import FlowComputer, Workings
 from gasline.calculation.meter_notes import meter_notes
 from gasline.calculation.points import Points
-from gasline.calculation.remedies import Modification, remedies_for
-from gasline.calculation.thermowells import Estimate
+from gasline.calculation.temperature_advice import DEFAULT_LIMIT_PCT as DEFAULT_LIMIT_PCT
+from gasline.calculation.temperature_advice import Advice as Advice
+from gasline.calculation.temperature_advice import Place as Place
+from gasline.calculation.temperature_advice import Remedy as Remedy
+from gasline.calculation.temperature_advice import TemperatureEstimate as TemperatureEstimate
+from gasline.calculation.temperature_advice import temperature_estimate
 from gasline.calculation.weather_year import Weather, Year, year_of
+from gasline.calculation.wire_budget import raw_heat_transfer
 from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
 from gasline.metrology.arrays import Array
 from gasline.metrology.budget import Budget
-from gasline.quality import QUALITY_NAMES, reasons
+from gasline.quality import QUALITY_NAMES, InputStates, reasons
 from gasline.site import Site
 from gasline.site.runs import Run
 
-# What the remedies aim at, for a run without a limit.
-DEFAULT_LIMIT_PCT = 0.1
-# A remedy that does not meet the limit is advised only if it leaves less than this share of the error.
-_WORTHWHILE = 0.8
-_PROFILE_STEPS = 5
 _WITHOUT_STATE = ("pipe_diameter_mm", "meter_factor", "molar_mass_g_mol")
-_PARTS = ("well", "pipe", "throttling", "lag")
 
 
 class BudgetLine(msgspec.Struct, frozen=True):
@@ -39,40 +38,12 @@ class BudgetLine(msgspec.Struct, frozen=True):
     assumed: bool
 
 
-class Place(msgspec.Struct, frozen=True):
-    """`distance_m` is counted from the meter, downstream."""
+class HeatedWire(msgspec.Struct, frozen=True):
+    """α as read in the line, with no calibration or reduction. Its uncertainties are standard ones (k = 1)."""
 
-    name: str
-    distance_m: float
-    gas_temperature_c: float
-
-
-class Remedy(msgspec.Struct, frozen=True):
-    """The errors are those that would be left. `keys` are what would then stand in the run's table."""
-
-    name: str
-    action: str
-    keys: dict[str, str]
-    temperature_error_k: float
-    flow_error_pct: float
-    meets_limit: bool
-
-
-class Advice(msgspec.Struct, frozen=True):
-    cause: str
-    remedy: str
-
-
-class TemperatureEstimate(msgspec.Struct, frozen=True):
-    parts_k: dict[str, float]
-    factors: dict[str, float]
-    profile: list[Place]
-    limit_pct: float
-    limit_is_default: bool
-    # The thinnest lagging that meets the limit; None if none does, or if the limit is met already.
-    least_lagging_mm: int | None
-    remedies: list[Remedy]
-    advice: Advice
+    heat_transfer_w_m2k: float
+    standard_uncertainty_w_m2k: float
+    budget: list[BudgetLine]
 
 
 class Explanation(msgspec.Struct, frozen=True, kw_only=True):
@@ -98,12 +69,20 @@ class Explanation(msgspec.Struct, frozen=True, kw_only=True):
     energy_uncertainty_pct: float | None = None
     # How the readings were taken, in sentences: the direction, the cell in use, the tap, a calibration.
     notes: list[str] = []
+    heated_wire: HeatedWire | msgspec.UnsetType = msgspec.UNSET
 
 
-def explain(site: Site, run: str, values: Mapping[str, float], weather: Weather | None = None) -> Explanation:
-    """`values` are those of one point of `Points.values`."""
+def explain(
+    site: Site,
+    run: str,
+    values: Mapping[str, float],
+    weather: Weather | None = None,
+    *,
+    states: InputStates | None = None,
+) -> Explanation:
+    """`values` are those of one point of `Points.values`, and `states` its row of `Points.inputs`."""
     table, computer = site.run(run), FlowComputer(site, [run])
-    workings = computer.workings(_point(values))
+    workings = computer.workings(_point(values, states))
     outcome, budgets = workings.outcome, workings.budgets
     results = _numbers({name: outcome.field(name) for name in NUMERIC_FIELDS})
     flowing = "flow_uncertainty_pct" in results
@@ -116,7 +95,7 @@ def explain(site: Site, run: str, values: Mapping[str, float], weather: Weather 
 
     temperature = year = None
     if workings.estimate and "flow_error_pct" in results:
-        temperature, changes = _temperature_estimate(table, workings, workings.estimate)
+        temperature, changes = temperature_estimate(site, table, workings)
         if weather:
             year = year_of(computer, values, weather, changes, temperature.limit_pct)
     return Explanation(
@@ -136,23 +115,35 @@ def explain(site: Site, run: str, values: Mapping[str, float], weather: Weather 
         energy_budget=_lines(energy, assumed) if energy else [],
         energy_uncertainty_pct=100 * float(energy.combined[0]) if energy else None,
         notes=list(meter_notes(table, workings)) if flowing else [],
+        heated_wire=_heated_wire(table, values),
     )
 
 
-def advise(site: Site, run: str, values: Mapping[str, float]) -> Advice | None:
+def advise(site: Site, run: str, values: Mapping[str, float], *, states: InputStates | None = None) -> Advice | None:
     """The main cause of the temperature error and the remedy for it; None where there is no estimate."""
     table = site.run(run)
     if table.thermowell is None:
         return None
-    workings = FlowComputer(site, [run]).workings(_point(values))
+    workings = FlowComputer(site, [run]).workings(_point(values, states))
     if workings.estimate is None or np.isnan(workings.outcome.field("flow_error_pct")[0]):
         return None
-    return _temperature_estimate(table, workings, workings.estimate)[0].advice
+    return temperature_estimate(site, table, workings)[0].advice
 
 
-def _point(values: Mapping[str, float]) -> Points:
+def _point(values: Mapping[str, float], states: InputStates | None) -> Points:
     arrays = {name: np.array([value], dtype=np.float64) for name, value in values.items()}
-    return Points.of_one_run(arrays, 1)
+    point = Points.of_one_run(arrays, 1)
+    if states is not None:
+        point.inputs[0] = states
+    return point
+
+
+def _heated_wire(run: Run, values: Mapping[str, float]) -> HeatedWire | msgspec.UnsetType:
+    if run.hot_wire is None or (raw := raw_heat_transfer(run.hot_wire, values)) is None:
+        return msgspec.UNSET
+    coefficient, budget = raw
+    assumed = {term.name for term in budget.terms} - run.hot_wire.uncertainty.model_fields_set
+    return HeatedWire(coefficient, coefficient * float(budget.combined[0]), _lines(budget, assumed))
 
 
 def _numbers(arrays: Mapping[str, Array]) -> dict[str, float]:
@@ -199,85 +190,3 @@ def _lines(budget: Budget, assumed: set[str]) -> list[BudgetLine]:
         for line in budget.ranked()
         if line.contribution > 0
     ]
-
-
-def _temperature_estimate(
-    run: Run, workings: Workings, estimate: Estimate
-) -> tuple[TemperatureEstimate, list[Modification]]:
-    error, outcome = estimate.error, workings.outcome
-    stated = run.limits.flow_error_limit(float(outcome.field("flow_uncertainty_pct")[0]))
-    limit = DEFAULT_LIMIT_PCT if stated is None else stated
-    found = remedies_for(run, workings, limit)
-    remedies = [
-        Remedy(change.name, change.action, change.keys, kelvin, percent, abs(percent) <= limit)
-        for change, kelvin, percent in found.changes
-    ]
-    parts = _numbers({name: getattr(error, name) for name in _PARTS})
-    factors = {
-        "heat_flow_w_m": error.heat_flow,
-        "wall_temperature_c": error.wall_temperature - 273.15,
-        "gas_to_wall_w_m2k": error.gas_to_wall,
-        "gas_to_well_w_m2k": error.gas_to_well,
-        "wall_to_air_w_m2k": error.wall_to_air,
-        "time_constant_s": error.time_constant,
-    }
-    remedy = _remedy(remedies, float(outcome.field("flow_error_pct")[0]), limit, _main_part(parts))
-    advice = Advice(_cause(parts, estimate), remedy)
-    whole = TemperatureEstimate(
-        parts, _numbers(factors), _profile(estimate), limit, stated is None, found.least_lagging_mm, remedies, advice
-    )
-    return whole, [change for change, _, _ in found.changes]
-
-
-def _profile(estimate: Estimate) -> list[Place]:
-    """The gas between the meter and the thermowell, in the direction of flow (Shukhov)."""
-    error, exposure = estimate.error, estimate.exposure
-    well_at = float(estimate.installation.side[0] * estimate.installation.distance[0])
-    downstream = estimate.installation.side[0] > 0
-    at_meter = float(exposure.reading[0] - error.total[0]) - 273.15
-    rate = float(error.exchange_rate[0])
-
-    def gas_at(distance: float) -> float:
-        share = math.expm1(-rate * distance) / math.expm1(-rate * well_at) if rate * distance else 0.0
-        return at_meter + float(error.throttling[0]) + share * float(error.pipe[0])
-
-    distances = [well_at * step / _PROFILE_STEPS for step in range(1, _PROFILE_STEPS)] if well_at else []
-    places = [Place("meter inlet", 0.0, at_meter), *[Place("meter outlet", 0.0, gas_at(0))] * bool(downstream)]
-    places += [Place("pipe", distance, gas_at(distance)) for distance in distances]
-    places.append(Place("thermowell", well_at + 0.0, gas_at(well_at)))
-    return places if downstream else places[::-1]
-
-
-def _main_part(parts: Mapping[str, float]) -> str:
-    """A part that works against the total is no cause of it, however large."""
-    return max(parts, key=lambda part: parts[part] * math.copysign(1, sum(parts.values())))
-
-
-def _cause(parts: Mapping[str, float], estimate: Estimate) -> str:
-    total, name = sum(parts.values()), _main_part(parts)
-    reads_low = parts[name] < 0
-    # In the sun the wall is warm under cold air, so the part's own sign says which way the heat flows.
-    cold_air = reads_low != (name == "pipe" and estimate.installation.side[0] < 0)
-    cause = {
-        "well": f"The {'cold' if cold_air else 'warm'} pipe wall {'cools' if cold_air else 'heats'} the thermowell",
-        "pipe": f"The air {'cools' if cold_air else 'warms'} the gas between the meter and the thermowell",
-        "throttling": f"The gas {'cools' if reads_low else 'warms'} as it loses pressure in the meter",
-        "lag": f"The thermowell lags behind a {'rising' if reads_low else 'falling'} gas temperature",
-    }[name]
-    return f"{cause} ({parts[name]:+.2f} K of {total:+.2f} K)."
-
-
-def _remedy(remedies: list[Remedy], error_pct: float, limit_pct: float, main_part: str) -> str:
-    """The first remedy that meets the limit, as they stand in the order of the work that they take; else the best."""
-    worthwhile = _WORTHWHILE * abs(error_pct)
-    if abs(error_pct) > limit_pct:
-        worthwhile = max(worthwhile, limit_pct)
-    better = [remedy for remedy in remedies if abs(remedy.flow_error_pct) <= worthwhile]
-    if not better and main_part == "lag":
-        return "Fit a thinner or faster thermowell and sensor, or modulate the heater instead of switching it."
-    if not better:
-        return "No change to the pipe or the thermowell removes much of it; use the corrected flow as a check."
-    best = min(better, key=lambda remedy: abs(remedy.flow_error_pct))
-    choice = next((remedy for remedy in better if remedy.meets_limit), best)
-    short = "" if choice.meets_limit else f", still past the limit of {limit_pct:.2g} %"
-    return f"{choice.action[0].upper()}{choice.action[1:]}; that leaves {choice.flow_error_pct:+.2f} %{short}."

@@ -1,41 +1,27 @@
 """What the temperature error would be after a change to the pipe or the thermowell."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gasline.calculation import modifications
 from gasline.calculation.columns import chosen
 from gasline.calculation.computer import Workings
 from gasline.calculation.correction import flow_error_pct, flow_exponent, flow_interval
+from gasline.calculation.modifications import Modification
 from gasline.calculation.thermowells import error_of
 from gasline.metrology.arrays import Array
 from gasline.metrology.thermowell.description import FullExposure, FullInstallation
 from gasline.metrology.thermowell.estimate import FullError, without_wall_sensor
 from gasline.site.runs import Run
-from gasline.site.thermowell import Insert, Thermowell
 
 # Lagging is tried in whole millimetres, up to this much more than the pipe has, and is sold in steps from a least size.
 _MOST_LAGGING_MM = 150
 _USUAL_LAGGING_MM, _THINNEST_LAGGING_MM, _LAGGING_STEP_MM = 50, 20, 10
-_INSERT = Insert.model_construct(thickness=0.003)
-# Deeper than this share of the bore, or this many of its own diameters, a well risks the far wall or vibration.
-_DEEPEST_SHARE, _MOST_SLENDER = 0.75, 15
-_THINNEST_WALL = 2e-3
-# ISO 5167-1 wants a thermowell behind the meter to keep this many pipe diameters from it.
-_DOWNSTREAM_CLEARANCE = 5
-# A change of less than this is not worth the work.
-_WORTHWHILE = 0.9
-
-
-@dataclass(frozen=True, slots=True)
-class Modification:
-    """`values` replaces fields of an `Installation`; `keys` says the same in the words of the site file."""
-
-    name: str
-    action: str
-    values: dict[str, float]
-    keys: dict[str, str]
+# A lag error is a sign of a heater from this many K, and this share of the whole error. The weather causes less.
+_HEATER_LAG, _HEATER_SHARE = 0.1, 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +36,25 @@ class Effect:
 
 
 @dataclass(frozen=True, slots=True)
-class Remedies:
-    """The changes that can be made, least work first, each with the errors in K and in % that it leaves."""
+class Left:
+    """What one change leaves at one point. See `Effect`."""
 
-    changes: list[tuple[Modification, float, float]]
+    temperature_error: float
+    flow_error_pct: float
+    low_pct: float
+    high_pct: float
+
+    @property
+    def reach_pct(self) -> float:
+        """The size of the flow error at the far end of its interval, or of the estimate where there is none."""
+        return abs(self.flow_error_pct) if math.isnan(self.low_pct) else max(abs(self.low_pct), abs(self.high_pct))
+
+
+@dataclass(frozen=True, slots=True)
+class Remedies:
+    """The changes that can be made, least work first."""
+
+    changes: list[tuple[Modification, Left]]
     # The thinnest lagging that meets the limit; None if none does, or if the limit is met already.
     least_lagging_mm: int | None
 
@@ -70,7 +71,7 @@ def effects(workings: Workings, changes: Sequence[dict[str, float]]) -> Effect:
     built, exposure = chosen(estimate.installation, each), chosen(exposure, each)
     for row, change in enumerate(changes):
         for name, value in change.items():
-            getattr(built, name)[row * size : (row + 1) * size] = value
+            getattr(built if hasattr(built, name) else exposure, name)[row * size : (row + 1) * size] = value
 
     # The error is all but linear in the reading, so one secant step finds the reading that leads back to the truth.
     true = exposure.reading - estimate.error.total[each]
@@ -112,95 +113,40 @@ def flow_power(workings: Workings) -> Array:
 
 def remedies_for(run: Run, workings: Workings, limit_pct: float) -> Remedies:
     """At one operating point that has an estimate."""
-    assert run.pipe and run.thermowell and run.meter.pipe_diameter
-    well, diameter = run.thermowell, run.meter.pipe_diameter
-    present_mm = round(1e3 * run.pipe.insulation.thickness)
+    assert run.pipe and run.thermowell and workings.estimate
+    pipe, well = run.pipe, run.thermowell
+    present_mm = round(1e3 * pipe.insulation.thickness)
     thicknesses = range(present_mm + 1, present_mm + _MOST_LAGGING_MM + 1)
-    usual = _lagging(present_mm + _USUAL_LAGGING_MM)
-    to_the_well = list(filter(None, [_insert(well), _deeper(well, diameter), _thinner(well)]))
-    moves = list(filter(None, [_closer(well, diameter), _upstream(well, run.meter.upstream_clearance * diameter)]))
-    others = [*to_the_well, *moves]
-    if to_the_well:
-        others.append(_together([usual, *to_the_well]))
+    bare_head = well.model == "full" and well.head == "bare"
 
-    lagged = [{"insulation_thickness": thickness / 1e3} for thickness in thicknesses]
-    effect = effects(workings, [change.values for change in others] + lagged)
-    kelvin, percent = effect.temperature_error[:, 0].tolist(), effect.flow_error_pct[:, 0].tolist()
+    first = modifications.against_weather(pipe, well)
+    to_the_well = modifications.to_the_well(run)
+    last = [*to_the_well, *modifications.moves(run)]
+    error = workings.estimate.error
+    if well.model == "full" and abs(error.lag[0]) > max(_HEATER_LAG, _HEATER_SHARE * abs(error.total[0])):
+        last.append(modifications.BEFORE_HEATER)
+    # With the head in the model, an insert may well make things worse.
+    if joined := [change for change in to_the_well if well.model != "full" or change.name != "insert"]:
+        usual = modifications.lagging(well, present_mm + _USUAL_LAGGING_MM, with_head=bare_head)
+        last.append(modifications.together([usual, *joined]))
+    series = [
+        [modifications.lagging(well, thickness, with_head=with_head) for thickness in thicknesses]
+        for with_head in ([False, True] if bare_head else [False])
+    ]
 
-    needed = abs(workings.outcome.field("flow_error_pct")[0]) > limit_pct
-    left = zip(thicknesses, percent[len(others) :], strict=True)
-    enough = [thickness for thickness, error in left if needed and abs(error) <= limit_pct]
-    on_sale = (size for size in enough if size >= _THINNEST_LAGGING_MM and size % _LAGGING_STEP_MM == 0)
-    thickness = next(on_sale, enough[0] if enough else present_mm + _USUAL_LAGGING_MM)
-    row = len(others) + thicknesses.index(thickness)
-    found = [(_lagging(thickness), kelvin[row], percent[row]), *zip(others, kelvin, percent, strict=False)]
-    return Remedies([remedy for remedy in found if np.isfinite(remedy[2])], enough[0] if enough else None)
+    tried = [*first, *last, *(change for changes in series for change in changes)]
+    effect = effects(workings, [change.values for change in tried])
+    columns = (effect.temperature_error, effect.flow_error_pct, effect.flow_error_low_pct, effect.flow_error_high_pct)
+    found = [(change, Left(*row)) for change, row in zip(tried, np.hstack(columns).tolist(), strict=True)]
+    fields = ("temperature_error_k", "flow_error_pct", "flow_error_low_pct", "flow_error_high_pct")
+    needed = Left(*(float(workings.outcome.field(name)[0]) for name in fields)).reach_pct > limit_pct
 
-
-def _lagging(thickness_mm: int) -> Modification:
-    return Modification(
-        "lagging",
-        f"lag the pipe {thickness_mm} mm thick from the meter to beyond the thermowell",
-        {"insulation_thickness": thickness_mm / 1e3},
-        {"pipe.insulation.thickness": f"{thickness_mm} mm"},
-    )
-
-
-def _insert(well: Thermowell) -> Modification | None:
-    resistance = _INSERT.resistance(well.outer_diameter)
-    if well.insert and well.insert.resistance(well.outer_diameter) > _WORTHWHILE * resistance:
-        return None
-    thickness = f"{1e3 * _INSERT.thickness:g} mm"
-    action = f"mount the thermowell in a {thickness} insulating insert"
-    return Modification("insert", action, {"insert_resistance": resistance}, {"thermowell.insert.thickness": thickness})
-
-
-def _deeper(well: Thermowell, pipe_diameter: float) -> Modification | None:
-    depth_mm = round(1e3 * min(_DEEPEST_SHARE * pipe_diameter, _MOST_SLENDER * well.outer_diameter))
-    if well.immersion > _WORTHWHILE * depth_mm / 1e3:
-        return None
-    action = f"immerse the thermowell {depth_mm} mm"
-    return Modification(
-        "deeper-well", action, {"immersion": depth_mm / 1e3}, {"thermowell.immersion": f"{depth_mm} mm"}
-    )
-
-
-def _thinner(well: Thermowell) -> Modification | None:
-    outer_mm = round(1e3 * (well.inner_diameter + 2 * _THINNEST_WALL))
-    if outer_mm / 1e3 > _WORTHWHILE * well.outer_diameter:
-        return None
-    action = f"fit a thinner thermowell, {outer_mm} mm across"
-    keys = {"thermowell.outer_diameter": f"{outer_mm} mm"}
-    return Modification("thinner-well", action, {"well_outer_diameter": outer_mm / 1e3}, keys)
-
-
-def _closer(well: Thermowell, pipe_diameter: float) -> Modification | None:
-    distance = _DOWNSTREAM_CLEARANCE * pipe_diameter
-    if well.position == "downstream" and distance > _WORTHWHILE * well.distance:
-        return None
-    return _moved("downstream", distance)
-
-
-def _upstream(well: Thermowell, distance: float) -> Modification | None:
-    if well.position == "upstream" and distance > _WORTHWHILE * well.distance:
-        return None
-    return _moved("upstream", distance)
-
-
-def _moved(position: str, distance: float) -> Modification:
-    distance = round(distance, 2)
-    return Modification(
-        position,
-        f"move the thermowell to {distance:g} m {position} of the meter",
-        {"side": 1.0 if position == "downstream" else -1.0, "distance": distance},
-        {"thermowell.position": position, "thermowell.distance": f"{distance:g} m"},
-    )
-
-
-def _together(changes: Sequence[Modification]) -> Modification:
-    return Modification(
-        "combined",
-        ", ".join(change.action for change in changes[:-1]) + f" and {changes[-1].action}",
-        {name: value for change in changes for name, value in change.values.items()},
-        {key: text for change in changes for key, text in change.keys.items()},
-    )
+    fixed, laggings, least = len(first) + len(last), [], []
+    for start in range(fixed, len(found), len(thicknesses)):
+        by_size = dict(zip(thicknesses, found[start:], strict=False))
+        enough = [size for size, (_, left) in by_size.items() if needed and left.reach_pct <= limit_pct]
+        on_sale = (size for size in enough if size >= _THINNEST_LAGGING_MM and size % _LAGGING_STEP_MM == 0)
+        laggings.append(by_size[next(on_sale, enough[0] if enough else present_mm + _USUAL_LAGGING_MM)])
+        least.append(enough[0] if enough else None)
+    offered = [*found[: len(first)], *laggings, *found[len(first) : fixed]]
+    return Remedies([(change, left) for change, left in offered if math.isfinite(left.flow_error_pct)], least[0])

@@ -16,6 +16,10 @@ from gasline.site.hot_wire import HotWire
 _OVERHEAT = (1.0, 500.0)
 
 
+def is_heated(overheat: Array, current: Array) -> Mask:
+    return (overheat > _OVERHEAT[0]) & (overheat < _OVERHEAT[1]) & (current > 0) & np.isfinite(current**2)
+
+
 @dataclass(frozen=True, slots=True)
 class WireReading:
     """`measured` is α in the line, in W/(m²·K), and `reduction` takes it to the reference state."""
@@ -69,7 +73,7 @@ class WireProbes:
         current, resistance = points.value("wire_current")[at], points.value("wire_resistance")[at]
         pressure, temperature = state.pressure[at], state.temperature[at]
         overheat = hot_wire.wire_temperature(resistance, cold, coefficient) - temperature
-        heated = (overheat > _OVERHEAT[0]) & (overheat < _OVERHEAT[1]) & (current > 0) & np.isfinite(current**2)
+        heated = is_heated(overheat, current)
         measured = hot_wire.measured_heat_transfer(current, resistance, overheat, diameter, length)
 
         # The reduced α depends on the gas that it is reduced with, so a chromatograph must have no say in that gas.

@@ -12,6 +12,7 @@ PRIORITIES: tuple[Priority, ...] = get_args(Priority)
 # Every rule, with its priority at the alarm level. A warning is one step lower.
 RULES: dict[str, Priority] = {
     "flow_error": "high",
+    "possible_flow_error": "medium",
     "mismetered_volume": "high",
     "input": "high",
     "result_limit": "high",

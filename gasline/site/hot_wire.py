@@ -69,6 +69,17 @@ class Drift(Table):
     standard_density: Annotated[float, quantity(units.DENSITY, non_negative=True)] = 0.0
 
 
+class WireUncertainty(Table):
+    """Standard uncertainties for the budget of the raw coefficient. The defaults are those of the published probe."""
+
+    current: Annotated[float, quantity(units.CURRENT, non_negative=True)] = 0.33e-3
+    resistance: Annotated[float, quantity(units.RESISTANCE, non_negative=True)] = 3.3e-3
+    cold_resistance: Annotated[float, quantity(units.RESISTANCE, non_negative=True)] = 3.3e-3
+    temperature: Annotated[float, quantity(units.TEMPERATURE_DIFFERENCE, non_negative=True)] = 0.05
+    diameter: Annotated[float, quantity(units.LENGTH, non_negative=True)] = 40.8e-9
+    length: Annotated[float, quantity(units.LENGTH, non_negative=True)] = 40.8e-9
+
+
 class HotWire(Table):
     diameter: Length
     length: Length
@@ -79,6 +90,7 @@ class HotWire(Table):
     probe_factor: float | None = Field(default=None, ge=0.2, le=5)
     correlation: Correlation | None = None
     drift: Drift = Drift()
+    uncertainty: WireUncertainty = WireUncertainty()
     monitor_only: bool = False
 
     @model_validator(mode="after")

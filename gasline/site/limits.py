@@ -73,6 +73,8 @@ class Limits(Table):
     flow_error: Share | None = None
     # A share of the flow's own uncertainty. Where both limits are given, the tighter one holds.
     flow_error_of_uncertainty: PositiveShare | None = None
+    # A warning while the interval of the flow error reaches past that limit, and the estimate does not.
+    warn_on_interval: bool = False
     # Over the gas day.
     mismetered_volume: Annotated[float, quantity(units.VOLUME, positive=True)] | None = None
     # Between the heated wire's estimate and the analysis. Without it, the estimate's own interval is the limit.
@@ -93,6 +95,12 @@ class Limits(Table):
         if not isinstance(results, dict):
             return results
         return {key: {**table, _FIELD_KEY: key} if isinstance(table, dict) else table for key, table in results.items()}
+
+    @model_validator(mode="after")
+    def _interval_has_a_limit(self) -> Self:
+        if self.warn_on_interval and self.flow_error is None and self.flow_error_of_uncertainty is None:
+            raise ValueError('`warn_on_interval` needs a limit; add for example flow_error = "0.3 %"')
+        return self
 
     def flow_error_limit(self, uncertainty_pct: float) -> float | None:
         """The limit in %. None if there is none, or if it rests on an uncertainty that is NaN."""

@@ -80,7 +80,7 @@ def test_the_limit_can_rest_on_the_uncertainty(bench_of):
 
 def test_a_storm_works_out_few_remedies_and_gives_the_rest_a_general_one(bench_of, monkeypatch):
     names, calls = [f"run {number}" for number in range(200)], []
-    monkeypatch.setattr(flow_error, "advise", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr(flow_error, "advise", lambda *arguments, **states: calls.append(arguments))
     bench = bench_of(*map(run_table, names)).run(61, names, flow_error_pct=1, well_error_k=-1, pipe_error_k=-2)
     assert len(bench.pages) == 200 and len(calls) == 30
     assert {alarm.remedy for alarm in bench.alarms} == {"lag the pipe, or move the thermowell closer to the meter"}

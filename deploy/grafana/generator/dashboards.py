@@ -9,7 +9,7 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as model
 
 from deploy.grafana.generator.influxql import RUN, STATION, USABLE, annotation, select, tag_variable
-from deploy.grafana.generator.panels import bars, count, listing, trend
+from deploy.grafana.generator.panels import banded, bars, count, listing, trend
 
 # The whole last row. `last()` of each field would put an old flow beside a new, bad quality.
 _LATEST = "ORDER BY time DESC LIMIT 1"
@@ -99,11 +99,17 @@ def run() -> dashboard.Dashboard:
     def graph(title: str, unit: str, **fields: str) -> Builder[model.Panel]:
         return trend(title, unit, _means(**fields), "flow", RUN, USABLE)
 
+    errors = _means(
+        error="flow_error_pct",
+        uncertainty="flow_uncertainty_pct",
+        interval_low="flow_error_low_pct",
+        interval_high="flow_error_high_pct",
+    )
     doubts = {"results": 'count("quality")'}
     panels = [
         listing("Last result", _RESULT, "flow", RUN, rest=_LATEST, height=4),
         graph("Flow", "m³/h", as_measured="standard_flow_m3_h", corrected="corrected_standard_flow_m3_h"),
-        graph("Flow error and uncertainty", "%", error="flow_error_pct", uncertainty="flow_uncertainty_pct"),
+        banded(trend("Flow error and uncertainty", "%", errors, "flow", RUN, USABLE), "interval low", "interval high"),
         graph("Pressure", "kPa", absolute="pressure_kpa"),
         graph("Differential pressure", "kPa", differential="differential_pressure_kpa"),
         graph("Temperature", "°C", as_measured="temperature_c", corrected="corrected_temperature_c"),

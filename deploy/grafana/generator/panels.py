@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from grafana_foundation_sdk.builders import common, dashboard, stat, table, timeseries
 from grafana_foundation_sdk.models import common as style
 from grafana_foundation_sdk.models import dashboard as model
+from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
 
 from deploy.grafana.generator.influxql import SOURCE, Target, select
 
@@ -27,6 +28,15 @@ def trend(
     query = select(columns, measurement, *conditions, rest=f"GROUP BY {groups} fill(null)")
     panel = _graph(title, unit, query, by, len(columns), span)
     return panel.interval(every) if every else panel
+
+
+def banded(panel: timeseries.Panel, low: str, high: str) -> timeseries.Panel:
+    """Two of the panel's series as the edges of a filled band."""
+    edge = {"custom.lineWidth": 0, "color": {"mode": "fixed", "fixedColor": "blue"}}
+    fill = {"custom.fillBelowTo": low, "custom.fillOpacity": 20}
+    for name, settings in ((low, edge), (high, edge | fill)):
+        panel.override_by_name(name, [DynamicConfigValue(key, value) for key, value in settings.items()])
+    return panel
 
 
 def bars(

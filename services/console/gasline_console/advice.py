@@ -47,7 +47,7 @@ class Adviser:
     def _advise(self, place: int) -> Advice | None:
         run = self._results.runs[place]
         try:
-            return advise(self._site, run, self._results.values_of(place))
+            return advise(self._site, run, self._results.values_of(place), states=self._results.inputs[place])
         except Exception:
             # One run's odd operating point must not take the whole fleet off the screen.
             log.exception("no advice for run %r", run)

@@ -14,8 +14,13 @@ TREND_FIELDS = (
     "standard_flow_m3_h", "corrected_standard_flow_m3_h", "flow_error_pct",
     "temperature_error_k", "well_error_k", "pipe_error_k", "throttling_error_k", "lag_error_k",
 )  # fmt: skip
+# Those that only some runs have. A trend has them only if it has a value of them, or is asked for them.
+OPTIONAL_FIELDS = (
+    "flow_error_low_pct", "flow_error_high_pct", "measured_temperature_error_k", "reverse_standard_flow_m3_h",
+)  # fmt: skip
+_KEPT = (*TREND_FIELDS, *OPTIONAL_FIELDS)
 _SPAN = 15 * 60 * clock.SECOND
-_MEMORY = 16_000_000
+_MEMORY = 24_000_000
 _FEWEST_SLOTS, _MOST_SLOTS = 15, 900
 
 
@@ -23,16 +28,16 @@ class Recent:
     """A ring of time slots, each with every run's last result in it. More runs make the slots longer."""
 
     def __init__(self, runs: int, cycle: float) -> None:
-        self._slots = min(max(_MEMORY // (4 * len(TREND_FIELDS) * max(runs, 1)), _FEWEST_SLOTS), _MOST_SLOTS)
+        self._slots = min(max(_MEMORY // (4 * len(_KEPT) * max(runs, 1)), _FEWEST_SLOTS), _MOST_SLOTS)
         period = clock.microseconds(cycle)
         self.step = math.ceil(_SPAN / self._slots / period) * period
         self._ticks = np.zeros(self._slots, np.int64)
-        self._values = np.full((self._slots, len(TREND_FIELDS), runs), np.nan, np.float32)
+        self._values = np.full((self._slots, len(_KEPT), runs), np.nan, np.float32)
 
     def take(self, batch: Results, places: Integers, now: int) -> None:
         ticks, present = batch.time // self.step, now // self.step
         wanted = (places >= 0) & (ticks > present - self._slots) & (ticks <= present + 1)
-        values = np.array([batch.field(name) for name in TREND_FIELDS], np.float32)
+        values = np.array([batch.field(name) for name in _KEPT], np.float32)
         values[:, batch.quality == Quality.BAD] = np.nan
         for tick in np.unique(ticks[wanted]).tolist():
             slot, rows = tick % self._slots, wanted & (ticks == tick)
@@ -47,4 +52,4 @@ class Recent:
         slots = ticks % self._slots
         values = self._values[slots, :, place]
         values[self._ticks[slots] != ticks] = np.nan
-        return ticks * self.step, dict(zip(TREND_FIELDS, values.T, strict=True))
+        return ticks * self.step, dict(zip(_KEPT, values.T, strict=True))

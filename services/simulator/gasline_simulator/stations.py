@@ -6,6 +6,7 @@ from string import Template
 
 from gasline.site import Site
 from gasline_simulator.instruments import HeatedWire, Heater
+from gasline_simulator.sunshine import sunny_run
 from gasline_simulator.surroundings import load, supply, wave, weather
 
 # By run: the mean pressure, temperature and differential pressure, in SI units.
@@ -50,6 +51,7 @@ class Stations:
         """By run and input, in SI units and with absolute pressure. Times must rise."""
         seconds, self._time = time - self._time if self._time else 0.0, time
         values = {run: self._line(time, *point) | weather(time) for run, point in _OPERATING_POINTS.items()}
+        values["village"] = {name: value * self._noise(1, 1e-5) for name, value in sunny_run(time).items()}
         self._heater.step(seconds)
         self._counter = (self._counter + _VOLUME_FLOW * load(time) * seconds) % 10_000
         values["heater-outlet"]["temperature"] = round(self._heater.sensor + self._noise(0, 0.03), 1)

@@ -1,4 +1,4 @@
-"""The weather, the demand and the supply of a winter's day, as functions of the time in seconds."""
+"""The weather, the demand and the supply of a dull winter's day, as functions of the time in seconds."""
 
 import math
 
@@ -15,6 +15,7 @@ def weather(time: float) -> dict[str, float]:
     return {
         "ambient_temperature": 257.15 + 3 * wave(time, _DAY, peak=14 * 3600) + 0.3 * wave(time, 1100),
         "wind_speed": 5.5 + 0.8 * wave(time, 410) + 0.3 * wave(time, 47),
+        "solar_irradiance": 30 + 10 * wave(time, 700),
         "barometric_pressure": 101_000 + 600 * wave(time, 3 * _DAY),
     }
 

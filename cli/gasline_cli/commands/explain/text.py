@@ -1,5 +1,6 @@
 """An explanation as tables for a terminal."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
@@ -7,7 +8,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
 
-from gasline.calculation.explanation import BudgetLine, Explanation, TemperatureEstimate
+from gasline.calculation.explanation import BudgetLine, Explanation, HeatedWire, Remedy, TemperatureEstimate
 from gasline.calculation.weather_year import HOURS_A_YEAR, Year
 
 # By the ending of a name. The first that fits counts.
@@ -41,6 +42,8 @@ def show(explained: Explanation) -> None:
         _budget(console, "a quantity over time", explained.quantity_budget, explained.quantity_uncertainty_pct)
     if explained.energy_uncertainty_pct:
         _budget(console, "the energy flow", explained.energy_budget, explained.energy_uncertainty_pct)
+    if isinstance(explained.heated_wire, HeatedWire):
+        _wire(console, explained.heated_wire)
     if explained.temperature_error:
         _temperature(console, explained.temperature_error, explained.results)
     if explained.year:
@@ -72,6 +75,17 @@ def _quantities(console: Console, title: str, values: Mapping[str, float]) -> No
 
 
 def _budget(console: Console, subject: str, lines: Sequence[BudgetLine], combined: float) -> None:
+    _terms(console, f"Uncertainty of {subject}: {combined:.3f} % (95 % coverage)", lines, "U", "uncertainty")
+
+
+def _wire(console: Console, wire: HeatedWire) -> None:
+    coefficient, uncertainty = wire.heat_transfer_w_m2k, wire.standard_uncertainty_w_m2k
+    share = 100 * uncertainty / coefficient
+    title = f"Heated wire, raw α: {coefficient:.1f} W/(m²·K), u = {uncertainty:.1f} ({share:.2f} %, k = 1)"
+    _terms(console, title, wire.budget, "u", "hot_wire.uncertainty")
+
+
+def _terms(console: Console, title: str, lines: Sequence[BudgetLine], symbol: str, key: str) -> None:
     rows = [
         [
             line.name.replace("_", " ") + " *" * line.assumed,
@@ -82,10 +96,10 @@ def _budget(console: Console, subject: str, lines: Sequence[BudgetLine], combine
         ]
         for line in lines
     ]
-    header = ["source", "sensitivity", "U %", "gives %", "share %"]
-    _table(console, f"Uncertainty of {subject}: {combined:.3f} % (95 % coverage)", header, rows, "<>>>>")
+    header = ["source", "sensitivity", f"{symbol} %", "gives %", "share %"]
+    _table(console, title, header, rows, "<>>>>")
     if any(line.assumed for line in lines):
-        console.print("  * An assumed, typical value. State your own in the run's `uncertainty` table.")
+        console.print(f"  * An assumed, typical value. State your own in the run's `{key}` table.")
 
 
 def _temperature(console: Console, estimate: TemperatureEstimate, results: Mapping[str, float]) -> None:
@@ -97,31 +111,76 @@ def _temperature(console: Console, estimate: TemperatureEstimate, results: Mappi
         for name, cause in _PARTS.items()
     ]
     _table(console, title, None, parts, "<><")
-    console.print(f"  {estimate.advice.cause}")
+    _note(console, estimate.advice.cause)
+    if estimate.low_k is not None:
+        _causes_and_interval(console, estimate, results)
     _quantities(console, "Heat transfer", estimate.factors)
     places = [[place.name, f"{place.distance_m:.2f}", f"{place.gas_temperature_c:.3f}"] for place in estimate.profile]
     _table(console, "Gas temperature along the pipe", ["place", "m", "°C"], places, "<>>")
 
-    rows = [("as it is", "", results["temperature_error_k"], results["flow_error_pct"])]
-    rows += [(item.name, item.action, item.temperature_error_k, item.flow_error_pct) for item in estimate.remedies]
-    remedies = [
-        [name, action, f"{kelvin:+.2f}", f"{percent:+.3f}", "yes" if abs(percent) <= estimate.limit_pct else "no"]
-        for name, action, kelvin, percent in rows
+    _remedies(console, estimate, results)
+
+
+def _note(console: Console, text: str) -> None:
+    console.print(Padding(text, (0, 0, 0, 2), expand=False))
+
+
+def _causes_and_interval(console: Console, estimate: TemperatureEstimate, results: Mapping[str, float]) -> None:
+    if estimate.causes:
+        causes = [[cause.name, f"{cause.temperature_error_k:+.3f} K", cause.description] for cause in estimate.causes]
+        _table(console, "Causes", None, causes, "<><")
+    low, high = results["flow_error_low_pct"], results["flow_error_high_pct"]
+    title = f"95 % interval: {low:+.3f} to {high:+.3f} % of the flow, {estimate.low_k:+.2f} to {estimate.high_k:+.2f} K"
+    rows = [["as it is", "", f"{high - low:.3f}"]]
+    rows += [
+        [item.action, "\n".join(item.keys) or "--time", f"{item.width_pct:.3f}"] for item in estimate.narrowing or []
     ]
+    _table(console, title, ["what would narrow it", "give", "width %"], rows, "<<>")
+    _note(console, estimate.advice.narrowing or "")
+
+
+def _remedies(console: Console, estimate: TemperatureEstimate, results: Mapping[str, float]) -> None:
+    error, low, high = (results.get(f"flow_error{end}_pct") for end in ("", "_low", "_high"))
+    within = all(abs(value) <= estimate.limit_pct for value in (error, low, high) if value is not None)
+    present = Remedy("as it is", "", {}, results["temperature_error_k"], results["flow_error_pct"], within, low, high)
+    rows = []
+    for item in (present, *estimate.remedies):
+        left = f"{item.flow_error_pct:+.3f}"
+        if item.flow_error_low_pct is not None:
+            left += f"\n{item.flow_error_low_pct:+.2f} to {item.flow_error_high_pct:+.2f}"
+        verdict = _within(item, estimate.limit_pct) + " *" * bool(item.caveat)
+        rows.append([item.name, item.action, f"{item.temperature_error_k:+.2f}", left, verdict])
     limit = f"{'a default aim' if estimate.limit_is_default else 'the limit'} of {estimate.limit_pct:.3g} %"
-    _table(console, f"Remedies, against {limit}", ["remedy", "what to do", "K", "flow %", "within"], remedies, "<<>><")
+    _table(console, f"Remedies, against {limit}", ["remedy", "what to do", "K", "flow %", "within"], rows, "<<>><")
+    for caveat in dict.fromkeys(item.caveat for item in estimate.remedies if item.caveat):
+        _note(console, f"* {caveat}")
     if estimate.least_lagging_mm:
         console.print(f"  The thinnest lagging that is enough at this point is {estimate.least_lagging_mm} mm.")
+    if low is not None:
+        keys = [
+            [item.name, "\n".join(f"{key} = {json.dumps(value)}" for key, value in item.keys.items())]
+            for item in estimate.remedies
+            if item.keys
+        ]
+        _table(console, "The run's keys after each remedy", None, keys, "<<")
+
+
+def _within(remedy: Remedy, limit_pct: float) -> str:
+    if remedy.meets_limit and not remedy.caveat:
+        return "yes"
+    return "maybe" if abs(remedy.flow_error_pct) <= limit_pct else "no"
 
 
 def _year(console: Console, year: Year) -> None:
     rows = [
         [
             error.remedy or "as it is",
-            f"{error.net_m3:+,.0f}",
+            f"{error.net_m3:+,.0f}"
+            + ("" if error.net_low_m3 is None else f"\n{error.net_low_m3:+,.0f} to {error.net_high_m3:+,.0f}"),
             f"{error.absolute_m3:,.0f}",
             f"{error.worst_flow_error_pct:+.3f}",
-            f"{error.hours_over_limit:,.0f}",
+            f"{error.hours_over_limit:,.0f}"
+            + ("" if error.hours_possibly_over_limit is None else f"\nup to {error.hours_possibly_over_limit:,.0f}"),
         ]
         for error in (year.before, *year.after)
     ]
@@ -129,5 +188,21 @@ def _year(console: Console, year: Year) -> None:
     _table(console, f"Mis-metered in a year of {year.volume_m3:,.0f} m³, an estimate", header, rows, "<>>>>")
     unusable = f"; {year.unusable_rows:,} more give no estimate" if year.unusable_rows else ""
     console.print(f"  From {year.rows - year.unusable_rows:,} rows that cover {year.hours:,.0f} h{unusable}.")
+    _note(console, _sun_in(year))
     if year.hours < 0.9 * HOURS_A_YEAR:
         console.print("  That is less than a year: the figures hold for a year of weather like this.")
+
+
+def _sun_in(year: Year) -> str:
+    if year.hours_with_irradiance is None:
+        return 'The published method leaves out the sun and the head; model = "full" has both.'
+    without = year.hours - year.hours_with_irradiance
+    lacking = f"{without:,.0f} h have no irradiance" if year.hours_with_irradiance else "The file has no irradiance"
+    if year.hours_with_sun_position:
+        if without < 0.5:
+            return "The sun is the file's irradiance, at the height that the rows' times give."
+        return f"{lacking}: a usual share of a clear sky's sun is assumed."
+    remedy = "Its height needs hourly rows, and the station's `latitude` and `longitude`."
+    if without < 0.5:
+        return f"The sun is the file's irradiance. {remedy}"
+    return f"{lacking}: the estimate then takes no sun, and only the interval allows for it. {remedy}"

@@ -57,7 +57,8 @@ async def explanation(request: web.Request) -> web.Response:
     row = fleet.describe(fleet.survey(clock.now()), place)
     if row["quality"] == "bad":
         raise Refusal(409, "there is no current, usable result to explain")
-    explained = explain(fleet.site, name, fleet.latest.results.values_of(place))
+    results = fleet.latest.results
+    explained = explain(fleet.site, name, results.values_of(place), states=results.inputs[place])
     # The quality is the result's own: only that knows the state of the inputs.
     head = {key: row[key] for key in ("run", "time", "quality", "flags")}
     return answer(head | {key: getattr(explained, key) for key in _EXPLAINED})
@@ -65,4 +66,4 @@ async def explanation(request: web.Request) -> web.Response:
 
 def _add_advice(fleet: FleetStatus, rows: dict[int, dict[str, Any]]) -> None:
     for place, advice in fleet.adviser.advice(rows, clock.now()).items():
-        rows[place] |= msgspec.structs.asdict(advice)
+        rows[place] |= msgspec.to_builtins(advice)

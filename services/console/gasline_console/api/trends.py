@@ -13,7 +13,7 @@ from gasline.influx.history import Trend, read_trend
 from gasline.site import Site
 from gasline_console.api.exchange import NAME, answer, one_of, parameters, time_range, whole_number
 from gasline_console.api.runs import run_of
-from gasline_console.recent import TREND_FIELDS, Recent
+from gasline_console.recent import OPTIONAL_FIELDS, TREND_FIELDS, Recent
 
 routes = web.RouteTableDef()
 _LONGEST = 10 * 366 * 86400
@@ -27,15 +27,21 @@ async def trend(request: web.Request) -> web.Response:
     fleet, name, place = run_of(request)
     start, end = time_range(request, whole_number(request, "seconds", 900, 1, _LONGEST))
     points = whole_number(request, "points", 300, 1, 5000)
-    asked = request.query.get("fields", ",".join(TREND_FIELDS)).split(",")
+    asked = request.query.get("fields", ",".join((*TREND_FIELDS, *OPTIONAL_FIELDS))).split(",")
     fields = list(dict.fromkeys(one_of("fields", field, NUMERIC_FIELDS) for field in asked))
     try:
         found, note = await _stored(fleet.site, name, fields, start, end, points), None
     except InfluxError as error:
         found, note = _remembered(fleet.recent, place, fields, start, end), str(error)
+    unasked = () if "fields" in request.query else OPTIONAL_FIELDS
+    columns = {
+        field: values
+        for field, values in found.fields.items()
+        if field not in unasked or any(value is not None for value in values)
+    }
     body: dict[str, Any] = {"source": "memory" if note else "influxdb", "note": note}
     body |= {"start": clock.iso(start), "end": clock.iso(end), "step_s": found.step / clock.SECOND}
-    return answer(body | {"time": [clock.iso(time) for time in found.time], "fields": found.fields})
+    return answer(body | {"time": [clock.iso(time) for time in found.time], "fields": columns})
 
 
 async def _stored(site: Site, run: str, fields: list[str], start: int, end: int, points: int) -> Trend:

@@ -6,8 +6,8 @@ import { timeTicks, valueScale } from "./scales.js";
 
 const SIZE = 1000;
 
-export function chart(title, series, axis, { format, zero = false, limit = null }) {
-  const values = series.flatMap((line) => line.values).filter((value) => value != null);
+export function chart(title, series, axis, { format, zero = false, limit = null, band = null }) {
+  const values = [...series.flatMap((line) => line.values), ...(band?.low ?? []), ...(band?.high ?? [])].filter((value) => value != null);
   if (!values.length) return h("figure.chart", h("figcaption", h("strong", title)), h("p.empty", "No usable result in this span."));
   const limits = limit ? [limit, -limit].filter((bound) => values.some((value) => value * bound >= 0)) : [];
   const scale = valueScale([...values, ...limits.map((bound) => 1.1 * bound), ...(zero ? [0] : [])]);
@@ -16,12 +16,14 @@ export function chart(title, series, axis, { format, zero = false, limit = null 
   const legend = ({ label, pen, values }) => h("span.legend", { class: pen }, h("i"), label, axis.picked != null && h("b", format(values[at])));
   const path = ({ pen, values }) => h("path", { class: pen, d: outline(values, axis, across, scale) });
   return h("figure.chart",
-    h("figcaption", h("strong", title), series.map(legend)),
+    h("figcaption", h("strong", title), series.map(legend),
+      band && h("span.legend.band", h("i"), band.label, axis.picked != null && h("b", `${format(band.low[at])} to ${format(band.high[at])}`))),
     h("div.plot", { tabindex: 0, role: "img", "aria-label": `${title}. The arrow keys pick a time.`, ...picking(axis) },
       scale.ticks.map((tick) => h("span.level", { class: zero && !tick && "zero", "--y": scale.place(tick) }, h("span", number(tick, scale.decimals)))),
       limits.map((bound) => h("span.level.limit", { "--y": scale.place(bound) }, h("span", "limit"))),
       timeTicks(axis.start, axis.end).map(({ time, label }) => h("span.instant", { "--x": across(time) }, label)),
-      h("svg", { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none" }, series.toReversed().map(path)),
+      h("svg", { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none" },
+        band && h("path", { class: "band", d: area(band, axis, across, scale) }), series.toReversed().map(path)),
       at >= 0 && h("span.cursor", { "--x": Math.max(0, across(axis.times[at])) })));
 }
 
@@ -33,6 +35,19 @@ function outline(values, { times, step }, across, scale) {
     const joined = values[place - 1] != null && times[place] - times[place - 1] < 1.5 * step;
     return joined ? `L${point}` : `M${point}h0.1`;
   }).join("");
+}
+
+/** One closed shape for each stretch without a gap. */
+function area({ low, high }, { times, step }, across, scale) {
+  const stretches = [];
+  times.forEach((time, place) => {
+    if (low[place] == null || high[place] == null) return;
+    const joined = stretches.at(-1)?.at(-1) === place - 1 && time - times[place - 1] < 1.5 * step;
+    if (joined) stretches.at(-1).push(place);
+    else stretches.push([place]);
+  });
+  const point = (values) => (place) => `${(SIZE * across(times[place])).toFixed(1)} ${(SIZE * scale.place(values[place])).toFixed(1)}`;
+  return stretches.map((places) => `M${[...places.map(point(high)), ...places.toReversed().map(point(low))].join("L")}Z`).join("");
 }
 
 const nearest = ({ times, step }, time) => times.findIndex((candidate) => Math.abs(candidate - time) <= step / 2);

@@ -2,7 +2,7 @@
 
 import { CONDITIONS, PAGE_SIZE, absent, conditionChip, deviation, pager, searchBox, withUnit } from "./controls.js";
 import { h } from "./dom.js";
-import { count, flow, number, signed } from "./format.js";
+import { count, flow, interval, number, signed } from "./format.js";
 import { finding } from "./reasons.js";
 import { adjust, runLink, stationLink, withQuery } from "./route.js";
 
@@ -99,7 +99,8 @@ function row(run, lost) {
       h("a.run", { href: runLink(run.run), "data-row": true }, run.run),
       h("a.station", { href: stationLink(run.station), tabindex: -1 }, run.station)),
     h("td.error.figure", { title: limit != null && `Limit ±${number(limit)} %`, "data-label": "Flow error, est." },
-      h("div", h("b", withUnit(signed(error), "%")), error != null && limit > 0 && deviation(error / limit / BAR_REACH, 1 / BAR_REACH))),
+      h("div", h("b", withUnit(signed(error), "%")), error != null && limit > 0 && deviation(error / limit / BAR_REACH, 1 / BAR_REACH)),
+      interval(run) && h("small.interval", { title: "95 % interval" }, interval(run))),
     h("td.excess.number.figure", { "data-label": "Mis-metered, est." }, withUnit(signed(run.flow_error_m3_h, 1), "m³/h")),
     h("td.flow.number.figure", { "data-label": "Measured flow" },
       withUnit(flow(run.standard_flow_m3_h), "m³/h"), run.quality === "uncertain" && h("small.doubt", "uncertain")),

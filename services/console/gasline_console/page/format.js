@@ -17,6 +17,8 @@ export function number(value, decimals = 2, signDisplay = "negative") {
 }
 
 export const signed = (value, decimals = 2) => number(value, decimals, "exceptZero");
+/** The 95 % interval of the flow error of a run or a remedy; nothing where the model gives none. */
+export const interval = ({ flow_error_low_pct: low, flow_error_high_pct: high }) => low != null && `${signed(low)} to ${signed(high)}\u00a0%`;
 export const flow = (value) => number(value, Math.abs(value) < 10_000 ? 1 : 0);
 export const count = (value) => number(value, 0);
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;

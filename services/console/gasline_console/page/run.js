@@ -3,8 +3,8 @@
 import { alarmList } from "./alarm-list.js";
 import { absent, card, conditionChip, withUnit } from "./controls.js";
 import { h } from "./dom.js";
-import { budgetCard, partsCard, remediesCard } from "./explanation.js";
-import { flow, moment, number, prose, signed, words } from "./format.js";
+import { budgetCard, causesCard, narrowingCard, partsCard, remediesCard } from "./explanation.js";
+import { flow, interval, moment, number, prose, signed, words } from "./format.js";
 import { doubts, finding } from "./reasons.js";
 import { recordsCard, recordsNeed } from "./records.js";
 import { resultsCard } from "./results.js";
@@ -36,8 +36,8 @@ export function view(page) {
       verdict(run, page.data.explanation),
       figures(run),
       alarms?.total > 0 && h("section.card.flush.run-alarms", { key: "alarms" }, alarmList(alarms.alarms, page)),
-      trendCard(page),
-      h("div.beside", { key: "beside" }, partsCard(run), remediesCard(page), budgetCard(page)),
+      h("div.wide", { key: "wide" }, trendCard(page), remediesCard(page)),
+      h("div.beside", { key: "beside" }, causesCard(page), partsCard(run), narrowingCard(page), budgetCard(page)),
       recordsCard(page),
       resultsCard(run)),
   ];
@@ -55,6 +55,7 @@ function headline(run) {
   if (error == null) return run.flags ? "The flow is good, but an estimate is missing" : "Measuring normally";
   const reads = `Reads an estimated ${number(Math.abs(error))} % ${error < 0 ? "low" : "high"}`;
   if (limit == null) return reads;
+  if (run.condition !== "over_limit" && Math.max(-run.flow_error_low_pct, run.flow_error_high_pct) > limit) return `${reads}, and may be past its limit of ${number(limit)} %`;
   return `${reads}, ${run.condition === "over_limit" ? "past" : "within"} its limit of ${number(limit)} %`;
 }
 
@@ -62,10 +63,12 @@ function verdict(run, explanation) {
   const { cause, remedy } = finding(run);
   const also = ["over_limit", "alarm"].includes(run.condition) && doubts(run).cause;
   const off = explanation?.corrections_off.find((text) => text.startsWith("temperature error"));
+  const doubtful = Math.max(-run.flow_error_low_pct, run.flow_error_high_pct) > run.flow_error_limit_pct;
+  const range = run.quality !== "bad" && interval(run) && `${interval(run)} (95\u00a0%). ${prose(run.narrowing ?? "")}`;
   const line = (label, text) => text && [h("dt", label), h("dd", text)];
   return h("section.card.verdict", { class: run.condition, key: "verdict" },
     h("h2", headline(run)),
-    h("dl", line("Why", cause || (run.condition === "good" && prose(run.cause ?? ""))), line("What to do", remedy || (run.condition === "good" && "Nothing.")), line("Also", also)),
+    h("dl", line("Interval", range), line("Why", cause || (run.condition === "good" && prose(run.cause ?? ""))), line("What to do", remedy || (run.condition === "good" && (doubtful ? "Narrow the interval, or check against a reference thermometer." : "Nothing."))), line("Also", also)),
     off && h("p.note", `Not estimated: ${off.replaceAll("`", "")}.`));
 }
 
@@ -73,15 +76,16 @@ function figures(run) {
   const figure = (label, value, unit, note) => h("div", h("dt", label), h("dd.figure", withUnit(value, unit)), h("dd.hint", note));
   const uncertainty = run.flow_uncertainty_pct == null ? "" : `, ±${number(run.flow_uncertainty_pct)} %`;
   const standing = { good: `fiscal figure${uncertainty}`, uncertain: h("span.doubt", "fiscal figure, uncertain"), bad: "not to be used" };
+  const measured = run.measured_temperature_error_k == null ? "" : `; measured ${signed(run.measured_temperature_error_k)}\u00a0K`;
   const estimated = [
     figure("Corrected flow", flow(run.corrected_standard_flow_m3_h), "m³/h", "estimate"),
     figure("Mis-metered", signed(run.flow_error_m3_h, 1), "m³/h", "estimate"),
-    figure("Temperature error", signed(run.temperature_error_k), "K", "estimate"),
+    figure("Temperature error", signed(run.temperature_error_k), "K", `estimate${measured}`),
   ];
   const plain = [
     figure("Mass flow", flow(run.mass_flow_kg_h), "kg/h", "measured"),
     figure("Pressure", number(run.pressure_kpa, 0), "kPa", "absolute"),
-    figure("Temperature", number(run.temperature_c, 1), "°C", "as read"),
+    figure("Temperature", number(run.temperature_c, 1), "°C", `as read${measured.replace("measured", "measured error")}`),
   ];
   if (run.reverse_standard_flow_m3_h > 0) {
     return h("dl.card.figures", { key: "figures" },

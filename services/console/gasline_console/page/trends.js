@@ -24,17 +24,23 @@ export function trendCard({ route: { query }, status, data: { run, trend }, erro
   const pick = (time) => ((picked = time), redraw());
   const axis = { times, step: 1000 * trend.step_s, ...extent(trend, times), picked, pick };
   const series = (field, label, pen) => ({ label, pen, values: trend.fields[field] ?? [] });
-  const estimated = trend.fields.flow_error_pct?.some((value) => value != null);
+  const has = (field) => trend.fields[field]?.some((value) => value != null);
+  const estimated = has("flow_error_pct");
   const flows = [series("standard_flow_m3_h", "Measured (fiscal)", "main")];
   if (estimated) flows.push(series("corrected_standard_flow_m3_h", "Corrected (estimate)", "second"));
+  if (has("reverse_standard_flow_m3_h")) flows.push(series("reverse_standard_flow_m3_h", "Reverse (fiscal)", "part-1"));
+  const band = has("flow_error_low_pct") ? { label: "95 % interval", low: trend.fields.flow_error_low_pct, high: trend.fields.flow_error_high_pct } : null;
   const parts = PARTS.map(([field, label], place) => series(field, label, `part-${place}`));
+  const kelvins = estimated ? [series("temperature_error_k", "Total", "main"), ...parts] : [];
+  const measured = has("measured_temperature_error_k");
+  if (measured) kelvins.splice(1, 0, series("measured_temperature_error_k", "Measured", "measured"));
   const source = trend.source === "memory"
     ? `${sentence(trend.note)} This is the console's short memory: 15 minutes at most, one result every ${duration(trend.step_s)}.`
     : `From InfluxDB: means of ${duration(trend.step_s)}.`;
   return card("trends", picked == null ? "Trends" : `Trends at ${moment(picked, status.now)}`, spans,
     chart("Flow, m³/h", flows, axis, { format: flow }),
-    estimated && chart("Estimated flow error, %", [series("flow_error_pct", "Error", "main")], axis, { format: signed, zero: true, limit: run.flow_error_limit_pct }),
-    estimated && chart("Estimated temperature error, K", [series("temperature_error_k", "Total", "main"), ...parts], axis, { format: signed, zero: true }),
+    estimated && chart("Estimated flow error, %", [series("flow_error_pct", "Error", "main")], axis, { format: signed, zero: true, limit: run.flow_error_limit_pct, band }),
+    kelvins.length > 0 && chart(measured ? "Temperature error, estimated and measured, K" : "Estimated temperature error, K", kelvins, axis, { format: signed, zero: true }),
     h("p.note", source));
 }
 
