@@ -11,6 +11,7 @@ from gasline import clock
 from gasline.adjustments.entries import Content, LoadedEntry
 from gasline.adjustments.issuing import DayRecords, Issued, issue
 from gasline.adjustments.journal import Journal
+from gasline.adjustments.kept_hours import NONE_KEPT, KeptHours, keep, read_kept
 from gasline.adjustments.record_table import RecordTable
 from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
@@ -32,6 +33,7 @@ class IssuedDay:
     # The entries that concern the day and the chosen runs, withdrawn or not.
     entries: Sequence[LoadedEntry]
     issued: Issued
+    kept: KeptHours
 
     @property
     def period(self) -> Period:
@@ -48,6 +50,12 @@ class IssuedDay:
         pairs = ((self.revisions.hourly, self.hourly), (self.revisions.daily, self.daily))
         earlier = (every[~every.is_latest() & ~every.void & (latest.rows_like(every) >= 0)] for every, latest in pairs)
         return [record for table in earlier for record in table]
+
+    @property
+    def taken_back(self) -> list[Record]:
+        """The last revisions of the records that are gone, which `station_records` needs."""
+        tables = self.revisions.hourly, self.revisions.daily
+        return [record for table in tables if table.void.any() for record in table[table.is_latest() & table.void]]
 
     @property
     def doubts(self) -> int:
@@ -69,6 +77,8 @@ class IssuedRecords:
     running: dict[RecordKind, RecordTable] = field(default_factory=dict)
     # For a service, which must get past a damaged batch of measured records. A damaged entry is never left out.
     leaves_out_damaged: bool = False
+    # For compute and for whoever makes an entry: the adjusted hours that had to be computed are kept on the bus.
+    keeps_hours: bool = False
 
     @classmethod
     async def open(
@@ -102,16 +112,20 @@ class IssuedRecords:
         hours, days = await periods_of(self.journal.bus, self.calendar, day)
         hourly, daily = await self._with_open("hourly", hours), await self._with_open("daily", days)
         entries = await self.journal.load(days[0].start, days[-1].end, None if self.stations else self.runs or None)
-        if self.runs or self.stations:
-            runs = self._chosen([*hourly, *daily], entries)
+        runs = self._chosen([*hourly, *daily], entries) if self.runs or self.stations else None
+        if runs is not None:
             hourly, daily = ([table[table.of_runs(runs)] for table in tables] for tables in (hourly, daily))
             entries = [_limited(each, runs) for each in entries if not runs.isdisjoint(each.entry.runs)]
-        issued = issue(DayRecords(_together("hourly", hourly), _together("daily", daily)), hours, days, entries)
+        is_adjusted = any(each.content.recalculation for each in entries)
+        kept = await read_kept(self.journal.bus, days[0].start, runs) if is_adjusted else NONE_KEPT
+        issued = issue(DayRecords(_together("hourly", hourly), _together("daily", daily)), hours, days, entries, kept)
+        if self.keeps_hours:
+            await keep(self.journal.bus, days[0].start, issued.computed)
         shown = _current(issued.records.daily)
         if not self.running:
             # Without the measured part of an open day, its filled hours alone must not pass for it.
             shown = shown[shown.revision > 0]
-        return IssuedDay(day, hours, days, _current(issued.records.hourly), shown, entries, issued)
+        return IssuedDay(day, hours, days, _current(issued.records.hourly), shown, entries, issued, kept)
 
     async def days(self, start: int, end: int) -> AsyncIterator[IssuedDay]:
         """The gas days that overlap that time, one after another."""

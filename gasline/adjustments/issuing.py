@@ -14,12 +14,15 @@ from gasline.adjustments.adjusted_hours import AdjustedHours
 from gasline.adjustments.differences import Difference, added, difference, summed, with_measured_parts
 from gasline.adjustments.entries import LoadedEntry
 from gasline.adjustments.fills import Fills, bases_of, filled, unrecorded_hours, with_bases
+from gasline.adjustments.kept_hours import NONE_KEPT, KeptHours
 from gasline.adjustments.record_table import RecordTable
 from gasline.clock import HOUR
 from gasline.metrology.arrays import Integers, Mask
 from gasline.periods import Period
 
 _LAST = np.iinfo(np.int64).max
+# Revision 1 is what was measured. A station's revision counts the later ones, and must rise when such a record joins.
+_FIRST_BY_JOURNAL = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,20 +47,31 @@ class Issued:
     open: ChangedHours
     # Why some hours are only approximate: the bits of `recalculate`, of all hours together.
     doubts: int
+    # The adjusted hours that were not among the kept ones.
+    computed: KeptHours = NONE_KEPT
 
 
 def issue(
-    measured: DayRecords, hours: Sequence[Period], days: Sequence[Period], entries: Sequence[LoadedEntry]
+    measured: DayRecords,
+    hours: Sequence[Period],
+    days: Sequence[Period],
+    entries: Sequence[LoadedEntry],
+    kept: KeptHours = NONE_KEPT,
 ) -> Issued:
     if not entries:
         nothing = ChangedHours(RecordTable.blank("hourly", []), {})
         return Issued(measured, nothing, nothing, 0)
-    return _Day(measured, hours, days, entries).issue()
+    return _Day(measured, hours, days, entries, kept).issue()
 
 
 class _Day:
     def __init__(
-        self, measured: DayRecords, hours: Sequence[Period], days: Sequence[Period], entries: Sequence[LoadedEntry]
+        self,
+        measured: DayRecords,
+        hours: Sequence[Period],
+        days: Sequence[Period],
+        entries: Sequence[LoadedEntry],
+        kept: KeptHours,
     ) -> None:
         self._hours, self._days, self._entries = hours, days, entries
         runs = dict.fromkeys(run for each in entries for run in each.entry.runs)
@@ -68,7 +82,7 @@ class _Day:
         self._hourly, self._daily = measured.hourly[concerned[0]], measured.daily[concerned[1]]
         self._others = DayRecords(measured.hourly[~concerned[0]], measured.daily[~concerned[1]])
         self._closed_hours = measured.hourly[measured.hourly.revision > 0]
-        self._adjusted = AdjustedHours(self._hourly, entries)
+        self._adjusted = AdjustedHours(self._hourly, entries, kept)
 
     def issue(self) -> Issued:
         closed, last = self._closed()
@@ -80,7 +94,7 @@ class _Day:
             RecordTable.joined("daily", [self._others.daily, closed.daily, unclosed]),
         )
         doubts = np.bitwise_or.reduce(self._adjusted.doubts[self._hourly.is_latest()])
-        return Issued(records, last, running, int(doubts))
+        return Issued(records, last, running, int(doubts), self._adjusted.computed)
 
     def _concerned(self, table: RecordTable) -> Mask:
         run = table.numbered(self._numbers)
@@ -213,7 +227,8 @@ class _Day:
                 now, then = new.column(name), old.column(name)[before]
                 differs |= (now != then) & ~(np.isnan(now) & np.isnan(then))
             differs |= (new.station != old.station[before]) | (new.end != old.end[before])
-        revision = np.maximum(np.append(old.revision, 0)[before] + 1, new.revision)
+        least = np.where(new.revision > 0, new.revision, _FIRST_BY_JOURNAL)
+        revision = np.maximum(np.append(old.revision, 0)[before] + 1, least)
         made = self._stamped(replace(new, revision=revision), step)[differs]
         step = cut[old.numbered(self._numbers)]
         gone = (step > 0) & (new.rows_like(old) < 0) & ~old.void

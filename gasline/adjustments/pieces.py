@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,9 @@ from gasline.adjustments.setups import Setup
 from gasline.adjustments.true_settings import Case, case_of
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Integers
+
+# A run has the same case day after day.
+_case_of = lru_cache(maxsize=10_000)(case_of)
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +56,7 @@ def cut(runs: Sequence[str], start: Integers, end: Integers, standing: Sequence[
         rows = np.array(listed)
         in_time = changes_in_time(setups[run], changes[run], int(start[rows].min()), int(end[rows].max()))
         spans = [
-            (begins, ends, numbers.setdefault(case_of(past, held), len(numbers)))
+            (begins, ends, numbers.setdefault(_case_of(past, tuple(held)), len(numbers)))
             for begins, ends, past, held in in_time
         ]
         if spans:

@@ -1,6 +1,8 @@
 """From a request to an entry of the journal. Every mistake is an InputError, and only `apply` writes."""
 
 import hashlib
+from collections.abc import Callable
+from contextlib import suppress
 
 import msgspec
 from msgspec.structs import replace
@@ -8,7 +10,8 @@ from msgspec.structs import replace
 from gasline import clock
 from gasline.adjustments.entries import Draft, Entry
 from gasline.adjustments.estimates import check_estimate, plan_estimate
-from gasline.adjustments.journal import Journal
+from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.journal import DamagedEntry, Journal
 from gasline.adjustments.past_settings import PastSettings
 from gasline.adjustments.requests import AlreadyMade, Plan, Request
 from gasline.adjustments.setting_plans import parse_changes, plan_recalculation
@@ -79,12 +82,26 @@ async def plan_withdrawal(bus: Bus, site: Site, number: int, who: str, reason: s
     return Plan(draft, entry.start, entry.end)
 
 
-async def apply(bus: Bus, site: Site, planned: Plan) -> Entry:
+async def apply(bus: Bus, site: Site, planned: Plan, progress: Callable[[float], None] | None = None) -> Entry:
     """Raises `AlreadyMade` if someone else was quicker."""
+    # Another entry that cannot be read must not stand in the way of a withdrawal.
+    with suppress(DamagedEntry):
+        await _keep_hours(bus, site.settings.calendar, planned.draft, progress)
     entry, is_new = await (await Journal.read(bus)).append(planned.draft, site.settings.calendar)
     if not is_new:
         raise AlreadyMade(entry, site.settings.calendar)
     return entry
+
+
+async def _keep_hours(bus: Bus, calendar: Calendar, draft: Draft, progress: Callable[[float], None] | None) -> None:
+    """Before the entry is made, so that no reader has to compute them."""
+    if draft.fillings:
+        return
+    journal, entry = await (await Journal.read(bus)).with_draft(draft)
+    records = IssuedRecords(journal, calendar, entry.runs, keeps_hours=True)
+    async for day in records.days(entry.start, entry.end):
+        if progress:
+            progress((day.period.end - entry.start) / (entry.end - entry.start))
 
 
 def check_author(who: str, reason: str) -> None:

@@ -5,6 +5,8 @@ each reading would be slow, so compute saves that sum now and then, and a reader
 that have changed since. The saved sum is only a short cut: without it the same figures come out.
 """
 
+import asyncio
+import time
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,7 +16,6 @@ from datetime import date
 import msgspec
 import numpy as np
 
-from gasline import __version__
 from gasline.adjustments.differences import HOURS, added, summed, with_measured_parts
 from gasline.adjustments.fills import bases_of, fits
 from gasline.adjustments.issued import IssuedRecords
@@ -32,6 +33,8 @@ from gasline.clock import HOUR, SECOND
 TOTALS_KEY = "journal.totals"
 # Differences are summed as whole multiples of 1/_SCALE, so that one can be taken out again without a trace.
 _SCALE = 2.0**60
+# In seconds of processor time for one gas day. After more, the process is left to its other tasks for as long.
+_LONG_WORK = 0.05
 
 # The run, which of its totals it is (they end when it moves), and the base of the hours.
 _Owner = tuple[str, int, StatedBase]
@@ -67,7 +70,8 @@ async def issued_totals(records: IssuedRecords) -> RecordTable:
 
 
 async def totals_to_save(records: IssuedRecords) -> bytes:
-    """For the checkpoint `TOTALS_KEY`. `records` must have all runs."""
+    """For the checkpoint `TOTALS_KEY`. `records` must have all runs. The adjusted hours that it meets are kept."""
+    records = replace(records, keeps_hours=True)
     saved, journal = await _read_saved(records.journal.bus), records.journal
     sums = await _closed_sums(records, saved)
     rows = [(owner, {name: str(value) for name, value in row.items() if value}) for owner, row in sums.items()]
@@ -90,7 +94,7 @@ def _made_with(records: IssuedRecords, until: int) -> str:
     entries = records.journal.at(until).entries
     damaged = [entry.number for entry in entries if entry.kind == "damaged"]
     calendar, last = records.calendar, entries[-1].time if entries else 0
-    return f"{__version__} {calendar.zone.key} {calendar.gas_day_start} {len(entries)} {last} {damaged}"
+    return f"{calendar.zone.key} {calendar.gas_day_start} {len(entries)} {last} {damaged}"
 
 
 async def _closed_sums(records: IssuedRecords, saved: SavedTotals) -> _Sums:
@@ -116,7 +120,11 @@ async def _moved(sums: _Sums, records: IssuedRecords, since: int, until: int, sa
     for day in await _changed_days(records, min(since, until), max(since, until)):
         for sequence, sign in ((since, -1), (until, 1)):
             if (earlier := records.at(sequence)).journal.entries:
+                began = time.process_time()
                 _add(sums, (await earlier.day(day)).issued.closed, sign, records, saved)
+                # After a rewind there may be years to go through, and the process has its cycles to compute too.
+                if (work := time.process_time() - began) > _LONG_WORK:
+                    await asyncio.sleep(work)
     return {owner: row for owner, row in sums.items() if row.get(HOURS)}
 
 

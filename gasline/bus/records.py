@@ -1,7 +1,7 @@
 """Hourly and daily quantity records, and running totals."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from itertools import pairwise
@@ -128,6 +128,11 @@ def piece_subject(name: str) -> str:
     return f"gasline.records.piece.{name}"
 
 
+def kept_hours_subject(day_start: int) -> str:
+    """Where the adjusted hours of a gas day are kept."""
+    return f"gasline.records.adjusted.{day_start // SECOND}"
+
+
 def period_start(subject: str) -> int | None:
     """The start of the period whose records a subject of the records stream holds. None for the journal's."""
     words = subject.split(".")
@@ -186,11 +191,12 @@ def latest_revisions(records: Iterable[Record]) -> list[Record]:
     return list({(record.kind, record.start, record.run): record for record in by_revision}.values())
 
 
-def station_records(records: Iterable[Record]) -> list[Record]:
+def station_records(records: Iterable[Record], taken_back: Sequence[Record] = ()) -> list[Record]:
     """Sum the runs' latest records of one period by station, kind of gas and base conditions.
 
     The seconds are those of the run that has the most. The uncertainties add in full, as the runs of one station share
-    their analysis and their calibration. The revision rises with each revision of a run.
+    their analysis and their calibration. The revision rises with each revision of a run. `taken_back` has the last
+    revisions of the period's records that a withdrawal has removed, without which it would fall.
     """
     records = list(records)
     stated = list(dict.fromkeys(one.base for one in sorted(records, key=lambda one: (one.base.count(None), one.start))))
@@ -198,7 +204,7 @@ def station_records(records: Iterable[Record]) -> list[Record]:
     groups: dict[tuple[object, ...], list[Record]] = {}
     for record in records:
         groups.setdefault((record.station, record.gas, completed[record.base]), []).append(record)
-    return [_summed(group) for group in groups.values()]
+    return [_summed(group, taken_back) for group in groups.values()]
 
 
 def _completed(base: StatedBase, stated: list[StatedBase]) -> StatedBase:
@@ -208,7 +214,7 @@ def _completed(base: StatedBase, stated: list[StatedBase]) -> StatedBase:
     )
 
 
-def _summed(group: list[Record]) -> Record:
+def _summed(group: list[Record], taken_back: Sequence[Record]) -> Record:
     fields = {name: record.fields[name] for record in group for name in BASE_FIELDS if name in record.fields}
     for name in SUMMED_FIELDS:
         if any(name in record.fields for record in group):
@@ -221,12 +227,13 @@ def _summed(group: list[Record]) -> Record:
         weights = [run["standard_volume_m3"] for run in flowing]
         fields["uncertainty_pct"] = float(np.average([run["uncertainty_pct"] for run in flowing], weights=weights))
     closed = all(record.revision for record in group)
+    revised = [*group, *(one for one in taken_back if (one.station, one.gas) == (group[0].station, group[0].gas))]
     return msgspec.structs.replace(
         group[0],
         run=None,
         start=min(record.start for record in group),
         end=max(record.end for record in group),
-        revision=1 + sum(record.revision - 1 for record in group) if closed else 0,
-        issued=max(record.issued for record in group),
+        revision=1 + sum(record.revision - 1 for record in revised) if closed else 0,
+        issued=max(record.issued for record in revised),
         fields=fields,
     )

@@ -62,7 +62,7 @@ class Effects:
             before = {}
             if measured and numbers:
                 earlier = _earlier(standing, {run: own[-1] for run, own in numbers.items()})
-                before = self._changes(issue(measured, day.hours, day.days, earlier).closed)
+                before = self._changes(issue(measured, day.hours, day.days, earlier, day.kept).closed)
             for run, number in last.items():
                 _count(self._effects[number][run], after.get(run, {}), 1)
                 _count(self._effects[number][run], before.get(run, {}), -1)

@@ -95,9 +95,8 @@ async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Se
     if not records:
         span = f"{iso(period.start, calendar.zone)} to {iso(period.end, calendar.zone)}"
         raise InputError(f"there are no records for the gas day {day} ({span})")
-    entries = [
-        entry for entry in arrange(records, (*hours, *days)) if selection.has(entry.record.station, entry.record.run)
-    ]
+    arranged = arrange(records, (*hours, *days), found.taken_back)
+    entries = [entry for entry in arranged if selection.has(entry.record.station, entry.record.run)]
     if selection.runs or selection.stations:
         runs = {record.run for record in records if record.run}
         events = [event for event in events if _concerns(event, runs)]
@@ -106,7 +105,9 @@ async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Se
     return GasDay(day, calendar.zone, period, hours, entries, events, journal, past)
 
 
-def arrange(records: Sequence[Record], periods: Sequence[Period] = ()) -> list[Entry]:
+def arrange(
+    records: Sequence[Record], periods: Sequence[Period] = (), taken_back: Sequence[Record] = ()
+) -> list[Entry]:
     """Mark each run's record as current or superseded, and add the stations' sums."""
     current = latest_revisions(records)
     revisions = {(record.kind, record.start, record.run): record.revision for record in current}
@@ -121,8 +122,9 @@ def arrange(records: Sequence[Record], periods: Sequence[Period] = ()) -> list[E
         # The record of a run that has moved, or of a new base, begins within its period.
         starts = (one.start for one in periods if one.kind == record.kind and one.start <= record.start < one.end)
         by_period.setdefault((record.station, record.gas, record.kind, next(starts, record.start)), []).append(record)
-    for group in by_period.values():
-        for total in station_records(group):
+    for (_, _, kind, start), group in by_period.items():
+        gone = [one for one in taken_back if (one.kind, one.start) == (kind, start)]
+        for total in station_records(group, gone):
             whole = {record.run for record in group} == members[total.station, total.gas]
             entries.append(Entry(total, "open" if not total.revision else "closed" if whole else "partial"))
     return sorted(entries, key=lambda entry: _place(entry.record))

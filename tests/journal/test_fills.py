@@ -91,13 +91,13 @@ async def test_days_before_the_first_reading_get_records_that_keep_their_bounds_
     has(records["daily", "a", hour(-24)], standard_volume_m3=2400, measured_volume_m3=0, missing_s=0)
     has(records["daily", "a", hour(0)], standard_volume_m3=1700, missing_s=0)
     has(records["total", "a", hour(-24)], standard_volume_m3=4100, missing_s=0, imported_s=26 * 3600)
-    assert records["daily", "a", hour(-24)].revision == 1 and records["hourly", "a", hour(0)].base[0] == 20
+    assert records["daily", "a", hour(-24)].revision == 2 and records["hourly", "a", hour(0)].base[0] == 20
     changed = await IssuedRecords.open(bus, Calendar(CALENDAR.zone, time(6)))
     assert list((await changed.day(DAY.replace(day=24))).daily) == [records["daily", "a", hour(-24)]]
     await enter(bus, withdrawal(entry))
     assert await issued(bus) == before
     await enter(bus, archive("a", -24, [100] * 26))
-    assert (await hour_of(bus, -1)).revision == 3
+    assert (await hour_of(bus, -1)).revision == 4
 
 
 async def test_hours_that_compute_has_not_reached_are_filled_when_it_closes_them(bus):

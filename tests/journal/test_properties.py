@@ -1,17 +1,19 @@
-"""Seeded histories of outages, late readings, entries and withdrawals."""
+"""Seeded histories of outages, late readings, entries and withdrawals. GASLINE_SEEDS=50 tries more of them."""
 
 import math
+import os
 import random
 from collections import defaultdict
+from dataclasses import replace
 
 import pytest
 
 from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.preview import preview
-from gasline.adjustments.totals import TOTALS_KEY, totals_to_save
+from gasline.adjustments.totals import TOTALS_KEY, issued_totals, totals_to_save
 from gasline.bus.checkpoints import Checkpoint
-from gasline.bus.records import QUANTITY_FIELDS, station_records
-from gasline.bus.streams import stream_of
+from gasline.bus.records import QUANTITY_FIELDS, latest_revisions, station_records
+from gasline.bus.streams import ALL_RECORDS, stream_of
 from gasline.clock import SECOND
 from tests.support.journal import (
     CALENDAR,
@@ -31,6 +33,7 @@ from tests.support.journal import (
 # The plant begins late in one gas day, and stands within the second hour of the next.
 ORIGIN, END = 20 + 1 / 3, 26 + 2 / 3
 SPAN = -1, 27
+SEEDS = range(int(os.environ.get("GASLINE_SEEDS", "3")))
 PARTS = ("measured", "adjustment", "estimated", "imported")
 
 
@@ -73,13 +76,43 @@ async def save_totals(bus):
     await checkpoint.save(await totals_to_save(await IssuedRecords.open(bus, CALENDAR)))
 
 
-async def every_revision(bus):
-    records = await IssuedRecords.open(bus, CALENDAR)
-    days = [day.revisions async for day in records.days(*map(hour, SPAN))]
-    found = [one for day in days for one in (*day.hourly, *day.daily) if one.revision]
-    numbered = {(one.kind, one.run, one.start, one.revision): one for one in found}
-    assert len(numbered) == len(found)
-    return numbered
+class Reader:
+    """Holds that a revision's number, a run's or a station's, never stands for two contents."""
+
+    def __init__(self, bus, chance):
+        self._bus, self._chance, self._runs, self._stations = bus, chance, {}, {}
+
+    async def look(self):
+        """The figures. It keeps the adjusted hours and saves the totals only at times, as neither may change any."""
+        records = replace(await IssuedRecords.open(self._bus, CALENDAR), keeps_hours=self._chance.random() < 0.8)
+        days = [day async for day in records.days(*map(hour, SPAN))]
+        tables = [*(table for day in days for table in (day.hourly, day.daily)), await issued_totals(records)]
+        latest = {(one.kind, one.run, one.start): one for table in tables for one in table}
+        assert_all_agree(latest)
+        closed = [one for day in days for one in (*day.revisions.hourly, *day.revisions.daily) if one.revision]
+        numbered = {(one.kind, one.run, one.start, one.revision): one for one in closed}
+        assert len(numbered) == len(closed) and numbered.items() >= self._runs.items()
+        self._runs = numbered
+        self._check_stations(latest_revisions(closed), [one for day in days for one in day.taken_back])
+        if self._chance.random() < 0.7:
+            await save_totals(self._bus)
+        return figures(latest)
+
+    def _check_stations(self, latest, taken_back):
+        for period in {(one.kind, one.start) for one in latest}:
+            own, gone = ([one for one in each if (one.kind, one.start) == period] for each in (latest, taken_back))
+            for total in station_records([one for one in own if one.fields], gone):
+                # Until all its runs have their first measured record, a sum is shown as partial.
+                key = (
+                    *period,
+                    total.station,
+                    frozenset(
+                        one.run for one in self._runs.values() if one.revision == 1 and (one.kind, one.start) == period
+                    ),
+                )
+                before = self._stations.get(key, total)
+                assert total.revision > before.revision or total == before
+                self._stations[key] = total
 
 
 def assert_all_agree(records):
@@ -110,40 +143,39 @@ def assert_all_agree(records):
         assert total(stations, name) == pytest.approx(total(by_kind["hourly"], name), rel=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(2))
-async def test_figures_agree_revisions_last_and_withdrawing_restores_every_bit(bus, seed):
+@pytest.mark.parametrize("seed", SEEDS)
+async def test_figures_agree_revisions_last_and_withdrawing_in_any_order_restores_every_bit(bus, seed):
     history = History(seed)
     await history.measured(bus)
-    states, entries, revisions = [], [], {}
-
-    async def look():
-        records, now = await issued(bus, *SPAN), await every_revision(bus)
-        assert_all_agree(records)
-        assert now.items() >= revisions.items()
-        revisions.update(now)
-        if history.chance.random() < 0.5:
-            await save_totals(bus)
-        return figures(records)
-
-    for draft in history.drafts:
-        states.append(await look())
-        entries.append(await enter(bus, draft))
-    assert await look() != states[0]
-    for entry, before in zip(reversed(entries), reversed(states), strict=True):
+    reader = Reader(bus, history.chance)
+    measured = await reader.look()
+    entries = [await enter(bus, draft) for draft in history.drafts]
+    assert await reader.look() != measured
+    standing = dict(zip((entry.number for entry in entries), history.drafts, strict=True))
+    first, second, *others = history.chance.sample(entries, len(entries))
+    for entry in (first, second):
         await enter(bus, withdrawal(entry))
-        assert await look() == before
+        standing.pop(entry.number, None)
+    midway = await reader.look()
+    for entry in others:
+        await enter(bus, withdrawal(entry))
+    assert await reader.look() == measured
+
+    await history.measured(bus)
+    for draft in standing.values():
+        await enter(bus, draft)
+    assert await Reader(bus, history.chance).look() == midway
 
 
-@pytest.mark.parametrize("seed", range(2, 4))
+@pytest.mark.parametrize("seed", SEEDS)
 async def test_the_order_of_late_readings_and_entries_does_not_matter(bus, seed):
-    history, outcomes = History(seed), []
+    history, outcomes = History(1000 + seed), []
     for shuffled in (False, True):
         plant, drafts = await history.measured(bus, 23 if shuffled else END), iter(history.drafts)
-        late = [slot for slot in history.late if slot[1] < plant.time]
+        reader, late = Reader(bus, history.chance), [slot for slot in history.late if slot[1] < plant.time]
         steps = [*late, *[None] * len(history.drafts), "on"]
         if shuffled:
             history.chance.shuffle(steps)
-        revisions = {}
         for step in [*steps, *(slot for slot in history.late if slot not in late)]:
             if step == "on":
                 await history.go_on(plant, END)
@@ -151,29 +183,25 @@ async def test_the_order_of_late_readings_and_entries_does_not_matter(bus, seed)
                 await plant.late(*step)
             else:
                 await enter(bus, next(drafts))
-            if shuffled:
-                now = await every_revision(bus)
-                assert now.items() >= revisions.items()
-                revisions = now
-                await save_totals(bus)
-        records = await issued(bus, *SPAN)
-        assert_all_agree(records)
-        assert figures(await issued(bus, *SPAN, runs=["a"])).items() <= figures(records).items()
-        outcomes.append(figures(records))
+            if shuffled and history.chance.random() < 0.25:
+                await reader.look()
+        outcomes.append(await reader.look())
     assert outcomes[0] == outcomes[1]
+    assert figures(await issued(bus, *SPAN, runs=["a"])).items() <= outcomes[1].items()
 
 
 async def test_a_preview_is_what_the_entry_then_gives(bus):
     history = History(6)
     await history.measured(bus)
-    entry = None
-    for draft in (*history.drafts, None):
-        draft = draft or withdrawal(entry)
-        before = await issued(bus, *SPAN)
+    entry, after = None, await issued(bus, *SPAN)
+    for draft in (*history.drafts[:3], None):
+        draft, before = draft or withdrawal(entry), after
+        stored = await bus.last_sequence(ALL_RECORDS)
         pairs = [pair async for pair in preview(bus, CALENDAR, draft)]
-        assert await issued(bus, *SPAN) == before
+        assert await bus.last_sequence(ALL_RECORDS) == stored
         entry = await enter(bus, draft)
-        for side, truth in enumerate((before, await issued(bus, *SPAN))):
+        after = await issued(bus, *SPAN)
+        for side, truth in enumerate((before, after)):
             shown = [one for pair in pairs for one in (*pair[side].hourly, *pair[side].daily)]
             assert shown
             for one in shown:

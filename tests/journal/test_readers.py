@@ -41,11 +41,12 @@ def stated(row):
     return {name: float(row[name]) for name in RECORD_FIELDS if row.get(name, "") != ""}, row["quality"]
 
 
-async def assert_stored(bus, influx):
-    async def written():
-        return await position.read_position(bus, "influxdb.records") == await bus.last_sequence(ALL_RECORDS)
+async def is_written(bus):
+    return await position.read_position(bus, "influxdb.records") == await bus.last_sequence(ALL_RECORDS)
 
-    await eventually(written)
+
+async def assert_stored(bus, influx):
+    await eventually(lambda: is_written(bus))
     records = [one for one in (await issued(bus)).values() if one.revision]
     for kind in ("hourly", "daily"):
         own = [one for one in records if one.kind == kind]
@@ -102,6 +103,33 @@ async def test_influxdb_follows_entries_made_while_compute_runs_or_is_stopped(na
         ("5", "boris", 1),
     ]
     assert (journal[0]["runs"], journal[0]["reason"]) == ("a, c", "the plate was changed")
+
+
+async def test_a_stations_revision_rises_when_an_estimated_hour_joins_it_and_when_that_goes(
+    nats, influx, site_from, tmp_path
+):
+    tables = f'[console]\nlisten = "127.0.0.1:0"\n[influxdb]\nurl = "{influx.url}"'
+    site = site_from(site_text(nats, tables))
+    async with console_of(site) as console, running(store_records, site):
+        bus, shown = console.bus, []
+        await Plant(bus, 24).run_until(25 + 1 / 3)
+
+        async def look():
+            body = await console.get("/api/stations/north/records", day=str(DAY))
+            done = await asyncio.to_thread(invoke, "report", tmp_path / "site.toml", "--day", DAY, "--station", "north")
+            rows = [row for row in csv.DictReader(io.StringIO(done.output)) if row["revision"] and not row["run"]]
+            await eventually(lambda: is_written(bus))
+            rows += [*body["hourly"], *body["daily"]]
+            rows += influx.query("SELECT * FROM station_hourly, station_daily WHERE station = 'north'")
+            assert len(rows) == 6
+            shown.append({(int(row["revision"]), float(row["standard_volume_m3"])) for row in rows})
+
+        await look()
+        entry = await enter(bus, estimate("unwired", 24, 25, 800))
+        await look()
+        await enter(bus, withdrawal(entry))
+        await look()
+    assert shown == [{(1, 3000)}, {(2, 3800)}, {(3, 3000)}]
 
 
 async def test_influxdb_gets_no_record_past_a_damaged_entry_until_that_is_withdrawn(

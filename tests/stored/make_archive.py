@@ -21,8 +21,10 @@ from pathlib import Path
 import msgspec
 import paho.mqtt.publish
 
+from gasline.adjustments import planning
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.requests import Plan
 from gasline.adjustments.totals import issued_totals
 from gasline.bus.alarms import Action, read_alarms, read_journal, request
 from gasline.bus.encoding import decode
@@ -33,7 +35,7 @@ from gasline.bus.results import Results
 from gasline.bus.streams import ALL_RECORDS, results_subject
 from gasline.clock import HOUR, SECOND
 from gasline.site import load_site
-from tests.support.journal import enter, filling, recalculation, withdrawal
+from tests.support.journal import filling, recalculation, withdrawal
 from tests.support.pipeline import get_json, on_bus
 from tests.support.servers import Gasline, Mosquitto, free_port
 from tests.support.waiting import wait_for
@@ -160,8 +162,8 @@ async def _fill_journal(bus, path, day_start):
         fill("import", "plate", [day_start - 25 * HOUR, day_start - 24 * HOUR, start, day_start], [1400, 3e4, 1500]),
         fill("estimate", "faulty", [day_start - 2 * HOUR, end], [4000]),
     ]
-    entries = [await enter(bus, draft, calendar) for draft in drafts]
-    await enter(bus, withdrawal(entries[-1]), calendar)
+    entries = [await planning.apply(bus, site, Plan(draft, start, end)) for draft in drafts]
+    await planning.apply(bus, site, Plan(withdrawal(entries[-1]), start, end))
 
 
 async def read_folder(bus):

@@ -120,8 +120,9 @@ def test_the_report_shows_the_closed_day(old):
 
 
 @pytest.mark.parametrize("old", ARCHIVES[2:], indirect=True)
-async def test_the_journal_gives_the_revisions_that_it_gave_when_it_was_written(old):
-    """They are computed at each reading, so any change of the method would alter what was once issued."""
+async def test_the_journal_gives_the_revisions_that_it_gave_when_it_was_written(old, monkeypatch):
+    """Adjusted hours are kept, and need no physics. Fills and sums are computed anew, and must not change."""
+    monkeypatch.delattr("gasline.adjustments.adjusted_hours.recalculate")
     async with visit(old.site) as bus:
         found = await read_adjusted(bus, old.site.settings.calendar, old.adjusted["day_start"])
     assert {entry["kind"] for entry in found["entries"]} == {"adjustment", "estimate", "import", "withdrawal"}

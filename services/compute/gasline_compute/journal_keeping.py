@@ -1,4 +1,4 @@
-"""What compute does for the journal of adjustments: saving its part of the totals, and telling of a damaged entry."""
+"""What compute does for the journal: saving its part of the totals and the adjusted hours, and telling of damage."""
 
 import asyncio
 from collections.abc import Iterator

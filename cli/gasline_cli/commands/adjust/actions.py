@@ -74,7 +74,8 @@ async def show(bus: Bus, site: Site, plan: Plan, heading: str) -> None:
 
 async def finish(bus: Bus, site: Site, plan: Plan, *, applies: bool) -> None:
     if applies:
-        entry = await planning.apply(bus, site, plan)
+        with progress_bar() as bar:
+            entry = await planning.apply(bus, site, plan, lambda share: bar.show("Applying", share))
         print(f"\nApplied as entry {entry.number} of the journal, by {entry.who}.")
     else:
         print("\nNothing is changed yet. To enter this in the journal, add --apply.")

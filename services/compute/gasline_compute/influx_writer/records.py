@@ -37,6 +37,7 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
     latest = {(record.run, record.start): record for record in latest_revisions(known)}
     # A revision without any field takes back a record that only the journal had made.
     standing = [record for record in latest.values() if record.fields]
+    taken_back = [record for record in latest.values() if not record.fields]
     runs = {record.run for record in new}
     lines = [record_line(f"{kind}_revisions", record, record.start) for record in new]
     lines += [record_line(kind, record, record.start) for record in standing if record.run in runs]
@@ -44,7 +45,7 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
     for record in standing:
         members.setdefault((record.station, record.gas), set()).add(record.run)
     sums: dict[tuple[str, str], set[str]] = {}
-    for total in sorted(station_records(standing), key=lambda total: total.start):
+    for total in sorted(station_records(standing, taken_back), key=lambda total: total.start):
         # A station's first sum stands at the period's start, also if its only run has moved in later.
         time = total.start if (total.station, total.gas) in sums else start
         lines.append(record_line(f"station_{kind}", total, time, runs=len(members[total.station, total.gas])))

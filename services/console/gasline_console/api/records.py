@@ -18,14 +18,15 @@ from gasline_console.api.exchange import LIVE_STATE, NAME, YEARS, Refusal, answe
 from gasline_console.api.runs import run_of
 
 routes = web.RouteTableDef()
-_Reduction = Callable[[list[Record]], list[Record]]
+# From one period's revisions, and its records that were taken back, to what is shown.
+_Reduction = Callable[[list[Record], list[Record]], list[Record]]
 
 
 @routes.get(f"/api/runs/{NAME}/records")
 async def of_run(request: web.Request) -> web.Response:
     parameters(request, "day", "revisions")
     every = one_of("revisions", request.query.get("revisions", "latest"), ("latest", "all")) == "all"
-    return await _day(request, [run_of(request)[1]], [], list if every else latest_revisions)
+    return await _day(request, [run_of(request)[1]], [], lambda found, _: found if every else latest_revisions(found))
 
 
 @routes.get(f"/api/stations/{NAME}/records")
@@ -34,7 +35,7 @@ async def of_station(request: web.Request) -> web.Response:
     name = request.match_info["id"]
     if name not in request.app[LIVE_STATE].fleet.stations:
         raise Refusal(404, f'there is no station "{name}"')
-    return await _day(request, [], [name], lambda records: station_records(latest_revisions(records)))
+    return await _day(request, [], [name], lambda found, gone: station_records(latest_revisions(found), gone))
 
 
 async def _day(request: web.Request, runs: list[str], stations: list[str], reduce: _Reduction) -> web.Response:
@@ -58,15 +59,17 @@ async def _day(request: web.Request, runs: list[str], stations: list[str], reduc
     periods = (*(hour for hour in day.hours if hour.start <= now), *day.days)
     found = {period: [record for record in records if _within(record, period)] for period in periods}
     members = {(record.gas, record.run) for own in found.values() for record in own}
+    taken_back = day.taken_back
     for period, own in found.items():
+        gone = [record for record in taken_back if _within(record, period)]
         lacking = {gas for gas, _ in members - {(record.gas, record.run) for record in own}}
-        body[period.kind] += (_shown(one, one.run is None and one.gas in lacking) for one in reduce(own))
+        body[period.kind] += (_shown(one, one.run is None and one.gas in lacking) for one in reduce(own, gone))
     body["missing"] = [
         {"start": clock.iso(hour.start), "end": clock.iso(hour.end)}
         for hour in day.hours
         if hour.end <= now and not found[hour]
     ]
-    body["total"] = [_shown(record) for record in reduce([record for record in records if record.kind == "total"])]
+    body["total"] = [_shown(record) for record in reduce([record for record in records if record.kind == "total"], [])]
     return answer(body)
 
 
