@@ -1,6 +1,9 @@
 """The flow at an hour's operating point, piece by piece, under the settings of that time or under the true ones."""
 
+import threading
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -8,6 +11,7 @@ import numpy as np
 from gasline.adjustments.pieces import Pieces
 from gasline.adjustments.setups import Setup, computer_for, flow_input
 from gasline.adjustments.true_settings import ZERO_CELSIUS, Case, line_of
+from gasline.calculation.computer import FlowComputer
 from gasline.calculation.points import Outcome, Points
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.metrology.components import ANALYSIS_COMPONENTS
@@ -43,20 +47,7 @@ class HourModel:
             side: np.array([numbers.setdefault(getattr(case, side), len(numbers)) for case in self._cases])[self._case]
             for side in ("past", "true")
         }
-        self._setups = list(numbers)
-        self._computers = []
-        for base in dict.fromkeys(setup.base_text for setup in self._setups):
-            members = np.array([setup.base_text == base for setup in self._setups])
-            computer = computer_for([setup for setup in self._setups if setup.base_text == base])
-            self._computers.append((computer, members, np.cumsum(members) - 1))
-
-        self._constants: dict[str, Array] = {}
-        self._takes: dict[str, Mask] = {}
-        for number, setup in enumerate(self._setups):
-            for name, value in _constants(setup).items():
-                self._constants.setdefault(name, np.full(len(numbers), np.nan))[number] = value
-            for name in _taken(setup):
-                self._takes.setdefault(name, np.zeros(len(numbers), bool))[number] = True
+        self._prepared = _prepare(tuple(numbers), threading.get_ident())
         self.lines = {name: self._lines(name) for name in (SIGNAL, LOW_CELL, *IMPLIED_INPUTS)}
 
     def of_cases(self, value: Callable[[Case], object]) -> Array:
@@ -95,7 +86,7 @@ class HourModel:
         if not where.any():
             return flows
         values = self._inputs(point, side)
-        for computer, members, position in self._computers:
+        for computer, members, position in self._prepared.computers:
             chosen = np.flatnonzero(where[self.row] & members[setup])
             for first in range(0, len(chosen), _BATCH):
                 at = chosen[first : first + _BATCH]
@@ -106,8 +97,8 @@ class HourModel:
 
     def _inputs(self, point: Point, side: Side) -> dict[str, Array]:
         setup = self._setup[side]
-        values = {name: column[setup] for name, column in self._constants.items()}
-        for name, takes in self._takes.items():
+        values = {name: column[setup] for name, column in self._prepared.constants.items()}
+        for name, takes in self._prepared.takes.items():
             if name in IMPLIED_INPUTS:
                 given = self.values(name, point[name], side)
             elif name in ANALYSIS_COMPONENTS or name == "ambient_temperature":
@@ -131,6 +122,35 @@ class HourModel:
         factor, offset = np.array([line(case) for case in self._cases])[self._case].T
         # A reading below zero is reverse flow, whose size an offset lessens.
         return factor, -offset if self.reverse and name in (SIGNAL, LOW_CELL) else offset
+
+
+@dataclass(frozen=True, slots=True)
+class _Prepared:
+    # For each base: its computer, the setups that have that base, and each setup's place among the computer's runs.
+    computers: list[tuple[FlowComputer, Mask, Integers]]
+    # By input, for each setup.
+    constants: dict[str, Array]
+    takes: dict[str, Mask]
+
+
+@lru_cache(maxsize=2)
+def _prepare(setups: tuple[Setup, ...], thread: int) -> _Prepared:
+    """Day after day has the same setups. A computer has caches, so threads must not share one."""
+    prepared = _Prepared([], {}, {})
+    for base in dict.fromkeys(setup.base_text for setup in setups):
+        members = np.array([setup.base_text == base for setup in setups])
+        computer = computer_for([setup for setup in setups if setup.base_text == base])
+        prepared.computers.append((computer, members, np.cumsum(members) - 1))
+    for number, setup in enumerate(setups):
+        for name, value in _constants(setup).items():
+            if name not in prepared.constants:
+                prepared.constants[name] = np.full(len(setups), np.nan)
+            prepared.constants[name][number] = value
+        for name in _taken(setup):
+            if name not in prepared.takes:
+                prepared.takes[name] = np.zeros(len(setups), bool)
+            prepared.takes[name][number] = True
+    return prepared
 
 
 def _constants(setup: Setup) -> dict[str, float]:

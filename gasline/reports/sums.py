@@ -37,8 +37,10 @@ _QUALITIES = np.array(["bad", "uncertain", "good"], object)
 
 def groups_of(*keys: Column) -> tuple[Integers, Integers]:
     """The number of each row's group, and the first row of each group."""
+    # Most keys, such as the base, are the same in every row.
+    telling = [key for key in map(_comparable, keys) if (key != key[:1]).any()]
     numbers: dict[tuple[object, ...], int] = {}
-    rows = zip(*((np.nan_to_num(key, nan=np.inf) if key.dtype == float else key).tolist() for key in keys), strict=True)
+    rows = zip(*(key.tolist() for key in telling or [np.zeros(len(keys[0]))]), strict=True)
     group = np.fromiter((numbers.setdefault(row, len(numbers)) for row in rows), np.int64, len(keys[0]))
     return group, np.unique(group, return_index=True)[1]
 
@@ -143,6 +145,10 @@ def sum_lines(table: RecordTable, kind: str) -> Lines:
         "quality": _QUALITIES[np.select([has_no_volume, is_doubted], [0, 1], 2)],
     }
     return Lines(labels_of(table, kind) | state | figures)
+
+
+def _comparable(key: Column) -> Column:
+    return np.nan_to_num(key, nan=np.inf) if key.dtype == float else key
 
 
 def _summed(table: RecordTable, group: Integers, first: Integers) -> RecordTable:

@@ -14,7 +14,7 @@ import pytest
 from gasline.bus.connection import connect
 from gasline.bus.encoding import encode
 from gasline.bus.records import Records, records_subject
-from gasline.bus.streams import EVENTS
+from gasline.bus.streams import ALL_RECORDS, EVENTS
 from gasline.clock import iso
 from gasline.reports import workbook
 from gasline.reports.formats import write_statement
@@ -328,3 +328,16 @@ async def test_mistakes(office):
         done = await office.report(*arguments)
         assert (done.status, done.output) == (2, ""), arguments
         assert message in done.errors
+
+
+async def test_a_time_gives_its_place_in_a_stream_that_has_lost_messages(office):
+    bus, times, places = office.bus, [], []
+    for number in range(9):
+        times.append(await bus.time_now(ALL_RECORDS))
+        places.append(await bus.publish(records_subject("hourly", hour(number % 3)), b"x"))
+    times.append(await bus.time_now(ALL_RECORDS))
+    await bus.trim(records_subject("hourly", hour(2)), places[-1] + 1)
+    kept = [place for number, place in enumerate(places) if number % 3 != 2]
+    for count, time in enumerate(times):
+        found = await bus.sequence_before(ALL_RECORDS, time)
+        assert [place for place in kept if place <= found] == [place for place in kept if place in places[:count]]
