@@ -39,7 +39,7 @@ _DOUBTS = {
     "missing_s": "s missing",
     "fallback_s": "s on fallback",
     "uncertain_s": "s uncertain",
-    "unconverted_volume_m3": "m³ unconverted",
+    **page.UNCONVERTED,
 }
 # These matter only where the quantity that they qualify is shown.
 _GAPS = {"no_energy_s": ("energy_mj", "s without energy"), "uncorrected_s": ("mismetered_volume_m3", "s uncorrected")}

@@ -7,6 +7,7 @@ from importlib.resources import files
 # Field, heading, unit, decimals, and what the field is divided by.
 Figure = tuple[str, str, str, int, int]
 PAGE_END = "</html>\n"
+UNCONVERTED = {"unconverted_volume_m3": "m³ unconverted", "reverse_unconverted_volume_m3": "m³ unconverted in reverse"}
 _NAMED_RUNS = 5
 
 

@@ -40,7 +40,7 @@ _TIMES = {
     "uncertain_s": "uncertain",
 }
 _STATUS = {"open": "open", "missing": "no data", "partial": "not whole", "split": "a part of the period"}
-_SHOWN = {"kind", "start", "end", "station", "gas", "run", "status", "revision", "quality", "unconverted_volume_m3"}
+_SHOWN = {"kind", "start", "end", "station", "gas", "run", "status", "revision", "quality", *page.UNCONVERTED}
 
 _Owner = tuple[str, str, str | None]
 
@@ -142,7 +142,7 @@ class _Page:
         if len(self._bases) > 1:
             yield base_in_words(base_of(line))
         yield from (f"{_duration(line[name])} {text}" for name, text in _TIMES.items() if line.get(name))
-        yield from page.amounts_in_words(line, {"unconverted_volume_m3": "m³ unconverted"})
+        yield from page.amounts_in_words(line, page.UNCONVERTED)
 
     def _adjustments(self) -> str:
         groups: dict[tuple[object, ...], list[Line]] = {}

@@ -20,8 +20,8 @@ FIGURES = (
     "measured_volume_m3", "adjustment_volume_m3", "estimated_volume_m3", "imported_volume_m3",
     "measured_energy_mj", "adjustment_energy_mj", "estimated_energy_mj", "imported_energy_mj",
     *REVERSE_FIELDS, "reverse_energy_kwh",
-    "corrected_standard_volume_m3", "mismetered_volume_m3", "unconverted_volume_m3", "uncertainty_pct",
-    "flow_time_s", "missing_s", "adjusted_s", "estimated_s", "imported_s", "approximate_s",
+    "corrected_standard_volume_m3", "mismetered_volume_m3", "unconverted_volume_m3", "reverse_unconverted_volume_m3",
+    "uncertainty_pct", "flow_time_s", "missing_s", "adjusted_s", "estimated_s", "imported_s", "approximate_s",
     "fallback_s", "uncertain_s", "no_energy_s",
     *BASE_FIELDS,
 )  # fmt: skip
