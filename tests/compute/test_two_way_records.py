@@ -263,6 +263,15 @@ def test_what_the_reverse_counter_counts_without_a_pressure_is_shown(site_of):
     assert station_records([records[0]])[0].fields["reverse_unconverted_volume_m3"] == pytest.approx(50)
 
 
+def test_an_error_curve_is_read_at_the_rate_of_the_cycles_whole_advance(site_of):
+    meter = 'type = "volume", error_curve = [["60 m3/h", "-1 %"], ["660 m3/h", "2 %"]]'
+    site = site_of(meter, *STATE, "volume_counter")
+    # 360 m³/h in pulses of 3 m³, read every 10 s. The last reading of each cycle brings no pulse.
+    counts = [("a", "volume_counter", T0 + 10 * SECOND * step, 9.0 + 3 * ((step + 1) // 3)) for step in range(730)]
+    record = replayed(site, each_minute(range(122), **STATE) + counts)[1]
+    assert (record.fields["actual_volume_m3"], record.quality) == (pytest.approx(360 / 1.005), "good")
+
+
 def test_a_mass_counter_may_run_faster_than_any_volume_counter(site_of):
     site = site_of('type = "mass"', "mass_counter")
     record = replayed(site, each_minute(range(122), mass_counter=lambda minute: 1.0 + 200 * 60 * minute))[1]

@@ -30,12 +30,14 @@ class CounterValues:
             columns = inputs[name]
             rows = np.flatnonzero(columns.counts[run])
             own = run[rows]
+            # An error curve corrects the cycle's whole advance, so it needs the rate of that and not of the last step.
+            least_window = columns.has_curve[own] * (time[rows] - previous[rows])
             counters = Counters(
                 kind=COUNTER_KINDS[name],
                 channel=find(series.keys, columns.key[own]),
                 rollover=columns.rollover[own],
                 top_rate=columns.top_rate[own],
-                window=columns.window[own],
+                window=np.maximum(columns.window[own], least_window),
                 lifetime=columns.lifetime[own],
             )
             self._counts[name] = _Count(rows, counted(series, counters, previous[rows], time[rows]))

@@ -39,6 +39,7 @@ class InputColumns:
         self.lifetime, self.window = np.zeros((2, len(runs)), np.int64)
         self.constant, self.fallback, self.rollover, self.top_rate = np.full((4, len(runs)), np.nan)
         self.switch_down, self.switch_up = np.full((2, len(runs)), np.nan)
+        self.has_curve = np.zeros(len(runs), bool)
         self.gauge, self.last_good, self.has_means, self.counts = np.zeros((4, len(runs)), bool)
         for row, (run_name, run) in enumerate(runs.items()):
             if (setting := settings_by_run[row].get(name)) is None:
@@ -58,6 +59,7 @@ class InputColumns:
                 self.switch_down[row], self.switch_up[row] = run.cell_switch_points or (math.nan, math.nan)
             if name in COUNTER_KINDS and COUNTER_KINDS[name].counts_for(run.meter):
                 self.counts[row] = True
+                self.has_curve[row] = bool(getattr(run.meter, "error_curve", None))
                 self.window[row] = microseconds((given and given.rate_window) or 0)
                 self.rollover[row] = (given and given.rollover) or math.nan
                 self.top_rate[row] = 3 * (getattr(run.meter, "max_flow", None) or math.nan)
