@@ -125,9 +125,8 @@ async def _whole_hours(bus: Bus, calendar: Calendar, past: PastSettings, run: st
         for record in day.hourly:
             fields, seconds = record.fields, (record.end - record.start) / clock.SECOND
             lacking = fields.get("missing_s", 0.0) + fields.get("estimated_s", 0.0)
-            is_whole = (
-                "mass_kg" in fields and lacking <= _MOST_MISSING * seconds and not fields.get("unconverted_volume_m3")
-            )
+            unconverted = fields.get("unconverted_volume_m3") or fields.get("reverse_unconverted_volume_m3")
+            is_whole = "mass_kg" in fields and lacking <= _MOST_MISSING * seconds and not unconverted
             if record.revision and is_whole and (stretches := past.stretches(run, record.start, record.end)):
                 rates = np.array([fields.get(name, np.nan) for name in FILL_FIELDS])
                 rates[_ENERGY] = np.nan if fields.get("no_energy_s") else rates[_ENERGY]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.address import Address
@@ -19,6 +19,7 @@ _ANALYSED = frozenset((*ANALYSIS_COMPONENTS, "standard_density", "gross_cv"))
 # What a condition takes from the analysis's inputs, if it leaves the key out and they agree on it.
 _INHERITED = ("topic", "device")
 _ANY_NUMBER = (-math.inf, False), (math.inf, False)
+_LONGEST_SETTLE = 600.0
 
 
 class Condition(Address):
@@ -39,8 +40,15 @@ class Analysis(Table):
     source: str | None = None
     only_while: tuple[Condition, ...] = ()
     # The longest pause between two changes that belong to one analysis.
-    settle: Delay = Field(default=10.0, le=600.0)
+    settle: Delay = 10.0
     leave_out: tuple[str, ...] = ()
+
+    @field_validator("settle")
+    @classmethod
+    def _not_too_long(cls, seconds: float) -> float:
+        if seconds > _LONGEST_SETTLE:
+            raise ValueError(f'must be at most "{_LONGEST_SETTLE / 60:g} min"')
+        return seconds
 
     def parts(self, inputs: Mapping[str, Input]) -> dict[str, Input]:
         """The inputs that are taken together."""

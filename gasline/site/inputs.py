@@ -1,6 +1,7 @@
 """`[runs.ID.inputs]`: where each input comes from, in which unit, and what stands in when it fails."""
 
 import math
+import re
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -18,6 +19,8 @@ _GAUGE_PLAUSIBLE = (-115e3, 70e6)
 _SIGNALS = {"4-20ma": (4.0, 20.0), "0-20ma": (0.0, 20.0), "0-5ma": (0.0, 5.0), "1-5v": (1.0, 5.0), "0-10v": (0.0, 10.0)}
 # NAMUR NE 43: a live signal stays within 3.8 to 20.5 mA, which is this share of the span.
 _LIVE_SIGNAL = (-0.0125, 1.03125)
+# How a certificate writes a K-factor.
+_IN_PULSES = re.compile(r"pulse|\bimp\b|имп|\b1 ?/", re.IGNORECASE)
 
 # The key under which a run tells each of its inputs its name. No TOML file can hold it by accident.
 NAME_KEY = "\0name"
@@ -36,7 +39,11 @@ def _meant(written: str) -> str:
 
 
 def input_unit(name: str, text: str) -> Unit:
-    return _gauge_allowed(name, parse_unit(text, input_kind(name).dimension), text)
+    dimension = input_kind(name).dimension
+    if dimension in (units.VOLUME, units.MASS) and _IN_PULSES.search(text):
+        usual = dimension.usual
+        raise ValueError(f'"{text}" is not the weight of one pulse; for 100 pulses per {usual} write "0.01 {usual}"')
+    return _gauge_allowed(name, parse_unit(text, dimension), text)
 
 
 def input_value(name: str, text: object) -> tuple[float, bool]:

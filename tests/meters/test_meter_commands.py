@@ -1,6 +1,7 @@
 """`gasline check` and `gasline explain` on runs with certificates, two directions and further instruments."""
 
 import json
+import re
 
 import pytest
 
@@ -81,6 +82,43 @@ def test_check_doubts_a_one_way_transmitter_on_a_two_way_meter(site):
     output = invoke("check", site).output
     assert "differential_pressure: its `span` has no negative part" in output
     assert "meter.cell_switch: it has no effect" in output
+
+
+def with_input(site, run, name, keys):
+    """The output of `check` for one run with a constant state, and this input from a Modbus device."""
+    gases, *parts = re.split(r"(?=\[runs\.\w+\])", SITE)
+    text = gases + next(part for part in parts if part.startswith(f"[runs.{run}]"))
+    text += f'[runs.{run}.inputs]\npressure = {{ value = "4 MPa" }}\ntemperature = {{ value = "5 degC" }}\n'
+    text += f'{name} = {{ source = "rtu", register = 0, {keys} }}\n'
+    site.write_text(text + '[sources.rtu]\ntype = "modbus"\nurl = "tcp://127.0.0.1:1"\n')
+    done = invoke("check", site)
+    return done.output + done.errors
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ('encoding = "uint16"', '"uint16" has no sign, so it cannot show the reverse flow'),
+        ('encoding = "int16", plausible = ["0 kPa", "60 kPa"]', "`plausible` has no negative part"),
+    ],
+)
+def test_check_doubts_a_signal_that_cannot_be_negative(site, keys, words):
+    assert words in with_input(site, "storage", "differential_pressure", f'unit = "Pa", {keys}')
+
+
+@pytest.mark.parametrize(
+    ("keys", "doubted"), [('"0.1 m3"', True), ('"0.001 m3"', False), ('"0.1 m3", rate_window = "60 s"', False)]
+)
+def test_check_doubts_coarse_pulses_under_an_error_curve(site, keys, doubted):
+    output = with_input(site, "turbine", "volume_counter", f'encoding = "uint32", unit = {keys}')
+    assert "is valid" in output
+    assert ("too high a rate" in output) == doubted
+
+
+@pytest.mark.parametrize("unit", ["100 pulses/m3", "100 imp/m3", "100 1/m3", "pulses"])
+def test_a_k_factor_is_told_how_to_become_a_weight(site, unit):
+    output = with_input(site, "turbine", "volume_counter", f'encoding = "uint32", unit = "{unit}"')
+    assert output.endswith('for 100 pulses per m3 write "0.01 m3"\n')
 
 
 def test_a_mistake_in_a_curve_is_one_line(site):

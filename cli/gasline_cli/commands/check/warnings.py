@@ -32,7 +32,14 @@ _CALIBRATION_SHIFT = 0.04
 def site_warnings(site: Site) -> Iterator[str]:
     yield from _shared_addresses(site)
     for name, run in site.runs.items():
-        texts = (*_meter(run), *_calibration(run), *_signals(run), *_thermowell(run), *why_not_measured(site, run))
+        texts = (
+            *_meter(run),
+            *_calibration(run),
+            *_signals(run),
+            *_pulses(run, site.settings.cycle),
+            *_thermowell(run),
+            *why_not_measured(site, run),
+        )
         yield from (f"{dotted(('runs', name))}.{text}" for text in texts)
     if any(run.inputs for run in site.runs.values()):
         yield from _console(site.console.listen)
@@ -114,14 +121,37 @@ def _calibration(run: Run) -> Iterator[str]:
 def _signals(run: Run) -> Iterator[str]:
     counts_reverse = any(name in run.inputs for name in run.meter.counters[1:])
     for name in (run.meter.signal, LOW_CELL):
-        span = run.inputs[name].span if name in run.inputs else None
-        if run.meter.bidirectional and span and span[0][0] >= 0 and not counts_reverse:
-            yield (
-                f"inputs.{name}: its `span` has no negative part, so it cannot show the reverse flow of a "
-                "`bidirectional` meter; range the transmitter to both sides of zero"
-            )
+        if not run.meter.bidirectional or counts_reverse or name not in run.inputs:
+            continue
+        for cause, remedy in _one_way(run.inputs[name]):
+            yield f"inputs.{name}: {cause}, so it cannot show the reverse flow of a `bidirectional` meter; {remedy}"
     if getattr(run.meter, "cell_switch", None) and run.inputs and LOW_CELL not in run.inputs:
         yield f"meter.cell_switch: it has no effect without the input `{LOW_CELL}`"
+
+
+def _one_way(signal: Input) -> Iterator[tuple[str, str]]:
+    """Why a signal cannot be negative, and the remedy."""
+    if signal.span and signal.span[0][0] >= 0:
+        yield "its `span` has no negative part", "range the transmitter to both sides of zero"
+    if signal.plausible and signal.plausible[0][0] >= 0:
+        yield "`plausible` has no negative part", "widen it to both sides of zero"
+    if signal.unit and signal.encoding and signal.encoding.startswith("uint"):
+        yield f'"{signal.encoding}" has no sign', f'write "{signal.encoding[1:]}"'
+
+
+def _pulses(run: Run, cycle: float) -> Iterator[str]:
+    """A cycle that brings a pulse has at least the rate of one pulse a cycle, however slowly the gas flows."""
+    curve = getattr(run.meter, "error_curve", None)
+    if not curve or run.meter.signal in run.inputs:
+        return
+    for name in filter(run.inputs.__contains__, run.meter.counters):
+        counter = run.inputs[name]
+        is_float = counter.encoding is not None and counter.encoding.startswith("float")
+        if not (counter.rate_window or is_float) and counter.conversion.scale > curve[0][0] * cycle:
+            yield (
+                f"inputs.{name}: if it counts in whole units, a cycle at low flow has less than one, and the "
+                '`error_curve` is read at too high a rate; average it with rate_window = "60 s"'
+            )
 
 
 def _thermowell(run: Run) -> Iterator[str]:
