@@ -1,5 +1,6 @@
 """What an entry does to the figures, gas day by gas day."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from datetime import date
 import numpy as np
 
 from gasline.adjustments.changes import Doubt
+from gasline.adjustments.issued import IssuedDay
 from gasline.adjustments.preview import preview
 from gasline.adjustments.record_table import RecordTable
 from gasline.adjustments.requests import Plan
@@ -36,6 +38,8 @@ class Review:
     doubts: Doubt = field(default=Doubt(0))
     # In the hours of the span, with the entry.
     missing_s: float = 0.0
+    # Equal in two reviews of a plan, unless a closed hour or an entry of those days has changed between them.
+    fingerprint: bytes = b""
 
 
 async def review(bus: Bus, calendar: Calendar, plan: Plan, progress: Callable[[float], None] | None = None) -> Review:
@@ -57,6 +61,7 @@ async def review(bus: Bus, calendar: Calendar, plan: Plan, progress: Callable[[f
         found.approximate_hours += approximate
         found.doubts |= Doubt(new.doubts if approximate else 0)
         found.missing_s += float(np.nansum(after.column("missing_s")))
+        found.fingerprint = _fingerprint(found.fingerprint, old)
         if progress:
             progress((new.period.end - start) / (end - start))
     return found
@@ -72,6 +77,14 @@ def check_effect(plan: Plan, found: Review) -> None:
         raise InputError(f"nothing would change: {plan.notes[0] if plan.notes else reason}")
     if found.doubts & Doubt.FAILED and kind == "adjustment" and all(day.old == day.new for day in found.days):
         raise InputError("no flow can be computed with these values at the hours' averages; check them and their units")
+
+
+def _fingerprint(so_far: bytes, day: IssuedDay) -> bytes:
+    """Every change of a closed record raises its revision. An open one changes with each cycle, and is left out."""
+    closed = day.hourly[day.hourly.revision > 0]
+    records = sorted(zip(closed.run.tolist(), closed.start.tolist(), closed.revision.tolist(), strict=True))
+    entries = [(each.entry.number, each.withdrawal is None) for each in day.entries]
+    return hashlib.blake2b(so_far + repr((records, entries)).encode(), digest_size=16).digest()
 
 
 def _sums(hours: RecordTable) -> dict[str, float]:

@@ -103,9 +103,12 @@ def prepare_server(data_dir: Path) -> list[str]:
 
 
 @asynccontextmanager
-async def visit(site: Site) -> AsyncIterator[Bus]:
-    """The site's bus for a short command, which runs the embedded server itself whenever nobody else does."""
-    data_dir, embedded = site.settings.data_dir, not site.bus.servers
+async def visit(site: Site, *, stands_in: bool = True) -> AsyncIterator[Bus]:
+    """The site's bus for a short command, which runs the embedded server itself whenever nobody else does.
+
+    A service's visit leaves that to `gasline run`, with `stands_in` false.
+    """
+    data_dir, embedded = site.settings.data_dir, stands_in and not site.bus.servers
     if embedded and read_address(data_dir) is None:
         raise GaslineError(f"{data_dir} holds no data yet; `gasline run` collects it")
     patience = EMBEDDED_PATIENCE if embedded else _SHARED_PATIENCE

@@ -9,6 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gasline.fields import RESULT_FIELDS
+from gasline.metrology.components import ANALYSIS_COMPONENTS
 
 # Stated here, because a system's own table of types can be wrong, and browsers then refuse a module.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -24,9 +25,10 @@ def page_routes() -> list[web.RouteDef]:
 
 
 def _fields_module() -> bytes:
-    """The result fields that the page lists, written from their declarations."""
+    """The result fields and the components that the page lists, written from their declarations."""
     listed = [[one.name, one.label, one.shown_unit, one.decimals] for one in RESULT_FIELDS.values() if one.label]
-    return f"export const FIELDS = {json.dumps(listed)};\n".encode()
+    lists = {"FIELDS": listed, "COMPONENTS": ANALYSIS_COMPONENTS}
+    return "".join(f"export const {name} = {json.dumps(items)};\n" for name, items in lists.items()).encode()
 
 
 def _serving(content: bytes, kind: str) -> Handler:

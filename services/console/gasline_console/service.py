@@ -12,12 +12,14 @@ from gasline.monitoring import monitoring_routes
 from gasline.service import Service
 from gasline.site.console import Console
 from gasline.site.table import split_listen
-from gasline_console.api import alarms, health, records, runs, session, trends
-from gasline_console.api.exchange import LIVE_STATE, LOGINS
+from gasline_console.api import adjustments, alarms, health, records, runs, session, statement, trends
+from gasline_console.api.exchange import HEAVY_WORK, LIVE_STATE, LOGINS, PREVIEWS
 from gasline_console.guard import add_headers, guard
+from gasline_console.heavy_work import HeavyWork
 from gasline_console.live_state import LiveState
 from gasline_console.logins import Logins
 from gasline_console.pages import page_routes
+from gasline_console.previews import Previews
 
 log = logging.getLogger(__name__)
 _LARGEST_BODY = 16_384
@@ -38,8 +40,9 @@ async def serve(service: Service) -> None:
 def _application(live: LiveState) -> web.Application:
     app = web.Application(middlewares=[guard], client_max_size=_LARGEST_BODY)
     app[LIVE_STATE], app[LOGINS] = live, Logins()
+    app[HEAVY_WORK], app[PREVIEWS] = HeavyWork(), Previews()
     app.on_response_prepare.append(add_headers)
-    for module in (runs, trends, records, alarms, health, session):
+    for module in (runs, trends, records, statement, adjustments, alarms, health, session):
         app.add_routes(module.routes)
     app.add_routes([*monitoring_routes(live.service), *page_routes()])
     return app

@@ -2,8 +2,8 @@
 
 import asyncio
 import re
-from collections.abc import AsyncIterator, Collection
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Collection, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from datetime import datetime
 from typing import TypeVar
 
@@ -11,17 +11,24 @@ import msgspec
 from aiohttp import web
 
 from gasline import clock
+from gasline.errors import GaslineError, InputError
+from gasline_console.api.wording import without_options
+from gasline_console.heavy_work import Abandoned, Busy, HeavyWork, Work
 from gasline_console.live_state import LiveState
 from gasline_console.logins import Login, Logins
+from gasline_console.previews import Previews
 
 LIVE_STATE = web.AppKey("picture", LiveState)
 LOGINS = web.AppKey("logins", Logins)
+HEAVY_WORK = web.AppKey("heavy work", HeavyWork)
+PREVIEWS = web.AppKey("previews", Previews)
 IDENTITY = web.RequestKey("identity", Login)
 # Any name that a site file allows, braces included.
 NAME = "{id:[^/]+}"
 YEARS = range(1970, 2201)
 
 Body = TypeVar("Body")
+Outcome = TypeVar("Outcome")
 _BUS_PATIENCE = 15.0
 _WORTH_COMPRESSING = 4000
 
@@ -101,3 +108,28 @@ async def asking_the_bus(live: LiveState) -> AsyncIterator[None]:
             yield
     except TimeoutError:
         raise Refusal(503, "the bus does not answer") from None
+
+
+@contextmanager
+def refusing_mistakes() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise Refusal(400, without_options(str(error))) from None
+
+
+async def in_turn(request: web.Request, work: Work[Outcome], *, writes: bool = False) -> Outcome:
+    """Have `HeavyWork` do it. Unless it `writes`, it is given up when the client has gone."""
+    live = request.app[LIVE_STATE]
+    if not live.connected:
+        raise Refusal(503, "the console has lost the bus")
+    try:
+        with refusing_mistakes():
+            return await request.app[HEAVY_WORK].do(live.service.site, work, lambda: writes or bool(request.transport))
+    except Busy:
+        message = "the console is busy with other statements and previews; try again in a minute"
+        raise Refusal(503, message, {"Retry-After": "60"}) from None
+    except Abandoned:
+        raise Refusal(503, "the request was given up") from None
+    except GaslineError as error:
+        raise Refusal(503, str(error)) from None

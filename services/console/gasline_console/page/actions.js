@@ -12,7 +12,7 @@ let toastTimer;
 export const mayAct = (page) => page.status.user.role === "operator";
 const send = (alarm, action, body) => call("POST", `api/alarms/${alarm.id}/${action}`, body);
 
-function tell(text, failed = false) {
+export function tell(text, failed = false) {
   toast.textContent = text;
   toast.className = failed ? "failed" : "";
   clearTimeout(toastTimer);

@@ -2,7 +2,7 @@
 
 import { fleetLink } from "./route.js";
 
-const SECTIONS = { 1: "#/", 2: "#/alarms", 3: "#/health" };
+const SECTIONS = { 1: "#/", 2: "#/alarms", 3: "#/health", 4: "#/month" };
 const STEPS = { j: 1, k: -1, ArrowDown: 1, ArrowUp: -1 };
 
 function step(by) {

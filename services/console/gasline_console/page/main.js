@@ -9,12 +9,13 @@ import * as health from "./health.js";
 import * as journal from "./journal.js";
 import { listenToKeys } from "./keys.js";
 import { loginForm } from "./login.js";
+import * as month from "./month.js";
 import { currentRoute } from "./route.js";
 import * as runs from "./run.js";
 import { Poll } from "./server.js";
 
 // A view has `needs(page)`, which gives {name: [url, seconds between requests]}, and `view(page)`.
-const VIEWS = new Map(Object.entries({ fleet, runs, alarms, journal, health }));
+const VIEWS = new Map(Object.entries({ fleet, runs, alarms, journal, health, month }));
 const root = document.getElementById("console");
 const status = new Poll();
 let polls = {};
@@ -25,6 +26,7 @@ let version;
 function currentPage() {
   const route = currentRoute();
   if (route.path !== path) {
+    for (const poll of Object.values(polls)) poll.abandon();
     [path, polls] = [route.path, {}];
     scrollTo(0, 0);
   }
@@ -32,7 +34,7 @@ function currentPage() {
   const frozen = [status, ...Object.values(polls)].filter((poll) => poll.frozen);
   // By the server's clock, which the browser's may differ from.
   const lostAt = Date.parse(status.data?.now) + Math.min(status.answered, ...frozen.map((poll) => poll.answered)) - status.answered;
-  return { route, status: status.data, data: each("data"), sources: each("source"), errors: each("error"), lost: frozen.length > 0, lostAt, redraw, refresh };
+  return { route, status: status.data, data: each("data"), sources: each("source"), errors: each("error"), pending: each("pending"), lost: frozen.length > 0, lostAt, redraw, refresh };
 }
 
 const viewOf = (page) => VIEWS.get(page.route.view) ?? fleet;
@@ -48,7 +50,7 @@ function ask() {
 
 function refresh() {
   for (const poll of [status, ...Object.values(polls)]) poll.expire();
-  ask();
+  tick();
 }
 
 function redraw() {

@@ -2,32 +2,34 @@
 
 import { absent, card, choice, table } from "./controls.js";
 import { h } from "./dom.js";
-import { date, duration, minute, number, signed, words } from "./format.js";
-import { adjust, withQuery } from "./route.js";
-
-const COLUMNS = [
-  "Period", "#Measured, m³", "#Corrected (estimate), m³", "#Mis-metered (estimate), m³", "#Mass, kg", "#Energy, MJ",
-  "#Uncertainty, %", "Remarks",
-];
-const DOUBTS = { missing_s: "missing", fallback_s: "on fallback", uncertain_s: "uncertain" };
+import { date, minute, number, signed, words } from "./format.js";
+import { isChanged, remarks } from "./remarks.js";
+import { adjust, monthLink, withQuery } from "./route.js";
 
 export function recordsNeed(address, run, { day, of }) {
   const owner = of === "station" ? `api/stations/${encodeURIComponent(run.station)}` : address;
   return [withQuery(`${owner}/records`, { day }), 30];
 }
 
-export function recordsCard({ route: { query }, status, data: { records }, errors }) {
+export function recordsCard({ route: { query }, status, data: { run, records }, errors }) {
   const onchange = (event) => adjust({ day: event.target.value });
   const controls = h("div.toolbar",
     choice("Records of", "of", query.of ?? "", [["", "This run"], ["station", "Whole station"]]),
-    h("input", { type: "date", "aria-label": "Gas day", value: query.day ?? records?.day, max: date(status.now), onchange }));
+    h("input", { type: "date", "aria-label": "Gas day", value: query.day ?? records?.day, max: date(status.now), onchange }),
+    h("a.button", { href: monthLink(query.of === "station" ? { station: run.station } : run, records?.day.slice(0, 7)) }, "Whole month"));
   return card("records", "Records", controls, records ? recordTable(records) : absent(errors.records));
 }
 
 function recordTable({ day, hourly, daily, total, missing }) {
-  const severalGases = new Set([...hourly, ...daily, ...total].map((record) => record.gas)).size > 1;
+  const every = [...hourly, ...daily, ...total];
+  const severalGases = new Set(every.map((record) => record.gas)).size > 1;
+  const reverses = every.some((record) => "reverse_standard_volume_m3" in record);
+  const columns = [
+    "Period", every.some(isChanged) ? "#Volume, m³" : "#Measured, m³", "#Corrected (estimate), m³", "#Mis-metered (estimate), m³",
+    "#Mass, kg", "#Energy, MJ", ...(reverses ? ["#Reverse, m³", "#Reverse, kg", "#Reverse, MJ"] : []), "#Uncertainty, %", "Remarks",
+  ];
   const rows = (records, label, kind) => records.map((record) => ({
-    class: kind,
+    class: [kind, isChanged(record) && "changed"].filter(Boolean).join(" "),
     cells: [
       label(record) + (severalGases && record.gas ? `, ${words(record.gas).toLowerCase()}` : ""),
       number(record.standard_volume_m3, 1),
@@ -35,6 +37,7 @@ function recordTable({ day, hourly, daily, total, missing }) {
       signed(record.mismetered_volume_m3, 1),
       number(record.mass_kg, 1),
       number(record.energy_mj, 0),
+      ...(reverses ? [number(record.reverse_standard_volume_m3, 1), number(record.reverse_mass_kg, 1), number(record.reverse_energy_mj, 0)] : []),
       number(record.uncertainty_pct),
       remarks(record),
     ],
@@ -47,17 +50,5 @@ function recordTable({ day, hourly, daily, total, missing }) {
     ...rows(hours.toReversed(), (record) => `${minute(record.start)}–${minute(record.end)}`),
     ...rows(total, (record) => `Total since ${date(record.start)}`, "sum"),
   ];
-  return [!hourly.length && h("p.empty", `The gas day ${day} has no records yet.`), all.length > 0 && table(COLUMNS, all)];
-}
-
-function remarks(record) {
-  if (record.missing) return h("span.doubt", "no record");
-  const doubts = Object.entries(DOUBTS).filter(([field]) => record[field]).map(([field, what]) => `${duration(record[field])} ${what}`);
-  if (record.partial) doubts.push("a run has no record");
-  // A column that covers only part of the period must not pass for the whole.
-  if (record.no_energy_s && "energy_mj" in record) doubts.push(`${duration(record.no_energy_s)} without energy`);
-  if (record.unconverted_volume_m3) doubts.push(`${number(record.unconverted_volume_m3, 1)} m³ not converted`);
-  const state = record.open ? `open, up to ${minute(record.end)}` : record.revision > 1 && `revision ${record.revision}`;
-  const doubt = doubts.join(", ") || (record.quality !== "good" && record.quality);
-  return [state && h("span.hint", state), state && doubt && " · ", doubt && h("span.doubt", doubt)];
+  return [!hourly.length && h("p.empty", `The gas day ${day} has no records yet.`), all.length > 0 && table(columns, all)];
 }

@@ -18,6 +18,8 @@ export function withQuery(path, query) {
 
 export const runLink = (name) => `#/runs/${encodeURIComponent(name)}`;
 export const stationLink = (station) => withQuery("#/", { station });
+/** Of a run, of a station, or with neither of all runs. */
+export const monthLink = ({ run, station }, month) => withQuery(run ? `#/month/${encodeURIComponent(run)}` : "#/month", { station: !run && station, month });
 
 let fleetAddress = "#/";
 
