@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gasline.bus.alarms import Level
-from gasline_alerts.anomalies.minutes import MINUTE, TEMPERATURE, Minutes
+from gasline_alerts.anomalies.minutes import MINUTE, Minutes
+from gasline_alerts.anomalies.signals import TEMPERATURE
 from gasline_alerts.conditions import Condition, figure
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet

@@ -13,6 +13,7 @@ from gasline_alerts.anomalies.drift import ParallelDrift
 from gasline_alerts.anomalies.frozen import Frozen
 from gasline_alerts.anomalies.jumps import Jumps
 from gasline_alerts.anomalies.minutes import Minutes, MinuteSums
+from gasline_alerts.anomalies.signals import Signals
 from gasline_alerts.conditions import Condition, Topic
 from gasline_alerts.fleet import Fleet, ResultRows
 
@@ -32,10 +33,11 @@ class _Learned(msgspec.Struct):
 
 class Anomalies:
     def __init__(self, fleet: Fleet, step: int, learned: bytes) -> None:
-        self._names, self._sums = fleet.names, MinuteSums(len(fleet), step)
+        signals = Signals(fleet)
+        self._names, self._sums = fleet.names, MinuteSums(signals, len(fleet), step)
         detectors: dict[str, Detector] = {
-            "frozen": Frozen(fleet),
-            "jumps": Jumps(fleet),
+            "frozen": Frozen(fleet, signals),
+            "jumps": Jumps(fleet, signals),
             "cycling": Cycling(fleet),
             "drift": ParallelDrift(fleet),
         }
@@ -46,8 +48,10 @@ class Anomalies:
         if learned and (saved := decode(learned, _Learned)).runs:
             run = fleet.numbers(saved.runs)
             for name in self._memory.keys() & saved.memory.keys():
-                held = self._memory[name]
-                held[..., run[run >= 0]] = saved.memory[name].reshape(*held.shape[:-1], -1)[..., run >= 0]
+                held, known = np.atleast_2d(self._memory[name]), saved.memory[name].reshape(-1, len(run))
+                # A site's first low cell adds a row, and its last takes it away.
+                rows = min(len(held), len(known))
+                held[:rows, run[run >= 0]] = known[:rows, run >= 0]
 
     def judge(self, rows: ResultRows) -> Iterator[Condition]:
         for minutes in self._sums.take(rows):

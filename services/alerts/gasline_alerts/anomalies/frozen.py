@@ -7,7 +7,8 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.metrology.arrays import Array
-from gasline_alerts.anomalies.minutes import MINUTE, SIGNALS, Minutes
+from gasline_alerts.anomalies.minutes import MINUTE, Minutes
+from gasline_alerts.anomalies.signals import Signals
 from gasline_alerts.conditions import Condition
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet
@@ -24,11 +25,11 @@ _REMEDY = "check the transmitter, its impulse lines and the gateway's tag"
 
 
 class Frozen:
-    def __init__(self, fleet: Fleet) -> None:
-        self.watched = {("frozen_sensor", signal): np.ones(len(fleet), bool) for signal in SIGNALS}
+    def __init__(self, fleet: Fleet, signals: Signals) -> None:
+        self.watched = {("frozen_sensor", signal): runs for signal, runs in signals.watched.items()}
         self._delays = fleet.delay(0), fleet.delay(0)
         # How long it has been still, the longest rest that it is used to, and the time up to its last change.
-        self.memory = {name: np.zeros((len(SIGNALS), len(fleet))) for name in ("still", "habit", "age")}
+        self.memory = {name: np.zeros((len(self.watched), len(fleet))) for name in ("still", "habit", "age")}
 
     def judge(self, minutes: Minutes) -> Iterator[Condition]:
         still, habit, age = (column[:, minutes.run] for column in self.memory.values())
@@ -47,9 +48,9 @@ class Frozen:
             column[:, minutes.run] = values
 
         verdict = verdicts(learned & (still >= limit), moved, known)
-        for at, signal in enumerate(SIGNALS):
+        for at, (rule, signal) in enumerate(self.watched):
             describe = partial(_describe, signal, still[at], limit[at])
-            yield Condition(("frozen_sensor", signal), minutes, {"alarm": verdict[at]}, describe, self._delays)
+            yield Condition((rule, signal), minutes, {"alarm": verdict[at]}, describe, self._delays)
 
 
 def _describe(signal: str, still: Array, limit: Array, row: int, _: Level) -> Finding:

@@ -7,14 +7,15 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.metrology.arrays import Array
-from gasline_alerts.anomalies.minutes import MINUTE, SIGNALS, TEMPERATURE, Minutes
+from gasline_alerts.anomalies.minutes import MINUTE, Minutes
+from gasline_alerts.anomalies.signals import TEMPERATURE, Signals
 from gasline_alerts.conditions import Condition, figure
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet
 from gasline_alerts.latch import verdicts
 
-# Smaller jumps do not matter to the flow: shares of the pressure and of the flow signal, and kelvin.
-_SMALLEST = np.array([[0.005], [0.5], [0.03]])
+# Smaller jumps do not matter to the flow: a share of the pressure, kelvin, and a share of each flow signal.
+_SMALLEST = np.array([[0.005], [0.5], [0.03], [0.03]])
 _TIMES_USUAL, _TIMES_RECORD = 3.0, 1.5
 # In minutes of summed-up signal, or in rows where those are further apart.
 _LEARNING, _USUAL_MEMORY = 120, 30
@@ -24,18 +25,18 @@ _REMEDY = "if nobody worked on the line, check the transmitter and its wiring"
 
 
 class Jumps:
-    def __init__(self, fleet: Fleet) -> None:
-        self.watched = {("spike_or_step", signal): np.ones(len(fleet), bool) for signal in SIGNALS}
+    def __init__(self, fleet: Fleet, signals: Signals) -> None:
+        self.watched = {("spike_or_step", signal): runs for signal, runs in signals.watched.items()}
         self._delays = fleet.delay(0), fleet.delay(_STANDS_FOR)
         # A minute's largest change as it usually is, the largest lone change of late, and the minutes seen.
-        self.memory = {name: np.zeros((len(SIGNALS), len(fleet))) for name in ("usual", "record", "seen")}
+        self.memory = {name: np.zeros((len(self.watched), len(fleet))) for name in ("usual", "record", "seen")}
 
     def judge(self, minutes: Minutes) -> Iterator[Condition]:
         usual, record, seen = (column[:, minutes.run] for column in self.memory.values())
         known, moved, learned = ~np.isnan(minutes.mean), minutes.changes > 0, seen >= _LEARNING
         scale = np.abs(minutes.mean)
         scale[TEMPERATURE] = 1
-        limit = np.maximum(_SMALLEST * scale, np.maximum(_TIMES_USUAL * usual, _TIMES_RECORD * record))
+        limit = np.maximum(_SMALLEST[: len(scale)] * scale, np.maximum(_TIMES_USUAL * usual, _TIMES_RECORD * record))
         jumped = learned & (minutes.jump > limit)
 
         # A jump teaches only a little: what keeps happening becomes normal, and one fault does not hide the next.
@@ -47,9 +48,9 @@ class Jumps:
             column[:, minutes.run] = values
 
         verdict = verdicts(jumped, ~jumped, known)
-        for at, signal in enumerate(SIGNALS):
+        for at, (rule, signal) in enumerate(self.watched):
             describe = partial(_describe, signal, minutes.jump[at], limit[at], scale[at])
-            yield Condition(("spike_or_step", signal), minutes, {"alarm": verdict[at]}, describe, self._delays)
+            yield Condition((rule, signal), minutes, {"alarm": verdict[at]}, describe, self._delays)
 
 
 def _describe(signal: str, jump: Array, limit: Array, scale: Array, row: int, _: Level) -> Finding:

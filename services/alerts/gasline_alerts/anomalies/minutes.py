@@ -6,15 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline import clock
-from gasline.metrology.arrays import Array, Integers, Mask
+from gasline.metrology.arrays import Array, Integers
 from gasline.metrology.flags import Flag
-from gasline.quality import InputState
+from gasline_alerts.anomalies.signals import Signals
 from gasline_alerts.fleet import Moments, ResultRows
 
 MINUTE = 60 * clock.SECOND
-# The third is the meter's own signal: its differential pressure, or the rate of a volume meter.
-SIGNALS = ("pressure", "temperature", "flow_signal")
-TEMPERATURE = SIGNALS.index("temperature")
 # A process moves over several readings. A change stands alone if neither neighbour goes this share of it its way.
 _NEIGHBOUR = 0.3
 
@@ -23,7 +20,7 @@ _NEIGHBOUR = 0.3
 class Minutes(Moments):
     """One finished minute of each of some runs, which ends at `time`.
 
-    The arrays have a row for each of `SIGNALS`. A minute with a failed input, or without flow, is NaN throughout.
+    The arrays have a row for each of the `Signals`. A minute with a failed input, or without flow, is NaN throughout.
     """
 
     mean: Array
@@ -35,19 +32,23 @@ class Minutes(Moments):
 
 
 class MinuteSums:
-    def __init__(self, runs: int, step: int) -> None:
+    def __init__(self, signals: Signals, runs: int, step: int) -> None:
+        self._signals, shape = signals, (len(signals.watched), runs)
         # Rows that are further apart than a minute each stand for the whole time between them.
         self._length = max(MINUTE, step)
         self._minute, self._count = np.zeros((2, runs), np.int64)
-        self._total, self._leap, self._jump, self._changes = np.zeros((4, len(SIGNALS), runs))
+        self._total, self._leap, self._jump, self._changes = np.zeros((4, *shape))
         # The last two changes.
-        self._previous, self._earlier = np.zeros((2, len(SIGNALS), runs))
-        self._last, self._flow = np.full((len(SIGNALS), runs), np.nan), np.zeros(runs)
+        self._previous, self._earlier = np.zeros((2, *shape))
+        self._last, self._flow = np.full(shape, np.nan), np.zeros(runs)
 
     def take(self, rows: ResultRows) -> Iterator[Minutes]:
         minute, flow = rows.time // self._length, rows.field("standard_flow_m3_h")
-        flowing = rows.usable & ~rows.flagged(Flag.NO_FLOW) & (flow > 0)
-        signals, flow = np.where(flowing, _signals(rows), np.nan), np.where(flowing & ~rows.on_fallback, flow, np.nan)
+        flowing, forwards = rows.usable & ~rows.flagged(Flag.NO_FLOW), flow > 0
+        either_way = forwards | (rows.field("reverse_standard_flow_m3_h") > 0)
+        signals = np.where(flowing & either_way, self._signals.values(rows), np.nan)
+        # Parallel runs may share a reverse flow in another ratio.
+        flow = np.where(flowing & forwards & ~rows.on_fallback, flow, np.nan)
         if minute.min() == minute.max():
             yield from self._add(int(minute[0]), rows.run, signals, flow)
             return
@@ -99,16 +100,3 @@ class MinuteSums:
         self._minute[run], self._count[run], self._flow[run] = minute, 0, 0
         for sums in (self._total, self._leap, self._jump, self._changes):
             sums[:, run] = 0
-
-
-def _signals(rows: ResultRows) -> Array:
-    def own(name: str) -> Mask:
-        return rows.state(name) < InputState.MISSING
-
-    pressure, temperature, differential, rate = (
-        np.where(own(name), rows.value(name), np.nan)
-        for name in ("pressure", "temperature", "differential_pressure", "actual_flow")
-    )
-    # A rate that is worked out from a counter's pulses is not an instrument's signal.
-    rate[~np.isnan(rows.value("volume_counter"))] = np.nan
-    return np.stack([pressure, temperature, np.where(np.isnan(differential), rate, differential)])
