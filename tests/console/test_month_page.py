@@ -8,7 +8,7 @@ from gasline.adjustments.journal import Journal
 from tests.console.month_rig import month_console
 from tests.console.test_page import MARKUP, browsing
 from tests.support.console import USERS
-from tests.support.journal import hour
+from tests.support.journal import archive, enter, hour
 
 
 async def log_in(page, name):
@@ -87,8 +87,11 @@ async def test_each_kind_of_adjustment_and_a_withdrawal_on_a_phone_without_login
             await dialog.get_by_role("button", name="Change").click()
             await dialog.get_by_label("What to do").select_option(kind)
 
+        reverse = {"reverse_standard_volume_m3": [200.0], "reverse_mass_kg": [138.0], "reverse_energy_mj": [7440.0]}
+        await enter(console.bus, archive("a", 27, [900.0], **reverse))
         await page.set_viewport_size({"width": 390, "height": 800})
         await page.goto(f"{console.url}/#/month?station=north&month=2025-10")
+        await expect(page.locator(".month-sum")).to_contain_text(re.compile(r"Reverse200\.0 m³.*Imported900\.0 m³"))
         await page.get_by_role("button", name="Adjust…").click()
         await dialog.get_by_label("Run", exact=True).select_option("b")
         common = {"Start": "2025-10-28", "End": "2025-10-29", "Reason": "a test", "Your_name": "Anna"}
@@ -99,10 +102,14 @@ async def test_each_kind_of_adjustment_and_a_withdrawal_on_a_phone_without_login
         await dialog.get_by_label("For every run on the gas pipeline").check()
         await previewed("{ methane = 90.5, ethane = 9.5 }a, b, c", Methane="90,5", Ethane="9.5")
         await dialog.get_by_role("button", name="Apply").click()
-        await expect(page.locator(".adjustments li")).to_contain_text(re.compile(r"2 runs.*Anna \(no login\)"))
+        await expect(page.locator(".adjustments li").first).to_contain_text(re.compile(r"2 runs.*Anna \(no login\)"))
         assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
-        await page.get_by_role("button", name="Withdraw").click()
+        await page.get_by_role("button", name="Withdraw").first.click()
         await previewed("72 of 72", Reason="another gas's sample")
         await dialog.get_by_role("button", name="Apply").click()
         await expect(page.locator(".adjustments .withdrawn")).to_contain_text("another gas's sample")
+
+        await page.goto(f"{console.url}/#/runs/a?day=2025-10-26")
+        imported = page.locator(".records tr.changed", has_text="09:00–10:00")
+        await expect(imported).to_contain_text(re.compile(r"900\.0.*200\.0138\.07\s440.*1 h imported"))

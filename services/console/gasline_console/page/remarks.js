@@ -32,6 +32,7 @@ export function remarks(record) {
   // A column that covers only part of the period must not pass for the whole.
   if (record.no_energy_s && "energy_mj" in record) doubts.push(`${timeSpan(record.no_energy_s)} without energy`);
   if (record.unconverted_volume_m3) doubts.push(`${number(record.unconverted_volume_m3, 1)} m³ not converted`);
+  if (record.reverse_unconverted_volume_m3) doubts.push(`${number(record.reverse_unconverted_volume_m3, 1)} m³ in reverse not converted`);
   if (record.remarks || record.status === "split") doubts.push(record.remarks ?? "only a part of the day");
   const isExplained = record.estimated_s || record.imported_s || record.status === "open";
   const parts = [
