@@ -59,7 +59,7 @@ meter = {{ bore = "85 mm" }}
 template = "plate"
 inputs.pressure = {{ source = "dead" }}
 """
-SITE += GAS + thermowell("templates.plate")
+SITE += GAS + thermowell("templates.plate") + 'model = "full"\n'
 
 
 def queries(board):

@@ -10,7 +10,6 @@ from itertools import count
 import msgspec
 
 from gasline import clock
-from gasline.inputs import INPUT_KINDS
 from gasline.site import Site
 from gasline.site.runs import WEATHER_INPUTS
 from gasline_alerts.findings import AlarmChange, Finding, identifier, listing
@@ -18,7 +17,7 @@ from gasline_alerts.rules.inputs import live_inputs
 
 # How far apart two inputs of one gateway may fail. An alarm waits as long for the rest of its inputs.
 _TOGETHER = 10.0
-_ADVISORY = [name for name, kind in INPUT_KINDS.items() if kind.advisory]
+_THERMOMETER_CHECKS = ("solar_irradiance", "wall_temperature", "reference_temperature", "speed_of_sound")
 _WORDS = {"stale": "has stopped coming", "missing": "has no value", "bad": "is marked bad"}
 
 
@@ -122,7 +121,7 @@ class Outages:
             rule="input",
             time=outage.changed,
             # Without the weather the flow still stands; only its error cannot be estimated.
-            level="warning" if set(groups) <= {*WEATHER_INPUTS, *_ADVISORY} else "alarm",
+            level="warning" if set(groups) <= {*WEATHER_INPUTS, *_THERMOMETER_CHECKS} else "alarm",
             finding=Finding(f"{message} Remedy: {remedy}.", len(members), unit="inputs", remedy=remedy),
             subject=groups[0] if len(groups) == 1 else outage.source,
             run=runs[0] if len(runs) == 1 else None,
