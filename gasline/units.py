@@ -117,7 +117,7 @@ _SPELLINGS = {
     "A": "a а",
     "mA": "ma ма",
     "ohm": "ohm ohms ом",
-    "min": "мин хв",
+    "min": "min мин хв",
     "h": "ч",
 }
 _MEANING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}

@@ -70,6 +70,8 @@ class Device:
         # In turn, because some devices ignore a read of a register that they do not have.
         self._calls = cycle([request_for([value]) for block in self._blocks for value in block.values])
         self._has_answered = False
+        # On the monotonic clock: when it last refused a request, or was found to have replied.
+        self._heard = -math.inf
         self._unanswered: Request | None = None
 
     async def poll(self) -> Poll:
@@ -98,6 +100,7 @@ class Device:
                 block.set_aside(Refused("the device answers other requests, but not this one"))
             return failure
         except Refused as failure:
+            self._heard = monotonic()
             block.silences = 0
             block.set_aside(failure)
             return failure
@@ -139,16 +142,25 @@ class Device:
             await self._retry_block(block, wait)
 
     async def _retry_block(self, block: _Block, wait: float) -> None:
-        usual = 2 * (self._line.delay(self.number) or 0.0)
+        delay = self._line.delay(self.number)
+        usual = 2 * (delay or 0.0)
+        if delay is not None:
+            self._heard = monotonic()
         try:
             await self._line.read(block.request, min(max(wait, usual), self._table.timeout))
         except ReadFailed as failure:
             block.retry.postpone(self._table.poll, _RETRY_PAUSE)
             # With nothing left to poll, only a retry can show that the device has died.
-            if isinstance(failure, NoAnswer) and all(one.failure for top in self._blocks for one in top.undivided()):
+            # It waits only briefly, so that takes a whole timeout without any reply.
+            if not isinstance(failure, NoAnswer):
+                self._heard = monotonic()
+            elif monotonic() - self._heard >= self._table.timeout and self._has_nothing_to_poll():
                 self._fall_silent(block, failure)
         else:
             block.restore()
+
+    def _has_nothing_to_poll(self) -> bool:
+        return all(block.failure for whole in self._blocks for block in whole.undivided())
 
     def _set_aside(self) -> list[_Block]:
         """The requests that are worth a retry. A divided one is, once none of its parts fails."""
