@@ -2,6 +2,7 @@ import re
 import signal
 
 import psutil
+import pytest
 
 from tests.support.pipeline import get_json
 from tests.support.servers import Gasline
@@ -22,6 +23,9 @@ def test_the_demo_shows_every_station_and_raises_an_alarm(tmp_path):
         assert demo.stop(signal.SIGINT) == 0
 
     assert abs(runs["city-gate-lagged"]["flow_error_pct"]) < 0.1 < 0.3 < runs["city-gate"]["flow_error_pct"]
+    sunny = runs["village"]
+    assert sunny["flow_error_pct"] < -0.3
+    assert sunny["temperature_error_k"] == pytest.approx(sunny["measured_temperature_error_k"], rel=0.25)
     assert (runs["boiler-house"]["cv_source"], runs["border-import"]["cv_source"]) == ("hot-wire", "live-composition")
     # 400 m3/h at about 7 bar, through Modbus.
     assert 2000 < runs["brickworks"]["standard_flow_m3_h"] < 4000
