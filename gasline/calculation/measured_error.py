@@ -8,11 +8,10 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from gasline.calculation.gases import Analysis, GasState
+from gasline.calculation.measured_inputs import MeasuredInputs, is_good
 from gasline.calculation.points import Points
 from gasline.fields import CV_SOURCES
-from gasline.inputs import INPUT_KINDS
 from gasline.metrology.arrays import Array, Mask
-from gasline.quality import InputState, input_column
 from gasline.site import Site
 from gasline.site.gases import Gas
 from gasline.site.reference import Reference
@@ -41,17 +40,15 @@ class MeasuredErrors:
         self._temperature_offset = np.array([one.temperature_offset for one in references])
         self._sound_offset = np.array([one.speed_of_sound_offset for one in references])
         self._knows_sound = np.array([_knows_sound(site.gases[run.gas]) for run in runs], dtype=bool)
-        self._constants = {
-            name: np.array([_constant(run, name) for run in runs]) for name in (THERMOMETER, SOUND, "pressure")
-        }
+        self._measured = MeasuredInputs(runs, (THERMOMETER, SOUND, "pressure"))
 
     def fields(self, points: Points, analysis: Analysis, state: GasState, flowing: Mask) -> dict[str, Array]:
         """The result field, if any point has a reference. Only flowing gas is the same at the meter and the well."""
         if THERMOMETER not in points.values and SOUND not in points.values:
             return {}
-        wanted = flowing & _is_good(points, "temperature")
+        wanted = flowing & is_good(points, "temperature")
         reference = points.value(THERMOMETER) - self._temperature_offset[points.run]
-        reference[~self._is_measured(points, THERMOMETER)] = np.nan
+        reference[~self._measured.has(points, THERMOMETER)] = np.nan
         if SOUND in points.values and (by_sound := wanted & self._sound_serves(points, analysis, state)).any():
             speed = np.where(by_sound, points.values[SOUND] / (1 + self._sound_offset[points.run]), np.nan)
             reference = np.where(by_sound, temperature_from_sound(analysis, state, speed), reference)
@@ -59,19 +56,14 @@ class MeasuredErrors:
 
     def _sound_serves(self, points: Points, analysis: Analysis, state: GasState) -> Mask:
         # Sound does not stand in for a thermometer that has failed: the figure would jump by the meter's offset.
-        serves = np.isnan(points.value(THERMOMETER)) & _is_good(points, THERMOMETER)
+        serves = np.isnan(points.value(THERMOMETER)) & is_good(points, THERMOMETER)
         serves &= (
-            self._knows_sound[points.run] & self._is_measured(points, SOUND) & self._is_measured(points, "pressure")
+            self._knows_sound[points.run] & self._measured.has(points, SOUND) & self._measured.has(points, "pressure")
         )
-        serves &= (analysis.cv_source == CV_SOURCES.index("live-composition")) & _is_good(points, "composition")
+        serves &= (analysis.cv_source == CV_SOURCES.index("live-composition")) & is_good(points, "composition")
         for name in _ANALYSED:
             serves &= ~np.isnan(points.value(name))
         return np.asarray(serves & (analysis.flags | state.flags == 0))
-
-    def _is_measured(self, points: Points, name: str) -> Mask:
-        value, (least, most) = points.value(name), INPUT_KINDS[name].plausible
-        own = value != self._constants[name][points.run]
-        return np.asarray(_is_good(points, name) & own & (value >= least) & (value <= most))
 
 
 def speed_of_sound(state: GasState) -> Array:
@@ -136,12 +128,3 @@ def against_sound(gas: Gas, measured: Collection[str]) -> str | None:
 
 def _knows_sound(gas: Gas) -> bool:
     return gas.type == "natural-gas" and gas.equation in _SOUND_EQUATIONS
-
-
-def _is_good(points: Points, name: str) -> Mask:
-    return np.asarray(points.inputs[:, input_column(name)] < InputState.UNCERTAIN)
-
-
-def _constant(run: Run, name: str) -> float:
-    given = run.inputs.get(name)
-    return given.value[0] if given and given.value else np.nan

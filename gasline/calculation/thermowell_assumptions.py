@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gasline.calculation.columns import Rows
+from gasline.calculation.measured_inputs import MeasuredInputs, is_good
 from gasline.calculation.points import Points
-from gasline.inputs import INPUT_KINDS
-from gasline.metrology.arrays import Array, Mask
+from gasline.metrology.arrays import Array
 from gasline.metrology.sun import sunlight_on_pipe
-from gasline.quality import InputState, input_column
 from gasline.site.runs import Run
 from gasline.site.thermowell import Pipe, Thermowell
 
@@ -47,17 +46,16 @@ def full_parameters(pipe: Pipe, well: Thermowell) -> dict[str, float]:
 
 
 class FullWeather:
-    """The fields that a `FullExposure` adds.
-
-    A value counts as measured unless it is the site file's constant, or stands in for an input that has failed.
-    """
+    """The fields that a `FullExposure` adds. Air and wind that are not measured are less sure; the rest is not used."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        self._constants = {name: np.array([_constant(run, name) for run in runs]) for name in _WEATHER}
+        self._measured = MeasuredInputs(runs, _WEATHER)
 
     def at(self, points: Points, rows: Rows) -> dict[str, Array]:
         reading, wind = points.value("temperature")[rows], points.value("wind_speed")[rows]
-        has_air, has_wind, has_sun, has_wall = (self._measured(points, name)[rows] for name in _WEATHER)
+        has_air, has_wind, has_sun, has_wall = (self._measured.has(points, name)[rows] for name in _WEATHER)
+        # The wall tells only by its difference from the reading, and a thermometer's fallback has none.
+        has_wall &= is_good(points, "temperature")[rows]
         elevation = points.value("solar_elevation")[rows]
         sunlight = sunlight_on_pipe(np.where(has_sun, points.value("solar_irradiance")[rows], np.nan), elevation)
         return {
@@ -76,13 +74,3 @@ class FullWeather:
                 for lag in ("40s", "120s", "360s")
             },
         }
-
-    def _measured(self, points: Points, name: str) -> Mask:
-        value, (least, most) = points.value(name), INPUT_KINDS[name].plausible
-        healthy = points.inputs[:, input_column(name)] < InputState.MISSING
-        return np.asarray(healthy & (value >= least) & (value <= most) & (value != self._constants[name][points.run]))
-
-
-def _constant(run: Run, name: str) -> float:
-    given = run.inputs.get(name)
-    return given.value[0] if given and given.value else np.nan

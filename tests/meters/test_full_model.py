@@ -149,11 +149,12 @@ def test_what_is_stated_or_measured_narrows_the_interval():
 
 
 @pytest.mark.parametrize(("name", "value"), [("solar_irradiance", 500.0), ("wall_temperature", 288.7)])
-@pytest.mark.parametrize("failure", ["absent", "held", "absurd"])
+@pytest.mark.parametrize("failure", ["absent", "held", "uncertain", "absurd"])
 def test_a_sensor_that_fails_leaves_the_estimate_without_it_and_a_wider_interval(name, value, failure):
-    failed = {"absent": np.nan, "held": value, "absurd": 1e6}[failure]
+    failed = {"absent": np.nan, "absurd": 1e6}.get(failure, value)
     points = points_of([point_of(**MILD, **NOON, **{name: reading}) for reading in (value, failed, np.nan)])
-    points.inputs[1, input_column(name)] = InputState.STALE + ON_FALLBACK if failure == "held" else 0
+    states = {"held": InputState.STALE + ON_FALLBACK, "uncertain": InputState.UNCERTAIN}
+    points.inputs[1, input_column(name)] = states.get(failure, InputState.GOOD)
     outcome = FlowComputer(site_of(only=full()), ["only"]).compute(points)
     working, broken, without = ({key: outcome.field(key)[row] for key in INTERVAL} for row in range(3))
     assert broken == without
@@ -161,10 +162,30 @@ def test_a_sensor_that_fails_leaves_the_estimate_without_it_and_a_wider_interval
     assert not outcome.quality.any()
 
 
-def test_a_wall_sensor_that_hangs_in_the_air_widens_the_interval_past_the_model():
-    without, fallen = results_of(full(), [point_of(**WINTER), point_of(**WINTER, wall_temperature=258.15)])
-    assert fallen["flow_error_low_pct"] < without["flow_error_low_pct"]
-    assert fallen["flow_error_high_pct"] > without["flow_error_high_pct"]
+@pytest.mark.parametrize("wall", [258.15, 268.0, 285.0, 320.0], ids=["fallen off", "loose", "sunlit", "far off"])
+def test_a_faulty_wall_sensor_is_set_aside_and_widens_the_interval(wall):
+    without, faulty = results_of(full(), [point_of(**WINTER), point_of(**WINTER, wall_temperature=wall)])
+    assert faulty["flow_error_pct"] == pytest.approx(without["flow_error_pct"], abs=0.02)
+    assert faulty["flow_error_low_pct"] <= without["flow_error_low_pct"] + 0.005
+    assert faulty["flow_error_high_pct"] >= without["flow_error_high_pct"] - 0.005
+    assert width(faulty) > 1.1 * width(without)
+
+
+def test_a_wall_sensor_is_not_compared_with_the_thermometers_fallback():
+    points = points_of([point_of(**WINTER, wall_temperature=wall) for wall in (277.0, np.nan)])
+    points.inputs[:, input_column("temperature")] = InputState.STALE + ON_FALLBACK
+    outcome = FlowComputer(site_of(only=full()), ["only"]).compute(points)
+    for name in INTERVAL:
+        assert outcome.field(name)[0] == pytest.approx(outcome.field(name)[1], rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["ambient_temperature", "wind_speed"])
+def test_the_fallback_of_air_or_wind_gives_the_same_estimate_in_a_wider_interval(name):
+    points = points_of([point_of(**WINTER)] * 2)
+    points.inputs[1, input_column(name)] = InputState.STALE + ON_FALLBACK
+    outcome = FlowComputer(site_of(only=full()), ["only"]).compute(points)
+    low, estimate, high = (outcome.field(key) for key in INTERVAL)
+    assert low[1] < low[0] < estimate[0] == estimate[1] < high[0] < high[1]
 
 
 def test_the_sources_add_up_to_the_interval_and_a_wall_sensors_gain_is_foreseen():

@@ -25,6 +25,15 @@ class Steady(NamedTuple):
     def error(self) -> Array:
         return self.well + self.pipe
 
+    def plus(self, other: "Steady") -> "Steady":
+        return Steady(self.well + other.well, self.pipe + other.pipe, self.wall + other.wall)
+
+    def minus(self, other: "Steady") -> "Steady":
+        return Steady(self.well - other.well, self.pipe - other.pipe, self.wall - other.wall)
+
+    def times(self, factor: float | Array) -> "Steady":
+        return Steady(self.well * factor, self.pipe * factor, self.wall * factor)
+
 
 @dataclass(frozen=True, slots=True)
 class Balance:

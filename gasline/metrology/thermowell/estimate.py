@@ -9,8 +9,9 @@ from gasline.metrology.temperature_error import TemperatureError
 from gasline.metrology.thermowell import network
 from gasline.metrology.thermowell.balance import Balance, Steady, balance
 from gasline.metrology.thermowell.description import FullExposure, FullInstallation
-from gasline.metrology.thermowell.interval import Span, WallSensor, combined, span_of
-from gasline.metrology.thermowell.sources import Source, sources
+from gasline.metrology.thermowell.interval import Span, combined, span_of
+from gasline.metrology.thermowell.sources import Source, sources, with_other_metal
+from gasline.metrology.thermowell.wall_sensor import WallSensor
 
 # K |L|/(qm cp). Past it, the way back to the meter multiplies every flaw of the model by more than e^0.5.
 _LARGEST_EXCHANGE = 0.5
@@ -42,15 +43,16 @@ class _Prior:
     throttling: Array
     lag: Steady
     sources: dict[str, Source]
+    # The share of the well's error that the other metal would leave.
+    metal_share: Array
 
     @property
-    def surprise(self) -> Array:
-        """By how much the wall sensor reads more than the model's wall; zero without a sensor."""
-        at = self.model.at
-        return np.where(np.isnan(at.wall_reading), 0.0, at.wall_reading - at.reading - self.steady.wall - self.lag.wall)
+    def wall_temperature(self) -> Array:
+        return self.model.at.reading + self.steady.wall + self.lag.wall
 
-    def sensor(self) -> WallSensor:
-        return WallSensor(self.sources, ~np.isnan(self.model.at.wall_reading))
+    def hearing(self, wall_reading: Array) -> WallSensor:
+        wall = self.wall_temperature
+        return WallSensor(self.sources, self.metal_share, wall_reading - wall, self.model.at.ambient_temperature - wall)
 
 
 def full_error(built: FullInstallation, at: FullExposure) -> FullError:
@@ -61,10 +63,9 @@ def full_error(built: FullInstallation, at: FullExposure) -> FullError:
     if np.isnan(at.wall_reading).all():
         spans = {name: span_of(source) for name, source in prior.sources.items()}
     else:
-        sensor, surprise = prior.sensor(), prior.surprise
-        steady = Steady(*(part + more for part, more in zip(steady, sensor.update(surprise), strict=True)))
-        spans = sensor.spans(surprise)
-        by_sun += sensor.blamed_on("sun", surprise) * prior.sources["sun"].shift.error
+        sensor = prior.hearing(at.wall_reading)
+        steady, spans = steady.plus(sensor.update), sensor.spans()
+        by_sun += sensor.blamed_on("sun") * prior.sources["sun"].shift.error
 
     lag = prior.lag.error
     total, span = steady.error + prior.throttling + lag, combined(spans.values())
@@ -99,8 +100,8 @@ def full_error(built: FullInstallation, at: FullExposure) -> FullError:
 
 def span_with_wall_sensor(built: FullInstallation, at: FullExposure) -> Span:
     """The interval that a wall sensor would leave, if it read about what the model expects."""
-    sensor = WallSensor(_prior(built, at).sources, np.ones(len(at.reading), dtype=bool))
-    return combined(sensor.spans(np.zeros_like(at.reading)).values())
+    prior = _prior(built, at)
+    return combined(prior.hearing(prior.wall_temperature).spans().values())
 
 
 def without_wall_sensor(built: FullInstallation, at: FullExposure) -> FullExposure:
@@ -112,12 +113,12 @@ def without_wall_sensor(built: FullInstallation, at: FullExposure) -> FullExposu
     if np.isnan(at.wall_reading).all():
         return at
     prior = _prior(built, at)
-    sensor, surprise, model = prior.sensor(), prior.surprise, prior.model
+    sensor, model = prior.hearing(at.wall_reading), prior.model
     per_watt = model.caused_by(radiation=model.per_sunlight.times(built.open_sky))
-    shift, update = prior.sources["sun"].shift, sensor.update(surprise)
-    more = np.divide(shift.well, per_watt.well, out=np.zeros_like(surprise), where=per_watt.well > 0)
-    sunlight = np.clip(at.sunlight + more * sensor.blamed_on("sun", surprise), at.least_sunlight, at.most_sunlight)
-    rest = update.error - (sunlight - at.sunlight) * per_watt.error
+    shift = prior.sources["sun"].shift
+    more = np.divide(shift.well, per_watt.well, out=np.zeros_like(at.reading), where=per_watt.well > 0)
+    sunlight = np.clip(at.sunlight + more * sensor.blamed_on("sun"), at.least_sunlight, at.most_sunlight)
+    rest = sensor.update.error - (sunlight - at.sunlight) * per_watt.error
     per_kelvin = model.caused_by(air_excess=1.0).error
     # Upstream, the errors of well and pipe may cancel, and then no change of the air explains anything.
     warmer = rest * per_kelvin / (per_kelvin**2 + 1e-5)
@@ -125,7 +126,7 @@ def without_wall_sensor(built: FullInstallation, at: FullExposure) -> FullExposu
         at,
         sunlight=sunlight,
         ambient_temperature=at.ambient_temperature + warmer,
-        wall_reading=np.full_like(surprise, np.nan),
+        wall_reading=np.full_like(at.reading, np.nan),
     )
 
 
@@ -140,4 +141,5 @@ def _prior(built: FullInstallation, at: FullExposure) -> _Prior:
         pipe=settled.pipe + delays.along_pipe,
         wall=settled.wall + delays.unsettled - delays.wall_behind,
     )
-    return _Prior(model, steady, throttling, lag, sources(model, steady, throttling))
+    other_metal, metal_share = with_other_metal(model)
+    return _Prior(model, steady, throttling, lag, sources(model, steady, other_metal, throttling), metal_share)

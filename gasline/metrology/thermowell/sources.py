@@ -37,19 +37,35 @@ class Source:
     """One end of its range moves the steady solution by `shift`, and the other by `opposite` times that."""
 
     shift: Steady
-    opposite: float | Array = -1.0
-    # How readily a wall sensor's surprise is put down to it. Below one if it mostly lies far inside its range.
-    readiness: float = 1.0
+    # None if the range is even about the estimate, which is the same as −1.
+    opposite: float | Array | None = None
+
+    @property
+    def variance(self) -> float | Array:
+        """In squares of `shift`: the mean square of the two ends."""
+        return 1.0 if self.opposite is None else (1 + self.opposite**2) / 2
 
 
-def sources(model: Balance, steady: Steady, throttling: Array) -> dict[str, Source]:
-    """`steady` is the model's own solution."""
+def with_other_metal(model: Balance) -> tuple[Steady, Array]:
+    """The solution at the far end of the conductivities' ranges, and the share of the well's error left there."""
+    built = model.built
+    other = replace(
+        built, well_conductivity=built.other_well_conductivity, wall_conductivity=built.other_wall_conductivity
+    )
+    well, wall, stack = _rebuilt(model, other)
+    response, own = network.response(built, well, wall, stack), model.response.to_air
+    share = _ratio(response.to_air * (1 - own), own * (1 - response.to_air))
+    return model.solved(response, wall, model.at.ambient_temperature - model.at.reading, model.radiation), share
+
+
+def sources(model: Balance, steady: Steady, other_metal: Steady, throttling: Array) -> dict[str, Source]:
+    """`steady` is the model's own solution, and `other_metal` that of `with_other_metal`."""
     nothing = np.zeros_like(throttling)
     unsettled = model.inertia.size * np.where(np.isnan(model.at.rise_120s), 1.0, _INERTIA_DOUBT)
     return {
         **_weather(model, steady),
         **_films(model, steady),
-        **_construction(model, steady),
+        **_construction(model, steady, other_metal),
         "fittings": Source(Steady(nothing, _FITTINGS_DOUBT * steady.pipe, nothing)),
         "throttling": Source(Steady(nothing, _THROTTLING_DOUBT * throttling, nothing)),
         "inertia": Source(Steady(unsettled, nothing, nothing)),
@@ -57,7 +73,7 @@ def sources(model: Balance, steady: Steady, throttling: Array) -> dict[str, Sour
         "wall_inertia": Source(
             Steady(nothing, nothing, unsettled + _INERTIA_DOUBT * np.abs(model.inertia.wall_behind))
         ),
-        "model": Source(_scaled(Steady(steady.well, nothing, -steady.well), _NETWORK_DOUBT)),
+        "model": Source(Steady(steady.well, nothing, -steady.well).times(_NETWORK_DOUBT)),
     }
 
 
@@ -74,15 +90,15 @@ def _weather(model: Balance, steady: Steady) -> dict[str, Source]:
     leading = np.where(brighter > -darker, brighter, darker)
 
     most_wind = np.where(built.open_air > 0, at.most_wind, _DRAUGHT)
-    windy = _shift(_in_air(model, model.surfaces.films(most_wind)), steady)
-    calm = _shift(_in_air(model, model.surfaces.films(wind_at_pipe(built, at.least_wind))), steady)
+    windy = _in_air(model, model.surfaces.films(most_wind)).minus(steady)
+    calm = _in_air(model, model.surfaces.films(wind_at_pipe(built, at.least_wind))).minus(steady)
     return {
-        "sun": Source(_scaled(per_watt, leading), _ratio(brighter + darker - leading, leading)),
+        "sun": Source(per_watt.times(leading), _ratio(brighter + darker - leading, leading)),
         "absorptance": Source(by_paint),
-        "sky": Source(_scaled(model.caused_by(radiation=model.sky), _SKY_DOUBT)),
+        "sky": Source(model.caused_by(radiation=model.sky).times(_SKY_DOUBT)),
         "ambient_temperature": Source(model.caused_by(air_excess=at.ambient_doubt)),
         "wind": _between(windy, calm),
-        "rain": Source(_shift(_in_air(model, model.air.changed(added=_RAIN_FILM * built.open_sky)), steady), 0.0),
+        "rain": Source(_in_air(model, model.air.changed(added=_RAIN_FILM * built.open_sky)).minus(steady), 0.0),
     }
 
 
@@ -93,33 +109,27 @@ def _films(model: Balance, steady: Steady) -> dict[str, Source]:
     wall = network.pipe_wall(built, model.at.pipe_diameter, gas.wall / more, model.air.pipe)
     well = network.immersed_well(built, replace(gas, well=gas.well / more))
     return {
-        "outer_film": Source(_shift(_in_air(model, air), steady)),
-        "wall_film": Source(_shift(model.steady(wall=wall), steady)),
-        "well_film": Source(_shift(model.steady(well=well), steady)),
+        "outer_film": Source(_in_air(model, air).minus(steady)),
+        "wall_film": Source(model.steady(wall=wall).minus(steady)),
+        "well_film": Source(model.steady(well=well).minus(steady)),
     }
 
 
-def _construction(model: Balance, steady: Steady) -> dict[str, Source]:
+def _construction(model: Balance, steady: Steady, other_metal: Steady) -> dict[str, Source]:
     built = model.built
     deeper = network.immersed_well(replace(built, immersion=built.immersion + _IMMERSION_DOUBT), model.gas)
-    other_metal = replace(
-        built, well_conductivity=built.other_well_conductivity, wall_conductivity=built.other_wall_conductivity
-    )
     found = {
-        "head": Source(
-            _shift(model.steady(stack=model.stack.scaled(built.stack_doubt)), steady), -1 / built.stack_doubt
-        ),
-        "immersion": Source(_shift(model.steady(well=deeper), steady)),
+        "head": Source(model.steady(stack=model.stack.scaled(built.stack_doubt)).minus(steady), -1 / built.stack_doubt),
+        "immersion": Source(model.steady(well=deeper).minus(steady)),
         # A conductivity that is only the default may be a third of it, but is hardly ever much more.
         "material": Source(
-            _shift(_rebuilt(model, other_metal), steady),
+            other_metal.minus(steady),
             -0.1 / np.maximum(1 - built.other_well_conductivity / built.well_conductivity, 0.1),
-            readiness=0.2,
         ),
     }
     if (built.insulation_thickness + built.head_lagging).any():
         worn = replace(built, insulation_conductivity=built.insulation_conductivity * _WORN_LAGGING)
-        found["lagging"] = Source(_shift(_rebuilt(model, worn), steady), -0.2)
+        found["lagging"] = Source(model.steady(*_rebuilt(model, worn)).minus(steady), -0.2)
     return found
 
 
@@ -128,9 +138,9 @@ def _in_air(model: Balance, air: AirFilms) -> Steady:
     return model.steady(wall=wall, stack=model.shape.in_air(air))
 
 
-def _rebuilt(model: Balance, built: FullInstallation) -> Steady:
+def _rebuilt(model: Balance, built: FullInstallation) -> tuple[network.Well, network.Wall, network.Stack]:
     wall = network.pipe_wall(built, model.at.pipe_diameter, model.gas.wall, model.air.pipe)
-    return model.steady(network.immersed_well(built, model.gas), wall, network.StackShape(built).in_air(model.air))
+    return network.immersed_well(built, model.gas), wall, network.StackShape(built).in_air(model.air)
 
 
 def _between(first: Steady, second: Steady) -> Source:
@@ -139,14 +149,6 @@ def _between(first: Steady, second: Steady) -> Source:
     leads = np.abs(one) >= np.abs(other)
     shift = Steady(*(np.where(leads, ours, theirs) for ours, theirs in zip(first, second, strict=True)))
     return Source(shift, np.minimum(np.where(leads, _ratio(other, one), _ratio(one, other)), 0))
-
-
-def _shift(varied: Steady, steady: Steady) -> Steady:
-    return Steady(varied.well - steady.well, varied.pipe - steady.pipe, varied.wall - steady.wall)
-
-
-def _scaled(steady: Steady, factor: float | Array) -> Steady:
-    return Steady(steady.well * factor, steady.pipe * factor, steady.wall * factor)
 
 
 def _ratio(part: Array, whole: Array) -> Array:
