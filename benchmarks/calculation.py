@@ -67,9 +67,11 @@ class _Fleet:
         self._held = self.engine.sampler.carried(Series(merged(self._held, self.readings(now))), now)
 
     def whole_cycle(self, readings, now):
+        """The steps of `Engine.advance`, up to the results and each run's sums for its hour."""
         series, runs = Series(merged(self._held, readings)), self._runs
         points = self.engine.sampler.sample(series, np.arange(runs), np.full(runs, now), np.full(runs, now - SECOND))
-        self.engine.compute(points, np.full(runs, now))
+        computed = self.engine.compute(points, np.full(runs, now))
+        self.engine.by_hour(computed.contributions, points.run, now)
         self._held = self.engine.sampler.carried(series, now)
         return points
 

@@ -26,7 +26,7 @@ _PRESSURE_SHIFT, _LOWEST_PRESSURE = 2e6, 1e3
 _PRESSURE_STEP, _TEMPERATURE_STEP = 0.14, 10.0
 # Near the critical point a tile is too coarse, and one this many times finer is tried.
 _REFINEMENTS = (1, 4, 16)
-_CHUNK = 1024
+_CHUNK = 512
 
 
 class StateTiles:
@@ -54,7 +54,13 @@ class StateTiles:
         along = temperature * (fineness / _TEMPERATURE_STEP)
         column, row = across.astype(np.int64), along.astype(np.int64)
         keys = gas << 32 | fineness << 24 | column << 12 | row
-        slots = self._cache.find(keys.tolist(), lambda new: self._fit(gas[new], column[new], row[new], fineness))
+        # Many runs share a tile, and a look-up costs more than a sort.
+        distinct, point, place = np.unique(keys, return_index=True, return_inverse=True)
+
+        def fit(new: Integers) -> Array:
+            return self._fit(gas[point[new]], column[point[new]], row[point[new]], fineness)
+
+        slots = self._cache.find(distinct.tolist(), fit).take(place)
         in_pressure = chebvander(2 * (across - column) - 1, _ORDER - 1).T
         in_temperature = chebvander(2 * (along - row) - 1, _ORDER - 1).T
         results = np.empty((len(gas), 4))

@@ -23,7 +23,9 @@ class Sun:
         """The points with `solar_elevation` in radians, if any run needs it. `time` is in µs since 1970."""
         if not self._needed:
             return points
-        elevation = solar_elevation(time / SECOND, self._latitude[points.run], self._longitude[points.run])
+        # The points of a live cycle share their time, and the sun's place in the sky is then found once.
+        moments = time[:1] if (time == time[:1]).all() else time
+        elevation = solar_elevation(moments / SECOND, self._latitude[points.run], self._longitude[points.run])
         return replace(points, values={**points.values, "solar_elevation": elevation})
 
 

@@ -102,6 +102,7 @@ def _keep_freed_memory() -> None:
     """The full model makes some 20 MB of arrays in a large cycle. Fetching their pages anew nearly doubles its cost.
 
     glibc keeps free memory up to twice the largest block that was freed (see mallopt(3)). This block is never touched.
+    The process may so hold up to 60 MB that it has used before, and would otherwise have given back.
     """
     np.empty(_LARGE_BLOCK, dtype=np.uint8)
 

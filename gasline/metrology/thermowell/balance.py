@@ -10,7 +10,7 @@ from gasline.metrology.thermowell import network
 from gasline.metrology.thermowell.description import FullExposure, FullInstallation, wind_at_pipe
 from gasline.metrology.thermowell.films import AirFilms, GasFilms, Surfaces, gas_films
 from gasline.metrology.thermowell.inertia import Inertia, inertia
-from gasline.metrology.thermowell.network import Response, Stack, StackShape, Wall, Well
+from gasline.metrology.thermowell.network import Response, Stack, StackShape, Wall, WallShape, Well
 from gasline.metrology.thermowell.radiation import NO_RADIATION, Radiation, from_sky, per_sunlight
 
 
@@ -48,8 +48,9 @@ class Balance:
     gas: GasFilms
     air: AirFilms
     well: Well
+    wall_shape: WallShape
     wall: Wall
-    shape: StackShape
+    stack_shape: StackShape
     stack: Stack
     response: Response
     inertia: Inertia
@@ -87,9 +88,11 @@ def balance(built: FullInstallation, at: FullExposure) -> Balance:
     surfaces = Surfaces(built, at, gas, radiation)
     air = surfaces.films(wind_at_pipe(built, at.wind_speed))
     well = network.immersed_well(built, gas)
-    wall = network.pipe_wall(built, at.pipe_diameter, gas.wall, air.pipe)
-    shape = StackShape(built)
-    stack = shape.in_air(air)
+    wall_shape, stack_shape = WallShape(built, at.pipe_diameter), StackShape(built)
+    wall = wall_shape.between(gas.wall, air.pipe)
+    stack = stack_shape.in_air(air)
     response = network.response(built, well, wall, stack)
     delays = inertia(built, at, gas, well, wall, stack, response)
-    return Balance(built, at, sky, sun, radiation, surfaces, gas, air, well, wall, shape, stack, response, delays)
+    return Balance(
+        built, at, sky, sun, radiation, surfaces, gas, air, well, wall_shape, wall, stack_shape, stack, response, delays
+    )

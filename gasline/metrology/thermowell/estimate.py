@@ -74,7 +74,7 @@ def full_error(built: FullInstallation, at: FullExposure) -> FullError:
     above_gas = at.ambient_temperature - at.reading + prior.steady.well + model.radiation.pipe / model.air.pipe
     above_gas += (steady.wall + steady.well - prior.steady.wall - prior.steady.well) / model.wall.outside
     hardly_gas = np.maximum(model.response.to_air, model.well.radiation) > _LARGEST_SHARE
-    stack = model.stack.on_wall.conductance + model.stack.on_well.conductance
+    stack = model.stack.on_wall.conductance + model.stack.conductance_on_well
     # Adding zero turns −0.0, which would be printed with its sign, into 0.0.
     return FullError(
         well=steady.well + 0.0,

@@ -56,14 +56,16 @@ class _Cylinder:
         film_temperature = air + excess / 2
         conductivity, viscosity = heat_transfer.air_properties(film_temperature)
         rayleigh = heat_transfer.rayleigh_per_kelvin(diameter, film_temperature, viscosity) * np.abs(excess)
-        self._calm = heat_transfer.calm_nusselt(rayleigh)
+        self._calm_to_fourth = np.square(np.square(heat_transfer.calm_nusselt(rayleigh)))
         self._reynolds_per_speed = diameter / viscosity
         self._per_nusselt = conductivity / diameter
         self._radiation = heat_transfer.radiation_coefficient(emissivity, air + excess, air)
 
     def film(self, wind_speed: Array) -> Array:
         forced = heat_transfer.wind_nusselt(wind_speed * self._reynolds_per_speed)
-        return heat_transfer.blended(forced, self._calm) * self._per_nusselt + self._radiation
+        # `heat_transfer.blended`, with the still air's part kept from one wind to the next.
+        nusselt = np.sqrt(np.sqrt(np.square(np.square(forced)) + self._calm_to_fourth))
+        return np.asarray(nusselt * self._per_nusselt + self._radiation)
 
 
 class Surfaces:

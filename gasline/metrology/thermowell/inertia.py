@@ -78,7 +78,7 @@ def inertia(
     from_gas = by_wall + wall.under_boss * passed + well.conductance
     height = built.boss_height + (outer - bore) / 2
     block = passed * area(built.boss_diameter) + (1 - passed) * well_section(built)
-    at_root = at_boss * passed + stack.on_well.conductance + well.conductance
+    at_root = at_boss * passed + stack.conductance_on_well + well.conductance
     root_time = (by_wall * wall_time + well.conductance * well_time * (1 - well.stem)) / from_gas
     root_time += STEEL_HEAT_CAPACITY * block * height / at_root
 

@@ -42,10 +42,15 @@ class Stack:
     """What stands in the air, as it bears on the wall, and as it bears on a well that an insert parts from the wall."""
 
     on_wall: Branch
-    on_well: Branch
+    # None if no well has an insert.
+    on_well: Branch | None
 
     def scaled(self, factor: Array) -> "Stack":
-        return Stack(self.on_wall.scaled(factor), self.on_well.scaled(factor))
+        return Stack(self.on_wall.scaled(factor), self.on_well and self.on_well.scaled(factor))
+
+    @property
+    def conductance_on_well(self) -> float | Array:
+        return self.on_well.conductance if self.on_well else 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,32 +117,43 @@ def immersed_well(built: FullInstallation, gas: GasFilms) -> Well:
     return Well(along * per_length * at_foot, stem * at_foot, gas.radiation / (gas.well + gas.radiation))
 
 
-def pipe_wall(built: FullInstallation, bore: Array, gas_film: Array, outer_film: Array) -> Wall:
-    """Round the boss, of radius r, the wall is a circular fin of conductance 2π r λ t m K1(m r)/K0(m r).
+class WallShape:
+    """The pipe's steel and lagging. What depends on their sizes alone is worked out once."""
 
-    That is 2π λ t/ln(1 + 1/(m r)) within 3 %, with m = √((α_in + α_out)/(λ t)). A narrow pipe closes on itself
-    within the fin's reach 1/m, which adds 2 Σ K0(n m π D) to the logarithm.
-    """
-    outer, jacket = built.outer_diameter, built.outer_diameter + 2 * built.insulation_thickness
-    half_steel = shell_resistance(bore, outer, built.wall_conductivity) / 2
-    inwards = 1 / (np.pi * bore * gas_film) + half_steel
-    outwards = half_steel + shell_resistance(outer, jacket, built.insulation_conductivity)
-    outwards += 1 / (np.pi * jacket * outer_film)
-    conductance, exchange = 1 / (inwards + outwards), 1 / inwards + 1 / outwards
-    sheet, girth = built.wall_conductivity * (outer - bore) / 2, np.pi * (outer + bore) / 2
-    reach = np.sqrt(sheet * girth / exchange)
-    closed = np.sqrt(2 * np.pi / (girth / reach + 0.5)) / np.expm1(np.minimum(girth / reach, 50))
-    return Wall(
-        outer_film=outer_film,
-        conductance=conductance,
-        middle=conductance * inwards,
-        outside=conductance * (inwards + half_steel),
-        exchange=exchange,
-        evening_out=np.square(2 * np.pi * reach / girth),
-        uncovered=_uncovered(built, reach),
-        to_root=2 * np.pi * sheet / (np.log1p(2 * reach / built.boss_diameter) + closed),
-        under_boss=(area(built.boss_diameter) - area(built.well_outer_diameter)) / (inwards * girth),
-    )
+    def __init__(self, built: FullInstallation, bore: Array) -> None:
+        outer, jacket = built.outer_diameter, built.outer_diameter + 2 * built.insulation_thickness
+        self._built = built
+        self._inner_surface, self._outer_surface = np.pi * bore, np.pi * jacket
+        self._half_steel = shell_resistance(bore, outer, built.wall_conductivity) / 2
+        self._to_surface = self._half_steel + shell_resistance(outer, jacket, built.insulation_conductivity)
+        self._girth = np.pi * (outer + bore) / 2
+        # λ t, in W/K.
+        self._sheet = built.wall_conductivity * (outer - bore) / 2
+        self._under_boss = (area(built.boss_diameter) - area(built.well_outer_diameter)) / self._girth
+
+    def between(self, gas_film: Array, outer_film: Array) -> Wall:
+        """Round the boss, of radius r, the wall is a circular fin of conductance 2π r λ t m K1(m r)/K0(m r).
+
+        That is 2π λ t/ln(1 + 1/(m r)) within 3 %, with m = √((α_in + α_out)/(λ t)). A narrow pipe closes on itself
+        within the fin's reach 1/m, which adds 2 Σ K0(n m π D) to the logarithm.
+        """
+        inwards = 1 / (self._inner_surface * gas_film) + self._half_steel
+        outwards = 1 / (self._outer_surface * outer_film) + self._to_surface
+        conductance, exchange = 1 / (inwards + outwards), 1 / inwards + 1 / outwards
+        reach = np.sqrt(self._sheet * self._girth / exchange)
+        reaches_round = self._girth / reach
+        closed = np.sqrt(2 * np.pi / (reaches_round + 0.5)) / np.expm1(np.minimum(reaches_round, 50))
+        return Wall(
+            outer_film=outer_film,
+            conductance=conductance,
+            middle=conductance * inwards,
+            outside=conductance * (inwards + self._half_steel),
+            exchange=exchange,
+            evening_out=np.square(2 * np.pi / reaches_round),
+            uncovered=_uncovered(self._built, reach),
+            to_root=2 * np.pi * self._sheet / (np.log1p(2 * reach / self._built.boss_diameter) + closed),
+            under_boss=self._under_boss / inwards,
+        )
 
 
 def _uncovered(built: FullInstallation, reach: Array) -> Array:
@@ -161,10 +177,12 @@ class _Part:
         jacket = diameter + 2 * built.head_lagging
         self._surface = np.pi * jacket
         self._lagging = shell_resistance(diameter, jacket, built.insulation_conductivity)
+        self._is_lagged = self._lagging.any()
 
     def side(self, film: Array) -> Branch:
         """Of one metre."""
-        return Branch(film * self._surface, self._surface).behind(self._lagging)
+        bare = Branch(film * self._surface, self._surface)
+        return bare.behind(self._lagging) if self._is_lagged else bare
 
 
 class _Rod(_Part):
@@ -173,12 +191,15 @@ class _Rod(_Part):
     def __init__(self, built: FullInstallation, diameter: Array, along: Array, length: Array, covered: Array) -> None:
         super().__init__(built, diameter)
         self._along, self._free_length, self._covered_resistance = along, length - covered, covered / along
+        self._is_covered = covered.any()
         # The covered length reaches the lagging's surface as through a shell half as thick as it is long.
         shell = np.log1p(np.maximum(covered, 1e-9) / diameter)
         self._through_lagging = np.pi * built.insulation_conductivity * covered / shell * (built.head_lagging == 0)
 
     def carrying(self, load: Branch, side: Branch, pipe_film: Array) -> Branch:
         free = _fin(side, self._along, self._free_length, load)
+        if not self._is_covered:
+            return free
         covered = Branch(self._through_lagging, self._through_lagging / pipe_film)
         return free.beside(covered).behind(self._covered_resistance)
 
@@ -189,7 +210,7 @@ class StackShape:
     def __init__(self, built: FullInstallation) -> None:
         boss, neck, head = built.boss_diameter, built.well_outer_diameter, built.head_diameter
         self._parted = np.where(built.insert_resistance > 0, 1.0, 0.0)
-        self._joined = 1 - self._parted
+        self._joined, self._has_inserts = 1 - self._parted, self._parted.any()
         along_neck = built.well_conductivity * well_section(built)
         # A boss no wider than its well has no section of its own.
         along_boss = np.maximum(built.wall_conductivity * (area(boss) - area(neck)) + along_neck * self._joined, 1e-9)
@@ -207,10 +228,10 @@ class StackShape:
         head = self._head.side(air.head).scaled(self._head_length)
         neck = self._neck.carrying(head, self._neck.side(air.neck), air.pipe)
         side = self._boss.side(air.boss)
-        on_boss = side.scaled(self._shoulder_length).beside(neck.scaled(self._joined))
-        return Stack(
-            self._boss.carrying(on_boss, side, air.pipe), neck.behind(self._through_insert).scaled(self._parted)
-        )
+        on_well = None
+        if self._has_inserts:
+            on_well, neck = neck.behind(self._through_insert).scaled(self._parted), neck.scaled(self._joined)
+        return Stack(self._boss.carrying(side.scaled(self._shoulder_length).beside(neck), side, air.pipe), on_well)
 
 
 def _fin(side: Branch, along: Array, length: Array, load: Branch) -> Branch:
@@ -229,16 +250,18 @@ def _fin(side: Branch, along: Array, length: Array, load: Branch) -> Branch:
 
 def response(built: FullInstallation, well: Well, wall: Wall, stack: Stack) -> Response:
     """The root's temperature is the mean of those of wall, stack and well, weighted by their conductances."""
-    on_wall, on_well = stack.on_wall, stack.on_well
-    at_boss = wall.to_root + wall.under_boss + on_wall.conductance
-    passed = 1 / (1 + at_boss * built.insert_resistance)
-    share = well.stem / (at_boss * passed + on_well.conductance + well.conductance)
-    by_wall = wall.middle * (share * (wall.to_root * wall.uncovered * passed + well.conductance * well.radiation))
-    by_wall += wall.middle * (1 - well.stem) * well.radiation
+    from_wall, from_stack = wall.to_root * wall.uncovered, stack.on_wall
+    at_root = wall.to_root + wall.under_boss + from_stack.conductance
+    if stack.on_well:
+        passed = 1 / (1 + at_root * built.insert_resistance)
+        at_root = at_root * passed + stack.on_well.conductance
+        from_wall, from_stack = from_wall * passed, from_stack.scaled(passed).beside(stack.on_well)
+    share = well.stem / (at_root + well.conductance)
+    by_wall = wall.middle * (share * (from_wall + well.conductance * well.radiation) + (1 - well.stem) * well.radiation)
     return Response(
-        to_air=by_wall + share * (on_wall.conductance * passed + on_well.conductance),
+        to_air=by_wall + share * from_stack.conductance,
         to_top=by_wall / wall.outer_film,
-        to_stack=share * (on_wall.area * passed + on_well.area),
+        to_stack=share * from_stack.area,
     )
 
 

@@ -106,7 +106,7 @@ def _films(model: Balance, steady: Steady) -> dict[str, Source]:
     built, gas, more = model.built, model.gas, 1 + _FILM_DOUBT
     air = model.air.changed(more)
     air = replace(air, pipe=air.pipe + model.air.pipe * built.buried * (_SOIL_DOUBT - _FILM_DOUBT))
-    wall = network.pipe_wall(built, model.at.pipe_diameter, gas.wall / more, model.air.pipe)
+    wall = model.wall_shape.between(gas.wall / more, model.air.pipe)
     well = network.immersed_well(built, replace(gas, well=gas.well / more))
     return {
         "outer_film": Source(_in_air(model, air).minus(steady)),
@@ -134,12 +134,12 @@ def _construction(model: Balance, steady: Steady, other_metal: Steady) -> dict[s
 
 
 def _in_air(model: Balance, air: AirFilms) -> Steady:
-    wall = network.pipe_wall(model.built, model.at.pipe_diameter, model.gas.wall, air.pipe)
-    return model.steady(wall=wall, stack=model.shape.in_air(air))
+    wall = model.wall_shape.between(model.gas.wall, air.pipe)
+    return model.steady(wall=wall, stack=model.stack_shape.in_air(air))
 
 
 def _rebuilt(model: Balance, built: FullInstallation) -> tuple[network.Well, network.Wall, network.Stack]:
-    wall = network.pipe_wall(built, model.at.pipe_diameter, model.gas.wall, model.air.pipe)
+    wall = network.WallShape(built, model.at.pipe_diameter).between(model.gas.wall, model.air.pipe)
     return network.immersed_well(built, model.gas), wall, network.StackShape(built).in_air(model.air)
 
 

@@ -176,11 +176,12 @@ def _sample_input(
         return value, state, gauge
 
     def take(source: Series, rows: Integers, wanted: Mask) -> None:
-        value[wanted] = source.readings.value[rows[wanted]]
-        gauge[wanted] = source.readings.status[rows[wanted]] & GAUGE != 0
+        if wanted.any():
+            np.copyto(value, source.readings.value.take(rows), where=wanted)
+            np.copyto(gauge, source.readings.status.take(rows) & GAUGE != 0, where=wanted)
 
     rows = series.latest(columns.channels(series)[run], time)
-    stale = time - series.readings.time[rows] >= columns.lifetime[run]
+    stale = time - series.readings.time.take(rows) >= columns.lifetime[run]
     state = np.where(rows < 0, state, np.where(stale, InputState.STALE, series.readings.status[rows] & STATE_BITS))
     failed = state >= InputState.MISSING
     take(series, rows, live & ~failed)

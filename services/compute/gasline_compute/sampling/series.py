@@ -1,6 +1,6 @@
 """Readings in order of key and time, and the look-ups that cycles make in them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +13,15 @@ from gasline_compute.sampling.counter_steps import MEMORY
 
 # A counter's reading is judged by those of its last changes, and each of these was judged by as many again.
 _COUNTER_CHANGES = 2 * MEMORY + 2
+# The readings of this many channels fit the processor's cache.
+_CHANNELS_AT_ONCE = 3000
 
 
 def merged(*parts: Readings) -> Readings:
     """In order of key and time. Of readings with the same key and time, the one that comes last stays."""
     parts = tuple(part for part in parts if len(part))
     if len(parts) > 1 and len(parts[0]) > 4 * sum(map(len, parts[1:])):
-        continued = _continued(parts[0], merged(*parts[1:]))
+        continued = _continued(parts[0], _few_merged(parts[1:]))
         if continued is not None:
             return continued
     readings = Readings.joined(parts)
@@ -34,14 +36,30 @@ def merged(*parts: Readings) -> Readings:
     return readings[order[~np.append(replaced, False)] if replaced.any() else order]
 
 
+def _few_merged(parts: Sequence[Readings]) -> Readings:
+    """Quicker than `merged` where each key comes once, as in most cycles.
+
+    Sorting numbers is far faster than finding their order, so each key carries its row in place of its lowest bits.
+    """
+    readings = Readings.joined(parts)
+    row_bits = (1 << len(readings).bit_length()) - 1
+    in_order = readings[np.sort(readings.key & ~row_bits | np.arange(len(readings))) & row_bits]
+    return in_order if (in_order.key[1:] > in_order.key[:-1]).all() else merged(*parts)
+
+
 def _continued(old: Readings, new: Readings) -> Readings | None:
     """Without a sort, as in a live cycle. None unless `old` is merged and each new reading is the last of its key."""
-    at = np.searchsorted(old.key, new.key, side="right")
-    if ((old.key[at - 1] == new.key) & (old.time[at - 1] >= new.time)).any():
-        return None
     # Only where the key changes may the time fail to rise.
-    turns = np.flatnonzero(old.time[1:] <= old.time[:-1])
-    if (old.key[1:] < old.key[:-1]).any() or (old.key[turns] == old.key[turns + 1]).any():
+    same_key = old.key[1:] == old.key[:-1]
+    if (same_key & (old.time[1:] <= old.time[:-1])).any():
+        return None
+    ends = np.flatnonzero(np.append(~same_key, True))
+    keys = old.key.take(ends)
+    if (keys[1:] < keys[:-1]).any():
+        return None
+    same_channels = np.array_equal(keys, new.key)
+    at = ends + 1 if same_channels else np.append(0, ends + 1).take(np.searchsorted(keys, new.key, side="right"))
+    if ((old.key.take(at - 1) == new.key) & (old.time.take(at - 1) >= new.time)).any():
         return None
     at += np.arange(len(new))
     is_old = np.ones(len(old) + len(new), bool)
@@ -61,6 +79,8 @@ def find(sorted_keys: Integers, keys: Integers) -> Integers:
     """Where each key stands in `sorted_keys`, or -1."""
     if not len(sorted_keys):
         return np.full(len(keys), -1)
+    if np.array_equal(sorted_keys, keys):
+        return np.arange(len(keys))
     at = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
     return np.where(sorted_keys[at] == keys, at, -1)
 
@@ -110,6 +130,12 @@ class Series:
         """For each channel of the series, whether it is one of these."""
         return np.bincount(channel, minlength=len(self.keys)) > 0
 
+    def order_of(self, channel: Integers) -> Integers:
+        """What `np.argsort` gives for channels that all differ."""
+        place = np.full(len(self.keys), -1)
+        place[channel] = np.arange(len(channel))
+        return place[place >= 0]
+
     def rows_of(self, channels: Mask) -> Integers:
         return np.flatnonzero(np.repeat(channels, self.counts))
 
@@ -122,8 +148,11 @@ class Series:
             return np.full(np.broadcast_shapes(channel.shape, time.shape), -1)
         if time.ndim == 1:
             # In a live cycle it is each channel's last reading or the one before, and no search is needed.
-            row = self._lasts[channel]
-            row -= self.readings.time[row] > time
+            row = self._lasts.take(channel)
+            later = self.readings.time.take(row) > time
+            if not later.any():
+                return np.where(channel < 0, -1, row)
+            row -= later
             row[(channel < 0) | (row < self.starts[channel])] = -1
             if ((self.readings.time[row] <= time) | (row < 0)).all():
                 return row
@@ -140,14 +169,23 @@ class Series:
         if asked not in self._on_grid:
             # For each point of the grid, how many of the times lie before it.
             earlier = np.searchsorted(times, np.arange(times[0], times[-1] + 2 * grid, grid))
-            places = earlier.take((self.readings.time - (times[0] - grid + 1)) // grid, mode="clip")
-            # The other channels are counted together, in a first row that is left out.
-            width = len(times) + 1
-            places += np.repeat(np.cumsum(channels) * channels * width, self.counts)
-            counts = np.bincount(places, minlength=(np.count_nonzero(channels) + 1) * width).reshape(-1, width)
-            counts = np.cumsum(counts[1:, :-1], axis=1)
-            rows = counts + (self.starts[channels, None] - 1)
-            rows[counts == 0] = -1
+            rows = np.empty((np.count_nonzero(channels), len(times)), np.int64)
+            width, done = len(times) + 1, 0
+            for start in range(0, len(channels), _CHANNELS_AT_ONCE):
+                part = slice(start, start + _CHANNELS_AT_ONCE)
+                wanted, starts = channels[part], self.starts[part]
+                steps = self.readings.time[starts[0] : self._lasts[part][-1] + 1] - (times[0] - grid + 1)
+                steps //= grid
+                places = earlier.take(steps, mode="clip")
+                # The other channels are counted together, in a first row that is left out.
+                rank = np.cumsum(wanted)
+                places += np.repeat(rank * wanted * width, self.counts[part])
+                counts = np.bincount(places, minlength=(rank[-1] + 1) * width).reshape(-1, width)
+                counts = np.cumsum(counts[1:, :-1], axis=1)
+                found = np.add(counts, starts[wanted, None] - 1, out=rows[done : done + len(counts)])
+                if not counts[:, 0].all():
+                    found[counts == 0] = -1
+                done += len(counts)
             self._on_grid[asked] = rows
         return self._on_grid[asked]
 

@@ -37,7 +37,7 @@ def temperature_means(series: Series, channel: Integers, time: Integers, lifetim
     if (time == time[0]).all():
         # A live cycle: the points share their marks, and each has a channel of its own.
         marks = np.broadcast_to(_marks(time[0]), (len(time), len(_GRIDS)))
-        at_marks, order = series.latest_on_grid(series.among(channel), marks[0], _FINEST_GRID), np.argsort(channel)
+        at_marks, order = series.latest_on_grid(series.among(channel), marks[0], _FINEST_GRID), series.order_of(channel)
     else:
         marks, order = _marks(time[:, None]), np.arange(len(time))
         at_marks = series.latest(channel[:, None], marks)
@@ -45,39 +45,47 @@ def temperature_means(series: Series, channel: Integers, time: Integers, lifetim
     for start in range(0, len(time), _POINTS_AT_ONCE):
         part = slice(start, start + _POINTS_AT_ONCE)
         points = order[part]
-        rows = _known_rows(series, at_marks[part], marks[part], latest[points], lifetime[points])
-        means[:, points] = _lagged(series.readings.time[rows] - time[points], series.readings.value[rows])
+        rows, times = _known_rows(series, at_marks[part], marks[part], latest[points], lifetime[points])
+        times -= time[points]
+        means[:, points] = _lagged(times, series.readings.value.take(rows))
     return means
 
 
 def rows_at_marks(series: Series, channels: Mask, time: int) -> Integers:
     """The rows that the means after a time can need, besides the latest one and those after that time."""
     rows = series.latest_on_grid(channels, _marks(time), _FINEST_GRID)
-    return rows[rows >= 0]
+    return rows.ravel() if (rows[:, 0] >= 0).all() else rows[rows >= 0]
 
 
 def _marks(time: Integers | int) -> Integers:
     return np.asarray((time - _AGES) // _GRIDS * _GRIDS)
 
 
-def _known_rows(series: Series, at_marks: Integers, marks: Integers, latest: Integers, lifetime: Integers) -> Integers:
-    """A column for each point, oldest first. For a mark without a fresh value, the next one stands in."""
-    unknown = (at_marks < 0) | (marks - series.readings.time[at_marks] >= lifetime[:, None])
-    if series.usable is not series:
-        unknown |= ~series.has_value[at_marks]
+def _known_rows(
+    series: Series, at_marks: Integers, marks: Integers, latest: Integers, lifetime: Integers
+) -> tuple[Integers, Integers]:
+    """With their times: a column for each point, oldest first. For a mark with no fresh value, the next stands in."""
     rows = np.empty((len(_GRIDS) + 1, len(latest)), np.int64)
     rows[:-1], rows[-1] = at_marks.T, latest
-    for mark in np.flatnonzero(unknown.any(axis=0))[::-1]:
-        np.copyto(rows[mark], rows[mark + 1], where=unknown[:, mark])
-    return rows
+    times = series.readings.time.take(rows)
+    unknown = (rows[:-1] < 0) | (times[:-1] + lifetime <= marks.T)
+    if series.usable is not series:
+        unknown |= ~series.has_value[rows[:-1]]
+    for mark in np.flatnonzero(unknown.any(axis=1))[::-1]:
+        for table in (rows, times):
+            np.copyto(table[mark], table[mark + 1], where=unknown[mark])
+    return rows, times
 
 
 def _lagged(times: Integers, values: Array) -> list[Array]:
     """Of each column of readings, whose `times` count from that of the point."""
-    seconds = times / SECOND
-    slopes = np.diff(values, axis=0) / np.maximum(np.diff(seconds, axis=0), 1 / SECOND)
-    decay, means = np.exp(seconds / _TIME_CONSTANTS[0]), []
+    microseconds = times.astype(np.float64)
+    slopes = values[1:] - values[:-1]
+    slopes /= np.maximum(microseconds[1:] - microseconds[:-1], 1.0)
+    decay = np.exp(microseconds * (1 / (_TIME_CONSTANTS[0] * SECOND)))
+    means: list[Array] = []
     for constant in _TIME_CONSTANTS:
-        means.append(values[-1] - constant * np.einsum("ij,ij->j", slopes, np.diff(decay, axis=0)))
-        decay *= decay * decay
+        if means:
+            decay *= decay * decay
+        means.append(values[-1] - constant * SECOND * np.einsum("ij,ij->j", slopes, decay[1:] - decay[:-1]))
     return means

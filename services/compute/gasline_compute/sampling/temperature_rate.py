@@ -13,6 +13,8 @@ _POSITION = np.linspace(-0.5, 0.5, _SAMPLES)
 _SPREAD = float(np.sum(_POSITION**2))
 # One step of a transmitter that rounds to 0.1 K looks like a change of this much over the window.
 _ONE_STEP = 0.14
+# This many points' readings fit the processor's cache.
+_POINTS_AT_ONCE = 1500
 
 
 def temperature_rate(series: Series, channel: Integers, time: Integers, window: Integers, lifetime: Integers) -> Array:
@@ -27,10 +29,13 @@ def temperature_rate(series: Series, channel: Integers, time: Integers, window: 
     at = time - _BACK[:, None] * step
     if step[0] and (time == time[0]).all() and (step == step[0]).all():
         # A live cycle: the points share their times, and each has a channel of its own.
-        before, order = series.latest_on_grid(series.among(channel), at[:, 0], int(step[0])).T, np.argsort(channel)
+        before, order = series.latest_on_grid(series.among(channel), at[:, 0], int(step[0])).T, series.order_of(channel)
     else:
         before, order = series.latest(channel[:, None], at.T).T, np.arange(len(time))
-    change = _change(series.readings, before, at, lifetime[order])
+    change, lifetime = np.empty(len(time)), lifetime[order]
+    for start in range(0, len(time), _POINTS_AT_ONCE):
+        part = slice(start, start + _POINTS_AT_ONCE)
+        change[part] = _change(series.readings, before[:, part].copy(), at[:, part], lifetime[part])
     rate[order] = change * SECOND / window[order]
     return rate
 
@@ -38,9 +43,9 @@ def temperature_rate(series: Series, channel: Integers, time: Integers, window: 
 def _change(readings: Readings, before: Integers, at: Integers, lifetime: Integers) -> Array:
     """In K, over each column of times. `before` has the row of the latest reading at each."""
     after = np.minimum(before + 1, before[-1])
-    time, value = readings.time[before], readings.value[before]
-    since, gap = at - time, readings.time[after] - time
-    samples = value + (readings.value[after] - value) * (since / np.maximum(gap, 1))
+    time, value = readings.time.take(before), readings.value.take(before)
+    since, gap = at - time, readings.time.take(after) - time
+    samples = value + (readings.value.take(after) - value) * (since / np.maximum(gap, 1))
     covered = (before[0] >= 0) & (np.maximum(gap, since).max(axis=0) < lifetime)
     return np.where(covered, believed_change(samples), np.nan)
 
