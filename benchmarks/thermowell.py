@@ -15,7 +15,7 @@ import numpy as np
 
 from gasline.metrology import heat_transfer
 from tests.support.reference import has_reference
-from tests.thermal_oracle import installations, year
+from tests.thermal_oracle import installations, unstated, year
 
 CACHE = Path(__file__).parents[1] / ".cache/thermowell"
 MODELS = ("published", "full")
@@ -57,6 +57,18 @@ def compare_installations(seed, count, *, typical_surroundings, list_misses):
     if list_misses:
         for index in np.flatnonzero(~installations.agrees(estimates["full"], truth)):
             print(f"\n{index}: full model {estimates['full'][index]:+.3f} K; {solved[index]}\n{cases[index]}")
+    if not typical_surroundings:
+        compare_unstated(cases, solved)
+
+
+def compare_unstated(cases, solved):
+    print("\nThe same, with the head's sizes, the metals and the paint unstated:\n")
+    print("| Model | RMS error left, K | Inside the interval | Mean width |\n" + "|---" * 4 + "|")
+    trials = [(station, None) for station in unstated.STATIONS]
+    for station, fault in trials + [("full, wall sensor", fault) for fault in unstated.FAULTS]:
+        score = unstated.score(cases, solved, station, fault)
+        name = f"{station}: {fault}" if fault else station
+        _print_row([name, f"{score.rms_left_k:.2f}", _percent(score.inside), f"{score.width_pct:.2f} %"])
 
 
 def compare_year(seed, count):

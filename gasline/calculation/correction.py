@@ -42,6 +42,9 @@ def correct(
     total = np.where(trickle, np.nan, estimate.column("total", size))
     too_small = np.zeros(size, dtype=bool)
     if isinstance(estimate.error, FullError):
+        # An interval without ends, or one that reaches to absolute zero, leaves no estimate.
+        bounded = np.maximum(-estimate.error.low, estimate.error.high) < estimate.exposure.reading
+        total[estimate.rows] = np.where(bounded, total[estimate.rows], np.nan)
         too_small[estimate.rows] = np.abs(total[estimate.rows]) < _LEAST_ERROR
     tried_error = np.where(too_small, _LEAST_ERROR, total)
     true_state = analysis.near(state, state.temperature - tried_error)

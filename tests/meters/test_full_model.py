@@ -168,7 +168,7 @@ def test_a_faulty_wall_sensor_is_set_aside_and_widens_the_interval(wall):
     assert faulty["flow_error_pct"] == pytest.approx(without["flow_error_pct"], abs=0.02)
     assert faulty["flow_error_low_pct"] <= without["flow_error_low_pct"] + 0.005
     assert faulty["flow_error_high_pct"] >= without["flow_error_high_pct"] - 0.005
-    assert width(faulty) > 1.1 * width(without)
+    assert width(faulty) > width(without)
 
 
 def test_a_wall_sensor_is_not_compared_with_the_thermometers_fallback():

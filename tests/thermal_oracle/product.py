@@ -40,7 +40,7 @@ longitude = {LONGITUDE}
 
 
 def site_text(installations, model, inputs, *, stated):
-    """The runs `run-0`, `run-1` and so on. Unless `stated`, each says no more than that of `examples/site.toml`."""
+    """The runs `run-0`, `run-1` and so on. Unless `stated`, each gives only main sizes, lagging and location."""
     runs = (
         _run(f"runs.run-{index}", installation, model, inputs, stated)
         for index, installation in enumerate(installations)
@@ -87,10 +87,11 @@ def _run(name, installation, model, inputs, stated):
         pipe["fittings_factor"] = installation.fittings_factor
         well["conductivity"] = f"{installation.well_conductivity} W/(m*K)"
         well["emissivity"] = installation.well_emissivity
-    if stated and model == "full":
+    if model == "full":
         pipe["location"] = installation.location
-        pipe["absorptance"] = installation.absorptance
         well["head"] = "lagged" if installation.jacket else "bare"
+    if stated and model == "full":
+        pipe["absorptance"] = installation.absorptance
         for key in ("boss_diameter", "boss_height", "neck_length", "head_diameter"):
             well[key] = _length(getattr(installation, key))
     tables = {name: {"station": "north", "gas": "pipeline"}}

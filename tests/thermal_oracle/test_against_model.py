@@ -6,16 +6,21 @@ import pytest
 from gasline.metrology.flags import Flag
 from gasline.site import load_site
 from tests.support.site_text import EXAMPLE_SITE
-from tests.thermal_oracle import installations, product, year
+from tests.thermal_oracle import installations, product, unstated, year
 from tests.thermal_oracle.case import Installation
 
 FULL = [station for station, (model, _) in year.STATIONS.items() if model == "full"]
 WITH_A_SENSOR = [station for station, (_, sensors) in year.STATIONS.items() if sensors]
 
 
-def test_random_installations_agree_within_15_percent_or_a_tenth_of_a_kelvin():
+@pytest.fixture(scope="module")
+def sample():
     cases = installations.random_cases(seed=1, count=240)
-    solved = installations.solutions(cases)
+    return cases, installations.solutions(cases)
+
+
+def test_random_installations_agree_within_15_percent_or_a_tenth_of_a_kelvin(sample):
+    cases, solved = sample
     truth = np.array([solution.temperature_error for solution in solved])
     outcome = installations.estimates(cases, solved, "full")
     estimate = outcome.field("temperature_error_k")
@@ -25,6 +30,18 @@ def test_random_installations_agree_within_15_percent_or_a_tenth_of_a_kelvin():
     assert (outcome.flags[declined] & np.uint64(Flag.TRICKLE_FLOW)).all()
     assert (~declined).sum() >= 200
     assert agreeing[~declined].mean() >= 0.95
+
+
+def test_with_head_and_metals_unstated_the_interval_holds_and_a_wall_sensor_helps(sample):
+    scores = {station: unstated.score(*sample, station) for station in unstated.STATIONS}
+    assert all(0.90 <= score.inside <= 0.99 for score in scores.values()), scores
+    assert scores["full, both"].rms_left_k < scores["full, wall sensor"].rms_left_k
+    assert scores["full, wall sensor"].rms_left_k < scores["full, irradiance"].rms_left_k
+
+
+@pytest.mark.parametrize("fault", unstated.FAULTS)
+def test_the_interval_holds_with_a_faulty_wall_sensor(sample, fault):
+    assert unstated.score(*sample, "full, wall sensor", fault).inside >= 0.90
 
 
 @pytest.fixture(scope="module")
