@@ -41,6 +41,8 @@ class _Hour:
     is_measured: bool
     # The share of its room whose mass is not yet in the record.
     lacking_mass: float
+    # Whether its counter went on through the missing time, so that it has the actual volume of that time.
+    has_unconverted: bool
     taken: list[tuple[int, int]] = field(default_factory=list)
 
     def take(self, start: int, end: int) -> int:
@@ -117,6 +119,7 @@ def filled(hourly: RecordTable, fills: Fills) -> RecordTable:
     fillable = _fillable_seconds(hourly)
     room = (fillable * SECOND).round().astype(np.int64)
     lacking_mass = 1 - np.nan_to_num(hourly.column(ONLY_MASS) / np.where(fillable > 0, fillable, np.nan)).clip(0, 1)
+    has_unconverted = hourly.column("unconverted_volume_m3") > 0
     by_run: dict[str, list[tuple[Entry, Filling]]] = defaultdict(list)
     for fill in fills:
         by_run[fill[1].run].append(fill)
@@ -135,6 +138,7 @@ def filled(hourly: RecordTable, fills: Fills) -> RecordTable:
                     volumes[row],
                     is_measured=hourly.issued[row] > 0,
                     lacking_mass=float(lacking_mass[row]),
+                    has_unconverted=bool(has_unconverted[row]),
                 )
                 for row in sorted(rows, key=starts.__getitem__)
             ]
@@ -198,6 +202,8 @@ def _share_out(stretch: _Stretch, hours: list[_Hour], change: dict[str, list[flo
                 share = figures[name] * (rate * time / length)
                 if name.endswith("mass_kg"):
                     share *= hour.lacking_mass
+                elif name == "actual_volume_m3" and hour.has_unconverted:
+                    share = 0.0
                 change[name][hour.row] += share
                 change[presence(name)][hour.row] = 1.0
                 if name == names[0]:

@@ -1,7 +1,7 @@
 """From a request to an entry of the journal. Every mistake is an InputError, and only `apply` writes."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import msgspec
@@ -60,7 +60,8 @@ async def plan(bus: Bus, site: Site, request: Request) -> Plan:
     key = hashlib.blake2b(msgspec.json.encode(asked), digest_size=16).hexdigest()
     journal = await Journal.read(bus)
     if entry := journal.standing(key):
-        raise AlreadyMade(entry, site.settings.calendar)
+        calendar = site.settings.calendar
+        raise AlreadyMade(entry, calendar, list(_unlike_asked(journal, entry, request, calendar)))
 
     past = PastSettings(await read_events(bus, 0, clock.now() + FURTHEST_AHEAD))
     for run in (request.run, request.estimate.run if request.estimate else None):
@@ -69,6 +70,22 @@ async def plan(bus: Bus, site: Site, request: Request) -> Plan:
     if request.estimate:
         return await plan_estimate(bus, site, past, request, (start, end), key)
     return await plan_recalculation(journal, site, past, request, changes, key)
+
+
+def _unlike_asked(journal: Journal, made: Entry, request: Request, calendar: Calendar) -> Iterator[str]:
+    """Why the records may not be what a repeated request asks for."""
+    if _is_now(request.end):
+        yield f"It ends at {in_words(made.end, calendar)}; for the time since, give that as --from"
+    later = [
+        entry
+        for entry in journal.entries[made.number :]
+        if entry.kind == made.kind and entry.overlaps(made.start, made.end) and not journal.withdrawal_of(entry.number)
+    ]
+    if numbers := [str(entry.number) for entry in later if not set(entry.runs).isdisjoint(made.runs)]:
+        yield (
+            f"Later entries cover some of that time ({', '.join(numbers)}), and hold where they say otherwise; "
+            "to undo one, use --withdraw"
+        )
 
 
 async def plan_withdrawal(bus: Bus, site: Site, number: int, who: str, reason: str) -> Plan:

@@ -61,8 +61,9 @@ class AlreadyMade(GaslineError):
 
     exit_status = 0
 
-    def __init__(self, entry: Entry, calendar: Calendar) -> None:
+    def __init__(self, entry: Entry, calendar: Calendar, remarks: Sequence[str] = ()) -> None:
         done = f"entry {entry.withdraws} was withdrawn" if entry.withdraws else "this was applied"
         when = in_words(entry.time // clock.SECOND * clock.SECOND, calendar)
-        super().__init__(f"{done} already, as entry {entry.number} of {when} by {entry.who}; nothing is changed")
+        said = f"{done} already, as entry {entry.number} of {when} by {entry.who}; nothing is changed"
+        super().__init__(". ".join([said, *remarks]))
         self.entry = entry

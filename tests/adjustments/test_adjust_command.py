@@ -346,3 +346,11 @@ def test_the_manuals_commands_print_what_it_shows(office, monkeypatch):
         done = invoke("adjust", office.path, *shlex.split(command))
         assert done.status == 0, f"{command}\n{done.errors}"
         assert not shown or done.output == shown
+
+
+def test_a_repeated_command_says_why_the_records_may_differ_from_it(office):
+    office.apply(*BORE)
+    office.apply(*BORE[:-1], "meter.bore=55 mm")
+    assert "nothing is changed. Later entries cover some of that time (2)" in office.apply(*BORE)
+    office.apply("--withdraw", 2)
+    assert office.apply(*BORE).endswith("nothing is changed\n")

@@ -11,6 +11,7 @@ from gasline.bus.records import records_subject
 from gasline.clock import SECOND
 from gasline.periods import Calendar
 from tests.support.engine import T0, Rig, at, turbine
+from tests.support.influx import records_of
 from tests.support.journal import (
     CALENDAR,
     DAY,
@@ -189,3 +190,11 @@ async def test_the_gas_that_a_counter_brings_after_an_outage_is_not_counted_twic
     hours = await volumes(range(back, 181))
     assert hours.column("standard_volume_m3") == pytest.approx([60 * per_minute] * 3)
     assert not (hours.column("estimated_s") > 0).any()
+
+
+async def test_a_fill_adds_no_actual_volume_that_the_counter_has_counted_without_a_pressure(bus):
+    fields = {"actual_volume_m3": 60.0, "unconverted_volume_m3": 60.0, "missing_s": 3600.0, "counted_s": 3600.0}
+    await bus.publish(records_subject("hourly", hour(0)), encode(records_of({"a": fields}, start=hour(0))))
+    await enter(bus, estimate("a", 0, 1, 600, actual_volume_m3=[58]))
+    day = await (await IssuedRecords.open(bus, CALENDAR)).day(DAY)
+    has(next(iter(day.hourly)), standard_volume_m3=600, actual_volume_m3=60, missing_s=0)
