@@ -24,7 +24,7 @@ from gasline.bus.streams import ALL_RECORDS
 from gasline.errors import InputError
 from gasline.periods import Calendar
 
-_LONGEST_SPAN = 3660 * 24 * clock.HOUR
+LONGEST_SPAN = 3660 * 24 * clock.HOUR
 _KEPT_CONTENTS = 64
 
 
@@ -156,7 +156,7 @@ class Journal:
     async def _entry_for(self, draft: Draft, pieces: list[tuple[str, bytes]]) -> Entry:
         runs, start, end = self._extent(draft)
         now = clock.now()
-        if min(end, now) - start > _LONGEST_SPAN:
+        if min(end, now) - start > LONGEST_SPAN:
             raise InputError(f"an entry from {clock.iso(start)} on covers more than ten years; check its times")
         filled = {filling.run for filling in draft.fillings}
         open_hours = await read_open_records(self.bus, "hourly") if filled else []

@@ -11,7 +11,7 @@ from gasline import clock
 from gasline.adjustments.entries import Draft, Entry
 from gasline.adjustments.estimates import check_estimate, plan_estimate
 from gasline.adjustments.issued import IssuedRecords
-from gasline.adjustments.journal import DamagedEntry, Journal
+from gasline.adjustments.journal import LONGEST_SPAN, DamagedEntry, Journal
 from gasline.adjustments.past_settings import PastSettings
 from gasline.adjustments.requests import AlreadyMade, Plan, Request
 from gasline.adjustments.setting_plans import parse_changes, plan_recalculation
@@ -24,8 +24,6 @@ from gasline.site import Site
 from gasline.site.model import no_such
 
 _LONGEST_TEXT = 1000
-# The journal refuses a longer one too, but only after all its days have been read.
-_LONGEST_SPAN = 3660 * 24 * clock.HOUR
 
 
 def check_request(site: Site, request: Request) -> tuple[int, int]:
@@ -154,7 +152,8 @@ def _span(request: Request, calendar: Calendar) -> tuple[int, int]:
         raise InputError(f"{first} {in_words(start, calendar)} is in the future; only the past can be adjusted")
     if end > now:
         raise InputError(f"--to {in_words(end, calendar)} is in the future; write --to now, and mend the site file")
-    if end - start > _LONGEST_SPAN:
+    # The journal refuses it too, but only after all its days have been read.
+    if end - start > LONGEST_SPAN:
         raise InputError(f"{first} {in_words(start, calendar)} is over ten years before --to; check the year")
     if end <= start:
         raise InputError(
