@@ -65,6 +65,25 @@ async def assert_stored(bus, influx):
         assert found == {(one.station, one.start): (one.fields, one.quality) for one in sums}
 
 
+async def test_a_stations_hour_that_lacks_one_of_the_days_runs_is_not_good_in_influxdb(nats, influx, site_from):
+    async with running(store_records, site_from(site_text(nats, f'[influxdb]\nurl = "{influx.url}"'))) as service:
+        bus, plant = service.bus, Plant(service.bus, 23)
+
+        async def qualities():
+            await eventually(lambda: is_written(bus))
+            return [row["quality"] for row in influx.query("SELECT * FROM station_hourly WHERE station = 'north'")]
+
+        await plant.run_until(25 + 1 / 3)
+        entry = await enter(bus, estimate("unwired", 24, 25, 800))
+        assert await qualities() == ["uncertain", "uncertain"]
+        await enter(bus, withdrawal(entry))
+        assert await qualities() == ["good", "good"]
+        # A backlog from before the first start gives an hour to one run alone.
+        for slot in range(3):
+            await plant.late("a", hour(22 + slot / 3))
+        assert await qualities() == ["uncertain", "good", "good"]
+
+
 async def test_influxdb_follows_entries_made_while_compute_runs_or_is_stopped(nats, influx, site_from, monkeypatch):
     monkeypatch.setattr(storing, "INTERVAL", 0.05)
     monkeypatch.setattr(storing, "_TOTALS_EVERY", 0.3)

@@ -5,16 +5,16 @@ from datetime import date
 
 import numpy as np
 
-from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.issued import IssuedDay, IssuedRecords
 from gasline.adjustments.journal import Journal
 from gasline.adjustments.record_table import RecordTable
 from gasline.bus.feed import Delivery
-from gasline.bus.records import period_start
+from gasline.bus.records import Record, period_start, records_subject
 from gasline.clock import HOUR
 from gasline.periods import Calendar, Period
 from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.journals import entry_line
-from gasline_compute.influx_writer.records import period_change
+from gasline_compute.influx_writer.records import period_change, station_quality_lines
 
 _LONGEST_DAY = 25 * HOUR
 
@@ -27,6 +27,7 @@ async def record_changes(
     sequences = [delivery.sequence for delivery in deliveries]
     entries = [entry for entry in journal.entries if entry.sequence in sequences]
     spans = [(entry.start, entry.end) for entry in entries]
+    unadjusted: set[date] = set()
     journal.check()
     for subject in dict.fromkeys(delivery.subject for delivery in deliveries):
         if (start := period_start(subject)) is None:
@@ -37,6 +38,8 @@ async def record_changes(
         else:
             for change in _changes(await records.measured(subject), sequences):
                 yield change
+            if subject == records_subject("daily", start):
+                unadjusted.update(await records.dates(start, start + 1))
     dates: set[date] = set()
     for span in spans:
         dates.update(await records.dates(*span))
@@ -46,6 +49,9 @@ async def record_changes(
             for period in periods:
                 for change in _changes(_closed_in(table, period), sequences):
                     yield change
+        yield _partial_sums(day)
+    for each in sorted(unadjusted - dates):
+        yield _partial_sums(await records.day(each))
     yield WriteBatch([entry_line(entry) for entry in entries])
 
 
@@ -56,13 +62,34 @@ def _closed_in(table: RecordTable, period: Period) -> RecordTable:
 def _changes(revisions: RecordTable, sequences: Sequence[int]) -> Iterator[WriteBatch]:
     """For one period, if those messages have made any of its revisions."""
     new = revisions[np.isin(revisions.sequence, sequences)]
-    if not len(new):
-        return
-    # The runs that share a station with the new records, or once did.
+    if len(new):
+        yield period_change(list(new), _with_their_stations(set(new.run.tolist()), revisions))
+
+
+def _partial_sums(day: IssuedDay) -> WriteBatch:
+    """As in the API and the report, a station's hour is not good if it has no record of one of the day's runs."""
+
+    def members(table: RecordTable) -> set[tuple[str, str, str]]:
+        return set(zip(table.station.tolist(), table.gas.tolist(), table.run.tolist(), strict=True))
+
+    of_day = members(day.hourly) | members(day.daily)
+    lines: list[bytes] = []
+    # Their hours may have lacked a run that is now gone from the day.
+    lessened = {record.station for record in day.taken_back}
+    for hour in day.hours:
+        present = members(_closed_in(day.hourly, hour))
+        partial = {(station, gas) for station, gas, _ in of_day - present}
+        stations = lessened | {station for station, _ in partial}
+        if runs := {run for station, _, run in present if station in stations}:
+            lines += station_quality_lines(_with_their_stations(runs, _closed_in(day.revisions.hourly, hour)), partial)
+    return WriteBatch(lines)
+
+
+def _with_their_stations(runs: set[str], revisions: RecordTable) -> list[Record]:
+    """The revisions of these runs, and of those that share a station with them or once did."""
     places = set(zip(revisions.run.tolist(), revisions.station.tolist(), strict=True))
-    runs = set(new.run.tolist())
     stations: set[str] = set()
     while more := {station for run, station in places if run in runs} - stations:
         stations |= more
-        runs |= {run for run, station in places if station in more}
-    yield period_change(list(new), list(revisions[revisions.of_runs(runs)]))
+        runs = runs | {run for run, station in places if station in more}
+    return list(revisions[revisions.of_runs(runs)])

@@ -1,6 +1,6 @@
 """The measurements of hourly and daily records and of running totals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from gasline import clock
 from gasline.bus.records import SUMMED_FIELDS, Record, latest_revisions, station_records
@@ -35,20 +35,15 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
     """
     kind, start = new[0].kind, min(record.start for record in known)
     latest = {(record.run, record.start): record for record in latest_revisions(known)}
-    # A revision without any field takes back a record that only the journal had made.
-    standing = [record for record in latest.values() if record.fields]
-    taken_back = [record for record in latest.values() if not record.fields]
     runs = {record.run for record in new}
     lines = [record_line(f"{kind}_revisions", record, record.start) for record in new]
-    lines += [record_line(kind, record, record.start) for record in standing if record.run in runs]
-    members: dict[tuple[str, str], set[str | None]] = {}
-    for record in standing:
-        members.setdefault((record.station, record.gas), set()).add(record.run)
+    # A revision without any field takes back a record that only the journal had made.
+    lines += [
+        record_line(kind, record, record.start) for record in latest.values() if record.fields and record.run in runs
+    ]
     sums: dict[tuple[str, str], set[str]] = {}
-    for total in sorted(station_records(standing, taken_back), key=lambda total: total.start):
-        # A station's first sum stands at the period's start, also if its only run has moved in later.
-        time = total.start if (total.station, total.gas) in sums else start
-        lines.append(record_line(f"station_{kind}", total, time, runs=len(members[total.station, total.gas])))
+    for total, time, count in _station_sums(known):
+        lines.append(record_line(f"station_{kind}", total, time, runs=count))
         sums.setdefault((total.station, total.gas), set(total.fields))
 
     # A field that some earlier version may have had, and this one lacks, would survive the rewrite.
@@ -66,6 +61,30 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
         Deletion(f"station_{kind}", "station", sorted(stale_stations), start, last),
     ]
     return WriteBatch(lines, [deletion for deletion in deletions if deletion.names])
+
+
+def station_quality_lines(known: Sequence[Record], partial: Collection[tuple[str, str]]) -> Iterator[bytes]:
+    """For one hour, with `known` as above. `partial` has the stations and gases that lack one of their day's runs."""
+    for total, time, _ in _station_sums(known):
+        is_partial = (total.station, total.gas) in partial
+        quality = "uncertain" if is_partial and total.quality == "good" else total.quality
+        yield line("station_hourly", {"station": total.station, "gas": total.gas}, {"quality": quality}, time)
+
+
+def _station_sums(known: Sequence[Record]) -> Iterator[tuple[Record, int, int]]:
+    """Each with the time of its point and the number of its station's runs."""
+    latest, start = latest_revisions(known), min(record.start for record in known)
+    standing = [record for record in latest if record.fields]
+    taken_back = [record for record in latest if not record.fields]
+    members: dict[tuple[str, str], set[str | None]] = {}
+    for record in standing:
+        members.setdefault((record.station, record.gas), set()).add(record.run)
+    placed = set()
+    for total in sorted(station_records(standing, taken_back), key=lambda total: total.start):
+        place = total.station, total.gas
+        # A station's first sum stands at the period's start, also if its only run has moved in later.
+        yield total, total.start if place in placed else start, len(members[place])
+        placed.add(place)
 
 
 def totals_lines(totals: Iterable[Record]) -> list[bytes]:
