@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from gasline import clock
+from gasline.adjustments.counter_outages import check_not_counted
 from gasline.adjustments.entries import Draft, Entry
 from gasline.adjustments.estimates import check_estimate, plan_estimate
 from gasline.adjustments.issued import IssuedRecords
@@ -66,7 +67,9 @@ async def plan(bus: Bus, site: Site, request: Request) -> Plan:
         _check_known("run", run, past.runs, list(site.runs))
     _check_known("gas", request.gas, past.gases, list(site.gases))
     if request.estimate:
-        return await plan_estimate(bus, site, past, request, (start, end), key)
+        planned = await plan_estimate(bus, site, past, request, (start, end), key)
+        await check_not_counted(bus, site.settings.calendar, planned.draft.fillings)
+        return planned
     return await plan_recalculation(journal, site, past, request, changes, key)
 
 
@@ -99,6 +102,7 @@ async def plan_withdrawal(bus: Bus, site: Site, number: int, who: str, reason: s
 
 async def apply(bus: Bus, site: Site, planned: Plan, progress: Callable[[float], None] | None = None) -> Entry:
     """Raises `AlreadyMade` if someone else was quicker."""
+    await check_not_counted(bus, site.settings.calendar, planned.draft.fillings)
     # Another entry that cannot be read must not stand in the way of a withdrawal.
     with suppress(DamagedEntry):
         await _keep_hours(bus, site.settings.calendar, planned.draft, progress)

@@ -66,7 +66,7 @@ async def issued_totals(records: IssuedRecords) -> RecordTable:
     if await records.journal.load(int(start), int(end), records.runs or None):
         async for day in records.days(int(start), int(end)):
             _add(sums, day.issued.open, 1, records, saved)
-    return _with_sums(totals, sums, records.journal, saved)
+    return _with_sums(totals, sums, records, saved)
 
 
 async def totals_to_save(records: IssuedRecords) -> bytes:
@@ -175,7 +175,8 @@ def _begun(run: str, journal: Journal, saved: SavedTotals) -> int:
     return saved.begun.get(partition_of(run, journal.bus.partitions), 0)
 
 
-def _with_sums(totals: RecordTable, sums: _Sums, journal: Journal, saved: SavedTotals) -> RecordTable:
+def _with_sums(totals: RecordTable, sums: _Sums, records: IssuedRecords, saved: SavedTotals) -> RecordTable:
+    journal = records.journal
     rows: dict[str, list[int]] = defaultdict(list)
     for row, run in enumerate(totals.run.tolist()):
         rows[run].append(row)
@@ -187,14 +188,15 @@ def _with_sums(totals: RecordTable, sums: _Sums, journal: Journal, saved: SavedT
                 whole[name][rows[run][number]] += value
     change = {name: np.array([value / _SCALE for value in column]) for name, column in whole.items()}
 
-    # A fill from before a total began moves its start, as late readings do.
+    # A fill from before a total began moves its start, as late readings do. It may fill any part of its first hour.
     start = totals.start.copy()
     for entry in journal.entries:
         if entry.kind in ("estimate", "import") and not journal.withdrawal_of(entry.number):
+            since = records.calendar.hour_of(entry.start).start
             for run in filter(rows.get, entry.runs):
                 first = rows[run][0]
                 if change.get("missing_s", np.zeros(len(totals)))[first] < 0:
-                    start[first] = min(start[first], max(entry.start, _begun(run, journal, saved)))
+                    start[first] = min(start[first], max(since, _begun(run, journal, saved)))
     if (start < totals.start).any():
         change["missing_s"] += (totals.start - start) / SECOND
     return with_measured_parts(added(replace(totals, start=start), change), totals)

@@ -101,6 +101,12 @@ async def test_days_before_the_first_reading_get_records_that_keep_their_bounds_
     assert (await hour_of(bus, -1)).revision == 4
 
 
+async def test_a_total_covers_the_whole_hour_in_which_a_fill_begins(bus):
+    await Plant(bus, 1 / 3).run_until(2, out(2 / 3, 1))
+    await enter(bus, estimate("a", 0.5, 1, 300))
+    has((await issued(bus))["total", "a", hour(0)], estimated_s=1800, missing_s=600)
+
+
 async def test_hours_that_compute_has_not_reached_are_filled_when_it_closes_them(bus):
     plant = Plant(bus)
     await plant.run_until(1 + 2 / 3, out(1 + 1 / 3, 9))

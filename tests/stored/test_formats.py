@@ -15,8 +15,10 @@ import msgspec
 import pytest
 
 from gasline import clock
+from gasline.adjustments import planning
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.requests import Plan
 from gasline.bus.alarms import read_alarms
 from gasline.bus.checkpoints import read_checkpoint
 from gasline.bus.connection import connect
@@ -25,6 +27,7 @@ from gasline.bus.encoding import FORMAT_VERSION, decode
 from gasline.bus.feed import stored
 from gasline.bus.readings import Readings
 from gasline.bus.streams import readings_subject, state_subject
+from gasline.errors import InputError
 from gasline.site import load_site
 from gasline_alerts.state import AlertState
 from gasline_compute.cycles.calculator import Calculator
@@ -163,6 +166,21 @@ async def test_records_of_the_first_release_are_adjusted_and_filled_without_thei
     )
     assert after["estimated_volume_m3"] == pytest.approx(1800 * (1 - before["flow_time_s"] / 3600))
     assert (restored.fields, restored.revision) == (before, measured["revision"] + 4)
+
+
+@pytest.mark.parametrize("old", ARCHIVES[:1], indirect=True)
+async def test_an_outage_whose_gas_the_first_release_counted_in_a_later_hour_is_not_filled(old):
+    start = min(record["start"] for record in old.records if record["kind"] == "hourly")
+    async with visit(old.site) as bus:
+
+        async def fill(run, since):
+            draft = Draft("import", "anna", "the RTU", fillings=[filling(run, [since, since + clock.HOUR], [5000])])
+            return await planning.apply(bus, old.site, Plan(draft, since, since + clock.HOUR))
+
+        with pytest.raises(InputError, match="would count its gas twice"):
+            await fill("counter-with-gaps", start)
+        assert (await fill("counter-with-gaps", start - clock.HOUR)).number == 1
+        assert (await fill("counter", start)).number == 2
 
 
 async def test_a_start_changes_no_issued_record(old):

@@ -91,7 +91,7 @@ class Plant:
         flowing, differential = covered * (volume > 0), 20 * (volume / 500) ** 2
         sums = {"covered": covered, "with_energy": covered, "volume": volume, "mass": volume * 0.69}
         sums |= dict.fromkeys(("flowing", "with_differential", "with_uncertainty"), flowing)
-        sums |= {"energy": volume * 37.2, "actual_volume": volume / 45, "rated_volume": volume, "uncertainty": volume}
+        sums |= {"energy": volume * 37.2, "actual_volume": volume / 32, "rated_volume": volume, "uncertainty": volume}
         sums |= {"differential": differential * flowing, "pressure": 4000 * flowing, "temperature": 5 * flowing}
         sums["integral"] = np.sqrt(differential * 4000 / 278.15).round() * flowing
         self._ledger.add(await self._ledger.periods_at(time, CALENDAR), self._labels, sums, time)
