@@ -3,6 +3,7 @@
 import asyncio
 import json
 import struct
+from contextlib import ExitStack
 
 import pytest
 from asyncua import ua
@@ -19,7 +20,7 @@ from tests.support.ingest import GAS
 from tests.support.modbus import ScriptedServer, data_reply
 from tests.support.mqtt import gateway
 from tests.support.opcua import NAMESPACE, Link, Plc
-from tests.support.servers import Gasline, Mosquitto
+from tests.support.servers import Gasline, Mosquitto, Nats
 from tests.support.services import running
 from tests.support.waiting import eventually
 
@@ -198,12 +199,23 @@ async def test_opcua_with_two_streams_and_a_localised_text(mode, nats, site_from
             await takes(service.bus, "s1", 90)
 
 
-@pytest.mark.parametrize(
-    ("absence", "without_history"), [("cut link", None), ("restart", None), ("restart", "nitrogen")]
-)
-async def test_opcua_history_fills_a_gap_only_with_whole_analyses(absence, without_history, nats, site_from):
+async def test_opcua_history_fills_a_gap_only_with_whole_analyses(tmp_path, site_from):
+    """The cases mostly wait, so they do it side by side, each on a bus of its own."""
+    cases = ("cut link", None), ("restart", None), ("restart", "nitrogen")
+    # The servers share an address space that the first one builds.
+    async with Plc():
+        pass
+    with ExitStack() as servers:
+        buses = [servers.enter_context(Nats(tmp_path / f"nats-{number}")) for number in range(len(cases))]
+        async with asyncio.TaskGroup() as group:
+            for case, nats in zip(cases, buses, strict=True):
+                group.create_task(fills_a_gap(*case, nats, site_from))
+
+
+async def fills_a_gap(absence, without_history, nats, site_from):
     async def analyses_in_the_gap():
         for methane, stream in (80.0, 2), (92.0, 1), (94.0, 1):
+            # More than SETTLE and two of the source's intervals, so that these are three analyses and not one.
             await asyncio.sleep(0.6)
             await analyse(plc, tags(methane, stream))
 
