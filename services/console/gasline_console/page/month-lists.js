@@ -31,7 +31,7 @@ export function gapsCard(page, { gaps, month }, owner) {
   return listCard("gaps", "Gaps", page, gaps, row, "Nothing is missing.");
 }
 
-export function adjustmentsCard(page, { adjustments, month }, owner) {
+export function adjustmentsCard(page, { adjustments, month, status }, owner) {
   // The statement has a line for each entry and run.
   const entries = new Map();
   for (const line of adjustments) (entries.get(line.entry) ?? entries.set(line.entry, []).get(line.entry)).push(line);
@@ -44,7 +44,7 @@ export function adjustmentsCard(page, { adjustments, month }, owner) {
       h("div",
         h("p.what", `${first.entry}. ${words(first.kind)}`, first.description && `: ${first.description}`),
         h("p", !owner.run && [where, ", "], spanInWords(first)),
-        !isWithdrawn && h("p.change", effect(lines)),
+        !isWithdrawn && h("p.change", effect(lines, status === "open" ? "this month's closed hours" : "this month")),
         h("p.hint", `${first.who}, ${written(first.made, false)}: ${first.reason}`),
         isWithdrawn && h("p", `Withdrawn by ${first.withdrawn_by}, ${written(first.withdrawn, false)}: ${first.withdrawal_reason}`)),
       mayAct(page) && !isWithdrawn && h("button", { onclick: () => openWithdrawal(page, first) }, "Withdraw"));
@@ -52,12 +52,12 @@ export function adjustmentsCard(page, { adjustments, month }, owner) {
   return listCard("adjustments", "Adjustments", page, [...entries.values()].toReversed(), row, "Every figure is as it was measured.");
 }
 
-function effect(lines) {
+function effect(lines, period) {
   if (new Set(lines.map(basisOf)).size > 1) return "It concerns several gases or bases; the download gives its effect on each.";
   const units = [["volume_m3", "m³", 1], ["energy_mj", "MJ", 0], ["reverse_volume_m3", "m³ in reverse", 1], ["reverse_energy_mj", "MJ in reverse", 0]];
   const sums = units.flatMap(([name, unit, decimals]) => {
     const changes = lines.map((line) => line[`change_${name}`]).filter((change) => change != null);
     return changes.length ? `${signed(changes.reduce((sum, change) => sum + change), decimals)}\u00a0${unit}` : [];
   });
-  return `${sums.join(", ")} in this month`;
+  return `${sums.join(", ")} in ${period}`;
 }

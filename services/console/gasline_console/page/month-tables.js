@@ -40,11 +40,12 @@ function figureTable(heading, lines, label, isSum) {
     ...(lines.some(isChanged) ? PARTS.map(([field, name, shown]) => [field, `${name}, m³`, shown]) : []),
     ["reverse_standard_volume_m3", "Reverse, m³", volume], ["reverse_energy_mj", "Reverse, MJ", energy],
   ].filter(([field], place) => !place || lines.some((line) => field in line));
-  const severalBases = new Set(lines.map(basisOf)).size > 1;
-  return table([heading, ...columns.map(([, name]) => `#${name}`), "Remarks"], lines.map((line) => ({
+  const usual = basisOf(lines[0]);
+  const figures = table([heading, ...columns.map(([, name]) => `#${name}`), "Remarks"], lines.map((line) => ({
     class: [isSum(line) && "sum", line.missing_s ? "lacking" : isChanged(line) && "changed"].filter(Boolean).join(" "),
-    cells: [label(line), ...columns.map(([field, , shown]) => shown(line[field])), [remarks(line), severalBases && h("small", basisOf(line))]],
+    cells: [label(line), ...columns.map(([field, , shown]) => shown(line[field])), [remarks(line), basisOf(line) !== usual && h("small", basisOf(line))]],
   })));
+  return [figures, h("p.note", `${usual}${lines.some((line) => basisOf(line) !== usual) ? ", except where a row says otherwise" : ""}.`)];
 }
 
 export function daysCard({ days }, sums, { run }) {
