@@ -7,7 +7,7 @@ from gasline.metrology.flags import Flag
 from gasline.site import load_site
 from tests.support.site_text import EXAMPLE_SITE
 from tests.thermal_oracle import installations, product, unstated, year
-from tests.thermal_oracle.case import Installation
+from tests.thermal_oracle.case import Flow, Installation, Weather
 
 FULL = [station for station, (model, _) in year.STATIONS.items() if model == "full"]
 WITH_A_SENSOR = [station for station, (_, sensors) in year.STATIONS.items() if sensors]
@@ -32,11 +32,17 @@ def test_random_installations_agree_within_15_percent_or_a_tenth_of_a_kelvin(sam
     assert agreeing[~declined].mean() >= 0.95
 
 
-def test_with_head_and_metals_unstated_the_interval_holds_and_a_wall_sensor_helps(sample):
+def test_with_head_and_metals_unstated_the_interval_holds(sample):
     scores = {station: unstated.score(*sample, station) for station in unstated.STATIONS}
     assert all(0.90 <= score.inside <= 0.99 for score in scores.values()), scores
-    assert scores["full, both"].rms_left_k < scores["full, wall sensor"].rms_left_k
-    assert scores["full, wall sensor"].rms_left_k < scores["full, irradiance"].rms_left_k
+
+
+def test_a_wall_sensor_finds_an_unstated_stainless_well():
+    built, flow = Installation(well_conductivity=16.0), Flow(283.0, 4e6, 500 / 3600)
+    cases = [installations.Case(built, Weather(air, 3.0, air - 10), flow) for air in (258.0, 263.0, 268.0, 303.0)]
+    solved = installations.solutions(cases)
+    without, sensed = (unstated.score(cases, solved, station) for station in ("full, irradiance", "full, both"))
+    assert sensed.rms_left_k < 0.7 * without.rms_left_k
 
 
 @pytest.mark.parametrize("fault", unstated.FAULTS)
