@@ -115,6 +115,8 @@ class _Observer:
         self._change_the_site(services["compute"])
         self._wait_for_the_rest()
         self.names.update(_columns("report", _printed("report", self.path, "--day", "yesterday")))
+        self.names.update(_columns("statement", _printed("report", self.path, "--from", "yesterday")))
+        self._adjust()
         self._look()
         services["compute"].kill()
         wait_for(lambda: self._ask("GET", "/api/runs/plate")["stale"], "the result to grow old")
@@ -181,6 +183,7 @@ class _Observer:
         point = ["--set=pressure=4 MPa", "--set=temperature=5 degC", "--set=differential_pressure=21.58 kPa"]
         point += ["--weather", ROOT / "examples/weather.csv"]
         yield from _keys(json.loads(_printed("explain", self.path, "--run", "plate", *point, "--json")), "explain ")
+        yield from _keys(json.loads(_printed("explain", self.path, "--run", "full", *point, "--json")), "explain ")
         for run in ("wire", "wet-nozzle"):
             yield from _keys(json.loads(_printed("explain", self.path, "--run", run, "--json")), "explain ")
         passes = (ROOT / "examples/nozzle-passes.csv", "--uncertainty", "bell_flow=0.03 %")
@@ -209,6 +212,22 @@ class _Observer:
             assert self._note("POST", f"/api/alarms/{{id}}/{kind}", body=body, name=alarm["id"]), kind
         assert self._note("POST", "/api/session", body=_LOGIN)
 
+    def _adjust(self):
+        """A null counts as left out, so the keys that do not go together are sent as null."""
+        span = {"run": "plate", "gas": None, "who": None, "start": "yesterday", "end": "today", "reason": "a test"}
+        estimate = {"value": "1000 m3/h", "factor": 1.0, "run": None, "hours": None, "days": None}
+        changes = {"settings": ["meter.bore=23 mm"], "offsets": ["pressure=0.1 bar"], "factors": ["dp=1.01"]}
+        for request in (span | {"estimate": estimate}, span | changes, {"withdraw": 1, "reason": "a test"}):
+            self._until(lambda request=request: self._apply(request), "the adjustment")
+        self._until(lambda: self.influx.query("SELECT withdraws FROM adjustment"), "the withdrawal to be stored")
+
+    def _apply(self, request):
+        route = "/api/adjustments/preview"
+        if not self._note("POST", route, body=request):
+            return False
+        preview = json.loads(self._fetch("POST", route, request)[1]).get("preview")
+        return self._note("POST", "/api/adjustments", body={"preview": preview})
+
     def _change_the_site(self, service):
         """Once rightly and once wrongly. A refused file is a problem that lasts, unlike those of a slow machine."""
         text = self.path.read_text().replace('bore = "40 mm"', 'bore = "41 mm"')
@@ -229,6 +248,7 @@ class _Observer:
     def _look(self):
         yesterday = datetime.fromtimestamp(self.day_start - 86400, UTC).date()
         queries = {"/api/runs": ["?advice=true"], "records": ["", f"?day={yesterday}"]}
+        queries["/api/statement"] = [f"?month={yesterday:%Y-%m}&run=plate&hours=true"]
         for route in (route for method, route in api_routes() if method == "GET"):
             for query in queries.get(route) or queries.get(route.rpartition("/")[2], [""]):
                 for name in _FLOWING if "runs/{id}" in route else [None]:
