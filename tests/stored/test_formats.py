@@ -12,10 +12,13 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import msgspec
+import numpy as np
 import pytest
 
 from gasline import clock
 from gasline.adjustments import planning
+from gasline.adjustments.archives.importing import effect_of, present_stretch
+from gasline.adjustments.archives.rows import Rows
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.requests import Plan
@@ -179,6 +182,13 @@ async def test_an_outage_whose_gas_the_first_release_counted_in_a_later_hour_is_
 
         with pytest.raises(InputError, match="would count its gas twice"):
             await fill("counter-with-gaps", start)
+        # The same for `gasline import` before it applies, and for a device's archive that is read unaided.
+        hour = np.array([start]), np.array([start + clock.HOUR])
+        rows = Rows(*hour, np.array([1]), {"standard_volume": np.array([5000.0]), "mass": np.array([3500.0])})
+        records = await IssuedRecords.open(bus, old.site.settings.calendar, runs=["counter-with-gaps"])
+        stretch = present_stretch(old.site, "counter-with-gaps", start, start + clock.HOUR)
+        with pytest.raises(InputError, match="would count its gas twice"):
+            await effect_of(records, "counter-with-gaps", rows, [stretch])
         assert (await fill("counter-with-gaps", start - clock.HOUR)).number == 1
         assert (await fill("counter", start)).number == 2
 

@@ -10,6 +10,7 @@ from gasline.adjustments.archives import figures
 from gasline.adjustments.archives.comparison import Comparison, compare
 from gasline.adjustments.archives.measured import MeasuredHours
 from gasline.adjustments.archives.rows import Rows
+from gasline.adjustments.counter_outages import check_not_counted
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.past_settings import PastStretch
@@ -76,10 +77,12 @@ async def effect_of(
     stretches: Sequence[PastStretch],
     progress: Callable[[float], None] | None = None,
 ) -> Effect:
+    """Raises InputError for rows that would count a counter's gas twice."""
     changes, is_imported, is_entered = np.zeros((3, len(rows)), bool)
     if not len(rows):
         return Effect(changes, changes, is_imported)
     draft = Draft("import", "", "", fillings=figures.fillings(run, rows, stretches))
+    await check_not_counted(records.journal.bus, records.calendar, draft.fillings)
     # What is worked out from the run's gas may have moved since an earlier import, which is no reason for another.
     names = ["imported_s", *(field for name, (field, _) in figures.FIELDS.items() if name in rows.values)]
     volumes = rows.column("standard_volume")

@@ -15,7 +15,7 @@ from gasline.adjustments.archives.importing import AROUND, effect_of, judge, pre
 from gasline.adjustments.archives.rows import Rows, from_counter
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
-from gasline.errors import GaslineError
+from gasline.errors import GaslineError, InputError
 from gasline.metrology.arrays import Mask
 from gasline.service import Service
 from gasline.site.archive import Archive
@@ -125,7 +125,7 @@ class _Filler:
                 async with self._turn:
                     await self._enter(run, archive, _rows(archive, logged), hours)
                 done.update(hours)
-            except ArchiveFault as fault:
+            except (ArchiveFault, InputError) as fault:
                 first = clock.iso(hours[0], self._calendar.zone)
                 self._report(run, archive, f"the outage from {first} on is not filled: {fault}")
         progress.lacking = [hour for hour in progress.lacking if hour not in done]
