@@ -1,5 +1,6 @@
 """The CPU time and memory that the alarm rules take for 10,000 runs: python -m benchmarks.alarm_load"""
 
+import argparse
 import gc
 import tempfile
 import time
@@ -30,7 +31,11 @@ PHASES = (("quiet", 120, 0.1), ("10,000 alarms are raised", 61, 0.4), ("10,000 a
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", choices=("published", "full"), default="published", help="of the temperature error")
+    model = parser.parse_args().model
     template = run_table("any").replace('runs."any"', "templates.line").replace('station = "north"', "")
+    template = template.replace(".thermowell]\n", f'.thermowell]\nmodel = "{model}"\n')
     runs = [f'[runs.r{number}]\ntemplate = "line"\nstation = "s{number // 10}"\n' for number in range(RUNS)]
     with tempfile.TemporaryDirectory() as folder:
         hook = '[notify.dispatch]\ntype = "webhook"\nurl = "http://127.0.0.1:9000"\n'

@@ -12,7 +12,7 @@ from gasline.calculation.thermowell_assumptions import FullWeather, full_paramet
 from gasline.metrology.arrays import Array
 from gasline.metrology.sun import clear_sky_irradiance, sunlight_on_pipe
 from gasline.metrology.thermowell.description import FullExposure, FullInstallation
-from gasline.metrology.thermowell.estimate import full_error, span_with_wall_sensor, without_wall_sensor
+from gasline.metrology.thermowell.estimate import FullError, full_error, span_with_wall_sensor, without_wall_sensor
 from gasline.site.runs import Run
 
 # Nobody knows what a new sensor will read, so the width is the mean over four readings. Two of them are at night.
@@ -22,6 +22,10 @@ _IRRADIANCES = np.array([0.0, 0.0, 250.0, 650.0])
 _CLEARNESSES = np.array([0.3, 0.55, 0.8, 1.0])
 # What leaves more of the width than this is not worth naming.
 _WORTHWHILE = 0.97
+# A wall sensor is in doubt once it alone spans this many times the interval that a sound one would leave, and the
+# model's wall, which follows a sensor that it believes, stays this many K from it.
+_DOUBTED, _UNHEEDED = 1.2, 1.0
+_CHECK_SENSOR = "checking the wall sensor that disagrees with the model"
 _SUNLIGHT_FIELDS = {
     "likely": "sunlight",
     "least": "least_sunlight",
@@ -81,10 +85,21 @@ def narrowings(run: Run, workings: Workings, *, has_position: bool) -> list[Narr
     width_pct = float(outcome.field("flow_error_high_pct")[0] - outcome.field("flow_error_low_pct")[0])
     if not (present > 0 and width_pct > 0):
         return []
+    assert isinstance(estimate.error, FullError)
+    sensor = estimate.error.spans.get("wall_sensor")
+    unheeded = abs(at.wall_reading[0] - estimate.error.wall_temperature[0]) > _UNHEEDED
+    if unheeded and sensor is not None and sensor.below[0] + sensor.above[0] > _DOUBTED * present:
+        # The trials take the sensor to be sound, so they say nothing of this interval.
+        share = present / float(estimate.error.high[0] - estimate.error.low[0])
+        return [Narrowing("wall-sensor", _CHECK_SENSOR, _MEANS["wall-sensor"][1], width_pct * share, share)]
     found = [
         Narrowing(name, *_MEANS[name], width_pct * left / present, left / present) for name, left in widths.items()
     ]
     return sorted((item for item in found if item.share_left < _WORTHWHILE), key=lambda item: item.share_left)
+
+
+def doubts_wall_sensor(ranked: list[Narrowing]) -> bool:
+    return any(item.action == _CHECK_SENSOR for item in ranked)
 
 
 def best_in_words(ranked: list[Narrowing]) -> str:

@@ -7,7 +7,7 @@ import msgspec
 from gasline.calculation.causes import Cause, causes_of, main_published_cause
 from gasline.calculation.computer import Workings
 from gasline.calculation.modifications import BEFORE_HEATER, Modification
-from gasline.calculation.narrowing import Narrowing, best_in_words, narrowings
+from gasline.calculation.narrowing import Narrowing, best_in_words, doubts_wall_sensor, narrowings
 from gasline.calculation.remedies import Left, remedies_for
 from gasline.calculation.thermowells import Estimate
 from gasline.metrology.thermowell.estimate import FullError
@@ -19,6 +19,8 @@ DEFAULT_LIMIT_PCT = 0.1
 # A remedy that does not meet the limit is advised only if it leaves less than this share of the error.
 _WORTHWHILE = 0.8
 _PROFILE_STEPS = 5
+# Advice by the full model takes about this many times as long as by the published method.
+_FULL_COST = 4
 _PARTS = ("well", "pipe", "throttling", "lag")
 # The remedies that cut the well off from the wall, so that its head decides what is left.
 _DEPEND_ON_HEAD = ("lagging", "insert", "combined")
@@ -79,6 +81,11 @@ class TemperatureEstimate(msgspec.Struct, frozen=True, omit_defaults=True):
     narrowing: list[Narrowing] | None = None
 
 
+def advice_cost(run: Run) -> int:
+    """For the services that ration advice, in multiples of the time that it takes by the published method."""
+    return _FULL_COST if run.thermowell and run.thermowell.model == "full" else 1
+
+
 def temperature_estimate(site: Site, run: Run, workings: Workings) -> tuple[TemperatureEstimate, list[Modification]]:
     """At one point that has an estimate. The changes are those of its remedies that hold in any weather."""
     estimate, outcome = workings.estimate, workings.outcome
@@ -106,6 +113,8 @@ def temperature_estimate(site: Site, run: Run, workings: Workings) -> tuple[Temp
     cause = "Nothing disturbs the thermometer much."
     if main:
         cause = f"{main.description} ({main.temperature_error_k:+.2f} K of {sum(parts.values()):+.2f} K)."
+    if ranked and doubts_wall_sensor(ranked):
+        cause += " The wall sensor disagrees with the model: check that it is tight and covered."
     remedy = _advised(found.changes, float(outcome.field("flow_error_pct")[0]), limit, main)
     whole = TemperatureEstimate(
         parts_k=parts,
@@ -150,8 +159,14 @@ def _advised(changes: list[tuple[Modification, Left]], error_pct: float, limit_p
         return "Fit a thinner or faster thermowell and sensor, or modulate the heater instead of switching it."
     if not better:
         return "No change to the pipe or the thermowell removes much of it; use the corrected flow as a check."
+    enough = {change.name: (change, left) for change, left in better if left.reach_pct <= limit_pct}
+    if {"lagging", "lagging-both"} <= enough.keys():
+        alone, both = (enough[name][0].values["insulation_thickness"] for name in ("lagging", "lagging-both"))
+        # Lagging that thick serves mainly to bury the well's neck, and wrapping the head is less work.
+        if alone >= 2 * both:
+            del enough["lagging"]
     best = min(better, key=lambda pair: pair[1].reach_pct)
-    choice = _remedy(*next((pair for pair in better if pair[1].reach_pct <= limit_pct), best), limit_pct)
+    choice = _remedy(*next(iter(enough.values()), best), limit_pct)
     words = f"{choice.action[0].upper()}{choice.action[1:]}; that leaves {choice.flow_error_pct:+.2f} %"
     if choice.flow_error_low_pct is not None:
         words += f" ({choice.flow_error_low_pct:+.2f} to {choice.flow_error_high_pct:+.2f} %)"

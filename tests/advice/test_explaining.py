@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from gasline.calculation.explanation import explain
 from gasline.quality import ON_FALLBACK, InputState, all_good, input_column
+from gasline_cli.commands.check.warnings import site_warnings
 from gasline_cli.main import app
 from tests.thermal_oracle import product
 from tests.thermal_oracle.case import Installation
@@ -114,3 +115,49 @@ def test_the_wires_raw_coefficient_and_its_budget(site_from):
     assert found.standard_uncertainty_w_m2k == pytest.approx(23.4, abs=0.05)
     assert [line.name for line in found.budget if not line.assumed] == ["current"]
     assert explain(site, "run-0", values | {"wire_resistance": 1.0}).heated_wire is msgspec.UNSET
+
+
+def test_the_text_says_that_the_published_method_has_no_interval(command):
+    air = ["--set=ambient_temperature=0 degC", "--set=wind_speed=1 m/s"]
+    assert "This estimate has no interval" in command(*air, text=text_of("published")).stdout
+    assert "no interval" not in command(*air).stdout
+
+
+@pytest.mark.parametrize(("reference", "verdict"), [(11.5, "-1.500 K: inside"), (5, "+5.000 K: outside")])
+def test_the_measured_error_stands_beside_the_estimate(command, reference, verdict):
+    air = ["--set=ambient_temperature=0 degC", "--set=wind_speed=1 m/s", "--set=solar_irradiance=0 W/m2"]
+    assert verdict in command(*air, f"--set=reference_temperature={reference} degC").stdout
+
+
+def test_daylight_at_night_is_pointed_out(command):
+    sun = ["--set=ambient_temperature=9 degC", "--set=wind_speed=1 m/s", "--set=solar_irradiance=800 W/m2"]
+    assert "below the horizon" in command(*sun, "--time=2026-06-21 06:00").stderr
+    assert not command(*sun, "--time=2026-06-21 12:00-05:00").stderr
+
+
+def test_a_wall_sensor_that_is_far_off_is_blamed_for_the_interval(site_from):
+    site, night = site_from(text_of()), NOON | {"solar_elevation": -0.5}
+    wall = explain(site, "run-0", night).temperature_error.factors["wall_temperature_c"] + 273.15
+    sound, faulty = (explain(site, "run-0", night | {"wall_temperature": wall + off}) for off in (0, 10))
+    assert "wall sensor" not in sound.temperature_error.advice.cause
+    advice, [only] = faulty.temperature_error.advice, faulty.temperature_error.narrowing
+    assert "wall sensor disagrees" in advice.cause and advice.narrowing.startswith("Checking the wall sensor")
+    assert only.width_pct == pytest.approx(width(sound), rel=0.1)
+
+
+def test_thin_lagging_with_the_head_is_advised_before_thick_lagging_without(site_from):
+    site = site_from(text_of() + '[runs.run-0.limits]\nflow_error = "0.3 %"\n')
+    sunny = NOON | {"ambient_temperature": 285.0, "solar_irradiance": 900.0}
+    estimate = explain(site, "run-0", sunny).temperature_error
+    assert next(item.name for item in estimate.remedies if item.meets_limit) == "lagging"
+    assert estimate.advice.remedy.startswith("Lag the pipe and the well's head")
+
+
+def test_check_warns_of_what_only_the_full_model_uses(site_from):
+    def warned(model):
+        limits = '[runs.run-0.limits]\nflow_error = "0.3 %"\nwarn_on_interval = true\n'
+        site = site_from(text_of(model, extra=["solar_irradiance"]) + limits)
+        return [line.split(":")[0] for line in site_warnings(site) if "no effect" in line]
+
+    assert warned("published") == ["runs.run-0.inputs.solar_irradiance", "runs.run-0.limits.warn_on_interval"]
+    assert warned("full") == []

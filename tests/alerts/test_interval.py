@@ -3,6 +3,7 @@
 import pytest
 
 from gasline.errors import InputError
+from gasline_alerts.rules import flow_error
 from tests.support.alarms import run_table
 
 LIMITS = '{ flow_error = "0.3 %", on_delay = "60 s", warn_on_interval = true }'
@@ -42,3 +43,15 @@ def test_the_alarm_takes_over_from_the_warning(bench_of):
 def test_the_warning_needs_a_limit(bench_of):
     with pytest.raises(InputError, match="needs a limit"):
         bench_of(full(limits="{ warn_on_interval = true }"))
+
+
+def test_the_alarm_says_that_the_published_method_has_no_interval(bench_of):
+    [alarm] = bench_of().run(61, flow_error_pct=0.4).alarms
+    assert 'an estimate with no interval; thermowell.model = "full" gives one.' in alarm.message
+
+
+def test_a_storm_works_out_fewer_remedies_by_the_slower_model(bench_of, monkeypatch):
+    names, calls = [f"run {number}" for number in range(40)], []
+    monkeypatch.setattr(flow_error, "advise", lambda *arguments, **states: calls.append(arguments))
+    bench = bench_of(*(full(name=name) for name in names)).run(61, names, **error(0.2, 0.4, 0.7))
+    assert len(bench.alarms) == 40 and len(calls) == 7

@@ -129,3 +129,11 @@ def test_advice_follows_the_operating_point(site):
     summer.values["ambient_temperature"][:] = 300
     fleet.take(summer, NOW)
     assert "warm pipe wall" in fleet.adviser.advice([0], NOW)[0].cause
+
+
+@pytest.mark.parametrize(("model", "counts"), [("published", [7, 7, 7]), ("full", [3, 6, 7])])
+def test_a_request_works_out_less_advice_by_the_slower_model(site_from, model, counts):
+    text = site_text(runs=NAMES).replace(".thermowell]\n", f'.thermowell]\nmodel = "{model}"\n')
+    fleet = FleetStatus(site_from(text))
+    fleet.take(batch(NAMES, NOW, error=0.4), NOW)
+    assert [len(fleet.adviser.advice(range(len(NAMES)), NOW)) for _ in counts] == counts

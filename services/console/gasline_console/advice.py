@@ -1,15 +1,17 @@
 """Cause and remedy for the runs that are being looked at. Each takes milliseconds, so they are kept for a while."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from gasline import clock
 from gasline.bus.results import Results
 from gasline.calculation.explanation import Advice, advise
+from gasline.calculation.temperature_advice import advice_cost
 from gasline.site import Site
 
 log = logging.getLogger(__name__)
+# In `advice_cost`. No other request is answered meanwhile.
 _NEW_AT_ONCE, _RENEWED_AT_ONCE = 12, 2
 # The words quote the error, so they age: by the share that it has moved since, and with time.
 _FRESH = (0.01, 30 * clock.SECOND)
@@ -40,9 +42,16 @@ class Adviser:
         missing = [place for place in errors if place not in self._kept]
         aging = [at for at in errors.keys() & self._kept.keys() if self._kept[at].past(_FRESH, errors[at], now)]
         aging.sort(key=lambda place: self._kept[place].time)
-        for place in missing[:_NEW_AT_ONCE] + aging[:_RENEWED_AT_ONCE]:
+        for place in (*self._first(missing, _NEW_AT_ONCE), *self._first(aging, _RENEWED_AT_ONCE)):
             self._kept[place] = _Kept(self._advise(place), now, errors[place])
         return {place: kept.advice for place in errors if (kept := self._kept.get(place)) and kept.advice}
+
+    def _first(self, places: Iterable[int], allowance: int) -> Iterator[int]:
+        for place in places:
+            if allowance <= 0:
+                return
+            allowance -= advice_cost(self._site.run(self._results.runs[place]))
+            yield place
 
     def _advise(self, place: int) -> Advice | None:
         run = self._results.runs[place]

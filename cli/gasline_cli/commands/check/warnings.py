@@ -155,6 +155,10 @@ def _pulses(run: Run, cycle: float) -> Iterator[str]:
 
 
 def _thermowell(run: Run) -> Iterator[str]:
+    if not run.thermowell or run.thermowell.model != "full":
+        unused = [f"inputs.{name}" for name in ("solar_irradiance", "wall_temperature") if name in run.inputs]
+        for key in unused + ["limits.warn_on_interval"] * run.limits.warn_on_interval:
+            yield f'{key}: it has no effect on the temperature error without thermowell.model = "full"'
     if run.thermowell and (pipe := run.meter.pipe_diameter) and run.thermowell.immersion >= pipe:
         yield (
             f"thermowell.immersion: {run.thermowell.immersion * 1e3:g} mm does not fit across a pipe of "

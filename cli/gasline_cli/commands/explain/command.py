@@ -40,7 +40,7 @@ def explain(
     from gasline.calculation import explanation
     from gasline.site import load_site
     from gasline_cli.commands.explain.point import operating_point
-    from gasline_cli.commands.explain.sun import elevation_at
+    from gasline_cli.commands.explain.sun import elevation_at, sun_at_night
     from gasline_cli.commands.explain.text import show
     from gasline_cli.commands.explain.weather import hardest_row, read_weather
 
@@ -48,6 +48,8 @@ def explain(
     values = operating_point(site, run, settings or [])
     if time:
         values["solar_elevation"] = elevation_at(site, run, time)
+        if note := sun_at_night(site, values):
+            print(note, file=sys.stderr)
     weather = None
     if weather_file:
         if site.run(run).thermowell is None:

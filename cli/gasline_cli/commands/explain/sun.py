@@ -1,5 +1,6 @@
 """Where the sun stands for `gasline explain`: at `--time`, and at the rows of a weather file."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
 import numpy as np
@@ -14,6 +15,8 @@ from gasline.site import Site
 _SHIFTS = np.arange(-12, 12, 0.5)
 _LONGEST_STEP = 3.0
 _FEWEST_SUNNY_ROWS = 24
+# In W/m²: more than twilight gives.
+_DAYLIGHT = 50
 
 
 def elevation_at(site: Site, run: str, written: str) -> float:
@@ -35,6 +38,16 @@ def elevation_at(site: Site, run: str, written: str) -> float:
     return float(solar_elevation(np.array([seconds]), *position)[0])
 
 
+def sun_at_night(site: Site, values: Mapping[str, float]) -> str | None:
+    """A note if the irradiance contradicts the sun's elevation."""
+    if values["solar_elevation"] >= 0 or values.get("solar_irradiance", 0) <= _DAYLIGHT:
+        return None
+    return (
+        "--time: the sun is below the horizon then, yet `solar_irradiance` is that of daylight; a time without an "
+        f"offset is in {site.settings.zone}, and a longitude west of Greenwich is negative"
+    )
+
+
 def elevations(
     times: Integers, hours: Array, irradiance: Array | None, position: tuple[float, float]
 ) -> tuple[Array | None, str | None]:
@@ -48,7 +61,7 @@ def elevations(
     def shifted(shift: float) -> Array:
         return solar_elevation(times / clock.SECOND + 3600 * shift, *position)
 
-    if irradiance is None or (irradiance > 50).sum() < _FEWEST_SUNNY_ROWS:
+    if irradiance is None or (irradiance > _DAYLIGHT).sum() < _FEWEST_SUNNY_ROWS:
         return shifted(0), None
     light = np.nan_to_num(irradiance)
     shift = max(_SHIFTS, key=lambda shift: float(light @ clear_sky_irradiance(np.sin(shifted(shift)))))

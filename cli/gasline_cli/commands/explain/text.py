@@ -24,6 +24,10 @@ _PARTS = {
     "throttling": "the meter's pressure loss",
     "lag": "the well's thermal inertia",
 }
+_NO_INTERVAL = (
+    "This estimate has no interval. It is by the published method, which uses no sun and no wall sensor, and leaves "
+    "out the well's head. For a 95 % interval, write model = \"full\" in the run's `thermowell` table."
+)
 
 
 def show(explained: Explanation) -> None:
@@ -112,7 +116,11 @@ def _temperature(console: Console, estimate: TemperatureEstimate, results: Mappi
     ]
     _table(console, title, None, parts, "<><")
     _note(console, estimate.advice.cause)
-    if estimate.low_k is not None:
+    if (measured := results.get("measured_temperature_error_k")) is not None:
+        _note(console, _measured(measured, estimate))
+    if estimate.low_k is None:
+        _note(console, _NO_INTERVAL)
+    else:
         _causes_and_interval(console, estimate, results)
     _quantities(console, "Heat transfer", estimate.factors)
     places = [[place.name, f"{place.distance_m:.2f}", f"{place.gas_temperature_c:.3f}"] for place in estimate.profile]
@@ -123,6 +131,13 @@ def _temperature(console: Console, estimate: TemperatureEstimate, results: Mappi
 
 def _note(console: Console, text: str) -> None:
     console.print(Padding(text, (0, 0, 0, 2), expand=False))
+
+
+def _measured(measured_k: float, estimate: TemperatureEstimate) -> str:
+    text = f"Measured against the reference, the error is {measured_k:+.3f} K"
+    if estimate.low_k is None or estimate.high_k is None:
+        return f"{text}."
+    return f"{text}: {'inside' if estimate.low_k <= measured_k <= estimate.high_k else 'outside'} the interval."
 
 
 def _causes_and_interval(console: Console, estimate: TemperatureEstimate, results: Mapping[str, float]) -> None:
@@ -155,7 +170,10 @@ def _remedies(console: Console, estimate: TemperatureEstimate, results: Mapping[
     for caveat in dict.fromkeys(item.caveat for item in estimate.remedies if item.caveat):
         _note(console, f"* {caveat}")
     if estimate.least_lagging_mm:
-        console.print(f"  The thinnest lagging that is enough at this point is {estimate.least_lagging_mm} mm.")
+        proviso = ", if the head is left bare" * any(item.name == "lagging-both" for item in estimate.remedies)
+        if low is None:
+            proviso = ", by a method that leaves out the head"
+        _note(console, f"The thinnest lagging that is enough at this point is {estimate.least_lagging_mm} mm{proviso}.")
     if low is not None:
         keys = [
             [item.name, "\n".join(f"{key} = {json.dumps(value)}" for key, value in item.keys.items())]

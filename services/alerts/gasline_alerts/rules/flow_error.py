@@ -8,6 +8,7 @@ import numpy as np
 from gasline import clock
 from gasline.bus.alarms import Level
 from gasline.calculation.explanation import Advice, advise
+from gasline.calculation.temperature_advice import advice_cost
 from gasline_alerts.conditions import Condition, against, figure, graded, limit_at, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, ResultRows
@@ -17,7 +18,9 @@ log = logging.getLogger(__name__)
 
 _TOPIC, _POSSIBLE = ("flow_error", ""), ("possible_flow_error", "")
 # Working out a remedy takes milliseconds. In a storm, the alarms beyond this allowance get the general one.
+# It is counted in `advice_cost`.
 _ADVICE_AT_ONCE, _ADVICE_A_SECOND = 30.0, 5.0
+_NO_INTERVAL = ' with no interval; thermowell.model = "full" gives one'
 _GENERAL_NARROWING = "See the run's page for what would narrow the interval."
 # Under the full model, a part's name does not tell its cause: the sun, the sky or the air may be behind it.
 _GENERAL_FULL = Advice("the weather or a changing gas temperature disturbs the thermometer", "see the run's page")
@@ -67,7 +70,7 @@ class FlowError:
             flow = reverse if reverse > 0 else float(rows.results.field("standard_flow_m3_h")[rows.order[row]])
             advice = self._advice(rows, row)
             cause, remedy = advice.cause.rstrip("."), advice.remedy.rstrip(".")
-            interval = "" if np.isnan(low[row]) else f", with a 95 % interval of {span(row)}"
+            interval = _NO_INTERVAL if np.isnan(low[row]) else f", with a 95 % interval of {span(row)}"
             message = (
                 f"The {'reverse ' * (reverse > 0)}flow reads {figure(abs(value))} % "
                 f"({figure(abs(flow * value / (100 + value)))} m³/h) too "
@@ -100,8 +103,8 @@ class FlowError:
         time, at, run = int(rows.time.max()), int(rows.order[row]), self._fleet.names[rows.run[row]]
         earned = _ADVICE_A_SECOND * max(0, time - self._advised) / clock.SECOND
         self._allowance, self._advised = min(_ADVICE_AT_ONCE, self._allowance + earned), max(time, self._advised)
-        if self._allowance >= 1:
-            self._allowance -= 1
+        if self._allowance >= (cost := advice_cost(self._fleet.runs[rows.run[row]])):
+            self._allowance -= cost
             try:
                 if advice := advise(self._fleet.site, run, rows.results.values_of(at), states=rows.results.inputs[at]):
                     return advice
