@@ -115,6 +115,16 @@ def test_the_short_trend_has_gaps_for_bad_missing_and_overwritten_results():
     np.testing.assert_array_equal(values["standard_flow_m3_h"], [1, np.nan, np.nan, 4])
 
 
+def test_an_optional_field_joins_the_short_trend_when_it_first_comes():
+    recent, later = Recent(1, 60.0), NOW + 60 * SECOND
+    recent.take(batch(["a"], NOW, flow=1), np.array([0]), NOW)
+    recent.take(batch(["a"], later, flow=2, flow_error_high_pct=0.5), np.array([0]), later)
+    values = recent.trend(0, NOW, later)[1]
+    np.testing.assert_array_equal(values["standard_flow_m3_h"], [1, 2])
+    np.testing.assert_array_equal(values["flow_error_high_pct"], [np.nan, 0.5])
+    assert np.isnan(values["reverse_standard_flow_m3_h"]).all()
+
+
 def test_ten_thousand_runs_get_a_coarser_trend_in_the_same_memory():
     recent = Recent(10_000, 1.0)
     assert recent.step == 18 * SECOND

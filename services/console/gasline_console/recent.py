@@ -18,9 +18,9 @@ TREND_FIELDS = (
 OPTIONAL_FIELDS = (
     "flow_error_low_pct", "flow_error_high_pct", "measured_temperature_error_k", "reverse_standard_flow_m3_h",
 )  # fmt: skip
-_KEPT = (*TREND_FIELDS, *OPTIONAL_FIELDS)
 _SPAN = 15 * 60 * clock.SECOND
-_MEMORY = 24_000_000
+# In bytes, for `TREND_FIELDS`. An optional field gets its room when a result first has it.
+_MEMORY = 16_000_000
 _FEWEST_SLOTS, _MOST_SLOTS = 15, 900
 
 
@@ -28,16 +28,21 @@ class Recent:
     """A ring of time slots, each with every run's last result in it. More runs make the slots longer."""
 
     def __init__(self, runs: int, cycle: float) -> None:
-        self._slots = min(max(_MEMORY // (4 * len(_KEPT) * max(runs, 1)), _FEWEST_SLOTS), _MOST_SLOTS)
+        self._slots = min(max(_MEMORY // (4 * len(TREND_FIELDS) * max(runs, 1)), _FEWEST_SLOTS), _MOST_SLOTS)
         period = clock.microseconds(cycle)
         self.step = math.ceil(_SPAN / self._slots / period) * period
         self._ticks = np.zeros(self._slots, np.int64)
-        self._values = np.full((self._slots, len(_KEPT), runs), np.nan, np.float32)
+        self._fields = list(TREND_FIELDS)
+        self._values = np.full((self._slots, len(TREND_FIELDS), runs), np.nan, np.float32)
 
     def take(self, batch: Results, places: Integers, now: int) -> None:
         ticks, present = batch.time // self.step, now // self.step
         wanted = (places >= 0) & (ticks > present - self._slots) & (ticks <= present + 1)
-        values = np.array([batch.field(name) for name in _KEPT], np.float32)
+        for name in OPTIONAL_FIELDS:
+            if name not in self._fields and not np.isnan(batch.field(name)).all():
+                self._fields.append(name)
+                self._values = np.pad(self._values, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        values = np.array([batch.field(name) for name in self._fields], np.float32)
         values[:, batch.quality == Quality.BAD] = np.nan
         for tick in np.unique(ticks[wanted]).tolist():
             slot, rows = tick % self._slots, wanted & (ticks == tick)
@@ -52,4 +57,5 @@ class Recent:
         slots = ticks % self._slots
         values = self._values[slots, :, place]
         values[self._ticks[slots] != ticks] = np.nan
-        return ticks * self.step, dict(zip(_KEPT, values.T, strict=True))
+        absent = dict.fromkeys(OPTIONAL_FIELDS, np.full(len(ticks), np.nan, np.float32))
+        return ticks * self.step, absent | dict(zip(self._fields, values.T, strict=True))
