@@ -30,6 +30,7 @@ def doubts_of_flow(model: HourModel, hours: Hours, point: OperatingPoint, compar
     needs_state = model.where(lambda case: case.past.run.meter.signal != "mass_flow")
     unrecorded = hours.borrowed & needs_state & (alters_state | point.reads_differential)
     unrecorded |= model.where(_replaces_live_input)
+    unrecorded |= hours.has_only_mass & (model.alters("standard_density") | model.alters("line_density"))
     unrecorded |= model.mean(model.of_cases(_barometer_error)) > TOLERANCE * point.values["pressure"]
 
     unexplained = np.abs(model.mean(comparison.past["mass"]) / hours.rate("mass") - 1) > _MOST_MASS_MISS

@@ -37,10 +37,12 @@ class Hours:
     integral: Array
     # Where the pressure and the temperature are not the hour's own.
     borrowed: Mask
+    # Where a mass meter measured only mass for some time. Beside a volume, the mass here is its share by time.
+    has_only_mass: Mask
 
     @property
     def moved(self) -> Mask:
-        return np.asarray((self.quantities["volume"] > 0) | (self.unconverted > 0))
+        return np.asarray((self.quantities["volume"] > 0) | (self.quantities["mass"] > 0) | (self.unconverted > 0))
 
     def rate(self, name: str) -> Array:
         """Each second, as if all of the volume had been converted."""

@@ -18,6 +18,7 @@ from gasline.adjustments.operating_point import Hours, OperatingPoint, operating
 from gasline.adjustments.pieces import Pieces, cut
 from gasline.adjustments.temperature_error import change_of_error
 from gasline.adjustments.true_settings import ZERO_CELSIUS
+from gasline.bus.records import ONLY_MASS
 from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
 
@@ -84,7 +85,7 @@ def _recalculate_rows(result: Recalculated, rows: Integers, pieces: Pieces, leng
 
     covered = length - np.nan_to_num(field("missing_s"))
     model = HourModel(pieces, len(rows), reverse=False)
-    new, doubts = _forward(model, field, _hours(field, covered, usual))
+    new, doubts = _forward(model, field, _hours(field, covered, field(ONLY_MASS), usual))
     # What reads as no flow, or as flow the other way, may be flow this way.
     other_time = covered - np.nan_to_num(field("flow_time_s")) > _LEAST_TIME
     doubts |= doubt_where(other_time & may_hide_flow(model), Doubt.BELOW_CUTOFF)
@@ -105,22 +106,32 @@ def _recalculate_rows(result: Recalculated, rows: Integers, pieces: Pieces, leng
     in_effect = np.bincount(pieces.row, pieces.seconds * model.of_cases(lambda case: case.has_effect), len(rows))
     # A counter's advance can reach back into an hour that has no measured time at all.
     has_quantity = (field("standard_volume_m3") > 0) | (field("unconverted_volume_m3") > 0)
+    for name in new.keys() & {"mass_kg", "reverse_mass_kg"}:
+        has_quantity |= ~failed & (np.abs(new[name] - field(name)) > 0)
     result.adjusted_s[rows] = np.where(has_quantity & (covered <= 0), in_effect, np.clip(covered, 0, in_effect))
     result.doubts[rows] = np.where(failed, np.uint64(Doubt.FAILED), doubts)
 
 
-def _hours(field: Field, covered: Array, usual: Array) -> Hours:
+def _hours(field: Field, covered: Array, only_mass: Array, usual: Array) -> Hours:
     pressure, temperature = 1e3 * field("average_pressure_kpa"), field("average_temperature_c") + ZERO_CELSIUS
     borrowed = np.isnan(pressure + temperature)
+    quantities = {name: field(key) for name, key in _FIELDS.items()}
+    seconds = np.where(field("flow_time_s") > 0, field("flow_time_s"), np.where(covered > 0, covered, 3600.0))
+    # The time with only a mass is missing time. Its gas must get no volume here, as a fill would add that again.
+    has_only_mass = (quantities["mass"] > 0) & ((only_mass > 0) | ~(quantities["volume"] > 0))
+    converted = np.where((only_mass > 0) & (covered > 0), covered / (covered + only_mass), 1.0)
+    quantities["mass"] = quantities["mass"] * converted
+    quantities["volume"] = np.where(has_only_mass & (quantities["volume"] == 0), np.nan, quantities["volume"])
     return Hours(
-        quantities={name: field(key) for name, key in _FIELDS.items()},
+        quantities=quantities,
         unconverted=np.nan_to_num(field("unconverted_volume_m3")),
-        seconds=np.where(field("flow_time_s") > 0, field("flow_time_s"), np.where(covered > 0, covered, 3600.0)),
+        seconds=np.where((only_mass > 0) & (covered <= 0), only_mass, seconds),
         pressure=np.where(borrowed, usual[:, 0], pressure),
         temperature=np.where(borrowed, usual[:, 1], temperature),
         differential=1e3 * field("average_differential_pressure_kpa"),
         integral=field("flow_integral"),
         borrowed=borrowed,
+        has_only_mass=has_only_mass,
     )
 
 
@@ -144,6 +155,8 @@ def _findings(model: HourModel, hours: Hours) -> _Findings:
     doubts = (doubts | doubt_where(failed, Doubt.FAILED)) * hours.moved
     ratios = {name: np.where(np.isfinite(ratio), ratio, ratios["volume"]) for name, ratio in ratios.items()}
     ratios = {name: np.where(hours.moved, ratio.round(_DIGITS), 1.0) for name, ratio in ratios.items()}
+    # Of a mass without any volume, nothing is in doubt while it stays as measured.
+    doubts *= ~(hours.has_only_mass & np.isnan(hours.quantities["volume"]) & (ratios["mass"] == 1) & ~failed)
     return _Findings(ratios, doubts, point, likeliest)
 
 
@@ -212,7 +225,7 @@ def _corrected(
 
 
 def _reverse(model: HourModel, field: Field, covered: Array, usual: Array) -> tuple[dict[str, Array], Bits]:
-    found = _findings(model, _hours(lambda name: field(f"reverse_{name}"), covered, usual))
+    found = _findings(model, _hours(lambda name: field(f"reverse_{name}"), covered, field(ONLY_MASS), usual))
     new = {f"reverse_{key}": field(f"reverse_{key}") * found.ratios[name] for name, key in _FIELDS.items()}
     new["reverse_unconverted_volume_m3"] = field("reverse_unconverted_volume_m3") * found.ratios["actual"]
     return new, found.doubts

@@ -337,6 +337,24 @@ def test_each_row_depends_on_itself_alone_bit_for_bit(asked):
             assert np.array_equal(column, together[name][row : row + 1], equal_nan=True), (run, name)
 
 
+@pytest.mark.parametrize("name", ["mass_flow", "mass_counter"])
+def test_the_time_in_which_a_mass_meter_lacked_its_analysis(name):
+    def without_analysis(seconds):
+        shares = {key: np.where(seconds > SECONDS, np.nan, share) for key, share in PIPELINE.items()}
+        hour = analysed(linear(name), shares)
+        del hour.gas["composition"]
+        return hour
+
+    half, whole = without_analysis(1800), without_analysis(3600)
+    for hour in (half, whole):
+        check(hour, hour.having(meter={"meter_factor": 1.02}), settings=["meter.meter_factor=1.02"])
+    # The other half is still missing, and whatever fills it brings its volume.
+    fields, doubts = half.adjusted(**OTHER_GAS)
+    assert 2 * fields["standard_volume_m3"] == pytest.approx(analysed(half, RICH).record()["standard_volume_m3"], 1e-4)
+    assert (fields["mass_kg"], fields["missing_s"], doubts) == (pytest.approx(2 * 3600), 1800, Doubt.LIVE_GAS)
+    check(whole, whole, **OTHER_GAS)
+
+
 def test_a_counters_hour_without_averages_borrows_the_usual_ones():
     hour = linear("volume_counter")
     record = {name: column for name, column in hour.record().items() if not name.startswith("average")}
