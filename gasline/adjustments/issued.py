@@ -62,6 +62,17 @@ class IssuedDay:
         return self.issued.doubts
 
 
+@dataclass(frozen=True, slots=True)
+class MeasuredDay:
+    """A gas day's messages of all runs, without the journal."""
+
+    date: date
+    hours: Sequence[Period]
+    days: Sequence[Period]
+    hourly: Sequence[RecordTable]
+    daily: Sequence[RecordTable]
+
+
 @dataclass(frozen=True)
 class IssuedRecords:
     """The records as they stood at one moment, however long the reading takes.
@@ -109,8 +120,16 @@ class IssuedRecords:
 
     async def day(self, day: date) -> IssuedDay:
         """Raises `FormatError` if an entry or a record cannot be read."""
+        return await self.with_entries(await self.measured_day(day))
+
+    async def measured_day(self, day: date) -> MeasuredDay:
         hours, days = await periods_of(self.journal.bus, self.calendar, day)
         hourly, daily = await self._with_open("hourly", hours), await self._with_open("daily", days)
+        return MeasuredDay(day, hours, days, hourly, daily)
+
+    async def with_entries(self, measured: MeasuredDay) -> IssuedDay:
+        hours, days = measured.hours, measured.days
+        hourly, daily = measured.hourly, measured.daily
         entries = await self.journal.load(days[0].start, days[-1].end, None if self.stations else self.runs or None)
         runs = self._chosen([*hourly, *daily], entries) if self.runs or self.stations else None
         if runs is not None:
@@ -125,7 +144,7 @@ class IssuedRecords:
         if not self.running:
             # Without the measured part of an open day, its filled hours alone must not pass for it.
             shown = shown[shown.revision > 0]
-        return IssuedDay(day, hours, days, _current(issued.records.hourly), shown, entries, issued, kept)
+        return IssuedDay(measured.date, hours, days, _current(issued.records.hourly), shown, entries, issued, kept)
 
     async def days(self, start: int, end: int) -> AsyncIterator[IssuedDay]:
         """The gas days that overlap that time, one after another."""

@@ -16,4 +16,5 @@ async def preview(bus: Bus, calendar: Calendar, draft: Draft) -> AsyncIterator[t
     old = replace(records, runs=entry.runs)
     new = replace(old, journal=journal)
     for day in await old.dates(entry.start, entry.end):
-        yield await old.day(day), await new.day(day)
+        measured = await old.measured_day(day)
+        yield await old.with_entries(measured), await new.with_entries(measured)
