@@ -11,7 +11,7 @@ from gasline.reports.statement import Progress, Statement, unwatched
 from gasline.reports.workbook import Sheet, SheetColumn, write_workbook
 
 _FIRST = ("entry", "station", "run", "start", "end", "utc_offset_h")
-_WIDEST, _WIDTH_OF_TIME, _WIDTH_OF_FIGURE = 60, 17, 16
+_WIDEST, _WIDTH_OF_TIME, _WIDTH_OF_FIGURE = 60, 17, 18
 _DECIMALS = {"s": 0, "mj": 1, "kwh": 1, "kpa": 3}
 
 

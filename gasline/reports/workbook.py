@@ -1,12 +1,14 @@
 """Writing an xlsx file (ECMA-376) column by column.
 
-openpyxl makes an object of every cell, which takes minutes for a month of hours. A text is always stored as a text,
-so no spreadsheet takes it for a formula. The same sheets give the same bytes.
+openpyxl is not used for this. It makes an object of every cell, even in its write-only mode, which takes minutes for a
+month's hours of 1,000 runs. It also stamps the file with the time, and `--as-of` must give the same bytes again.
+
+A text is always stored as a text, so no spreadsheet takes it for a formula.
 """
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 from functools import partial
 from itertools import chain
@@ -23,9 +25,12 @@ from gasline.reports.lines import TIME_COLUMNS, Lines, digits
 # Of a sheet, below its heading.
 MOST_ROWS = 1_048_575
 _MOST_CHARACTERS = 32_767
+_A4 = 9
 _DAY_ZERO = datetime.fromisoformat("1899-12-30")
-# What XML cannot hold, and an underscore that would be read as the start of such a character's escape.
-_TO_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+# What XML cannot hold, which is written as in "_x0001_".
+_TO_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+# Where a text has what would be read as such an escape. LibreOffice takes a shorter one too, as in "line_x1_a".
+_LIKE_AN_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{1,4}(?![0-9A-Za-z]))")
 
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f"{_SCHEMAS}/spreadsheetml/2006/main"
@@ -66,21 +71,21 @@ class Sheet:
     columns: Sequence[SheetColumn]
     row_count: int
     lines: Iterable[Lines]
-    # The columns that stay in view, as the heading does.
+    # The columns that stay in view and are printed on every page, as the heading is.
     frozen: int = 0
 
 
 def write_workbook(file: IO[bytes], sheets: Sequence[Sheet], zone: tzinfo) -> None:
     """Times are written as the clocks of `zone` show them: a spreadsheet knows no zones."""
-    names: list[str] = []
+    written: list[Sheet] = []
     with ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:
         for sheet in sheets:
             rows = (row for lines in sheet.lines for piece in lines.pieces() for row in _rows(piece, sheet, zone))
             for number, first in enumerate(range(0, sheet.row_count or 1, MOST_ROWS), 1):
-                names.append(sheet.name if number == 1 else f"{sheet.name} {number}")
+                written.append(sheet if number == 1 else replace(sheet, name=f"{sheet.name} {number}"))
                 count = min(MOST_ROWS, sheet.row_count - first)
-                _write(archive, f"xl/worksheets/sheet{len(names)}.xml", _worksheet(sheet, rows, count))
-        for path, text in _other_parts(names).items():
+                _write(archive, f"xl/worksheets/sheet{len(written)}.xml", _worksheet(sheet, rows, count))
+        for path, text in _other_parts(written).items():
             _write(archive, path, [text.encode()])
 
 
@@ -107,7 +112,7 @@ def _worksheet(sheet: Sheet, rows: Iterator[bytes], count: int) -> Iterator[byte
     for first in range(0, count, 1000):
         yield b"<row>%b</row>" % b"</row><row>".join(next(rows) for _ in range(min(1000, count - first)))
     filters = f'<autoFilter ref="{area}"/>' if sheet.frozen else ""
-    yield f"</sheetData>{filters}</worksheet>".encode()
+    yield f'</sheetData>{filters}<pageSetup paperSize="{_A4}" orientation="landscape"/></worksheet>'.encode()
 
 
 def _rows(lines: Lines, sheet: Sheet, zone: tzinfo) -> Iterator[bytes]:
@@ -135,20 +140,32 @@ def _label(column: SheetColumn, zone: tzinfo, value: Any) -> bytes:
 
 
 def _text(text: str, style: int) -> bytes:
-    safe = escape(_TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text[:_MOST_CHARACTERS]))
-    styled, spaces = f' s="{style}"' * bool(style), ' xml:space="preserve"' * (text != text.strip())
-    return f'<c{styled} t="inlineStr"><is><t{spaces}>{safe}</t></is></c>'.encode()
+    # Every reader joins a text's parts, whereas openpyxl, and so pandas, would show an escaped underscore as it is.
+    parts = [_text_part(part) for part in _LIKE_AN_ESCAPE.split(text[:_MOST_CHARACTERS])]
+    content = parts[0] if len(parts) == 1 else "".join(f"<r>{part}</r>" for part in parts)
+    styled = f' s="{style}"' * bool(style)
+    return f'<c{styled} t="inlineStr"><is>{content}</is></c>'.encode()
 
 
-def _other_parts(names: Sequence[str]) -> dict[str, str]:
-    sheets = [(f"worksheets/sheet{number}.xml", "worksheet") for number in range(1, len(names) + 1)]
-    parts = [*sheets, ("styles.xml", "styles")]
+def _text_part(text: str) -> str:
+    safe = escape(_TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text))
+    spaces = ' xml:space="preserve"' * (text != text.strip())
+    return f"<t{spaces}>{safe}</t>"
+
+
+def _other_parts(sheets: Sequence[Sheet]) -> dict[str, str]:
+    parts = [(f"worksheets/sheet{number}.xml", "worksheet") for number in range(1, len(sheets) + 1)]
+    parts.append(("styles.xml", "styles"))
     types = "".join(
         f'<Override PartName="/xl/{path}" '
         f'ContentType="application/vnd.openxmlformats-officedocument.spreadsheetml.{kind}+xml"/>'
         for path, kind in [("workbook.xml", "sheet.main"), *parts]
     )
-    listed = "".join(f'<sheet name="{name}" sheetId="{at}" r:id="rId{at}"/>' for at, name in enumerate(names, 1))
+    listed = "".join(f'<sheet name="{one.name}" sheetId="{at}" r:id="rId{at}"/>' for at, one in enumerate(sheets, 1))
+    titles = "".join(
+        f'<definedName name="_xlnm.Print_Titles" localSheetId="{at}">{_print_titles(sheet)}</definedName>'
+        for at, sheet in enumerate(sheets)
+    )
     return {
         "[Content_Types].xml": f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">'
         '<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
@@ -156,9 +173,15 @@ def _other_parts(names: Sequence[str]) -> dict[str, str]:
         "_rels/.rels": _relations([("xl/workbook.xml", "officeDocument")]),
         "xl/_rels/workbook.xml.rels": _relations(parts),
         "xl/workbook.xml": f'<workbook xmlns="{_MAIN}" xmlns:r="{_RELATIONS}">'
-        f"<bookViews><workbookView/></bookViews><sheets>{listed}</sheets></workbook>",
+        f"<bookViews><workbookView/></bookViews><sheets>{listed}</sheets>"
+        f"<definedNames>{titles}</definedNames></workbook>",
         "xl/styles.xml": _STYLES,
     }
+
+
+def _print_titles(sheet: Sheet) -> str:
+    columns = f"'{sheet.name}'!$A:${get_column_letter(sheet.frozen)}," if sheet.frozen else ""
+    return f"{columns}'{sheet.name}'!$1:$1"
 
 
 def _relations(parts: Sequence[tuple[str, str]]) -> str:

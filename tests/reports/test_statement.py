@@ -3,9 +3,12 @@
 import asyncio
 import csv
 import io
+import re
 import shutil
 from dataclasses import replace
 from datetime import datetime
+from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import numpy as np
 import openpyxl
@@ -15,9 +18,10 @@ from gasline.bus.connection import connect
 from gasline.bus.encoding import encode
 from gasline.bus.records import Records, records_subject
 from gasline.bus.streams import ALL_RECORDS, EVENTS
-from gasline.clock import iso
+from gasline.clock import HOUR, iso, now
 from gasline.reports import workbook
 from gasline.reports.formats import write_statement
+from gasline.reports.lines import Lines
 from gasline.reports.selection import Selection
 from gasline.reports.spans import Span
 from gasline.reports.statement import fetch_statement
@@ -28,7 +32,7 @@ from tests.support.journal import CALENDAR, Plant, archive, enter, estimate, hou
 
 # The first of these gas days has 25 hours.
 TWO_DAYS = ["--from", "2025-10-25", "--to", "2025-10-27"]
-ODD = '=1+1, "так" <b>x</b>'
+ODD = '=1+1, "так" <b>x</b> _x0041_ 😀'
 RUN_D = """
 [runs.d]
 station = "south"
@@ -228,8 +232,11 @@ async def test_two_gases_reverse_flow_and_a_lack_of_energy_in_records_that_state
     assert gas["base_temperature_c"] == 20
 
 
-async def test_an_open_month_is_never_good(office):
-    rows = await office.rows("--month", "this", "--run", "a")
+async def test_an_open_span_is_never_good(office):
+    # In its first hour a month has no record, so "this" would not do at every time.
+    rows = await office.rows(
+        "--from", "yesterday", "--to", iso(CALENDAR.hour_of(now() + 48 * HOUR).start), "--run", "a"
+    )
     assert [(row["kind"], row["status"]) for row in rows[:2]] == [("statement", "open"), ("total", "open")]
     assert "not final" in rows[0]["remarks"]
 
@@ -280,10 +287,26 @@ async def test_the_workbook_and_the_csv_keep_numbers_times_and_texts_apart(offic
     assert (rows("Adjustments")[0]["reason"], rows("Adjustments")[3]["withdrawn_by"]) == (ODD, "boris")
     assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f"]
     assert book["Days"].freeze_panes == "D2"
+    assert (book["Hours 2"].print_title_cols, book["Hours 2"].print_title_rows) == ("$A:$C", "$1:$1")
     assert dict(book["Statement"].values)["As of"] == iso(statement.as_of, CALENDAR.zone)
     write_statement(statement, "csv", file := io.BytesIO())
     assert file.getvalue().startswith(b"\xef\xbb\xbf")
     assert f"'{ODD}" in [row["reason"] for row in csv.DictReader(io.StringIO(file.getvalue().decode()))]
+
+
+def test_a_text_that_looks_like_an_escape_stays_as_it_is():
+    texts = ["line_x1_a", "_x0041_x0042_", "_x005F_", "_x0041\x01", "a\x1b\r\n", " _xA_ "]
+    lines = Lines.of([{"text": text} for text in texts], ("kind", "text"))
+    sheet = workbook.Sheet("Texts", [workbook.SheetColumn("text", 20)], len(lines), [lines])
+    workbook.write_workbook(file := io.BytesIO(), [sheet], CALENDAR.zone)
+
+    def unescaped(part):
+        """As LibreOffice does it. Excel wants all four digits."""
+        return re.sub("_x([0-9A-Fa-f]{1,4})_", lambda found: chr(int(found[1], 16)), part)
+
+    cells = ElementTree.fromstring(ZipFile(file).read("xl/worksheets/sheet1.xml")).iterfind(".//{*}is")
+    assert ["".join(map(unescaped, cell.itertext())) for cell in cells][1:] == texts
+    assert [text for (text,) in openpyxl.load_workbook(file).active.values][1:4] == texts[:3]
 
 
 async def test_the_page_in_a_browser(office, tmp_path):
