@@ -1,6 +1,7 @@
 """`[runs.ID.analysis]`: when a live analysis counts, and how long its values take to change over."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from pydantic import field_validator
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.address import Address
 from gasline.site.inputs import NAME_KEY, Input
+from gasline.site.modbus import ModbusSourceTable
+from gasline.site.modbus_registers import Location, locate
 from gasline.site.sources import SourceTable, address_problems
 from gasline.site.table import Delay, Duration, Table, nearest
 from gasline.units import Unit
@@ -20,6 +23,8 @@ _ANALYSED = frozenset((*ANALYSIS_COMPONENTS, "standard_density", "gross_cv"))
 _INHERITED = ("topic", "device")
 _ANY_NUMBER = (-math.inf, False), (math.inf, False)
 _LONGEST_SETTLE = 600.0
+TRUTH_VALUES = {"true": 1.0, "false": 0.0}
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 
 
 class Condition(Address):
@@ -92,5 +97,28 @@ def analysis_problems(
             if one.lifetime(cycle=0.0) <= 2 * analysis.settle:
                 yield ("settle",), f"it must be less than half the `stale_after` of `{one.name}`"
                 break
+        source = sources[names[0]]
         for number, wanted in enumerate(analysis.condition_inputs(inputs)):
-            yield from ((("only_while", number), text) for text in address_problems(sources[names[0]], wanted))
+            problems = list(address_problems(source, wanted))
+            if isinstance(source, ModbusSourceTable) and not problems:
+                problems += _never_equal(locate(wanted, source.dialect), analysis.only_while[number].equals)
+                if wanted.device is None and len({one.device for one in parts} - {None}) > 1:
+                    problems.append("the components come from several devices, so name this one's `device`")
+            yield from ((("only_while", number), text) for text in problems)
+
+
+def _never_equal(location: Location, equals: tuple[Wanted, ...]) -> Iterator[str]:
+    """A condition that can never hold would keep every analysis out."""
+    for one in equals:
+        number = _as_number(one) if isinstance(one, str) else one
+        if number is None:
+            yield f'Modbus carries no text, so it never equals "{one}"; write the number that the manual gives for that'
+        elif not location.can_hold(number):
+            kind = "a bit" if location.encoding is None or location.bit is not None else f"this {location.encoding}"
+            yield f"{kind} is never exactly {one}; check `equals` and `encoding`"
+
+
+def _as_number(text: str) -> float | None:
+    """A template's variable gives a number or a truth value as text."""
+    word = text.strip().casefold()
+    return float(word) if _PLAIN_NUMBER.fullmatch(word) else TRUTH_VALUES.get(word)

@@ -11,7 +11,7 @@ from gasline.site.address import Address
 from gasline.site.base import BaseConditions
 from gasline.site.inputs import Input
 from gasline.site.modbus import ModbusSourceTable
-from gasline.site.modbus_registers import DEFAULT_DEVICE, ENRON_ARCHIVES, Location, locate
+from gasline.site.modbus_registers import DEFAULT_DEVICE, ENRON_ARCHIVES, ORDERS, Location, locate
 from gasline.site.table import Table, nearest
 from gasline.trade_units import usual_base_temperature
 
@@ -107,7 +107,7 @@ class Archive(Table):
             has_index = self.index_location.encoding is not None
         except ValueError:
             has_index = False
-        if not has_index:
+        if not has_index or self.order.upper() not in ORDERS[4]:
             raise ValueError(
                 "`index_register` must be an Enron register such as 3026, 5001 or 7161, "
                 'and `order` one of "ABCD", "CDAB", "BADC" and "DCBA"'

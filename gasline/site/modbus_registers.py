@@ -1,6 +1,7 @@
 """What a Modbus input's keys mean: which addresses hold its value, and how their bytes make the number."""
 
 import re
+import struct
 from dataclasses import dataclass
 from typing import Literal
 
@@ -62,6 +63,17 @@ class Location:
     def end(self) -> int:
         """The first address after the value."""
         return self.start + (len(self.order) // self.width if self.width else 1)
+
+    def can_hold(self, number: float) -> bool:
+        """Exactly, as a condition needs it."""
+        if self.encoding is None or self.bit is not None:
+            return number in (0, 1)
+        layout = STRUCT_FORMATS[self.encoding]
+        try:
+            packed = struct.pack(layout, number if self.encoding.startswith("float") else int(number))
+        except (struct.error, OverflowError):
+            return False
+        return bool(struct.unpack(layout, packed)[0] == number)
 
     def __str__(self) -> str:
         return f"device {self.device}, {table_noun(self.table)} {self.start}"

@@ -11,10 +11,16 @@ import pytest
 from gasline import clock
 from gasline.adjustments.journal import Journal
 from gasline.bus.connection import connect
+from gasline.bus.encoding import encode
+from gasline.bus.streams import EVENTS
 from gasline.errors import InputError
+from gasline.service import Service
 from gasline.site.archive import Archive
 from gasline.site.settings import Settings
+from gasline_alerts.pipeline import Pipeline
+from gasline_compute.cycles.site_changes import changes
 from gasline_ingest.archives import outages
+from gasline_ingest.archives.progress import Progress
 from gasline_ingest.archives.records import ArchiveFault, parse_record
 from gasline_ingest.archives.ring import Ring
 from gasline_ingest.modbus.line import Line
@@ -156,6 +162,7 @@ async def test_a_clock_that_is_off(late):
 
 def test_mistakes_in_the_keys(site_from):
     wrong = {"dialect": ('"enron"', '"standard"'), "another base": ("[m3]", "[Mcf]"), "index_register": ("3026", "32")}
+    wrong["`order`"] = ("size = 40", 'size = 40\norder = "BA"')
     for words, (old, new) in wrong.items():
         with pytest.raises(InputError, match=words):
             site_from(site_text("tcp://127.0.0.1:502").replace(old, new))
@@ -175,6 +182,17 @@ def measured(run, time):
     return None if lost else true((time - START) // clock.HOUR) / 3
 
 
+async def entries_on(bus):
+    return (await Journal.read(bus)).entries
+
+
+def alarms(service):
+    raised = Pipeline(service.site, []).take(service.health(), [], clock.now(), elapsed=3600)
+    own = [one for one in raised if one.rule == "input"]
+    assert all((one.subject, one.stations) == ("rtu", ("north",)) for one in own)
+    return own
+
+
 def on(nats):
     return f'[bus]\nservers = ["{nats.url}"]\npartitions = 1\nlease = "60 s"'
 
@@ -188,13 +206,9 @@ async def test_an_outage_is_filled_once_and_never_after_a_withdrawal(nats, site_
         assert f"2025-10-26 12:00:00, standard_volume {true(29):g} m3" in words
 
         async with connect(site) as bus:
-
-            async def entries():
-                return (await Journal.read(bus)).entries
-
             await Plant(bus).run_until(30, measured)
             async with running(serve, site):
-                [entry] = await eventually(entries, deadline=30)
+                [entry] = await eventually(lambda: entries_on(bus), deadline=60)
             assert (entry.start, entry.end) == (hour(GAP.start), hour(GAP.stop))
             assert sum(asked.start == 701 for asked in server.asked) < 16
             records = await issued(bus)
@@ -214,7 +228,7 @@ async def test_an_outage_is_filled_once_and_never_after_a_withdrawal(nats, site_
             monkeypatch.setattr(outages, "save_progress", save)
             async with running(serve, site):
                 await eventually(saved.is_set)
-            assert len(await entries()) == 2
+            assert len(await entries_on(bus)) == 2
 
 
 @pytest.mark.usefixtures("_at_hour_30")
@@ -232,4 +246,85 @@ async def test_a_fault_is_reported_and_fills_nothing(nats, site_from, words):
                 [fault] = await eventually(lambda: "rtu" in service.sources and service.sources["rtu"].rejections)
                 assert words in fault.reason
                 assert service.sources["rtu"].connected
+                # Nobody can mend a record that cannot be true.
+                assert [words in one.finding.message for one in alarms(service)] == [True] * (words != "negative")
+            assert not alarms(service)
             assert not (await Journal.read(bus)).entries
+
+
+@pytest.mark.usefixtures("_at_hour_30")
+async def test_a_busy_device_raises_an_alarm_at_its_second_failure_until_it_is_read(nats, site_from, monkeypatch):
+    monkeypatch.setattr(outages, "_LOOKS_AFTER_A_FAULT", 1)
+    rtu, alarmed = Rtu(range(-30, 30)), []
+
+    def answer(asked):
+        if asked.start != 701 or any(alarmed):
+            return rtu.answer(asked)
+        alarmed.append(bool(alarms(service)))
+        return refusal(asked, 6)
+
+    async with ScriptedServer("tcp", answer) as server:
+        site = site_from(site_text(server.url, on(nats)))
+        async with connect(site) as bus:
+            await Plant(bus).run_until(30, measured)
+            async with running(serve, site) as service:
+                await eventually(lambda: any(alarmed) and not alarms(service), deadline=60)
+            assert alarmed == [False, False, True]
+            assert len((await Journal.read(bus)).entries) == 1
+
+
+@pytest.mark.usefixtures("_at_hour_30")
+async def test_an_outage_is_filled_with_the_settings_of_its_time(nats, site_from):
+    async with ScriptedServer("tcp", Rtu(range(-30, 30)).answer) as server:
+        text = site_text(server.url, on(nats))
+        changed = text.replace('"north"', '"south"') + '[site.base]\ntemperature = "15 degC"\n'
+        then, site = site_from(text), site_from(changed)
+        async with connect(site) as bus:
+            events = [*changes(b"", then.definition, hour(0), site_wide=True)]
+            events += changes(then.definition, site.definition, hour(30), site_wide=True)
+            await bus.publish(EVENTS, encode(events))
+            await Plant(bus).run_until(30, measured)
+            async with running(serve, site) as service:
+                [problem] = await eventually(lambda: [one for one in service.health().problems if one.rule == "input"])
+                assert "base has changed" in problem.message
+
+            stated = changed + '[runs.a.archive.base]\ntemperature = "20 degC"\n'
+            async with running(serve, site_from(stated)):
+                [entry] = await eventually(lambda: entries_on(bus), deadline=60)
+            assert [one.station for one in (await Journal(bus).content(entry)).fillings] == ["north"]
+            records = await issued(bus)
+            volumes = [records["hourly", "a", hour(number)].fields["standard_volume_m3"] for number in GAP]
+            assert volumes == pytest.approx([true(number) for number in GAP])
+
+
+@pytest.mark.usefixtures("_at_hour_30")
+async def test_two_processes_that_both_fill_an_outage_of_the_whole_site_enter_it_once(nats, site_from, monkeypatch):
+    """Each serves every source here, as two may do for a moment when one has been frozen."""
+    monkeypatch.setattr(Service, "share", serve_all)
+    saved, save_progress = [], outages.save_progress
+
+    async def save(bus, run, progress):
+        await save_progress(bus, run, progress)
+        saved.append(run)
+
+    monkeypatch.setattr(outages, "save_progress", save)
+    monkeypatch.setattr(outages, "load_progress", lambda *_: asyncio.sleep(0, Progress("")))
+    async with ScriptedServer("tcp", Rtu(range(-30, 30)).answer) as server:
+        text = site_text(server.url, on(nats))
+        own = text[text.index("[sources.rtu]") :]
+        for run in "bc":
+            text += own.replace("rtu", f"rtu-{run}").replace('runs."a"', f"runs.{run}").replace("runs.a", f"runs.{run}")
+        site = site_from(text)
+        async with connect(site) as bus:
+            await Plant(bus).run_until(30, lambda _, time: measured("a", time))
+            async with running(serve, site, instance="one"), running(serve, site, instance="two"):
+                await eventually(lambda: len(saved) == 6, deadline=60)
+            assert sorted(run for entry in await entries_on(bus) for run in entry.runs) == ["a", "b", "c"]
+            records = await issued(bus)
+            for run in "abc":
+                volumes = [records["hourly", run, hour(number)].fields["standard_volume_m3"] for number in range(30)]
+                assert volumes == pytest.approx([true(number) for number in range(30)])
+
+
+async def serve_all(_service, _kind, current, work):
+    await asyncio.gather(*map(work, current()))

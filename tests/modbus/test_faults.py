@@ -208,11 +208,13 @@ async def test_neighbours_are_read_together_and_share_a_time(site_from):
 
 
 @both
-@pytest.mark.parametrize("manner", ["refuses", "ignores"])
+@pytest.mark.parametrize("manner", ["refuses", "ignores", "hangs up"])
 async def test_a_missing_register_spoils_only_its_input_and_is_taken_back(scheme, manner, site_from):
     def without_102(asked):
         if 102 not in range(asked.start, asked.start + asked.quantity):
             return own_addresses(asked)
+        if manner == "hangs up":
+            server.hang_up()
         return refusal(asked) if manner == "refuses" else None
 
     async with ScriptedServer(scheme, without_102) as server:

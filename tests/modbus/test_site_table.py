@@ -106,6 +106,37 @@ def test_a_forgotten_device_among_several(mistake):
     )
 
 
+def with_condition(keys, ethane_device=1):
+    parts = {"methane": 1, "ethane": ethane_device}
+    lines = "".join(f'{name} = {{ source = "plc", device = {one}, register = 7001 }}\n' for name, one in parts.items())
+    site = modbus_site("tcp://host", {"a": "device = 1, register = 7002"}, ENRON)
+    return f"{site}{lines}[runs.a.analysis]\nonly_while = [{{ {keys} }}]\n"
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ('register = 3034, equals = [1, "Run"]', 'never equals "Run"'),
+        ('register = 3034, equals = "0x10"', "carries no text"),
+        ("register = 3034, equals = 65535", "this int16 is never exactly 65535"),
+        ("register = 3034, equals = 1.5", "never exactly 1.5"),
+        ("register = 3034, bit = 2, equals = 4", "a bit is never"),
+        ("register = 1001, equals = 2", "a bit is never"),
+        ("register = 7010, equals = 0.1", "this float32 is never"),
+        ("register = 7010, equals = 1e300", "this float32 is never"),
+    ],
+)
+def test_a_condition_that_can_never_hold(mistake, keys, words):
+    line = mistake(with_condition(keys))
+    assert "runs.a.analysis.only_while" in line and words in line
+
+
+def test_conditions_that_can_hold_and_one_without_its_device(site_from, mistake):
+    site_from(with_condition('register = 3034, equals = [-1, 2.0, true, "2", "False"]'))
+    site_from(with_condition("register = 7010, equals = [0.5, 3]"))
+    assert "name this one's `device`" in mistake(with_condition("register = 3034, equals = 1", ethane_device=2))
+
+
 def test_a_serial_port_is_shown_by_its_path():
     assert public_url("serial:///dev/ttyUSB0?baud=9600") == "serial:///dev/ttyUSB0"
 

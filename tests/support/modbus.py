@@ -105,7 +105,7 @@ class ScriptedServer:
                 asked = Asked(*struct.unpack_from(">BBHH", request, 0 if self.is_rtu else 6))
                 self.asked.append(asked)
                 if (body := self.answer(asked)) is not None:
-                    self.send(self.frame(asked.device, body))
+                    writer.write(self.frame(asked.device, body))
         writer.close()
 
     async def __aenter__(self):

@@ -13,13 +13,15 @@ from gasline.adjustments.archives.rows import Rows
 from gasline.adjustments.counter_outages import check_not_counted
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
-from gasline.adjustments.past_settings import PastStretch
+from gasline.adjustments.past_settings import PastSettings, PastStretch
 from gasline.adjustments.preview import preview
 from gasline.adjustments.setups import Setup, as_text, from_text, run_text
+from gasline.errors import InputError
 from gasline.metrology.arrays import Mask
 from gasline.site import Site
 from gasline.site.base import BaseConditions
 from gasline.site.definition import unread_tables
+from gasline.site.model import no_such
 
 # How far beside the archive measured hours are looked for.
 AROUND = 24 * clock.HOUR
@@ -43,6 +45,15 @@ class Effect:
     is_open: Mask
     # An import fills some of its time already.
     is_imported: Mask
+
+
+def stretches_of(past: PastSettings, site: Site, run: str, start: int, end: int) -> list[PastStretch]:
+    """The settings as they were then. A run that compute has never had gets those of the site file."""
+    if run in past.runs:
+        return past.stretches(run, start, end)
+    if run not in site.runs:
+        raise InputError(no_such("run", run, {*past.runs, *site.runs}))
+    return [present_stretch(site, run, start, end)]
 
 
 def present_stretch(site: Site, run: str, start: int, end: int) -> PastStretch:

@@ -11,6 +11,8 @@ from gasline_alerts.findings import AlarmChange, Finding, identifier
 _SILENCES = {"ingest": "no readings are taken", "compute": "no flow is computed and no run is watched"}
 # These are reports of something that has happened, and need no time to prove themselves.
 _AT_ONCE = ("site_file", "late_data", "clock")
+# Their subject may be a source, and they then concern only its stations.
+_OF_A_SOURCE = ("source_down", "clock", "input")
 
 
 class Trouble(msgspec.Struct):
@@ -112,7 +114,7 @@ class Pipeline:
             level="alarm",
             finding=Finding(trouble.message),
             subject=trouble.subject,
-            stations=self._stations.get(trouble.subject, ()) if trouble.rule in ("source_down", "clock") else (),
+            stations=self._stations.get(trouble.subject, ()) if trouble.rule in _OF_A_SOURCE else (),
         )
 
 

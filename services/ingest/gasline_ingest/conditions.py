@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from gasline.bus.streams import name_hash
+from gasline.site.analysis import TRUTH_VALUES
 from gasline_ingest.numbers import GOOD, read_number
 from gasline_ingest.source import printable
 
-_TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 # Texts become numbers that are far beyond any that a device sends.
 _TEXT_EXPONENT = 800
 _MOST_TEXTS, _LONGEST_SHOWN = 1000, 40
@@ -25,8 +25,8 @@ def condition_number(written: Any) -> float | None:
     if not isinstance(written, str):
         return None
     text = printable(written.strip(), len(written) + 1)
-    if (word := text.casefold()) in _TRUTH_VALUES:
-        return _TRUTH_VALUES[word]
+    if (word := text.casefold()) in TRUTH_VALUES:
+        return TRUTH_VALUES[word]
     number = math.ldexp(name_hash(word) | 1 << 62, _TEXT_EXPONENT)
     if len(_texts) >= _MOST_TEXTS and number not in _texts:
         del _texts[next(iter(_texts))]

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from contextlib import suppress
 from copy import copy
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gasline import clock
 from gasline.bus.health import SourceHealth, host_clock_problem
@@ -20,6 +20,9 @@ from gasline_ingest.stopping import stop, until_one_ends
 from gasline_ingest.supervision import supervise
 from gasline_ingest.times import clock_problem
 from gasline_ingest.withheld import recover_withheld
+
+if TYPE_CHECKING:
+    from gasline_ingest.archives.record_access import RecordAccess
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +52,7 @@ class _Ingest:
         self._publisher = Publisher(service)
         self._site: Site | None = None
         self._assignments: dict[str, Assignment[Any]] = {}
-        # After an outage of the whole site, the sources take turns at the records, so that polls keep their pace.
-        self._filling = asyncio.Lock()
+        self._record_access: RecordAccess | None = None
 
     async def run(self) -> None:
         # The publisher stops last: the sources drain through it.
@@ -70,6 +72,14 @@ class _Ingest:
                 await asyncio.sleep(_CLOCK_LOOK)
         finally:
             self._service.set_problem("clock", assignment.name, None)
+
+    async def _fill_outages(self, assignment: Assignment[Any], sink: Sink) -> None:
+        # Only a site with an archive pays for loading the journal's code.
+        from gasline_ingest.archives.outages import fill_outages
+        from gasline_ingest.archives.record_access import RecordAccess
+
+        self._record_access = self._record_access or RecordAccess(self._service)
+        await fill_outages(self._service, assignment, sink, self._record_access)
 
     def _current(self) -> dict[str, Assignment[Any]]:
         if self._site is not self._service.site:
@@ -116,10 +126,7 @@ class _Ingest:
             if outlet.gates.runs:
                 watches.append(_judge_analyses(outlet.gates))
             if assignment.archives:
-                # Only a site with an archive pays for loading the journal's code.
-                from gasline_ingest.archives.outages import fill_outages
-
-                watches.append(fill_outages(self._service, assignment, sink, self._filling))
+                watches.append(self._fill_outages(assignment, sink))
             await until_one_ends(supervise(assignment, sink), keep_bookmark(bus, sink), *watches)
 
         try:

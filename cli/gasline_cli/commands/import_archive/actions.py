@@ -11,14 +11,13 @@ from gasline import clock
 from gasline.adjustments.archives.comparison import Comparison
 from gasline.adjustments.archives.figures import fillings
 from gasline.adjustments.archives.files import ArchiveFile
-from gasline.adjustments.archives.importing import AROUND, Effect, effect_of, in_the_past, judge, present_stretch
+from gasline.adjustments.archives.importing import AROUND, Effect, effect_of, in_the_past, judge, stretches_of
 from gasline.adjustments.archives.rows import Rows
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.past_settings import PastSettings, PastStretch
 from gasline.adjustments.requests import AlreadyMade, Plan
 from gasline.adjustments.times import in_words
-from gasline.bus.connection import Bus
 from gasline.bus.embedded import visit
 from gasline.bus.events import FURTHEST_AHEAD, read_events
 from gasline.errors import InputError
@@ -26,7 +25,6 @@ from gasline.periods import Calendar
 from gasline.site import Site
 from gasline.site.archive import device_base
 from gasline.site.base import BaseConditions
-from gasline.site.model import no_such
 from gasline_cli.commands.adjust import text
 from gasline_cli.commands.adjust.actions import finish, show
 from gasline_cli.progress import progress_bar
@@ -54,7 +52,8 @@ async def import_rows(site: Site, archive: ArchiveFile, request: ImportRequest) 
     _check_some_are_left(rows, request.path)
     async with visit(site) as bus:
         records = await IssuedRecords.open(bus, calendar, runs=[run])
-        stretches = await _stretches(bus, site, run, int(rows.start[0]) - AROUND, int(rows.end[-1]) + AROUND)
+        past = PastSettings(await read_events(bus, 0, clock.now() + FURTHEST_AHEAD))
+        stretches = stretches_of(past, site, run, int(rows.start[0]) - AROUND, int(rows.end[-1]) + AROUND)
         judged = await judge(records, rows, stretches, request.base, _TOLERANCE)
         rows, comparison = judged.rows, judged.comparison
         _check_some_are_left(rows, request.path)
@@ -80,15 +79,6 @@ async def import_rows(site: Site, archive: ArchiveFile, request: ImportRequest) 
             await finish(bus, site, plan, applies=request.applies)
         except AlreadyMade as made:
             print(made)
-
-
-async def _stretches(bus: Bus, site: Site, run: str, start: int, end: int) -> list[PastStretch]:
-    past = PastSettings(await read_events(bus, 0, clock.now() + FURTHEST_AHEAD))
-    if run in past.runs:
-        return past.stretches(run, start, end)
-    if run not in site.runs:
-        raise InputError(no_such("run", run, {*past.runs, *site.runs}))
-    return [present_stretch(site, run, start, end)]
 
 
 def _left_out(rows: Rows, path: Path) -> list[str]:

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,14 +10,17 @@ import numpy as np
 
 from gasline import clock
 from gasline.adjustments.archives.figures import fillings
-from gasline.adjustments.archives.importing import AROUND, effect_of, judge, present_stretch
+from gasline.adjustments.archives.importing import AROUND, effect_of, judge
 from gasline.adjustments.archives.rows import Rows, from_counter
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.past_settings import PastStretch
 from gasline.errors import GaslineError, InputError
 from gasline.metrology.arrays import Mask
 from gasline.service import Service
-from gasline.site.archive import Archive
+from gasline.site.archive import Archive, device_base
+from gasline.site.base import BaseConditions
+from gasline_ingest.archives.faults import Faults
 from gasline_ingest.archives.progress import (
     LEAST_MISSING,
     Progress,
@@ -27,6 +29,7 @@ from gasline_ingest.archives.progress import (
     oldest_kept,
     save_progress,
 )
+from gasline_ingest.archives.record_access import RecordAccess
 from gasline_ingest.archives.records import ArchiveFault
 from gasline_ingest.archives.ring import LATE, Logged, NotYet, Ring
 from gasline_ingest.modbus.requests import DeviceAway, ReadFailed, Refused
@@ -35,35 +38,45 @@ from gasline_ingest.source import Assignment, Sink
 log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 20.0
+# A fault that may pass is tried again after this many looks.
+_LOOKS_AFTER_A_FAULT = 15
 # The hours before an outage that are read too, to compare the device with what was measured.
 _COMPARED = 6 * clock.HOUR
 # Nobody is there to overrule an objection, so two sound instruments must pass.
 _TOLERANCE = 0.03
 # The journal's key of an entry made here begins with this.
 _REQUEST = "archive:"
+_ALL_ARCHIVES = "the archives"
 
 
-async def fill_outages(service: Service, assignment: Assignment[Any], sink: Sink, turn: asyncio.Lock) -> None:
-    """For ever. `turn` is held during the work on the records."""
-    filler = _Filler(service, assignment, sink, turn)
-    while True:
-        await asyncio.sleep(_LOOK_EVERY)
-        try:
-            await filler.look()
-        except Exception as error:
-            # The polls must go on, whatever is wrong with an archive or the journal.
-            if not isinstance(error, GaslineError):
-                log.exception("source %s: filling from the archives failed", assignment.name)
-            sink.reject("the archives", f"nothing is filled: {error}")
-            await asyncio.sleep(15 * _LOOK_EVERY)
+async def fill_outages(service: Service, assignment: Assignment[Any], sink: Sink, access: RecordAccess) -> None:
+    """For ever."""
+    faults = Faults(service, assignment.name, sink)
+    filler = _Filler(service, assignment, sink, access, faults)
+    try:
+        while True:
+            await asyncio.sleep(_LOOK_EVERY)
+            try:
+                await filler.look()
+                faults.end(_ALL_ARCHIVES)
+            except Exception as error:
+                # The polls must go on, whatever is wrong with an archive or the journal.
+                if not isinstance(error, GaslineError):
+                    log.exception("source %s: filling from the archives failed", assignment.name)
+                faults.note(_ALL_ARCHIVES, f"nothing is filled: {error}", may_pass=True)
+                await asyncio.sleep(_LOOKS_AFTER_A_FAULT * _LOOK_EVERY)
+    finally:
+        faults.end_all()
 
 
 class _Filler:
-    def __init__(self, service: Service, assignment: Assignment[Any], sink: Sink, turn: asyncio.Lock) -> None:
-        self._service, self._assignment, self._sink, self._turn = service, assignment, sink, turn
+    def __init__(
+        self, service: Service, assignment: Assignment[Any], sink: Sink, access: RecordAccess, faults: Faults
+    ) -> None:
+        self._service, self._assignment, self._sink = service, assignment, sink
+        self._access, self._faults = access, faults
         self._calendar = assignment.settings.calendar
         self._runs: dict[str, tuple[Archive, Progress]] = {}
-        self._records: IssuedRecords | None = None
         self._not_before: dict[str, int] = {}
 
     async def look(self) -> None:
@@ -75,37 +88,40 @@ class _Filler:
             self._runs = {run: (archive, await load_progress(bus, run, archive)) for run, archive in archives}
         before = {run: (progress.until, len(progress.lacking)) for run, (_, progress) in self._runs.items()}
         if any(until != hour.start for until, _ in before.values()):
-            async with self._turn:
-                await look_at_closed_hours(await self._open_records(), self._runs)
+            async with self._access.turn:
+                await look_at_closed_hours(await self._access.records(self._calendar), self._runs)
         for run, (archive, progress) in self._runs.items():
             if progress.lacking and clock.now() >= self._not_before.get(run, 0):
                 await self._try(run, archive, progress)
             if before[run] != (progress.until, len(progress.lacking)):
                 await save_progress(bus, run, progress)
 
-    async def _open_records(self, *runs: str) -> IssuedRecords:
-        known = self._records.journal if self._records else None
-        records = await IssuedRecords.open(self._service.bus, self._calendar, runs=runs, known=known)
-        self._records = replace(records, running={})
-        return records
-
     async def _try(self, run: str, archive: Archive, progress: Progress) -> None:
         # A slow clock shows only early in the hour, so that is when a fault is looked at again.
         again = self._calendar.hour_of(clock.now()).end + LATE
+        place = _place(run, archive)
         try:
-            await self._fill(run, archive, progress)
+            objections = await self._fill(run, archive, progress)
         except (DeviceAway, NotYet):
             return
         except GaslineError as error:
-            self._report(run, archive, f"nothing is filled: {error}")
-            if isinstance(error, ReadFailed) and not isinstance(error, Refused):
-                again = clock.now() + clock.microseconds(15 * _LOOK_EVERY)
+            may_pass = isinstance(error, ReadFailed) and not isinstance(error, Refused)
+            self._faults.note(place, f"nothing is filled: {error}", may_pass=may_pass)
+            if may_pass:
+                again = clock.now() + clock.microseconds(_LOOKS_AFTER_A_FAULT * _LOOK_EVERY)
+        else:
+            for objection in objections:
+                self._faults.note(place, objection)
+            if not objections:
+                self._faults.end(place)
         self._not_before[run] = again if progress.lacking else 0
 
     def _report(self, run: str, archive: Archive, reason: str) -> None:
-        self._sink.reject(f"the archive of {run} (device {archive.device}, table {archive.table})", reason)
+        """Of hours that are given up, which nobody can mend at the device."""
+        self._sink.reject(_place(run, archive), reason)
 
-    async def _fill(self, run: str, archive: Archive, progress: Progress) -> None:
+    async def _fill(self, run: str, archive: Archive, progress: Progress) -> list[str]:
+        """Returns why outages that it will try again are not filled."""
         assert self._sink.read_archive
         ring = await Ring.open(archive, self._assignment.settings, self._sink.read_archive)
         newest_end = await ring.newest_end(clock.now())
@@ -114,26 +130,29 @@ class _Filler:
             self._report(run, archive, f"{gone} h stay unfilled, as they are too old for the archive")
             progress.lacking = progress.lacking[gone:]
         if not (due := [hour for hour in progress.lacking if hour < newest_end]):
-            return
-        async with self._turn:
-            wanted = await _still_wanted(await self._open_records(run), due)
+            return []
+        async with self._access.turn:
+            wanted = await _still_wanted(await self._access.records(self._calendar, [run]), due)
         done = set(due) - set(wanted)
+        objections = []
         # One by one, so that an objection to one outage does not hold up the others.
         for hours in _outages(wanted):
             logged = await ring.between(hours[0] - _COMPARED, hours[-1] + clock.HOUR, newest_end)
             try:
-                async with self._turn:
+                async with self._access.turn:
                     await self._enter(run, archive, _rows(archive, logged), hours)
                 done.update(hours)
             except (ArchiveFault, InputError) as fault:
                 first = clock.iso(hours[0], self._calendar.zone)
-                self._report(run, archive, f"the outage from {first} on is not filled: {fault}")
+                objections.append(f"the outage from {first} on is not filled: {fault}")
         progress.lacking = [hour for hour in progress.lacking if hour not in done]
+        return objections
 
     async def _enter(self, run: str, archive: Archive, rows: Rows, wanted: list[int]) -> None:
         if len(rows):
-            records = await self._open_records(run)
-            stretches = [present_stretch(self._service.site, run, int(rows.start[0]) - AROUND, clock.now() + AROUND)]
+            records = await self._access.records(self._calendar, [run])
+            stretches = await self._access.stretches(run, int(rows.start[0]) - AROUND, int(rows.end[-1]) + AROUND)
+            _check_base_is_known(archive, stretches, wanted, self._assignment.settings.base)
             judged = await judge(records, rows, stretches, archive.base, _TOLERANCE)
             if judged.comparison.objections:
                 raise ArchiveFault(judged.comparison.objections[0])
@@ -158,6 +177,21 @@ class _Filler:
                 )
                 entry, _ = await records.journal.append(draft, self._calendar)
                 log.info("run %s: entry %d fills an outage from the device's archive", run, entry.number)
+
+
+def _place(run: str, archive: Archive) -> str:
+    return f"the archive of {run} (device {archive.device}, table {archive.table})"
+
+
+def _check_base_is_known(
+    archive: Archive, stretches: Sequence[PastStretch], hours: Sequence[int], present: BaseConditions
+) -> None:
+    """The device may have had either of the site's bases, and they can differ by less than the comparison shows."""
+    bases = [one.setup.base for one in stretches if one.start < hours[-1] + clock.HOUR and hours[0] < one.end]
+    if any(
+        device_base(archive.base, one).model_dump() != device_base(archive.base, present).model_dump() for one in bases
+    ):
+        raise ArchiveFault("the site's base has changed since; state the device's own as the archive's `base`")
 
 
 async def _still_wanted(records: IssuedRecords, hours: list[int]) -> list[int]:
