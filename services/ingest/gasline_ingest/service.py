@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Coroutine
 from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -73,13 +74,13 @@ class _Ingest:
         finally:
             self._service.set_problem("clock", assignment.name, None)
 
-    async def _fill_outages(self, assignment: Assignment[Any], sink: Sink) -> None:
-        # Only a site with an archive pays for loading the journal's code.
+    def _fill_outages(self, assignment: Assignment[Any], sink: Sink) -> Coroutine[Any, Any, None]:
+        # Only a site with an archive pays for loading the journal's code, and it does so before the first poll.
         from gasline_ingest.archives.outages import fill_outages
         from gasline_ingest.archives.record_access import RecordAccess
 
         self._record_access = self._record_access or RecordAccess(self._service)
-        await fill_outages(self._service, assignment, sink, self._record_access)
+        return fill_outages(self._service, assignment, sink, self._record_access)
 
     def _current(self) -> dict[str, Assignment[Any]]:
         if self._site is not self._service.site:
