@@ -159,7 +159,12 @@ def _fillable_seconds(hourly: RecordTable) -> Array:
     missing, counted = np.nan_to_num(hourly.column("missing_s")), hourly.column(COUNTED)
     # A step over an outage is in doubt for all of its time, which is all that older records tell of it.
     by_counter = ~np.isnan(counted) | ~np.isnan(hourly.column("unconverted_volume_m3"))
-    bridged = np.fmin(hourly.column("uncertain_s"), missing + counted - (hourly.end - hourly.start) / SECOND)
+    # One over a few failed polls is not. Its time shows as both missing and counted, but so does that of gas which
+    # could not be converted, and that in which only one of two counters worked.
+    has_all = ~np.isnan(counted) & ~(hourly.column("unconverted_volume_m3") > 0)
+    has_all &= np.isnan(hourly.column(REVERSE_FIELDS[0]))
+    most = np.where(has_all, missing, hourly.column("uncertain_s"))
+    bridged = np.fmin(most, missing + counted - (hourly.end - hourly.start) / SECOND)
     bridged = np.where(by_counter & ~np.isnan(hourly.column("standard_volume_m3")), np.nan_to_num(bridged), 0.0)
     # While the gas was unknown, a mass counter brought no standard volume.
     bridged -= np.nan_to_num(hourly.column(ONLY_MASS))

@@ -10,6 +10,7 @@ from gasline.bus.encoding import encode
 from gasline.bus.records import records_subject
 from gasline.clock import SECOND
 from gasline.periods import Calendar
+from gasline.quality import InputState
 from tests.support.engine import T0, Rig, at, turbine
 from tests.support.influx import records_of
 from tests.support.journal import (
@@ -196,6 +197,28 @@ async def test_the_gas_that_a_counter_brings_after_an_outage_is_not_counted_twic
     hours = await volumes(range(back, 181))
     assert hours.column("standard_volume_m3") == pytest.approx([60 * per_minute] * 3)
     assert not (hours.column("estimated_s") > 0).any()
+
+
+async def test_nor_is_that_of_failed_polls_shorter_than_the_counters_lifetime(bus, site_from):
+    """The time is missing at once, but the step over it is not in doubt."""
+    site = site_from(COUNTER.replace('"90 s"', '"10 min"'), live=True)
+    rig, calendar = Rig(site, at(-60)), site.settings.calendar
+    for minute in range(-1, 62):
+        reading = (float("nan"), InputState.STALE) if 20 <= minute < 25 else (100.0 + minute,)
+        rig.accept([("turbine", "volume_counter", at(60 * minute), *reading)])
+    await rig.run_until(at(3660))
+    for batch in (await rig.engine.settle(rig.now))[1]:
+        await bus.publish(records_subject(batch.kind, batch.start), encode(batch))
+
+    async def fields():
+        day = await (await IssuedRecords.open(bus, calendar)).day(calendar.date_of(T0))
+        return next(one.fields for one in day.hourly if one.start == T0)
+
+    measured = await fields()
+    assert (measured["actual_volume_m3"], measured["missing_s"]) == (60, 300)
+    rows = filling("turbine", [T0, at(3600)], [measured["standard_volume_m3"]])
+    await enter(bus, Draft("estimate", "anna", "an outage", fillings=[rows]), calendar)
+    assert (await fields())["standard_volume_m3"] == measured["standard_volume_m3"]
 
 
 async def test_a_fill_adds_no_actual_volume_that_the_counter_has_counted_without_a_pressure(bus):
