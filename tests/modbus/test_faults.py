@@ -218,7 +218,7 @@ async def test_a_missing_register_spoils_only_its_input_and_is_taken_back(scheme
         return refusal(asked) if manner == "refuses" else None
 
     async with ScriptedServer(scheme, without_102) as server:
-        timeout = "20 s" if manner == "refuses" else "0.1 s"
+        timeout = "0.1 s" if manner == "ignores" else "20 s"
         site = site_from(modbus_site(server.url, registers(100, 101, 102, 103, 104), timeout=timeout))
         async with collecting(site) as got:
 

@@ -93,8 +93,8 @@ class ModbusSource(Source[ModbusSourceTable]):
         reopen_at = monotonic() + _REOPEN
         while True:
             await self.sink.room()
-            next_poll = monotonic() + self._until_next_poll()
             async with self._line_in_use:
+                next_poll = monotonic() + self._until_next_poll()
                 if self._any_answers():
                     reopen_at = monotonic() + _REOPEN
                 elif monotonic() >= reopen_at:
