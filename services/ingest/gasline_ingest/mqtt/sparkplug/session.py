@@ -116,6 +116,8 @@ class HostSession:
         while True:
             await asyncio.sleep(1.0)
             try:
-                await asyncio.wait_for(self._sink.confirmed(), _PATIENCE)
+                # `asyncio.wait_for` can swallow a cancellation, and the task group would then wait for ever.
+                async with asyncio.timeout(_PATIENCE):
+                    await self._sink.confirmed()
             except TimeoutError:
                 raise SourceError("the bus takes no readings, so the edge nodes are told to keep theirs") from None
