@@ -31,12 +31,12 @@ def test_results_come_back_whole_in_messages_that_fit(count, absent):
 
 
 def test_a_message_from_a_newer_version_is_refused():
-    with pytest.raises(FormatError, match="format 3, from a newer gasline"):
-        Readings.decode(b"GL\x03\x00anything")
+    with pytest.raises(FormatError, match="format 4, from a newer gasline"):
+        Readings.decode(b"GL\x04\x00anything")
 
 
 def test_a_data_folder_from_a_newer_version_is_refused(tmp_path):
-    (tmp_path / "bus.json").write_text('{"format": 3}')
+    (tmp_path / "bus.json").write_text('{"format": 4}')
     with pytest.raises(FormatError, match="newer gasline"):
         read_address(tmp_path)
 
