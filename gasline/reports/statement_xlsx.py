@@ -52,7 +52,7 @@ def _cover(statement: Statement) -> Sheet:
         ("Stations", "A row without a run is the sum of a station's runs. Filter by run before adding up a column."),
     ]
     lines = Lines.of([{"item": item, "value": value} for item, value in items], ("kind", "item", "value"))
-    return Sheet("Statement", [SheetColumn("item", 16), SheetColumn("value", 100, wraps=True)], len(lines), [lines])
+    return Sheet("Statement", [SheetColumn("item", 16), SheetColumn("value", 80, wraps=True)], len(lines), [lines])
 
 
 def _with_offsets(lines: Lines, statement: Statement) -> Lines:
@@ -77,4 +77,4 @@ def _column(name: str, lines: Lines) -> SheetColumn:
     if lines.columns[name].dtype == float:
         return SheetColumn(name, max(least, _WIDTH_OF_FIGURE), _DECIMALS.get(name.rpartition("_")[2], 2))
     longest = max((len(str(value)) + 2 for value in set(lines.columns[name].tolist()) if value), default=0)
-    return SheetColumn(name, min(max(least, longest), _WIDEST))
+    return SheetColumn(name, min(max(least, longest), _WIDEST), wraps=longest > _WIDEST)
