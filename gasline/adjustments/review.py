@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 
 from gasline.adjustments.changes import Doubt
+from gasline.adjustments.entries import Filling
 from gasline.adjustments.issued import IssuedDay
 from gasline.adjustments.preview import preview
 from gasline.adjustments.record_table import RecordTable
@@ -18,6 +19,8 @@ from gasline.errors import InputError
 from gasline.periods import Calendar
 
 SHOWN_FIELDS = ("standard_volume_m3", "energy_mj", "reverse_standard_volume_m3", "reverse_energy_mj")
+# The share by which two instruments may differ anyway.
+_AGREEMENT = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +41,8 @@ class Review:
     doubts: Doubt = field(default=Doubt(0))
     # In the hours of the span, with the entry.
     missing_s: float = 0.0
+    # In m³: what an archive's rows have beyond the most that their missing time may take.
+    left_over: float = 0.0
     # Equal in two reviews of a plan, unless a closed hour or an entry of those days has changed between them.
     fingerprint: bytes = b""
 
@@ -61,6 +66,8 @@ async def review(bus: Bus, calendar: Calendar, plan: Plan, progress: Callable[[f
         found.approximate_hours += approximate
         found.doubts |= Doubt(new.doubts if approximate else 0)
         found.missing_s += float(np.nansum(after.column("missing_s")))
+        if plan.draft.kind == "import":
+            found.left_over += sum(_left_over(filling, after) for filling in plan.draft.fillings)
         found.fingerprint = _fingerprint(found.fingerprint, old)
         if progress:
             progress((new.period.end - start) / (end - start))
@@ -77,6 +84,18 @@ def check_effect(plan: Plan, found: Review) -> None:
         raise InputError(f"nothing would change: {plan.notes[0] if plan.notes else reason}")
     if found.doubts & Doubt.FAILED and kind == "adjustment" and all(day.old == day.new for day in found.days):
         raise InputError("no flow can be computed with these values at the hours' averages; check them and their units")
+
+
+def _left_over(filling: Filling, hours: RecordTable) -> float:
+    """Of the rows that these closed hours cover exactly, and that fill some of their time."""
+    hours, found = hours[(hours.run == filling.run) & (hours.revision > 0)], 0.0
+    for row in np.flatnonzero(np.isin(filling.start, hours.start) & np.isin(filling.end, hours.end)):
+        own = (filling.start[row] <= hours.start) & (hours.end <= filling.end[row])
+        volume = filling.quantities["standard_volume_m3"][row]
+        lacking = float(volume - np.nansum(hours.column("standard_volume_m3")[own]))
+        if lacking > _AGREEMENT * volume and (hours.column("imported_s")[own] > 0).any():
+            found += lacking
+    return found
 
 
 def _fingerprint(so_far: bytes, day: IssuedDay) -> bytes:

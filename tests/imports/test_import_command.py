@@ -131,6 +131,15 @@ def test_a_gas_day_gives_what_we_lack_and_another_day_its_mean_rate(office, day,
     at_its_mean_rate = len(GAP) * sum(map(true, hours)) / 25
     assert sum(office.gap()) == pytest.approx(sum(map(true, GAP)) if option == "07:00" else at_its_mean_rate)
     assert office.gap("approximate_s") == [3600] * 4
+    assert "not entered" not in done.output
+
+
+def test_it_says_how_much_of_a_row_its_missing_time_cannot_take(office):
+    measured = sum(true(number) for number in range(25) if number not in GAP)
+    done = office.imports(["2025-10-25,200000"], "--stamp start --period day --day-start 07:00 --apply")
+    # Four hours, at four times the mean rate of 8,000 m³/h.
+    assert sum(office.gap()) == pytest.approx(128_000)
+    assert f"{200_000 - 128_000 - measured:,.2f} m³ of the archive are not entered" in done.output
 
 
 @pytest.mark.parametrize(

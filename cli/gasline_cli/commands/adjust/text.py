@@ -45,6 +45,11 @@ def review_lines(plan: Plan, found: Review) -> Iterator[str]:
         yield from (f"  - {words}" for doubt, words in DOUBTS_IN_WORDS.items() if doubt & found.doubts)
     if plan.draft.kind == "estimate":
         yield "An hour with an estimate is never `good`. Readings that come later replace the estimate."
+    if found.left_over:
+        yield (
+            f"{found.left_over:,.2f} m³ of the archive are not entered: the missing time cannot take all that its rows "
+            "have beyond the measured volume. Check the measured time, or import shorter rows."
+        )
     if found.missing_s >= 1:
         yield f"Missing in these hours: {clock.span_in_words(clock.microseconds(found.missing_s))}."
     yield from (f"Note: {note}." for note in plan.notes)
