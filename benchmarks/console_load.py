@@ -14,7 +14,8 @@ import numpy as np
 import psutil
 
 from gasline import clock
-from gasline.bus.connection import Bus, connect
+from gasline.bus.connection import connect
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import results_subject
 from gasline.fields import NUMERIC_FIELDS
 from gasline.site import load_site

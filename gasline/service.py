@@ -8,8 +8,8 @@ from typing import Any
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from gasline import __version__, clock
-from gasline.bus.connection import Bus
 from gasline.bus.health import Health, Problem, SourceHealth
+from gasline.bus.jetstream import Bus
 from gasline.bus.leases import Leases
 from gasline.site import Site
 

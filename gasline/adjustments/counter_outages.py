@@ -11,8 +11,8 @@ from gasline.adjustments.entries import Filling
 from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.journal import Journal
 from gasline.adjustments.times import in_words
-from gasline.bus.connection import Bus
 from gasline.bus.events import read_events
+from gasline.bus.jetstream import Bus
 from gasline.bus.records import Record
 from gasline.bus.streams import ALL_RECORDS
 from gasline.errors import InputError

@@ -18,7 +18,7 @@ from gasline.adjustments.review import review
 from gasline.adjustments.setups import Setup, computer_for
 from gasline.adjustments.times import in_words
 from gasline.adjustments.true_settings import USUAL_ATMOSPHERE, ZERO_CELSIUS, gas_name
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.bus.records import REVERSE_FIELDS, StatedBase
 from gasline.calculation.points import Points
 from gasline.errors import InputError

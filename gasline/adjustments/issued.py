@@ -13,9 +13,9 @@ from gasline.adjustments.issuing import DayRecords, Issued, issue
 from gasline.adjustments.journal import Journal
 from gasline.adjustments.kept_hours import NONE_KEPT, KeptHours, keep, read_kept
 from gasline.adjustments.record_table import RecordTable
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
 from gasline.bus.feed import Delivery, stored, stored_until
+from gasline.bus.jetstream import Bus
 from gasline.bus.records import Record, RecordKind, Records, periods_of, records_subject, totals_subject
 from gasline.bus.unreadable import readable
 from gasline.periods import Calendar, Period

@@ -16,10 +16,11 @@ import msgspec
 
 from gasline import clock
 from gasline.adjustments.entries import Content, Draft, Entry, LoadedEntry
-from gasline.bus.connection import Bus, Conflict, refuse_older_versions
 from gasline.bus.encoding import DamagedMessage, FormatError, decode, encode
 from gasline.bus.feed import Delivery, stored_until
+from gasline.bus.jetstream import Bus, Conflict
 from gasline.bus.records import Records, journal_subject, periods_of, piece_subject, read_open_records, records_subject
+from gasline.bus.stream_setup import refuse_older_versions
 from gasline.bus.streams import ALL_RECORDS
 from gasline.errors import InputError
 from gasline.periods import Calendar

@@ -14,9 +14,9 @@ import msgspec
 import numpy as np
 
 from gasline.adjustments.record_table import RecordTable
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import DamagedMessage, check_columns, decode, encode
 from gasline.bus.feed import stored_until
+from gasline.bus.jetstream import Bus
 from gasline.bus.records import ROW_END, ROW_START, Records, kept_hours_subject
 from gasline.metrology.arrays import Bits, Integers
 

@@ -17,8 +17,8 @@ from gasline.adjustments.past_settings import PastSettings
 from gasline.adjustments.requests import AlreadyMade, Plan, Request
 from gasline.adjustments.setting_plans import parse_changes, plan_recalculation
 from gasline.adjustments.times import in_words, parse_time
-from gasline.bus.connection import Bus
 from gasline.bus.events import FURTHEST_AHEAD, read_events
+from gasline.bus.jetstream import Bus
 from gasline.errors import InputError
 from gasline.periods import Calendar
 from gasline.site import Site

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedDay, IssuedRecords
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.periods import Calendar
 
 

@@ -14,7 +14,7 @@ from gasline.adjustments.issued import IssuedDay
 from gasline.adjustments.preview import preview
 from gasline.adjustments.record_table import RecordTable
 from gasline.adjustments.requests import Plan
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.errors import InputError
 from gasline.periods import Calendar
 

@@ -18,7 +18,7 @@ from gasline.adjustments.settings import parse_factor, parse_offset, parse_setti
 from gasline.adjustments.setups import as_text, counter_of, from_text
 from gasline.adjustments.times import in_words
 from gasline.adjustments.true_settings import ZERO_CELSIUS, case_of, changed, describes_gas, gas_name
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.errors import InputError
 from gasline.site import Site
 from gasline.site.definition import read_definition

@@ -23,9 +23,9 @@ from gasline.adjustments.issuing import ChangedHours
 from gasline.adjustments.journal import DamagedEntry, Journal
 from gasline.adjustments.record_table import RecordTable
 from gasline.bus.checkpoints import Checkpoint, read_checkpoint
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
 from gasline.bus.feed import stored_until
+from gasline.bus.jetstream import Bus
 from gasline.bus.records import StatedBase, period_start
 from gasline.bus.streams import partition_of
 from gasline.clock import HOUR, SECOND

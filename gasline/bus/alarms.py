@@ -7,9 +7,9 @@ import msgspec
 
 from gasline.bus.backwards import newest_first
 from gasline.bus.checkpoints import read_checkpoint
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
 from gasline.bus.feed import Feed
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import ACTIONS, ALARM_JOURNAL, state_subject
 from gasline.bus.unreadable import readable
 from gasline.site.alarms import PRIORITIES, Priority

@@ -2,8 +2,8 @@
 
 from collections.abc import AsyncIterator
 
-from gasline.bus.connection import Bus
 from gasline.bus.feed import Delivery, Feed
+from gasline.bus.jetstream import Bus
 
 _PAGE = 200
 

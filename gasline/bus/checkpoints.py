@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import msgspec
 
-from gasline.bus.connection import Bus, Conflict
 from gasline.bus.encoding import DamagedMessage, decode, encode
+from gasline.bus.jetstream import Bus, Conflict
 from gasline.bus.streams import state_subject
 
 

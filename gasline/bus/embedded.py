@@ -20,7 +20,8 @@ from pathlib import Path
 from typing import IO
 
 from gasline.bus.address import Address, read_address, write_address, write_private
-from gasline.bus.connection import Bus, connect
+from gasline.bus.connection import connect
+from gasline.bus.jetstream import Bus
 from gasline.errors import GaslineError
 from gasline.processes import child, free_port
 from gasline.site import Site

@@ -8,9 +8,9 @@ import msgspec
 
 from gasline import clock
 from gasline.bus.backwards import newest_first
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
 from gasline.bus.feed import Delivery, stored
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import EVENTS
 from gasline.bus.unreadable import readable
 

@@ -13,7 +13,7 @@ from nats.js.api import AckPolicy, ConsumerConfig, DeliverPolicy
 
 from gasline import clock
 from gasline.bus.cancellation import cancellable
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import stream_of
 from gasline.errors import GaslineError
 

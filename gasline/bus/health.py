@@ -11,8 +11,8 @@ from nats.aio.msg import Msg
 
 from gasline import clock
 from gasline.bus.cancellation import cancellable
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
+from gasline.bus.jetstream import Bus
 
 _SUBJECT = "gasline.health"
 INTERVAL = 2.0

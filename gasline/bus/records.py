@@ -10,9 +10,9 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import DamagedMessage, decode
 from gasline.bus.feed import stored
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import ALL_TOTALS
 from gasline.clock import HOUR, SECOND, to_datetime
 from gasline.periods import Calendar, Period, PeriodKind

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import DamagedMessage
 from gasline.bus.feed import Delivery
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import stream_of
 
 Message = TypeVar("Message")

@@ -11,8 +11,8 @@ from pathlib import Path
 from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.journal import Journal
 from gasline.adjustments.times import parse_time
-from gasline.bus.connection import Bus
 from gasline.bus.events import FURTHEST_AHEAD, Event, read_events
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import ALL_RECORDS, EVENTS
 from gasline.clock import SECOND, iso
 from gasline.errors import InputError

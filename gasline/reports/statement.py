@@ -12,7 +12,7 @@ import numpy as np
 from gasline.adjustments.issued import IssuedDay
 from gasline.adjustments.record_table import RecordTable
 from gasline.adjustments.times import in_words
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.clock import iso
 from gasline.errors import InputError
 from gasline.metrology.arrays import Integers, Mask

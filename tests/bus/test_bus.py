@@ -7,10 +7,11 @@ import pytest
 from nats.aio.client import Client
 
 from gasline.bus.checkpoints import Checkpoint, read_checkpoint
-from gasline.bus.connection import Conflict, connect
+from gasline.bus.connection import connect
 from gasline.bus.embedded import visit
 from gasline.bus.encoding import FORMAT_VERSION, FormatError
 from gasline.bus.feed import Feed, stored
+from gasline.bus.jetstream import Conflict
 from gasline.bus.leases import Leases
 from gasline.bus.records import periods_of, records_subject
 from gasline.bus.streams import readings_subject, state_subject

@@ -9,10 +9,11 @@ import pytest
 from gasline.bus.alarms import Alarm, JournalEntry
 from gasline.bus.cancellation import cancellable
 from gasline.bus.checkpoints import Checkpoint
-from gasline.bus.connection import Conflict, connect
+from gasline.bus.connection import connect
 from gasline.bus.encoding import encode
 from gasline.bus.events import Event
 from gasline.bus.health import Health, Problem, SourceHealth, announce
+from gasline.bus.jetstream import Conflict
 from gasline.bus.records import records_subject, totals_subject
 from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, EVENTS, results_subject

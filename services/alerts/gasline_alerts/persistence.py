@@ -6,8 +6,8 @@ import time
 
 from gasline.bus.alarms import LIST_KEY
 from gasline.bus.checkpoints import Checkpoint
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import encode
+from gasline.bus.jetstream import Bus
 from gasline.bus.splitting import list_messages
 from gasline.bus.streams import ALARM_JOURNAL
 from gasline_alerts.alarm_list import Case

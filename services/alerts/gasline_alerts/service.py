@@ -8,10 +8,10 @@ from functools import partial
 
 from gasline import clock
 from gasline.bus.alarms import Action
-from gasline.bus.connection import Conflict
 from gasline.bus.encoding import decode
 from gasline.bus.feed import Feed, stored
 from gasline.bus.health import HealthBoard, watch_health
+from gasline.bus.jetstream import Conflict
 from gasline.bus.records import Records, totals_subject
 from gasline.bus.results import Results
 from gasline.bus.streams import ACTIONS, ALL_RESULTS

@@ -9,8 +9,8 @@ from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.journal import DamagedEntry, Journal
 from gasline.adjustments.totals import TOTALS_KEY, totals_to_save
 from gasline.bus.checkpoints import Checkpoint
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import DamagedMessage
+from gasline.bus.jetstream import Bus
 from gasline.service import Service
 
 _LOOK_EVERY = 5.0

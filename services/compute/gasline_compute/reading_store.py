@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import history_subject
 
 # The stream sequence numbers of the pieces of something that is kept in the store.

@@ -12,9 +12,9 @@ import msgspec
 from gasline import __version__, clock
 from gasline.adjustments.totals import forget_saved_totals
 from gasline.bus.checkpoints import Checkpoint, read_checkpoint
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode, encode
 from gasline.bus.events import Event
+from gasline.bus.jetstream import Bus
 from gasline.bus.readings import NO_READINGS, Readings
 from gasline.bus.records import period_start, records_subject
 from gasline.bus.results import Results

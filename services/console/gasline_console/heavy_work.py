@@ -5,8 +5,8 @@ import threading
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
-from gasline.bus.connection import Bus
 from gasline.bus.embedded import visit
+from gasline.bus.jetstream import Bus
 from gasline.site import Site
 
 Outcome = TypeVar("Outcome")

@@ -4,8 +4,8 @@ import asyncio
 
 import msgspec
 
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import DamagedMessage, decode, encode
+from gasline.bus.jetstream import Bus
 from gasline.bus.streams import name_hash, state_subject
 from gasline_ingest.source import Sink
 

@@ -9,8 +9,8 @@ import asyncio
 import msgspec
 import numpy as np
 
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import DamagedMessage, decode, encode
+from gasline.bus.jetstream import Bus
 from gasline.bus.readings import NO_READINGS
 from gasline.bus.streams import name_hash, readings_subject, state_subject
 from gasline_ingest.analyses.gates import Gates

@@ -6,8 +6,8 @@ from gasline.adjustments.journal import DamagedEntry, Journal
 from gasline.adjustments.requests import AlreadyMade, Plan, Request
 from gasline.adjustments.review import check_effect, review
 from gasline.adjustments.times import parse_time
-from gasline.bus.connection import Bus
 from gasline.bus.embedded import visit
+from gasline.bus.jetstream import Bus
 from gasline.errors import InputError
 from gasline.site import Site
 from gasline.site.model import no_such

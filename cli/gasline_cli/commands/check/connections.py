@@ -7,8 +7,9 @@ import os
 from collections.abc import Awaitable, Sequence
 
 from gasline import clock
-from gasline.bus.connection import NotSetUp, connect
+from gasline.bus.connection import connect
 from gasline.bus.embedded import nats_server
+from gasline.bus.stream_setup import NotSetUp
 from gasline.errors import GaslineError
 from gasline.inputs import INPUT_KINDS
 from gasline.quality import InputState

@@ -13,8 +13,8 @@ from typing import Self
 import msgspec
 
 from gasline.bus.checkpoints import Checkpoint, read_checkpoint
-from gasline.bus.connection import Bus, Conflict
 from gasline.bus.encoding import decode, encode
+from gasline.bus.jetstream import Bus, Conflict
 from gasline.bus.streams import state_subject
 from gasline.errors import GaslineError
 

@@ -10,11 +10,11 @@ from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.journal import Journal
 from gasline.adjustments.totals import issued_totals
 from gasline.bus.alarms import decode_journal
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import decode
 from gasline.bus.events import Event
 from gasline.bus.feed import Delivery, Feed
 from gasline.bus.health import INTERVAL, watch_health
+from gasline.bus.jetstream import Bus
 from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, results_subject
 from gasline.bus.unreadable import readable

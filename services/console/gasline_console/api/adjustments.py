@@ -14,7 +14,7 @@ from gasline.adjustments.entries import Entry
 from gasline.adjustments.journal import Journal
 from gasline.adjustments.requests import AlreadyMade, Estimate, Plan, Request
 from gasline.adjustments.review import Review, check_effect, review
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.site import Site
 from gasline_console.api.exchange import (
     IDENTITY,

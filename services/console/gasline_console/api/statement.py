@@ -10,7 +10,7 @@ import numpy as np
 from aiohttp import web
 
 from gasline import clock
-from gasline.bus.connection import Bus
+from gasline.bus.jetstream import Bus
 from gasline.errors import InputError
 from gasline.reports.formats import MEDIA_TYPES, write_statement
 from gasline.reports.lines import TIME_COLUMNS, Line, Lines

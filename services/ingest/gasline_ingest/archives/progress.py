@@ -7,8 +7,8 @@ import numpy as np
 
 from gasline import clock
 from gasline.adjustments.issued import IssuedRecords
-from gasline.bus.connection import Bus
 from gasline.bus.encoding import DamagedMessage, decode, encode
+from gasline.bus.jetstream import Bus
 from gasline.bus.records import records_subject
 from gasline.bus.streams import name_hash, state_subject
 from gasline.periods import Period
