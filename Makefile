@@ -6,15 +6,18 @@ export PATH := $(CURDIR)/.cache/bin:$(PATH)
 SERVERS := mosquitto:mosquitto influxdb:influxd victoria-metrics:victoria-metrics \
 	prometheus-alertmanager:prometheus-alertmanager socat:socat docker-compose:docker-compose systemd:systemd-analyze
 
-.PHONY: demo test check chaos bench wheel lock servers
+.PHONY: demo test test-tools check chaos bench wheel lock servers
 
 demo: .venv/.product
 	@scripts/unpack-debian influxdb:influxd || echo "Going on without InfluxDB, so without long history."
 	@exec $(BIN)/gasline demo
 
-test: .venv/.tools servers tests/node/node_modules/.installed
+test-tools: .venv/.tools servers tests/node/node_modules/.installed
+
+# Idle BLAS threads would spin on the cores that the other tests need.
+test: test-tools
 	@scripts/install-browser
-	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 check: .venv/.tools
 	$(BIN)/ruff check .

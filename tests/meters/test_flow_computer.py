@@ -68,7 +68,9 @@ def test_a_heated_wire_without_readings_is_not_good():
 
 
 def test_fields_are_those_of_the_contract(computer):
-    assert computer.compute(points_of(USUAL, list(range(len(RUNS))))).fields.keys() == set(NUMERIC_FIELDS[:28])
+    # Later fields are only for runs that ask for them, and none of these does.
+    usual = set(NUMERIC_FIELDS[: NUMERIC_FIELDS.index("flow_error_low_pct")])
+    assert computer.compute(points_of(USUAL, list(range(len(RUNS))))).fields.keys() == usual
     assert len(computer.compute(points_of([])).quality) == 0
 
 
