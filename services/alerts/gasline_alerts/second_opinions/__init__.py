@@ -1,0 +1,6 @@
+"""The rules that judge closed hours. `opinion.py` says what such a rule is."""
+
+from gasline_alerts.second_opinions.opinion import MakeOpinion
+
+# By the rule's name in `gasline.site.alarms.RULES`.
+SECOND_OPINIONS: dict[str, MakeOpinion] = {}
