@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 _ENVIRONMENT = re.compile(r"\$(\$?)\{(\w+)(?::-([^}]*))?\}")
 _PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]\w*)\}")
-_NAMED_TABLES = ("runs", "stations", "gases", "sources", "notify", "templates")
+_NAMED_TABLES = ("runs", "stations", "gases", "sources", "notify", "templates", "balances")
 
 
 @dataclass

@@ -36,6 +36,7 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
         problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_ids(site), *_unknown_stations(site)]
         problems += [*_shared_lines(site), *_unnamed_devices(site), *_other_bases(document.tables, site)]
         problems += _unusable_archives(site)
+        problems += _unusable_balances(site, live)
     if problems or site is None:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
         more = [f"... and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
@@ -107,6 +108,14 @@ def _unusable_archives(site: Site) -> Iterator[tuple[Place, str]]:
             yield from ((place, text) for text in problems)
             if (other := first.setdefault((archive.source, archive.device, archive.table), name)) != name:
                 yield place, f'this is already the archive of "{other}"; give each run its own `device` or `table`'
+
+
+def _unusable_balances(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
+    for name, balance in site.balances.items():
+        for inside, run in balance.named_runs():
+            if run not in site.runs:
+                yield ("balances", name, *inside), no_such("run", run, site.runs)
+        yield from ((("balances", name), text) for text in balance.problems(site.runs, site.gases, live=live))
 
 
 def _other_bases(tables: dict[str, Any], site: Site) -> Iterator[tuple[Place, str]]:

@@ -6,6 +6,7 @@ from pydantic import Field, PrivateAttr
 
 from gasline.errors import InputError
 from gasline.site.alarms import Alarms
+from gasline.site.balances import Balance
 from gasline.site.bus import BusTable
 from gasline.site.console import Console
 from gasline.site.gases import Gas
@@ -31,6 +32,7 @@ class Site(Table):
     gases: dict[Name, Gas] = {}
     stations: dict[Name, Station] = {}
     runs: dict[Name, Run] = {}
+    balances: dict[Name, Balance] = {}
 
     _definition: bytes = PrivateAttr(b"")
 
