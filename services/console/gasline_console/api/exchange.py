@@ -25,6 +25,8 @@ PREVIEWS = web.AppKey("previews", Previews)
 IDENTITY = web.RequestKey("identity", Login)
 # Any name that a site file allows, braces included.
 NAME = "{id:[^/]+}"
+# In a path, this stands for the name in the parameter `id`. Browsers and proxies rewrite names such as ".." and "a/b".
+_NAMED_IN_QUERY = "-"
 YEARS = range(1970, 2201)
 
 Body = TypeVar("Body")
@@ -47,10 +49,17 @@ def answer(body: object, status: int = 200, headers: dict[str, str] | None = Non
     return response
 
 
+def name_in(request: web.Request) -> str:
+    """The name that stands for `NAME` in the route."""
+    name = request.match_info["id"]
+    return request.query.get("id", name) if name == _NAMED_IN_QUERY else name
+
+
 def parameters(request: web.Request, *known: str) -> None:
     """A misspelt filter must not pass for one that found everything."""
+    takes_id = request.match_info.get("id") == _NAMED_IN_QUERY
     for name in request.query:
-        if name not in known:
+        if name not in known and not (takes_id and name == "id"):
             raise Refusal(400, f'there is no parameter "{name}" here; it takes {", ".join(known) or "none"}')
 
 

@@ -14,7 +14,17 @@ from gasline.bus.encoding import FormatError
 from gasline.bus.records import Record, latest_revisions, station_records
 from gasline.bus.streams import partition_of
 from gasline.periods import Calendar, Period
-from gasline_console.api.exchange import LIVE_STATE, NAME, YEARS, Refusal, answer, asking_the_bus, one_of, parameters
+from gasline_console.api.exchange import (
+    LIVE_STATE,
+    NAME,
+    YEARS,
+    Refusal,
+    answer,
+    asking_the_bus,
+    name_in,
+    one_of,
+    parameters,
+)
 from gasline_console.api.runs import run_of
 
 routes = web.RouteTableDef()
@@ -32,7 +42,7 @@ async def of_run(request: web.Request) -> web.Response:
 @routes.get(f"/api/stations/{NAME}/records")
 async def of_station(request: web.Request) -> web.Response:
     parameters(request, "day")
-    name = request.match_info["id"]
+    name = name_in(request)
     if name not in request.app[LIVE_STATE].fleet.stations:
         raise Refusal(404, f'there is no station "{name}"')
     return await _day(request, [], [name], lambda found, gone: station_records(latest_revisions(found), gone))

@@ -7,7 +7,7 @@ from aiohttp import web
 
 from gasline import clock
 from gasline.calculation.explanation import explain
-from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, one_of, parameters, whole_number
+from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, name_in, one_of, parameters, whole_number
 from gasline_console.fleet import CONDITIONS, SORT_KEYS, FleetStatus
 
 routes = web.RouteTableDef()
@@ -16,7 +16,7 @@ _EXPLAINED = ("factors", "budget", "temperature_error", "corrections_off")
 
 def run_of(request: web.Request) -> tuple[FleetStatus, str, int]:
     """The run that the path names, and its place in the fleet."""
-    fleet, name = request.app[LIVE_STATE].fleet, request.match_info["id"]
+    fleet, name = request.app[LIVE_STATE].fleet, name_in(request)
     if name not in fleet.latest.place_of:
         raise Refusal(404, f'there is no run "{name}"')
     return fleet, name, fleet.latest.place_of[name]

@@ -5,6 +5,7 @@ import { adjustmentFields, adjustmentRequest, FIRST_VALUES, textField } from "./
 import { previewOf } from "./adjustment-preview.js";
 import { h, render } from "./dom.js";
 import { sentence, words } from "./format.js";
+import { apiAddress } from "./route.js";
 import { call, HEAVY_PATIENCE } from "./server.js";
 import { spanInWords } from "./written-times.js";
 
@@ -21,7 +22,7 @@ export function openAdjustment(page, runs, given) {
     if (!gases.has(run)) {
       gases.set(run, null);
       // A run that has left the site file has no gas, and is adjusted alone.
-      call("GET", `api/runs/${encodeURIComponent(run)}`).then(({ gas }) => (gases.set(run, gas), form.draw()), () => {});
+      call("GET", apiAddress("runs", run)).then(({ gas }) => (gases.set(run, gas), form.draw()), () => {});
     }
     return adjustmentFields(form, runs, gases.get(run));
   }

@@ -4,11 +4,11 @@ import { absent, card, choice, table } from "./controls.js";
 import { h } from "./dom.js";
 import { date, minute, number, signed, words } from "./format.js";
 import { isChanged, remarks } from "./remarks.js";
-import { adjust, monthLink, withQuery } from "./route.js";
+import { adjust, apiAddress, monthLink } from "./route.js";
 
-export function recordsNeed(address, run, { day, of }) {
-  const owner = of === "station" ? `api/stations/${encodeURIComponent(run.station)}` : address;
-  return [withQuery(`${owner}/records`, { day }), 30];
+export function recordsNeed(run, { day, of }) {
+  const owner = of === "station" ? ["stations", run.station] : ["runs", run.run];
+  return [apiAddress(...owner, "/records", { day }), 30];
 }
 
 export function recordsCard({ route: { query }, status, data: { run, records }, errors }) {

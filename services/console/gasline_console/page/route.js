@@ -16,6 +16,12 @@ export function withQuery(path, query) {
   return search ? `${path}?${search}` : path;
 }
 
+/** `apiAddress("runs", name, "/records", {day})`. Only a plain name goes in the path: browsers and proxies rewrite ".." and "a/b". */
+export function apiAddress(collection, name, part = "", query = {}) {
+  const isPlain = /^\w[\w-]*$/.test(name);
+  return withQuery(`api/${collection}/${isPlain ? name : "-"}${part}`, { id: !isPlain && name, ...query });
+}
+
 export const runLink = (name) => `#/runs/${encodeURIComponent(name)}`;
 export const stationLink = (station) => withQuery("#/", { station });
 /** Of a run, of a station, or with neither of all runs. */

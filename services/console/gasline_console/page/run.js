@@ -8,18 +8,18 @@ import { flow, interval, moment, number, prose, signed, words } from "./format.j
 import { doubts, finding } from "./reasons.js";
 import { recordsCard, recordsNeed } from "./records.js";
 import { resultsCard } from "./results.js";
-import { fleetLink, stationLink, withQuery } from "./route.js";
+import { apiAddress, fleetLink, stationLink, withQuery } from "./route.js";
 import { trendCard, trendNeed } from "./trends.js";
 
 export function needs({ route: { name, query }, data: { run } }) {
-  const address = `api/runs/${encodeURIComponent(name)}`;
+  const address = apiAddress("runs", name);
   if (!run) return { run: [address, 1] };
   return {
     run: [address, 1],
     alarms: [withQuery("api/alarms", { run: name }), 2],
-    trend: trendNeed(address, query),
-    records: recordsNeed(address, run, query),
-    ...(run.quality !== "bad" && { explanation: [`${address}/explanation`, 3] }),
+    trend: trendNeed(name, query),
+    records: recordsNeed(run, query),
+    ...(run.quality !== "bad" && { explanation: [apiAddress("runs", name, "/explanation"), 3] }),
   };
 }
 

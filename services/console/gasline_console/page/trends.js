@@ -5,15 +5,16 @@ import { absent, card, choice } from "./controls.js";
 import { h } from "./dom.js";
 import { PARTS } from "./explanation.js";
 import { duration, flow, moment, sentence, signed } from "./format.js";
+import { apiAddress } from "./route.js";
 
 const SPANS = { "15 min": 900, "1 h": 3600, "6 h": 21_600, "24 h": 86_400, "7 d": 604_800, "30 d": 2_592_000 };
 const spanOf = (query) => (Object.hasOwn(SPANS, query.span) ? query.span : "15 min");
 // The time that the pointer or the arrow keys have picked, in all three charts.
 let picked = null;
 
-export function trendNeed(address, query) {
+export function trendNeed(name, query) {
   const seconds = SPANS[spanOf(query)];
-  return [`${address}/trend?seconds=${seconds}&points=360`, Math.min(Math.max(seconds / 300, 3), 300)];
+  return [apiAddress("runs", name, "/trend", { seconds, points: 360 }), Math.min(Math.max(seconds / 300, 3), 300)];
 }
 
 export function trendCard({ route: { query }, status, data: { run, trend }, errors, redraw }) {
