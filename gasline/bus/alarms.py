@@ -15,7 +15,7 @@ from gasline.bus.unreadable import readable
 from gasline.site.alarms import PRIORITIES, Priority
 
 Level = Literal["warning", "alarm"]
-Happening = Literal["raised", "escalated", "eased", "cleared", "acknowledged", "shelved", "unshelved"]
+Happening = Literal["raised", "escalated", "eased", "cleared", "acknowledged", "shelved", "unshelved", "accepted"]
 
 # The checkpoint in which the alerts service shows its list.
 LIST_KEY = "alarm-list"
@@ -50,6 +50,8 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     shelved_until: int | None = None
     shelved_by: str | None = None
     shelved_reason: str | None = None
+    # Whether an operator can end it by accepting what it reports as right.
+    acceptable: bool = False
 
 
 class JournalEntry(msgspec.Struct, frozen=True):
@@ -68,14 +70,14 @@ class JournalEntry(msgspec.Struct, frozen=True):
 class Action(msgspec.Struct, frozen=True):
     """Raises ValueError, in words for the operator, if it is incomplete."""
 
-    kind: Literal["acknowledge", "shelve", "unshelve"]
+    kind: Literal["acknowledge", "shelve", "unshelve", "accept"]
     # `Alarm.id`.
     alarm: str
     who: str
     # To shelve, both are needed.
     until: int | None = None
     reason: str = ""
-    # `Alarm.raised` as the operator saw it. If given, an alarm that was raised again since stays unacknowledged.
+    # `Alarm.raised` as the operator saw it. If given, an alarm that was raised again since stays as it is.
     raised: int | None = None
 
     def __post_init__(self) -> None:

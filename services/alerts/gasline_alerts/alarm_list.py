@@ -35,6 +35,8 @@ class AlarmList(msgspec.Struct):
     news: dict[str, Case] = {}
     # Counts every change.
     version: int = msgspec.field(default=0, name="edition")
+    # By alarm: when an operator accepted it. It stays here until its rule has saved that.
+    accepted: dict[str, int] = {}
 
     def listed(self) -> list[Alarm]:
         return sorted((case.alarm for case in self.cases.values()), key=urgency)
@@ -82,6 +84,8 @@ class AlarmList(msgspec.Struct):
                 self._keep(replace(case, alarm=alarm))
         elif action.kind == "unshelve" and alarm.shelved_until is not None:
             self._unshelve(case, time, action.who, action.reason)
+        elif action.kind == "accept" and action.raised in (None, alarm.raised):
+            self._accept(case, time, action.who, action.reason)
 
     def expire(self, now: int) -> None:
         for case in list(self.cases.values()):
@@ -107,6 +111,18 @@ class AlarmList(msgspec.Struct):
         alarm = replace(case.alarm, state="cleared", cleared=time)
         entry = self._write("cleared", time, alarm, None, note)
         self._publish(replace(case, id=entry, event="cleared", time=time, alarm=alarm))
+
+    def _accept(self, case: Case, time: int, who: str, note: str) -> None:
+        alarm = case.alarm
+        if not alarm.acceptable or alarm.state != "active" or alarm.id in self.accepted:
+            return
+        # A shelf would hide the next alarm of this kind, which is about something else.
+        alarm = replace(alarm, **_UNSHELVED)
+        if alarm.acknowledged_at is None:
+            alarm = replace(alarm, acknowledged_by=who, acknowledged_at=time)
+        self.accepted[alarm.id] = time
+        self._write("accepted", time, alarm, who, note)
+        self._keep(replace(case, alarm=alarm))
 
     def _unshelve(self, case: Case, time: int, who: str | None, note: str) -> None:
         alarm = replace(case.alarm, **_UNSHELVED)
@@ -156,4 +172,5 @@ def _alarm(change: AlarmChange, level: Level, priority: Priority) -> Alarm:
         unit=finding.unit,
         cause=finding.cause,
         remedy=finding.remedy,
+        acceptable=finding.acceptable,
     )

@@ -19,6 +19,8 @@ class Finding(msgspec.Struct, frozen=True):
     remedy: str | None = None
     # In place of the rule's own.
     priority: Priority | None = None
+    # Only for a second opinion, whose `accept` then ends the alarm.
+    acceptable: bool = False
 
 
 class AlarmChange(msgspec.Struct, frozen=True, kw_only=True):
