@@ -15,7 +15,9 @@ from gasline.bus.unreadable import readable
 from gasline.site.alarms import PRIORITIES, Priority
 
 Level = Literal["warning", "alarm"]
-Happening = Literal["raised", "escalated", "eased", "cleared", "acknowledged", "shelved", "unshelved", "accepted"]
+Happening = Literal[
+    "raised", "escalated", "eased", "cleared", "acknowledged", "shelved", "unshelved", "regrouped", "accepted"
+]
 
 # The checkpoint in which the alerts service shows its list.
 LIST_KEY = "alarm-list"
@@ -52,6 +54,20 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     shelved_reason: str | None = None
     # Whether an operator can end it by accepting what it reports as right.
     acceptable: bool = False
+    # Only where it concerns more than `run` and `station` say: all of them, in order of name.
+    runs: tuple[str, ...] = ()
+    stations: tuple[str, ...] = ()
+
+    @property
+    def all_runs(self) -> tuple[str, ...]:
+        return self.runs or (() if self.run is None else (self.run,))
+
+    @property
+    def all_stations(self) -> tuple[str, ...]:
+        return self.stations or (() if self.station is None else (self.station,))
+
+    def concerns(self, run: str | None = None, station: str | None = None) -> bool:
+        return (run is None or run in self.all_runs) and (station is None or station in self.all_stations)
 
 
 class JournalEntry(msgspec.Struct, frozen=True):
@@ -65,6 +81,13 @@ class JournalEntry(msgspec.Struct, frozen=True):
     # None where the service itself did it.
     who: str | None = None
     note: str = ""
+    # Of "regrouped": the runs and stations that the alarm concerns no longer.
+    runs_left: tuple[str, ...] = ()
+    stations_left: tuple[str, ...] = ()
+
+    def concerns(self, run: str | None = None, station: str | None = None) -> bool:
+        of_run = run in self.runs_left or self.alarm.concerns(run=run)
+        return of_run and (station in self.stations_left or self.alarm.concerns(station=station))
 
 
 class Action(msgspec.Struct, frozen=True):
@@ -112,14 +135,20 @@ def decode_journal(data: bytes) -> list[JournalEntry]:
 
 
 async def read_journal(
-    bus: Bus, *, since: int = 0, run: str | None = None, alarm: str | None = None, limit: int = 500
+    bus: Bus,
+    *,
+    since: int = 0,
+    run: str | None = None,
+    station: str | None = None,
+    alarm: str | None = None,
+    limit: int = 500,
 ) -> list[JournalEntry]:
-    """The latest entries, newest first, of all alarms or of one run or one alarm. `since` also bounds the search."""
+    """The latest entries, newest first, of all alarms or of a run, a station or an alarm. `since` bounds the search."""
     found: dict[str, JournalEntry] = {}
     async for delivery in newest_first(bus, ALARM_JOURNAL):
         entries = [entry for message in readable(bus, [delivery], decode_journal) for entry in message]
         for entry in reversed(entries):
-            if entry.time >= since and run in (None, entry.alarm.run) and alarm in (None, entry.alarm.id):
+            if entry.time >= since and alarm in (None, entry.alarm.id) and entry.concerns(run, station):
                 found.setdefault(entry.id, entry)
         if len(found) >= limit or delivery.stored_at < since:
             break

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from gasline import clock
 from gasline.bus.alarms import Action, Alarm, Happening, JournalEntry, Level, urgency
 from gasline.site.alarms import PRIORITIES, Alarms, Priority
-from gasline_alerts.findings import AlarmChange, identifier
+from gasline_alerts.findings import AlarmChange, identifier, listing
 
 # How long a cleared alarm waits for somebody to acknowledge it.
 _KEPT_CLEARED = 24 * clock.HOUR
@@ -62,10 +62,18 @@ class AlarmList(msgspec.Struct):
             if old.level == alarm.level:
                 # Only its words or its extent have changed. That is news to a station that it did not concern before.
                 if alarm != old:
+                    self._write_regrouping(old, alarm, change.time)
                     self._publish(replace(standing, alarm=alarm, stations=change.stations, witness=change.witness))
                 return
         entry = self._write(event, change.time, alarm)
         self._publish(Case(entry, event, change.time, alarm, change.stations, change.witness))
+
+    def regroup(self, change: AlarmChange) -> None:
+        """Take only the runs and stations of a change, for an alarm that stands."""
+        case = self.cases.get(change.alarm)
+        if case and case.alarm.state == "active" and (alarm := replace(case.alarm, **_extent(change))) != case.alarm:
+            self._write_regrouping(case.alarm, alarm, change.time)
+            self._keep(replace(case, alarm=alarm, stations=change.stations))
 
     def act(self, action: Action, time: int, settings: Alarms) -> None:
         """An action that no longer fits, or that came twice, changes nothing."""
@@ -140,6 +148,15 @@ class AlarmList(msgspec.Struct):
         self.version += 1
         return entry.id
 
+    def _write_regrouping(self, old: Alarm, new: Alarm, time: int) -> None:
+        """Without this, the journal of a run that joined late or left early would lack the alarm's start or end."""
+        runs_left, runs_joined = _without(old.all_runs, new.all_runs), _without(new.all_runs, old.all_runs)
+        left, joined = _without(old.all_stations, new.all_stations), _without(new.all_stations, old.all_stations)
+        parts = {"now also": runs_joined or joined, "no longer": runs_left or left}
+        if note := "; ".join(f"{words} {listing(list(names))}" for words, names in parts.items() if names):
+            name = identifier(new.id, "regrouped", time, note)
+            self.journal.append(JournalEntry(name, time, "regrouped", new, None, note, runs_left, left))
+
     def _publish(self, case: Case) -> None:
         self._keep(case)
         self.news[case.alarm.id] = case
@@ -154,13 +171,26 @@ class AlarmList(msgspec.Struct):
         self.version += 1
 
 
+def _extent(change: AlarmChange) -> dict[str, Any]:
+    runs = {*change.runs, *change.finding.others} - {change.run}
+    return {
+        "run": change.run,
+        "station": change.stations[0] if len(change.stations) == 1 else None,
+        "runs": tuple(sorted(runs if change.run is None else {*runs, change.run})) if runs else (),
+        "stations": tuple(sorted(change.stations)) if len(change.stations) > 1 else (),
+    }
+
+
+def _without(names: tuple[str, ...], others: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(sorted(set(names).difference(others)))
+
+
 def _alarm(change: AlarmChange, level: Level, priority: Priority) -> Alarm:
     finding = change.finding
     return Alarm(
         id=change.alarm,
         rule=change.rule,
-        run=change.run,
-        station=change.stations[0] if len(change.stations) == 1 else None,
+        **_extent(change),
         subject=change.subject,
         priority=PRIORITIES[max(0, PRIORITIES.index(priority) - (level == "warning"))],
         level=level,

@@ -19,6 +19,8 @@ class Finding(msgspec.Struct, frozen=True):
     remedy: str | None = None
     # In place of the rule's own.
     priority: Priority | None = None
+    # Of a rule that judges one run: the other runs of its station that may as well be at fault.
+    others: tuple[str, ...] = ()
     # Only for a second opinion, whose `accept` then ends the alarm.
     acceptable: bool = False
 
@@ -33,6 +35,8 @@ class AlarmChange(msgspec.Struct, frozen=True, kw_only=True):
     finding: Finding = Finding("")
     subject: str = ""
     run: str | None = None
+    # The runs that it concerns, where those are more than `run`. A change at the same level brings them up to date.
+    runs: tuple[str, ...] = ()
     # The stations that it concerns. None at all means the whole site.
     stations: tuple[str, ...] = ()
     # The run whose results show whether this is the present or a backlog.

@@ -125,6 +125,7 @@ class Outages:
             finding=Finding(f"{message} Remedy: {remedy}.", len(members), unit="inputs", remedy=remedy),
             subject=groups[0] if len(groups) == 1 else outage.source,
             run=runs[0] if len(runs) == 1 else None,
+            runs=tuple(runs),
             stations=tuple(stations),
             witness=outage.witness,
         )

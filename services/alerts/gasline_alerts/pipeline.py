@@ -31,10 +31,12 @@ class Pipeline:
     def __init__(self, site: Site, saved: list[Trouble]) -> None:
         self._settings = site.alarms
         stations: dict[str, set[str]] = {}
-        for run in site.runs.values():
+        self._runs: dict[str, set[str]] = {}
+        for name, run in site.runs.items():
             for wanted in run.inputs.values():
                 if wanted.source:
                     stations.setdefault(wanted.source, set()).add(run.station)
+                    self._runs.setdefault(wanted.source, set()).add(name)
         self._stations = {source: tuple(sorted(names)) for source, names in stations.items()}
         self._troubles = {_id(trouble): trouble for trouble in saved if self._counts(trouble)}
 
@@ -43,6 +45,10 @@ class Pipeline:
 
     def standing(self) -> set[str]:
         return {alarm for alarm, trouble in self._troubles.items() if trouble.active}
+
+    def extents(self, now: int) -> list[AlarmChange]:
+        """The alarms that stand, with the runs and stations that they concern under this site file."""
+        return [self._change(trouble, now) for trouble in self._troubles.values() if trouble.active]
 
     def sources_in_trouble(self) -> set[str]:
         """The sources whose inputs are sure to fail for a reason that has, or will have, an alarm of its own."""
@@ -114,6 +120,8 @@ class Pipeline:
             level="alarm",
             finding=Finding(trouble.message),
             subject=trouble.subject,
+            # A wrong clock or archive is one device's, which may serve few of its source's runs.
+            runs=tuple(self._runs.get(trouble.subject, ())) if trouble.rule == "source_down" else (),
             stations=self._stations.get(trouble.subject, ()) if trouble.rule in _OF_A_SOURCE else (),
         )
 

@@ -56,6 +56,8 @@ class AlertState:
         self.outboxes = {name: self.outboxes.get(name) or Outbox() for name in site.notify}
         self.evaluator.excuse(self._pipeline.sources_in_trouble())
         self.alarm_list.retire(self.evaluator.standing() | self._pipeline.standing(), now)
+        for change in self._pipeline.extents(now):
+            self.alarm_list.regroup(change)
         self.alarm_list.offer_again()
 
     @property

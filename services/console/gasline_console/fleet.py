@@ -14,8 +14,8 @@ from gasline.fields import NUMERIC_FIELDS
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import Quality
 from gasline.site import Site
-from gasline.site.alarms import PRIORITIES
 from gasline_console.advice import Adviser
+from gasline_console.gravity import gravity, stands
 from gasline_console.latest import Latest
 from gasline_console.recent import Recent
 
@@ -72,10 +72,11 @@ class FleetStatus:
     def take_alarms(self, alarms: list[Alarm]) -> None:
         self._priority[:], self._alarms = 0, {}
         for alarm in alarms:
-            if alarm.run in self.latest.place_of and alarm.state == "active" and alarm.shelved_until is None:
-                place = self.latest.place_of[alarm.run]
-                self._priority[place] = max(self._priority[place], PRIORITIES.index(alarm.priority) + 1)
-                self._alarms.setdefault(alarm.run, []).append(alarm)
+            if stands(alarm):
+                places = [place for run in alarm.all_runs if (place := self.latest.place_of.get(run)) is not None]
+                self._priority[places] = np.maximum(self._priority[places], gravity([alarm]))
+                for run in alarm.all_runs:
+                    self._alarms.setdefault(run, []).append(alarm)
 
     def survey(self, now: int) -> Survey:
         results, stale = self.latest.results, self.latest.stale(now)

@@ -82,11 +82,12 @@ class ParallelDrift:
         def describe(row: int, _: Level) -> Finding:
             pair = int(size[:, row].argmax())
             value, bound = 100 * float(np.expm1(drift[pair, row])), 100 * float(limit[pair, row])
+            other = self._fleet.names[partner[pair, row]]
             message = (
                 f"The flow reads {figure(abs(value), 2)} % {'higher' if value > 0 else 'lower'} than usual beside the "
-                f'parallel run "{self._fleet.names[partner[pair, row]]}"; either may be wrong. Remedy: {_REMEDY}.'
+                f'parallel run "{other}"; either may be wrong. Remedy: {_REMEDY}.'
             )
-            return Finding(message, value, bound, "%", remedy=_REMEDY)
+            return Finding(message, value, bound, "%", remedy=_REMEDY, others=(other,))
 
         worst = size.max(axis=0)
         # A partner that is off and has stopped is no evidence that the two agree again.

@@ -25,6 +25,8 @@ routes = web.RouteTableDef()
 _TIMES = ("raised", "cleared", "acknowledged_at", "shelved_until")
 _GROUPS = ("active", "unacknowledged", "shelved")
 _JOURNAL_DAYS = 30
+# A source may serve every run of the site, and the page asks for the list every second.
+_MOST_NAMES = 20
 
 
 class _Order(msgspec.Struct, forbid_unknown_fields=True):
@@ -48,9 +50,8 @@ async def list_alarms(request: web.Request) -> web.Response:
     parameters(request, "run", "station", "only", "search", "offset", "limit")
     live, query = request.app[LIVE_STATE], request.query
     found = live.alarms
-    for key in ("run", "station"):
-        if key in query:
-            found = [alarm for alarm in found if getattr(alarm, key) == query[key]]
+    if "run" in query or "station" in query:
+        found = [alarm for alarm in found if alarm.concerns(query.get("run"), query.get("station"))]
     if "only" in query:
         group = one_of("only", query["only"], _GROUPS)
         found = [alarm for alarm in found if in_group(alarm, group)]
@@ -63,14 +64,13 @@ async def list_alarms(request: web.Request) -> web.Response:
 
 @routes.get("/api/alarms/journal")
 async def journal(request: web.Request) -> web.Response:
-    parameters(request, "run", "alarm", "start", "limit")
+    parameters(request, "run", "station", "alarm", "start", "limit")
     live, query = request.app[LIVE_STATE], request.query
     since = moment("start", query["start"]) if "start" in query else clock.now() - _JOURNAL_DAYS * 24 * clock.HOUR
     limit = whole_number(request, "limit", 100, 1, 1000)
+    bus, run, station, alarm = live.service.bus, query.get("run"), query.get("station"), query.get("alarm")
     async with asking_the_bus(live):
-        entries = await bus_alarms.read_journal(
-            live.service.bus, since=since, run=query.get("run"), alarm=query.get("alarm"), limit=limit
-        )
+        entries = await bus_alarms.read_journal(bus, since=since, run=run, station=station, alarm=alarm, limit=limit)
     return answer({"entries": [_entry(entry) for entry in entries]})
 
 
@@ -98,13 +98,16 @@ async def act(request: web.Request) -> web.Response:
 
 
 def _text(alarm: Alarm) -> str:
-    return f"{alarm.run or ''}\n{alarm.station or ''}\n{alarm.rule}\n{alarm.subject}\n{alarm.message}".casefold()
+    return "\n".join((*alarm.all_runs, *alarm.all_stations, alarm.rule, alarm.subject, alarm.message)).casefold()
 
 
 def _shown(alarm: Alarm) -> dict[str, Any]:
     shown = msgspec.structs.asdict(alarm)
+    shown |= {"runs": alarm.all_runs[:_MOST_NAMES], "run_count": len(alarm.all_runs)}
+    shown |= {"stations": alarm.all_stations[:_MOST_NAMES], "station_count": len(alarm.all_stations)}
     return shown | {key: clock.iso(shown[key]) for key in _TIMES if shown[key] is not None}
 
 
 def _entry(entry: JournalEntry) -> dict[str, Any]:
-    return msgspec.structs.asdict(entry) | {"time": clock.iso(entry.time), "alarm": _shown(entry.alarm)}
+    shown = {key: getattr(entry, key) for key in ("id", "event", "who", "note")}
+    return shown | {"time": clock.iso(entry.time), "alarm": _shown(entry.alarm)}
