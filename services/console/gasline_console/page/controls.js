@@ -1,7 +1,7 @@
 // The pieces that several views are built from.
 
 import { h } from "./dom.js";
-import { count, sentence } from "./format.js";
+import { count, NONE, sentence } from "./format.js";
 import { adjust } from "./route.js";
 
 export const PAGE_SIZE = 50;
@@ -48,12 +48,13 @@ export function card(name, heading, aside, ...content) {
 /** Stands where data is not there: why not, or that it is on its way. */
 export const absent = (error) => h("p.empty", error ? sentence(error.message) : "Loading…");
 
-/** `columns` are headings; one that starts with "#" holds numbers. */
+/** `columns` are headings; one that starts with "#" holds numbers. Each cell knows its heading, for a phone that stacks them. */
 export function table(columns, rows) {
   const kind = (place) => (columns[place].startsWith("#") ? ".number" : "");
+  const heading = (place) => columns[place].replace("#", "");
   return h("div.scrolls", { tabindex: 0 }, h("table",
-    h("thead", h("tr", columns.map((text, place) => h(`th${kind(place)}`, { scope: "col" }, text.replace("#", ""))))),
-    h("tbody", rows.map(({ cells, ...attributes }) => h("tr", attributes, cells.map((cell, place) => h(`td${kind(place)}`, cell)))))));
+    h("thead", h("tr", columns.map((_, place) => h(`th${kind(place)}`, { scope: "col" }, heading(place))))),
+    h("tbody", rows.map(({ cells, ...attributes }) => h("tr", attributes, cells.map((cell, place) => h(`td${kind(place)}`, { "data-heading": heading(place), "data-none": cell === NONE }, cell)))))));
 }
 
 /** A bar from the middle: `share` runs from −1 to 1. `mark` puts a limit on both sides. */

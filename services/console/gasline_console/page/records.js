@@ -2,7 +2,7 @@
 
 import { absent, card, choice, table } from "./controls.js";
 import { h } from "./dom.js";
-import { date, minute, number, signed, words } from "./format.js";
+import { date, minute, number, second, signed, words, zoneName } from "./format.js";
 import { isChanged, remarks } from "./remarks.js";
 import { adjust, apiAddress, monthLink } from "./route.js";
 
@@ -18,6 +18,14 @@ export function recordsCard({ route: { query }, status, data: { run, records }, 
     h("input", { type: "date", "aria-label": "Gas day", value: query.day ?? records?.day, max: date(status.now), onchange }),
     h("a.button", { href: monthLink(query.of === "station" ? { station: run.station } : run, records?.day.slice(0, 7)) }, "Whole month"));
   return card("records", "Records", controls, records ? recordTable(records) : absent(errors.records));
+}
+
+/** An open hour has no end yet. Two ends that read alike are told apart by their zones or their seconds. */
+function hourInWords({ start, end, open }) {
+  if (open) return `From ${minute(start)}`;
+  if (zoneName(start) !== zoneName(end)) return `${minute(start)} ${zoneName(start)}–${minute(end)} ${zoneName(end)}`;
+  const shown = minute(start) === minute(end) ? second : minute;
+  return `${shown(start)}–${shown(end)}`;
 }
 
 function recordTable({ day, hourly, daily, total, missing }) {
@@ -47,7 +55,7 @@ function recordTable({ day, hourly, daily, total, missing }) {
   const hours = [...hourly, ...gaps].sort((one, other) => Date.parse(one.start) - Date.parse(other.start));
   const all = [
     ...rows(daily, () => `Gas day ${day}`, "sum"),
-    ...rows(hours.toReversed(), (record) => `${minute(record.start)}–${minute(record.end)}`),
+    ...rows(hours.toReversed(), hourInWords),
     ...rows(total, (record) => `Total since ${date(record.start)}`, "sum"),
   ];
   return [!hourly.length && h("p.empty", `The gas day ${day} has no records yet.`), all.length > 0 && table(columns, all)];

@@ -1,7 +1,7 @@
 // In words, what a record or a sum of records rests on besides measurement, and what it lacks.
 
 import { h } from "./dom.js";
-import { count, minute, number, plural } from "./format.js";
+import { count, number, plural, second } from "./format.js";
 
 const MOST_NAMED = 5;
 const CHANGES = { adjusted_s: "adjusted", estimated_s: "estimated", imported_s: "imported" };
@@ -21,7 +21,7 @@ export function timeSpan(seconds) {
 const times = (record, labels) => Object.entries(labels).filter(([field]) => record[field]).map(([field, what]) => `${timeSpan(record[field])} ${what}`);
 
 function standing(record) {
-  if (record.open) return `open, up to ${minute(record.end)}`;
+  if (record.open) return `open, up to ${second(record.end)}`;
   return record.status === "open" ? "open" : record.revision > 1 && `revision ${record.revision}`;
 }
 
