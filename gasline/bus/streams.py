@@ -12,6 +12,8 @@ EVENTS = "gasline.events.log"
 ALL_RESULTS = "gasline.results.*"
 ALL_RECORDS = "gasline.records.>"
 ALL_TOTALS = "gasline.totals.>"
+# It shares the stream of the runs' readings, whose partitions are numbers, so that a server needs no further one.
+SIGNALS = "gasline.readings.signals"
 _DAY = 86400.0
 
 

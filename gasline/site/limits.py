@@ -11,8 +11,8 @@ from gasline.site.alarms import Priority
 from gasline.site.table import Delay, Share, Table, nearest, quantity
 
 _BOUNDS = ("low", "low_warning", "high_warning", "high")
-# The key under which each limit on a result is told its field. No TOML file can hold it by accident.
-_FIELD_KEY = "\0name"
+# The key under which a table of bounds is told what gives it its unit. No TOML file can hold it by accident.
+UNIT_KEY = "\0name"
 
 
 def _in_unit_of(field: str, written: Any, *, difference: bool = False) -> float:
@@ -34,8 +34,8 @@ PartOfLimit = Annotated[float, quantity(units.SHARE, non_negative=True), AfterVa
 PositiveShare = Annotated[float, quantity(units.SHARE, positive=True)]
 
 
-class ResultLimit(Table):
-    """The bounds of one result field, held in that field's own unit."""
+class Bounds(Table):
+    """The bounds of one value, held in that value's own unit. A subclass says how they get there."""
 
     low: float | None = None
     low_warning: float | None = None
@@ -45,28 +45,59 @@ class ResultLimit(Table):
     hysteresis: float | None = Field(default=None, ge=0)
     priority: Priority | None = None
 
+    @classmethod
+    def _check_name(cls, name: str) -> None:
+        """Raise ValueError if what stands under `UNIT_KEY` can have no bounds."""
+
+    @classmethod
+    def _in_own_unit(cls, name: str, written: Any, *, difference: bool) -> float:
+        """`name` is what the owner of the table has put under `UNIT_KEY`."""
+        raise NotImplementedError
+
     @model_validator(mode="before")
     @classmethod
     def _convert(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or _FIELD_KEY not in table:
+        if not isinstance(table, dict) or UNIT_KEY not in table:
             return table
         table = dict(table)
-        field = table.pop(_FIELD_KEY)
-        if field not in NUMERIC_FIELDS:
-            raise ValueError(f'"{field}" is not a result field; the nearest is "{nearest(field, NUMERIC_FIELDS)}"')
-        table.update({key: _in_unit_of(field, table[key]) for key in _BOUNDS if key in table})
-        if "hysteresis" in table:
-            table["hysteresis"] = _in_unit_of(field, table["hysteresis"], difference=True)
-        return table
+        cls._check_name(name := table.pop(UNIT_KEY))
+        keys = [key for key in (*_BOUNDS, "hysteresis") if key in table]
+        return table | {key: cls._in_own_unit(name, table[key], difference=key == "hysteresis") for key in keys}
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        bounds = [bound for key in _BOUNDS if (bound := getattr(self, key)) is not None]
-        if not bounds or sorted(set(bounds)) != bounds:
+    def _valid(self) -> Self:
+        self._check_bounds()
+        return self
+
+    def _check_bounds(self) -> None:
+        if not self.given or sorted(set(self.given)) != self.given:
             raise ValueError(
                 "give one or more of `low`, `low_warning`, `high_warning` and `high`, rising in that order"
             )
-        return self
+
+    @property
+    def given(self) -> list[float]:
+        return [bound for key in _BOUNDS if (bound := getattr(self, key)) is not None]
+
+
+def told_names(tables: Any) -> Any:
+    """For a `before` validator of `dict[str, Bounds]`: tell each table the name that it stands under."""
+    if not isinstance(tables, dict):
+        return tables
+    return {key: {**table, UNIT_KEY: key} if isinstance(table, dict) else table for key, table in tables.items()}
+
+
+class ResultLimit(Bounds):
+    """The bounds of one result field."""
+
+    @classmethod
+    def _check_name(cls, name: str) -> None:
+        if name not in NUMERIC_FIELDS:
+            raise ValueError(f'"{name}" is not a result field; the nearest is "{nearest(name, NUMERIC_FIELDS)}"')
+
+    @classmethod
+    def _in_own_unit(cls, name: str, written: Any, *, difference: bool) -> float:
+        return _in_unit_of(name, written, difference=difference)
 
 
 class Limits(Table):
@@ -92,9 +123,7 @@ class Limits(Table):
     @field_validator("results", mode="before")
     @classmethod
     def _tell_fields(cls, results: Any) -> Any:
-        if not isinstance(results, dict):
-            return results
-        return {key: {**table, _FIELD_KEY: key} if isinstance(table, dict) else table for key, table in results.items()}
+        return told_names(results)
 
     @model_validator(mode="after")
     def _interval_has_a_limit(self) -> Self:

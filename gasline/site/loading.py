@@ -13,6 +13,7 @@ from gasline.site.archive import archive_problems
 from gasline.site.basis import basis_problems
 from gasline.site.definition import define
 from gasline.site.document import Document, read_document
+from gasline.site.inputs import Input
 from gasline.site.mistakes import describe, dotted
 from gasline.site.modbus import ModbusSourceTable
 from gasline.site.model import Place, Site, no_such
@@ -78,16 +79,30 @@ def _unknown_references(tables: dict[str, Any]) -> Iterator[tuple[Place, str]]:
         for key, wanted in _entries(run, "inputs").items():
             if isinstance(source := wanted.get("source"), str) and source not in sources:
                 yield ("runs", name, "inputs", key, "source"), no_such("source", source, sources)
+    for name, station in _entries(tables, "stations").items():
+        for key, signal in _entries(station, "signals").items():
+            if isinstance(source := signal.get("source"), str) and source not in sources:
+                yield ("stations", name, "signals", key, "source"), no_such("source", source, sources)
 
 
-def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
-    if live and not site.runs:
-        yield ("runs",), "no run is defined; add a table such as [runs.city-gate]"
+def _live_values(site: Site) -> Iterator[tuple[Place, Input, float]]:
+    """The inputs and signals that a known source delivers, each with the seconds after which it is stale."""
+    cycle = site.settings.cycle
     for name, run in site.runs.items():
         for key, wanted in run.inputs.items():
             if wanted.source in site.sources:
-                place = ("runs", name, "inputs", key)
-                yield from ((place, text) for text in address_problems(site.sources[wanted.source], wanted))
+                yield ("runs", name, "inputs", key), wanted, wanted.lifetime(cycle)
+    for name, signal in site.signals():
+        if signal.source in site.sources:
+            yield ("stations", name, "signals", signal.name), signal.as_input(), signal.lifetime(cycle)
+
+
+def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
+    if live and not site.station_names():
+        yield ("runs",), "no run is defined; add a table such as [runs.city-gate]"
+    for place, wanted, _ in _live_values(site):
+        yield from ((place, text) for text in address_problems(site.sources[str(wanted.source)], wanted))
+    for name, run in site.runs.items():
         if live:
             gauge = "pressure" in run.inputs and run.inputs["pressure"].is_gauge
             yield from ((("runs", name, "inputs"), text) for text in site.problems_with(run, run.inputs, gauge=gauge))
@@ -131,18 +146,17 @@ def _other_bases(tables: dict[str, Any], site: Site) -> Iterator[tuple[Place, st
 
 
 def _slow_sources(site: Site) -> Iterator[tuple[Place, str]]:
-    for name, run in site.runs.items():
-        for key, wanted in run.inputs.items():
-            source, lifetime = site.sources.get(wanted.source or ""), wanted.lifetime(site.settings.cycle)
-            if not isinstance(source, OpcUaSourceTable | ModbusSourceTable):
-                continue
-            pace = "interval" if isinstance(source, OpcUaSourceTable) else "poll"
-            if lifetime <= 2 * (seconds := getattr(source, pace)):
-                yield (
-                    ("runs", name, "inputs", key),
-                    f"it goes stale after {lifetime:g} s, and its source's `{pace}` is {seconds:g} s; "
-                    f"`stale_after` must be more than twice the {pace}",
-                )
+    for place, wanted, lifetime in _live_values(site):
+        source = site.sources[str(wanted.source)]
+        if not isinstance(source, OpcUaSourceTable | ModbusSourceTable):
+            continue
+        pace = "interval" if isinstance(source, OpcUaSourceTable) else "poll"
+        if lifetime <= 2 * (seconds := getattr(source, pace)):
+            yield (
+                place,
+                f"it goes stale after {lifetime:g} s, and its source's `{pace}` is {seconds:g} s; "
+                f"`stale_after` must be more than twice the {pace}",
+            )
 
 
 def _shared_lines(site: Site) -> Iterator[tuple[Place, str]]:
@@ -159,15 +173,15 @@ def _shared_lines(site: Site) -> Iterator[tuple[Place, str]]:
 
 def _unnamed_devices(site: Site) -> Iterator[tuple[Place, str]]:
     """Among several devices, an input whose `device` was forgotten would get good values from the wrong one."""
-    shared = {one.source for run in site.runs.values() for one in run.inputs.values() if one.device not in (None, 1)}
-    for name, run in site.runs.items():
-        for key, wanted in run.inputs.items():
-            on_modbus = wanted.source in shared and isinstance(site.sources.get(wanted.source or ""), ModbusSourceTable)
-            if on_modbus and wanted.device is None:
-                yield (
-                    ("runs", name, "inputs", key),
-                    f'other inputs of "{wanted.source}" name their `device`, so this one must too, such as device = 1',
-                )
+    lines = {name for name, source in site.sources.items() if isinstance(source, ModbusSourceTable)}
+    values = [(place, wanted) for place, wanted, _ in _live_values(site) if wanted.source in lines] if lines else []
+    shared = {wanted.source for _, wanted in values if wanted.device not in (None, 1)}
+    for place, wanted in values:
+        if wanted.source in shared and wanted.device is None:
+            yield (
+                place,
+                f'other inputs of "{wanted.source}" name their `device`, so this one must too, such as device = 1',
+            )
 
 
 def _rival_ids(site: Site) -> Iterator[tuple[Place, str]]:
@@ -186,7 +200,7 @@ def _rival_ids(site: Site) -> Iterator[tuple[Place, str]]:
 
 
 def _unknown_stations(site: Site) -> Iterator[tuple[Place, str]]:
-    stations = {run.station for run in site.runs.values()}
+    stations = site.station_names()
     for name in site.stations:
         if name not in stations:
             hint = f'; the nearest that a run names is "{nearest(name, stations)}"' if stations else ""

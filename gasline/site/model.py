@@ -14,6 +14,7 @@ from gasline.site.influxdb import InfluxDb
 from gasline.site.notify import NotifyTable
 from gasline.site.runs import Run
 from gasline.site.settings import Settings
+from gasline.site.signals import Signal
 from gasline.site.sources import SourceTable
 from gasline.site.stations import Station
 from gasline.site.table import Name, Table, nearest
@@ -45,6 +46,14 @@ class Site(Table):
         if name not in self.runs:
             raise InputError(no_such("run", name, self.runs))
         return self.runs[name]
+
+    def station_names(self) -> set[str]:
+        """The stations that have a run or a signal."""
+        return {run.station for run in self.runs.values()} | {name for name, _ in self.signals()}
+
+    def signals(self) -> Iterator[tuple[str, Signal]]:
+        """Every signal, with the name of its station."""
+        return ((name, signal) for name, station in self.stations.items() for signal in station.signals.values())
 
     def position(self, run: Run) -> tuple[float, float] | None:
         """The latitude and longitude of a run's station in degrees, if they are given."""

@@ -1,16 +1,26 @@
-"""`[stations.ID]`: what the runs of one station have in common."""
+"""`[stations.ID]`: what the runs of one station have in common, and its own signals."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from gasline.site.table import Table, check_together
+from gasline.site.inputs import NAME_KEY
+from gasline.site.signals import Signal
+from gasline.site.table import Name, Table, check_together
 
 
 class Station(Table):
     # In degrees, north and east positive. They tell how high the sun stands.
     latitude: Annotated[float, Field(ge=-90, le=90, strict=True)] | None = None
     longitude: Annotated[float, Field(ge=-180, le=180, strict=True)] | None = None
+    signals: dict[Name, Signal] = {}
+
+    @field_validator("signals", mode="before")
+    @classmethod
+    def _tell_names(cls, signals: Any) -> Any:
+        if not isinstance(signals, dict):
+            return signals
+        return {name: {**one, NAME_KEY: name} if isinstance(one, dict) else one for name, one in signals.items()}
 
     @model_validator(mode="after")
     def _whole_position(self) -> Self:
