@@ -24,8 +24,14 @@ class InputKind:
     # It serves an estimate that stands beside the flow, so its failure alone says nothing against the flow.
     advisory: bool = False
 
+    @property
+    def is_counter(self) -> bool:
+        return self.dimension in (units.VOLUME, units.MASS, units.STANDARD_VOLUME)
+
 
 _PROCESS, _WEATHER, _ANALYSIS = 30.0, 900.0, 3600.0
+# What the station's own flow computer says.
+DEVICE_FLOW, DEVICE_COUNTER = "device_standard_flow", "device_standard_counter"
 
 _COMPONENT_ALIASES = {
     "methane": "CH4 C1",
@@ -81,6 +87,8 @@ INPUT_KINDS = {
     "reverse_mass_counter": InputKind(units.MASS, (0.0, 1e14), _PROCESS),
     "line_density": InputKind(units.DENSITY, (0.05, 1300.0), _PROCESS),
     "gross_cv": InputKind(units.CALORIFIC_VALUE, (5e6, 130e6), _ANALYSIS),
+    DEVICE_FLOW: InputKind(units.STANDARD_VOLUME_FLOW, (-1e4, 1e4), 120.0, advisory=True),
+    DEVICE_COUNTER: InputKind(units.STANDARD_VOLUME, (0.0, 1e15), 900.0, advisory=True),
     **{
         name: InputKind(units.SHARE, (0.0, 1.05), _ANALYSIS, _COMPONENT_ALIASES.get(name, ""), group="composition")
         for name in ANALYSIS_COMPONENTS

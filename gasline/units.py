@@ -44,6 +44,7 @@ CURRENT = Dimension("a current", "A", "mA")
 RESISTANCE = Dimension("a resistance", "ohm", "ohm")
 CALORIFIC_VALUE = Dimension("a calorific value", "J/m**3", "MJ/m3")
 STANDARD_VOLUME = Dimension("a standard volume", "m**3", "m3")
+STANDARD_VOLUME_FLOW = Dimension("a standard volume flow", "m**3/s", "m3/h")
 ENERGY = Dimension("an energy", "J", "MJ")
 SIZE = Dimension("a size", "byte", "GB")
 
@@ -139,6 +140,11 @@ _PREFIXED_VOLUME = re.compile(r"(?<![a-z])(k|m|mm)m3")
 # To Pint any ratio or angle is a share, and "mass" is thousandths of a second of arc.
 _SHARE = re.compile(r"(%|percent|permille|ppm)?([cmuμ]?mol/k?mol|v/v|[cdm]?(m3|l)/(m3|l))?")
 _MASS_SHARE = re.compile(r"mass|wt|weight|мас|вес|w/w|m/m(?![o3])|g/k?g")
+_TRADE_UNITS = {
+    STANDARD_VOLUME: trade_units.cubic_metres,
+    STANDARD_VOLUME_FLOW: trade_units.cubic_metres_per_second,
+    ENERGY: trade_units.joules,
+}
 
 
 class OtherQuantityError(ValueError):
@@ -213,9 +219,8 @@ def has_weight(text: str) -> bool:
 def _plain_unit(text: str, dimension: Dimension) -> Unit:
     unknown = ValueError(f'"{text}" is not a unit of {dimension.name}; write for example "{dimension.usual}"')
     written = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).strip()
-    if dimension in (STANDARD_VOLUME, ENERGY):
-        scale = (trade_units.joules if dimension is ENERGY else trade_units.cubic_metres)(written)
-        if scale is None:
+    if dimension in _TRADE_UNITS:
+        if (scale := _TRADE_UNITS[dimension](written)) is None:
             raise unknown
         return Unit(scale)
     # pint evaluates powers, and a tower of them would never end.

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from gasline.adjustments.record_table import RecordTable
-from gasline.bus.records import MEASURED_PARTS, QUANTITY_FIELDS, SECONDS_FIELDS
+from gasline.bus.records import (
+    DEVICE_DIFFERENCE,
+    DEVICE_VOLUME,
+    MEASURED_PARTS,
+    QUANTITY_FIELDS,
+    SECONDS_FIELDS,
+    difference_pct,
+)
 from gasline.metrology.arrays import Array, Integers
 
 Difference = dict[str, Array]
@@ -58,7 +65,7 @@ def added(table: RecordTable, change: Difference) -> RecordTable:
 
 
 def with_measured_parts(issued: RecordTable, measured: RecordTable) -> RecordTable:
-    """The changed rows also state what was measured."""
+    """The changed rows also state what was measured, and are compared with their device anew."""
     marks = [issued.column(name) > 0 for name in ("adjusted_s", "estimated_s", "imported_s")]
     changed = np.logical_or.reduce(marks)
     if not changed.any():
@@ -67,6 +74,10 @@ def with_measured_parts(issued: RecordTable, measured: RecordTable) -> RecordTab
         part: np.where(changed & ~np.isnan(issued.column(whole)), _amount(measured, whole), np.nan)
         for part, whole in MEASURED_PARTS.items()
     }
+    if DEVICE_DIFFERENCE in issued.fields:
+        before = issued.fields[DEVICE_DIFFERENCE]
+        anew = difference_pct(issued.column(DEVICE_VOLUME), issued.column("standard_volume_m3"))
+        parts[DEVICE_DIFFERENCE] = np.where(changed & ~np.isnan(before), anew, before)
     return replace(issued, fields=issued.fields | parts)
 
 

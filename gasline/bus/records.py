@@ -15,6 +15,7 @@ from gasline.bus.feed import stored
 from gasline.bus.jetstream import Bus
 from gasline.bus.streams import ALL_TOTALS
 from gasline.clock import HOUR, SECOND, to_datetime
+from gasline.metrology.arrays import Array
 from gasline.periods import Calendar, Period, PeriodKind
 
 RecordKind = Literal["hourly", "daily", "total"]
@@ -52,9 +53,12 @@ FIRST_RECORD_FIELDS = (
     "uncertainty_pct",
 )  # fmt: skip
 BASE_FIELDS = ("base_temperature_c", "base_pressure_kpa", "combustion_temperature_c")
+# What the station's own flow computer counted, and by how much that exceeds the record's volume.
+DEVICE_VOLUME, DEVICE_DIFFERENCE = "device_standard_volume_m3", "device_difference_pct"
 # Columns never move, so in a table these come after all else. A new field goes at the end of them.
 ADDED_RECORD_FIELDS = (
     "spread_s", *BASE_FIELDS, *REVERSE_FIELDS, *_PART_FIELDS, *_JOURNAL_TIME_FIELDS, _REVERSE_UNCONVERTED,
+    DEVICE_VOLUME, "device_missing_s", DEVICE_DIFFERENCE,
 )  # fmt: skip
 RECORD_FIELDS = (*FIRST_RECORD_FIELDS, *ADDED_RECORD_FIELDS)
 # Among the columns of `Records`: each row's own times, where some row does not begin or end with the period.
@@ -63,6 +67,17 @@ ROW_START, ROW_END = "row_start", "row_end"
 COUNTED = "counted_s"
 # And the missing seconds whose mass a mass meter has measured all the same.
 ONLY_MASS = "only_mass_s"
+# For second opinions: the air's mean temperature over the time in which it is known, with or without flow.
+MEAN_AIR_TEMPERATURE = "mean_air_temperature_c"
+# An hour's last cycle, unless that is bad or on a fallback. The factor is standard m³ in one m³ at line conditions.
+END_PRESSURE, END_TEMPERATURE, END_CONVERSION = "end_pressure_kpa", "end_temperature_c", "end_conversion_factor"
+END_FLOW = "end_standard_flow_m3_h"
+# Of a run that is compared with a device. In standard m³, the usual step of the device's counter and of the run's own.
+DEVICE_STEP, OWN_STEP = "device_step_m3", "own_step_m3"
+# The root mean square by which the device's rate strays from the course of the run's.
+DEVICE_SCATTER = "device_scatter_m3_h"
+# The means by volume.
+WEIGHTED_PRESSURE, WEIGHTED_TEMPERATURE = "weighted_pressure_kpa", "weighted_temperature_c"
 
 
 class Record(msgspec.Struct, frozen=True):
@@ -113,6 +128,11 @@ class Records(msgspec.Struct):
             fields = {name: column[row] for name, column in columns.items() if not math.isnan(column[row])}
             station, gas, revision = self.stations[row], self.gases[row], self.revisions[row]
             yield Record(self.kind, start, end, station, run, gas, revision, self.issued, fields)
+
+
+def difference_pct(device: Array, own: Array) -> Array:
+    """By how much a device's volume exceeds a run's own. NaN where the run has none."""
+    return 100 * (device / np.where(own > 0, own, np.nan) - 1)
 
 
 def records_subject(kind: RecordKind, start: int) -> str:

@@ -40,7 +40,7 @@ def _meant(written: str) -> str:
 
 def input_unit(name: str, text: str) -> Unit:
     dimension = input_kind(name).dimension
-    if dimension in (units.VOLUME, units.MASS) and _IN_PULSES.search(text):
+    if input_kind(name).is_counter and _IN_PULSES.search(text):
         usual = dimension.usual
         raise ValueError(f'"{text}" is not the weight of one pulse; for 100 pulses per {usual} write "0.01 {usual}"')
     return _gauge_allowed(name, parse_unit(text, dimension), text)
@@ -135,7 +135,7 @@ class Input(Address):
             raise ValueError(f'the unit is missing; write for example unit = "{usual}"')
         if self.plausible and self.plausible[0][1] != self.conversion.gauge:
             raise ValueError("`plausible` and the input must both be gauge or both be absolute")
-        is_counter = INPUT_KINDS[self.name].dimension in (units.VOLUME, units.MASS)
+        is_counter = INPUT_KINDS[self.name].is_counter
         if (self.rollover or self.rate_window) and not is_counter:
             raise ValueError("only a counter, such as `volume_counter`, has a `rollover` and a `rate_window`")
         if self.fallback != "none" and is_counter:

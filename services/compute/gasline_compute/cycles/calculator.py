@@ -12,6 +12,8 @@ from gasline.calculation.sun import Sun
 from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
+from gasline_compute.records.conditions import condition_sums
+from gasline_compute.records.device import device_sums
 from gasline_compute.records.period_sums import RunLabels
 from gasline_compute.records.quantities import Sums, contributions
 from gasline_compute.records.spreading import SPAN_KEYS, spans_of, sums_by_hour
@@ -58,6 +60,8 @@ class Calculator:
         points = self._sun.added_to(points, time)
         outcome = self._computer.compute(points)
         by_point = contributions(points, outcome, self.step // 1000) | spans_of(points, outcome)
+        by_point |= device_sums(points, outcome, by_point, self.step // 1000)
+        by_point |= condition_sums(outcome, time, self.step, self.calendar)
         return Computed(self._results(points, outcome, time), by_point)
 
     def by_hour(self, by_point: Sums, run: Integers, time: int) -> dict[int, Sums]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gasline.bus.records import COUNTED, ONLY_MASS
 from gasline.metrology.arrays import Array, Mask
+from gasline_compute.records.device import device_fields
 from gasline_compute.records.quantities import REVERSE
 
 # In milliseconds. A counter that is read every second or two is always this far behind, and catches up at once.
@@ -80,7 +81,7 @@ def record_fields(
     doubts = forward["uncertain"], forward.doubted(closed=closed), reverse.doubted(closed=closed)
     without_energy = forward["without_energy"] + reverse["without_energy"]
     spread = np.maximum(forward["spread_us"], reverse["spread_us"])
-    return passed | {
+    fields = passed | {
         "corrected_standard_volume_m3": passed["standard_volume_m3"] - excess,
         "corrected_mass_kg": passed["mass_kg"] - forward.quantity("excess_mass", corrected),
         "corrected_energy_mj": passed["energy_mj"] - forward.quantity("excess_energy", corrected),
@@ -95,3 +96,4 @@ def record_fields(
         COUNTED: np.fmax(forward.counted(), reverse.counted()),
         ONLY_MASS: np.where(forward["only_mass"] > 0, forward["only_mass"] / 1000, np.nan),
     }
+    return fields | device_fields(sums, fields, milliseconds, own_doubted=doubts[1])

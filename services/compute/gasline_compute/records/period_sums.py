@@ -13,6 +13,7 @@ import numpy as np
 from gasline.bus.records import ROW_END, ROW_START, RecordKind, Records
 from gasline.metrology.arrays import Array, Integers
 from gasline_compute.reading_store import Page
+from gasline_compute.records.conditions import condition_fields
 from gasline_compute.records.fields import record_fields
 from gasline_compute.records.quantities import Sums
 
@@ -158,6 +159,7 @@ class PeriodSums(msgspec.Struct, dict=True):
             return []
         starts, ends = self._by_row(self.starts, self.start), self._by_row(self.ends, end)
         fields = record_fields(self.sums, len(self.runs), (ends - starts) / 1000, closed=closed)
+        fields |= condition_fields(self.sums, is_hour=self.kind == "hourly")
         if self.bases:
             times, of_row = np.unique(starts, return_inverse=True)
             base = np.array([self.base_at(int(time)) for time in times])[of_row]

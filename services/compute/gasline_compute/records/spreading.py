@@ -14,18 +14,19 @@ from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Integers
 from gasline.periods import Calendar, Period
 from gasline.quality import Quality
+from gasline_compute.records.device import DEVICE
 from gasline_compute.records.quantities import REVERSE, Sums
-from gasline_compute.sampling.counter_kinds import FORWARD_SPAN, REVERSE_SPAN
+from gasline_compute.sampling.counter_kinds import DEVICE_SPAN, FORWARD_SPAN, REVERSE_SPAN
 
 # The keys of each counter's span, by the prefix of its direction's sums.
-_SPANS = {"": FORWARD_SPAN, REVERSE: REVERSE_SPAN}
-SPAN_KEYS = (*FORWARD_SPAN, *REVERSE_SPAN)
+_SPANS = {"": FORWARD_SPAN, REVERSE: REVERSE_SPAN, DEVICE: DEVICE_SPAN}
+SPAN_KEYS = (*FORWARD_SPAN, *REVERSE_SPAN, *DEVICE_SPAN)
 _SHARED = (
     "volume", "mass", "energy", "excess_volume", "excess_mass", "excess_energy", "actual_volume", "unconverted_volume",
     "uncertainty", "rated_volume",
 )  # fmt: skip
-# These only tell that a quantity applies, so every hour with a share gets them whole.
-_MARKS = ("counting", "counting_mass", "counting_energy", "without_actual_volume")
+# These only tell that a quantity applies, or how coarse it is, so every hour with a share gets them whole.
+_MARKS = ("counting", "counting_mass", "counting_energy", "without_actual_volume", "moving", "steps_squared")
 # A step is shared without remark while no more than this of it lies outside one hour: half of five minutes.
 _UNREMARKABLE = 150 * SECOND
 
@@ -34,7 +35,7 @@ def spans_of(points: Points, outcome: Outcome) -> Sums:
     """For `sums_by_hour`, beside the contributions of the same points."""
     spans = {name: np.nan_to_num(points.values[name]) for name in SPAN_KEYS if name in points.values}
     for prefix, (*_, doubtful) in _SPANS.items():
-        if doubtful in spans:
+        if doubtful in spans and prefix != DEVICE:
             # Whatever is doubtful in the cycle that converts an advance is so in every hour that gets a share of it.
             # Of a bad cycle, a forward volume counter tells those hours by its unconverted volume.
             tells = ~np.isnan(points.value("counted_volume")) & (prefix != REVERSE)
@@ -85,7 +86,8 @@ def _shares(shared: Sums, span: list[Array], hour: Period, calendar: Calendar) -
 
 def as_misplaced(sums: Sums) -> Sums:
     """An earlier hour's share, to be booked in a later one. It counts none of its time, and puts it in doubt."""
-    moved = {name: column for name, column in sums.items() if name.removeprefix(REVERSE) in (*_SHARED, *_MARKS)}
+    movable = {prefix + name for prefix in _SPANS for name in (*_SHARED, *_MARKS)}
+    moved = {name: column for name, column in sums.items() if name in movable}
     return moved | {f"{each}doubted_us": sums[f"{each}counted_us"] for each in _SPANS if f"{each}counted_us" in sums}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gasline.inputs import INPUT_KINDS
+from gasline.inputs import DEVICE_COUNTER, DEVICE_FLOW, INPUT_KINDS
 from gasline.site.runs import LOW_CELL, Run
 from gasline.tables import Column, TableFile, input_columns
 from gasline.tables.cells import quoted
@@ -11,7 +11,7 @@ from gasline.tables.cells import quoted
 _FOR_THE_FULL_MODEL = ("solar_irradiance", "wall_temperature")
 _REFERENCES = ("reference_temperature", "speed_of_sound")
 # A flow computer's export often has such a column as its own result, which must not become an input unasked.
-_EITHER_INPUT_OR_RESULT = ("gross_cv", "line_density")
+_EITHER_INPUT_OR_RESULT = ("gross_cv", "line_density", DEVICE_FLOW, DEVICE_COUNTER)
 
 
 def archive_columns(run: Run) -> dict[str, Column]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gasline.inputs import DEVICE_FLOW
 from gasline.site.meters.meter import Meter
 
 
@@ -25,7 +26,10 @@ COUNTER_KINDS = {
     "mass_counter": CounterKind("mass_flow", "counted_mass", reverse=False, scale=100.0),
     "reverse_mass_counter": CounterKind("mass_flow", "counted_reverse_mass", reverse=True, scale=100.0),
 }
+# It counts standard m³ beside the meter, and gives the run neither a rate nor a flag.
+DEVICE_COUNTER_KIND = CounterKind(DEVICE_FLOW, "device_counted_volume", reverse=False, scale=100.0)
 
 # These tell when the advance of a run's counter flowed: see `Counted`. They are no part of an operating point.
 FORWARD_SPAN = ("counted_start", "counted_end", "counted_since", "counted_lost", "counted_doubtful")
 REVERSE_SPAN = tuple(f"reverse_{key}" for key in FORWARD_SPAN)
+DEVICE_SPAN = tuple(f"device_{key}" for key in FORWARD_SPAN)

@@ -5,11 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasline.inputs import DEVICE_COUNTER
 from gasline.metrology.arrays import Array, Bits, Integers, Mask
-from gasline_compute.sampling.counter_kinds import COUNTER_KINDS, FORWARD_SPAN, REVERSE_SPAN
+from gasline_compute.sampling.counter_kinds import (
+    COUNTER_KINDS,
+    DEVICE_COUNTER_KIND,
+    DEVICE_SPAN,
+    FORWARD_SPAN,
+    REVERSE_SPAN,
+)
 from gasline_compute.sampling.counters import Counted, Counters, counted
 from gasline_compute.sampling.input_settings import InputColumns
 from gasline_compute.sampling.series import Series, find
+
+_KINDS = COUNTER_KINDS | {DEVICE_COUNTER: DEVICE_COUNTER_KIND}
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,22 +34,24 @@ class CounterValues:
     def __init__(
         self, series: Series, inputs: Mapping[str, InputColumns], run: Integers, previous: Integers, time: Integers
     ) -> None:
-        self._size, self._counts = len(run), dict[str, _Count]()
-        for name in filter(inputs.__contains__, COUNTER_KINDS):
+        self._size, self._all = len(run), dict[str, _Count]()
+        for name in filter(inputs.__contains__, _KINDS):
             columns = inputs[name]
             rows = np.flatnonzero(columns.counts[run])
             own = run[rows]
             # An error curve corrects the cycle's whole advance, so it needs the rate of that and not of the last step.
             least_window = columns.has_curve[own] * (time[rows] - previous[rows])
             counters = Counters(
-                kind=COUNTER_KINDS[name],
+                kind=_KINDS[name],
                 channel=find(series.keys, columns.key[own]),
                 rollover=columns.rollover[own],
                 top_rate=columns.top_rate[own],
                 window=np.maximum(columns.window[own], least_window),
                 lifetime=columns.lifetime[own],
             )
-            self._counts[name] = _Count(rows, counted(series, counters, previous[rows], time[rows]))
+            self._all[name] = _Count(rows, counted(series, counters, previous[rows], time[rows]))
+        # Only the meter's own counters bear on the result.
+        self._counts = {name: count for name, count in self._all.items() if name in COUNTER_KINDS}
 
     def flags(self) -> Bits:
         flags = np.zeros(self._size, np.uint64)
@@ -63,13 +74,14 @@ class CounterValues:
     def advances(self) -> dict[str, Array]:
         """With the times in which they flowed."""
         values: dict[str, Array] = {}
-        for name, count in self._counts.items():
-            kind, brought = COUNTER_KINDS[name], count.counted
+        for name, count in self._all.items():
+            kind, brought = _KINDS[name], count.counted
             values[kind.advance] = np.full(self._size, np.nan)
             values[kind.advance][count.rows] = brought.advance
             is_new = brought.end > brought.start
             span = brought.start, brought.end, brought.since, brought.lost, brought.doubtful
-            for key, column in zip(REVERSE_SPAN if kind.reverse else FORWARD_SPAN, span, strict=True):
+            keys = DEVICE_SPAN if name == DEVICE_COUNTER else REVERSE_SPAN if kind.reverse else FORWARD_SPAN
+            for key, column in zip(keys, span, strict=True):
                 values.setdefault(key, np.full(self._size, np.nan))[count.rows[is_new]] = column[is_new]
         return values
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gasline.bus.readings import channel_key
 from gasline.clock import microseconds
+from gasline.inputs import DEVICE_COUNTER
 from gasline.metrology.arrays import Integers
 from gasline.site.inputs import Input
 from gasline.site.runs import Run
@@ -63,6 +64,8 @@ class InputColumns:
                 self.window[row] = microseconds((given and given.rate_window) or 0)
                 self.rollover[row] = (given and given.rollover) or math.nan
                 self.top_rate[row] = 3 * (getattr(run.meter, "max_flow", None) or math.nan)
+            if name == DEVICE_COUNTER:
+                self.counts[row], self.rollover[row] = True, (given and given.rollover) or math.nan
         self.has_fallback = self.last_good | ~np.isnan(self.fallback)
         self._found = np.empty(0, np.int64), np.full(len(runs), -1)
 

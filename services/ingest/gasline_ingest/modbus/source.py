@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from time import monotonic
 
-from gasline import clock, units
+from gasline import clock
 from gasline.inputs import INPUT_KINDS
 from gasline.quality import InputState
 from gasline.site.archive import Archive
@@ -196,4 +196,4 @@ class ModbusSource(Source[ModbusSourceTable]):
 
 def _is_counter(channel: Channel) -> bool:
     kind = INPUT_KINDS.get(channel.input.name)
-    return kind is not None and kind.dimension in (units.VOLUME, units.MASS)
+    return kind is not None and kind.is_counter
