@@ -8,7 +8,7 @@ from typing import Any
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from gasline import __version__, clock
-from gasline.bus.health import Health, Problem, SourceHealth
+from gasline.bus.health import Health, Problem, SiteFileHealth, SourceHealth
 from gasline.bus.jetstream import Bus
 from gasline.bus.leases import Leases
 from gasline.site import Site
@@ -25,6 +25,7 @@ class Service:
     def __init__(self, name: str, instance: str, site: Site, bus: Bus) -> None:
         self.name, self.instance, self.site, self.bus = name, instance, site, bus
         self.site_since = clock.now()
+        self.site_file = SiteFileHealth()
         self.listen = ""
         self.metrics = CollectorRegistry()
         ProcessCollector(registry=self.metrics)
@@ -91,5 +92,5 @@ class Service:
             problems.append(Problem("bus_error", subject, f"{self.name}: {message}"))
         if not self.bus.client.is_connected:
             problems.append(Problem("bus", "", f"{self.name} has lost the bus"))
-        sources = list(self.sources.values())
-        return Health(self.name, self.instance, __version__, clock.now(), self.listen, problems, sources, self.figures)
+        identity, sources = (self.name, self.instance, __version__), list(self.sources.values())
+        return Health(*identity, clock.now(), self.listen, problems, sources, self.figures, self.site_file)

@@ -20,6 +20,7 @@ from gasline_cli.commands.explain.command import explain
 from gasline_cli.commands.hash_password import hash_password
 from gasline_cli.commands.import_archive.command import import_archive
 from gasline_cli.commands.init import init
+from gasline_cli.commands.reload.command import reload
 from gasline_cli.commands.replay.command import replay
 from gasline_cli.commands.report import report
 from gasline_cli.commands.rewind import rewind
@@ -40,6 +41,7 @@ for command in (
     browse,
     check,
     run,
+    reload,
     services.ingest,
     services.compute,
     services.alerts,

@@ -17,6 +17,8 @@ from gasline.bus.jetstream import Bus
 _SUBJECT = "gasline.health"
 INTERVAL = 2.0
 _FORGET_AFTER = 15.0
+# Those without which a site is not served. The console only looks on.
+PIPELINE_SERVICES = ("ingest", "compute", "alerts")
 
 
 class Problem(msgspec.Struct, frozen=True):
@@ -52,6 +54,18 @@ class SourceHealth(msgspec.Struct):
     analyses_not_counted: dict[str, str] = {}
 
 
+class SiteFileHealth(msgspec.Struct, frozen=True):
+    """Files are known by their `Fingerprint`."""
+
+    in_force: str = ""
+    on_disk: str = ""
+    # The file that was read last, if it was refused, and why.
+    refused: str = ""
+    refusal: str = ""
+    # The latest requests of `gasline reload` that have been dealt with.
+    requests: tuple[str, ...] = ()
+
+
 class Health(msgspec.Struct):
     service: str
     instance: str
@@ -62,6 +76,7 @@ class Health(msgspec.Struct):
     problems: list[Problem] = []
     sources: list[SourceHealth] = []
     figures: dict[str, float] = {}
+    site_file: SiteFileHealth = SiteFileHealth()
 
 
 def host_clock_problem() -> tuple[str, str, str | None]:

@@ -37,9 +37,7 @@ class Document:
 
 def read_document(path: Path) -> Document:
     document = Document(path, _read_toml(path))
-    patterns = document.tables.pop("include", [])
-    for pattern in patterns if isinstance(patterns, list) else [patterns]:
-        names = sorted(glob.glob(str(pattern), root_dir=path.parent))
+    for pattern, names in included_names(path, document.tables.pop("include", [])):
         if not names:
             document.problems.append((("include",), f'no file matches "{pattern}"'))
         for name in names:
@@ -50,6 +48,12 @@ def read_document(path: Path) -> Document:
     document.tables = _substitute(document.tables, (), lambda text, place: _from_environment(document, text, place))
     _apply_templates(document)
     return document
+
+
+def included_names(path: Path, patterns: object) -> list[tuple[str, list[str]]]:
+    """Each pattern of `include`, with the names that it matches beside the site file."""
+    listed = map(str, patterns if isinstance(patterns, list) else [patterns])
+    return [(pattern, sorted(glob.glob(pattern, root_dir=path.parent))) for pattern in listed]
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -210,7 +210,12 @@ def test_the_systemd_units_are_valid_and_their_commands_too(tmp_path):
         (tmp_path / path.name).write_text(text)
         unit = configparser.ConfigParser(interpolation=None, strict=False)
         unit.read_string(text)
-        assert unit["Service"]["User"] == "gasline" and "-HUP" in unit["Service"]["ExecReload"]
+        assert unit["Service"]["User"] == "gasline"
+        reloading = shlex.split(unit["Service"]["ExecReload"])[1:]
+        if path.name == "gasline.service":
+            assert reloading[0] == "reload" and parsed(reloading)
+        else:
+            assert "-HUP" in reloading
         command, *arguments = shlex.split(unit["Service"]["ExecStart"])
         if command.endswith("gasline"):
             listening.append(parsed(arguments).get("listen"))

@@ -11,15 +11,17 @@ from importlib import import_module
 from pathlib import Path
 
 from aiohttp import web
+from msgspec.structs import replace
 
 from gasline.bus.connection import connect
-from gasline.bus.health import INTERVAL, announce
+from gasline.bus.health import INTERVAL, SiteFileHealth, announce
 from gasline.errors import GaslineError, InputError
 from gasline.monitoring import monitoring_routes
 from gasline.service import Service
-from gasline.site import Site, load_site
-from gasline.site.reloading import reload_site
+from gasline.site import Site
+from gasline.site.fingerprint import Fingerprint
 from gasline.site.table import split_listen
+from gasline_cli.runtime.site_file import SiteFile
 from gasline_cli.runtime.site_snapshot import Snapshot
 
 log = logging.getLogger(__name__)
@@ -28,12 +30,15 @@ log = logging.getLogger(__name__)
 async def host(name: str, path: Path, instance: str | None, listen: str | None, reloads: asyncio.Event) -> None:
     serve = import_module(f"gasline_{name}.service").serve
     async with AsyncExitStack() as stack:
-        snapshot = Snapshot.inherited()
-        site, refusal = snapshot.load() if snapshot else (load_site(path, live=True), None)
+        # Under `gasline run`, that process reads the file and takes the requests to reload it.
+        origin = Snapshot.inherited() or SiteFile(path)
+        site, health = origin.load() if isinstance(origin, Snapshot) else (origin.load(), origin.health)
         bus = await stack.enter_async_context(connect(site))
         service = Service(name, instance or f"{socket.gethostname()}-{os.getpid()}", site, bus)
         del site
-        _report_refusal(service, refusal)
+        _report(service, health)
+        if isinstance(origin, SiteFile):
+            await stack.enter_async_context(origin.taking_requests(bus, reloads))
         # Keeps the collector from walking the libraries and the site's tables again and again.
         gc.freeze()
         if listen is not None:
@@ -41,7 +46,8 @@ async def host(name: str, path: Path, instance: str | None, listen: str | None, 
         async with asyncio.TaskGroup() as group:
             group.create_task(service.run(serve))
             group.create_task(_announce(service))
-            group.create_task(_reload(service, path, snapshot, reloads))
+            group.create_task(_watch_disk(service, Fingerprint(path)))
+            group.create_task(_reload(service, path, origin, reloads))
 
 
 @asynccontextmanager
@@ -71,27 +77,35 @@ async def _announce(service: Service) -> None:
         await asyncio.sleep(INTERVAL)
 
 
-async def _reload(service: Service, path: Path, snapshot: Snapshot | None, reloads: asyncio.Event) -> None:
-    def read() -> tuple[Site, str | None]:
-        try:
-            return snapshot.load() if snapshot else (reload_site(path, service.site), None)
-        except InputError as error:
-            return service.site, str(error)
+async def _watch_disk(service: Service, disk: Fingerprint) -> None:
+    while True:
+        await asyncio.sleep(INTERVAL)
+        found = await asyncio.to_thread(disk.now)
+        service.site_file = replace(service.site_file, on_disk=found)
 
+
+async def _reload(service: Service, path: Path, origin: Snapshot | SiteFile, reloads: asyncio.Event) -> None:
     while await reloads.wait():
         reloads.clear()
-        site, refusal = await asyncio.to_thread(read)
-        _report_refusal(service, refusal)
+        site: Site | None
+        if isinstance(origin, Snapshot):
+            site, health = await asyncio.to_thread(origin.load)
+        else:
+            site, health = await origin.reload(service.site), origin.health
         # A refusal may follow an accepted file so closely that we see both at once.
-        if refusal is None or site.definition != service.site.definition:
+        if site and (not health.refusal or health.in_force != service.site_file.in_force):
             service.replace_site(site)
             log.info("took up %s", path)
         del site
+        _report(service, health)
+        await announce(service.bus, service.health())
 
 
-def _report_refusal(service: Service, refusal: str | None) -> None:
+def _report(service: Service, health: SiteFileHealth) -> None:
+    """What has just been read is what the disk holds, until the next look."""
+    service.site_file = replace(health, on_disk=health.refused or health.in_force)
     service.set_problem("site_file", "", None)
-    if refusal:
+    if health.refusal:
         service.set_problem(
-            "site_file", "", f"the changed site file is refused, and the old one keeps running:\n{refusal}"
+            "site_file", "", f"the changed site file is refused, and the old one keeps running:\n{health.refusal}"
         )

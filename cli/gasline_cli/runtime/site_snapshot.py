@@ -10,6 +10,7 @@ import pickle
 import tempfile
 from typing import IO
 
+from gasline.bus.health import SiteFileHealth
 from gasline.site import Site
 
 VARIABLE = "GASLINE_SITE_DESCRIPTOR"
@@ -31,19 +32,14 @@ class Snapshot:
         descriptor = os.environ.pop(VARIABLE, None)
         return None if descriptor is None else Snapshot(os.fdopen(int(descriptor), "r+b", buffering=0))
 
-    def accept(self, site: Site) -> None:
-        self._write(pickle.dumps(site), None)
+    def load(self) -> tuple[Site, SiteFileHealth]:
+        """The running site, and how the latest reading of the file went."""
+        site, health = self._read()
+        return pickle.loads(site), health
 
-    def refuse(self, reason: str) -> None:
-        self._write(self._read()[0], reason)
-
-    def load(self) -> tuple[Site, str | None]:
-        """The running site, and why the latest edit was refused, if it was."""
-        site, refusal = self._read()
-        return pickle.loads(site), refusal
-
-    def _write(self, site: bytes, refusal: str | None) -> None:
-        content = pickle.dumps((site, refusal))
+    def save(self, site: Site | None, health: SiteFileHealth) -> None:
+        """Without a site, as after a refusal, the running one stays."""
+        content = pickle.dumps((self._read()[0] if site is None else pickle.dumps(site), health))
         fcntl.lockf(self.file, fcntl.LOCK_EX)
         try:
             self.file.truncate(0)
@@ -51,10 +47,10 @@ class Snapshot:
         finally:
             fcntl.lockf(self.file, fcntl.LOCK_UN)
 
-    def _read(self) -> tuple[bytes, str | None]:
+    def _read(self) -> tuple[bytes, SiteFileHealth]:
         fcntl.lockf(self.file, fcntl.LOCK_SH)
         try:
-            site, refusal = pickle.loads(os.pread(self.file.fileno(), os.fstat(self.file.fileno()).st_size, 0))
+            site, health = pickle.loads(os.pread(self.file.fileno(), os.fstat(self.file.fileno()).st_size, 0))
         finally:
             fcntl.lockf(self.file, fcntl.LOCK_UN)
-        return site, refusal
+        return site, health

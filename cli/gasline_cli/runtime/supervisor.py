@@ -14,10 +14,9 @@ from typing import Any
 
 from gasline.bus.connection import connect
 from gasline.bus.embedded import EMBEDDED_PATIENCE, prepare_server, reserve_server, sole_use
-from gasline.errors import InputError
 from gasline.processes import child
-from gasline.site import Site, load_site
-from gasline.site.reloading import reload_site
+from gasline.site import Site
+from gasline_cli.runtime.site_file import SiteFile
 from gasline_cli.runtime.site_snapshot import VARIABLE, Snapshot
 
 log = logging.getLogger(__name__)
@@ -72,9 +71,9 @@ class Supervised:
 async def supervise(path: Path, reloads: asyncio.Event, **options: Any) -> None:
     """`options` are those of a subprocess, such as where the services' messages go."""
     async with AsyncExitStack() as stack:
-        snapshot = Snapshot.create()
+        snapshot, file = Snapshot.create(), SiteFile(path)
         stack.enter_context(snapshot.file)
-        site = _accepted(snapshot, load_site(path, live=True))
+        site = _accepted(snapshot, file, file.load())
         data_dir = site.settings.data_dir
         stack.enter_context(sole_use(data_dir))
         if not site.bus.servers:
@@ -85,28 +84,33 @@ async def supervise(path: Path, reloads: asyncio.Event, **options: Any) -> None:
         # What would stop every service is reported once, here.
         async with connect(site, patience=None if site.bus.servers else EMBEDDED_PATIENCE):
             pass
+        bus = await stack.enter_async_context(connect(site, configure=False))
+        await stack.enter_async_context(file.taking_requests(bus, reloads))
 
         descriptor = snapshot.file.fileno()
         options |= {"pass_fds": [descriptor], "env": os.environ | {VARIABLE: str(descriptor)}}
         # The same on every start, so that no service waits for its own old lease.
         instance = f"{socket.gethostname()}:{data_dir}" if site.bus.servers else "local"
+        # Not resolved: a link may be turned to another file.
+        arguments: list[str | Path] = [path.absolute(), "--name", instance]
         services = [
-            Supervised(name, [sys.executable, "-m", "gasline_cli", name, path.resolve(), "--name", instance], **options)
+            Supervised(name, [sys.executable, "-m", "gasline_cli", name, *arguments], **options)
             for name in ("console", "alerts", "compute", "ingest")
         ]
         for service in services:
             await stack.enter_async_context(service.running())
         while await reloads.wait():
             reloads.clear()
-            try:
-                site = _accepted(snapshot, await asyncio.to_thread(reload_site, path, site))
-            except InputError as error:
-                snapshot.refuse(str(error))
+            if changed := await file.reload(site):
+                site = _accepted(snapshot, file, changed)
+            else:
+                snapshot.save(None, file.health)
+            del changed
             for service in services:
                 service.reload()
 
 
-def _accepted(snapshot: Snapshot, site: Site) -> Site:
+def _accepted(snapshot: Snapshot, file: SiteFile, site: Site) -> Site:
     """Hand the site on, and keep what is needed here: everything but the runs."""
-    snapshot.accept(site)
+    snapshot.save(site, file.health)
     return site.model_copy(update={"runs": {}})

@@ -7,7 +7,7 @@ from aiohttp import web
 
 from gasline import __version__, clock
 from gasline.bus.events import FURTHEST_AHEAD, latest_events
-from gasline.bus.health import Health, SourceHealth
+from gasline.bus.health import PIPELINE_SERVICES, Health, SourceHealth
 from gasline.site.sources import SOURCE_KINDS
 from gasline_console.api import alarms
 from gasline_console.api.exchange import (
@@ -20,9 +20,9 @@ from gasline_console.api.exchange import (
     whole_number,
 )
 from gasline_console.live_state import LiveState
+from gasline_console.site_file import own_state, site_state
 
 routes = web.RouteTableDef()
-_SERVICES = ("ingest", "compute", "alerts")
 _YEAR = 366 * 86400
 
 
@@ -47,6 +47,7 @@ async def status(request: web.Request) -> web.Response:
             "silent_services": _silent(services),
             "sources_down": sum(source is not None and not source.connected for source in sources.values()),
             "problems": sum(len(health.problems) for health in services),
+            "site_file": site_state(services),
         }
     )
 
@@ -80,7 +81,7 @@ async def events(request: web.Request) -> web.Response:
 
 
 def _silent(services: list[Health]) -> list[str]:
-    return [name for name in _SERVICES if all(health.service != name for health in services)]
+    return [name for name in PIPELINE_SERVICES if all(health.service != name for health in services)]
 
 
 def _sources(live: LiveState, services: list[Health]) -> dict[str, SourceHealth | None]:
@@ -110,4 +111,7 @@ def _source(source: SourceHealth) -> dict[str, Any]:
 
 def _instance(health: Health) -> dict[str, Any]:
     keys = ("service", "instance", "version", "listen", "problems", "figures")
-    return {key: getattr(health, key) for key in keys} | {"time": clock.iso(health.time)}
+    return {key: getattr(health, key) for key in keys} | {
+        "time": clock.iso(health.time),
+        "site_file": own_state(health.site_file),
+    }

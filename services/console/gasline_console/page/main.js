@@ -13,6 +13,7 @@ import * as month from "./month.js";
 import { currentRoute } from "./route.js";
 import * as runs from "./run.js";
 import { Poll } from "./server.js";
+import { siteFileBanner } from "./site-file.js";
 
 // A view has `needs(page)`, which gives {name: [url, seconds between requests]}, and `view(page)`.
 const VIEWS = new Map(Object.entries({ fleet, runs, alarms, journal, health, month }));
@@ -71,7 +72,7 @@ function draw() {
   if ((version ??= page.status.version) !== page.status.version) return location.reload();
   useZone(page.status.timezone);
   const content = h("main", { key: path, class: page.lost && "lost", tabindex: -1 }, viewOf(page).view(page));
-  render(root, h("div.top", header(page), banners(page)), content);
+  render(root, h("div.top", header(page), banners(page), siteFileBanner(page)), content);
 }
 
 function tick() {

@@ -1,0 +1,1 @@
+"""`gasline reload`."""
