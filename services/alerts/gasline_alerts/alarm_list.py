@@ -1,6 +1,6 @@
 """The life cycle of alarms, after ISA-18.2: raised, acknowledged, shelved and cleared, with a journal of each step."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import msgspec
@@ -105,11 +105,21 @@ class AlarmList(msgspec.Struct):
                 del self.cases[alarm.id]
                 self.version += 1
 
-    def retire(self, standing: Collection[str], now: int) -> None:
-        """Clear the alarms that nothing watches any longer."""
+    def retire(self, standing: Collection[str], now: int, rules: Callable[[str], bool]) -> None:
+        """Clear the alarms of these rules that nothing watches any longer."""
         for case in list(self.cases.values()):
-            if case.alarm.state == "active" and case.alarm.id not in standing:
-                self._clear(replace(case, witness=None), now, "the site file no longer asks for it")
+            if case.alarm.state == "active" and case.alarm.id not in standing and rules(case.alarm.rule):
+                note = "" if case.alarm.id in self.accepted else "the site file no longer asks for it"
+                self._clear(replace(case, witness=None), now, note)
+
+    def levels(self, rule: str) -> dict[str, Level]:
+        """By alarm, for those of a rule that are active."""
+        alarms = (case.alarm for case in self.cases.values())
+        return {alarm.id: alarm.level for alarm in alarms if alarm.rule == rule and alarm.state == "active"}
+
+    def forget_accepted(self, alarms: Collection[str]) -> None:
+        self.accepted = {alarm: time for alarm, time in self.accepted.items() if alarm not in alarms}
+        self.version += 1
 
     def offer_again(self) -> None:
         """Let a notifier that is new, or routed anew, hear of the alarms that stand."""

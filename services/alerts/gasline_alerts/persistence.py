@@ -35,7 +35,7 @@ class Stores:
 class Persistence:
     def __init__(self, bus: Bus, stores: Stores, state: AlertState) -> None:
         self._bus, self._stores, self._state = bus, stores, state
-        self._version = self._listed = -1
+        self._version = self._listed = self._last_saved = -1
         self._saved_at, self._learned_at = -math.inf, time.monotonic()
         self._saved_news: set[str] = set()
         self._proof_wanted = False
@@ -64,6 +64,12 @@ class Persistence:
                     self._waited += _TURN
                 rest, self._waited = min(self._saving.result() / _BUSY_SHARE, 1.0), 0.0
 
+    async def saved(self) -> None:
+        """Returns once the state as it is now has been saved."""
+        version = self._state.version
+        while self._last_saved < version:
+            await asyncio.sleep(_TURN)
+
     async def save_last(self) -> None:
         # A save under way is not cut short, since the next builds on its revision.
         if self._saving:
@@ -86,6 +92,7 @@ class Persistence:
 
         await self._stores.state.save(saved)
         self._version, self._saved_news, self._proof_wanted = version, news, False
+        self._last_saved = version
         # Time spent awake and waiting does not age the proof, or on a slow bus every proof would come too late.
         self._saved_at = began + self._waited
         if alarms:

@@ -23,6 +23,7 @@ from gasline.site.notify import NotifyTable
 from gasline_alerts.dispatcher import Dispatcher
 from gasline_alerts.findings import listing
 from gasline_alerts.persistence import Persistence, Stores
+from gasline_alerts.second_opinions.feeding import Feeder
 from gasline_alerts.state import AlertState
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,8 @@ async def _on_duty(service: Service, board: HealthBoard) -> None:
     stores = Stores(service.bus)
     saved, learned = await stores.state.claim(), await stores.learned.claim()
     await stores.listed.claim()
+    opinions = Feeder(service)
+    await opinions.claim()
     state = AlertState(service.site, saved, learned, now=clock.now())
     del saved, learned
     persistence = Persistence(service.bus, stores, state)
@@ -53,6 +56,7 @@ async def _on_duty(service: Service, board: HealthBoard) -> None:
             group.create_task(_follow_site(service, state, persistence, service.site))
             group.create_task(_read_results(service, state))
             group.create_task(_read_days(service, state))
+            group.create_task(opinions.run(state, persistence.saved))
             group.create_task(_read_actions(service, state))
             group.create_task(_tick(service, state, board))
     except asyncio.CancelledError:

@@ -17,6 +17,7 @@ from gasline_alerts.evaluator import Evaluator, EvaluatorState
 from gasline_alerts.findings import AlarmChange
 from gasline_alerts.outbox import Outbox
 from gasline_alerts.pipeline import Pipeline, Trouble
+from gasline_alerts.second_opinions import SECOND_OPINIONS
 
 # Results are the present if they are no older than this, beyond the time that a cycle takes to close.
 _PRESENT = 5 * clock.SECOND
@@ -55,10 +56,15 @@ class AlertState:
         self._site, self.evaluator, self._pipeline = site, Evaluator(site, watched, learned), Pipeline(site, troubles)
         self.outboxes = {name: self.outboxes.get(name) or Outbox() for name in site.notify}
         self.evaluator.excuse(self._pipeline.sources_in_trouble())
-        self.alarm_list.retire(self.evaluator.standing() | self._pipeline.standing(), now)
+        standing = self.evaluator.standing() | self._pipeline.standing()
+        self.alarm_list.retire(standing, now, lambda rule: rule not in SECOND_OPINIONS)
         for change in self._pipeline.extents(now):
             self.alarm_list.regroup(change)
         self.alarm_list.offer_again()
+
+    @property
+    def site(self) -> Site:
+        return self._site
 
     @property
     def version(self) -> int:
@@ -85,6 +91,10 @@ class AlertState:
     def take_health(self, own: Health, others: list[Health], now: int, elapsed: float) -> None:
         self._apply(self._pipeline.take(own, others, now, elapsed))
         self.evaluator.excuse(self._pipeline.sources_in_trouble())
+
+    def take_opinion(self, changes: list[AlarmChange]) -> None:
+        """The second opinions keep their own state, and save it first."""
+        self._apply(changes)
 
     def take_action(self, action: Action, time: int) -> None:
         self.alarm_list.act(action, time, self._site.alarms)
