@@ -100,12 +100,12 @@ async def test_a_dispatcher_finds_the_wrong_meter_and_sees_when_the_figures_stop
         script = """async lists => {
             const { view } = await import('./page/fleet.js');
             const rows = node => node.tag === 'tbody' ? node.children : (node.children ?? []).flatMap(rows);
-            const clock = performance.now;
+            const [clock, status] = [performance.now, { concerns: {} }];
             const found = lists.map(([time, over, good]) => {
                 performance.now = () => 1e9 + 1000 * time;
-                const run = condition => name => ({ run: name, condition, flags: '' });
+                const run = condition => name => ({ run: name, condition, concern: condition, flags: '' });
                 const fleet = { runs: [...[...over].map(run('over_limit')), ...[...good].map(run('good'))] };
-                const page = { route: { query: {} }, status: { runs: {} }, data: { fleet }, sources: { fleet: 'x' } };
+                const page = { route: { query: {} }, status, data: { fleet }, sources: { fleet: 'x' } };
                 return view(page).filter(Boolean).flatMap(rows).map(row => row.key).join('');
             });
             performance.now = clock;

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,18 @@ from gasline.fields import NUMERIC_FIELDS
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import Quality
 from gasline.site import Site
+from gasline.wording import alarm_title
 from gasline_console.advice import Adviser
-from gasline_console.gravity import gravity, stands
+from gasline_console.gravity import CONCERNS, CRITICAL, HIGH, gravity, priority_of, stands
 from gasline_console.latest import Latest
 from gasline_console.recent import Recent
 
-# From the worst down. A run has the first one that applies.
+# These do not weigh a run's alarms; `CONCERNS` do, and give the order. A run has the first one that applies.
 CONDITIONS = ("bad", "stale", "over_limit", "alarm", "uncertain", "good")
 SORT_KEYS = ("worst", "run", "station", "flow_error_m3_h", *NUMERIC_FIELDS)
 # Runs whose errors differ by less than this share of the limit keep their places, or noise would shuffle the list.
 _RANK_STEP = 0.05
-_ALARM_KEYS = ("id", "rule", "priority", "message", "remedy")
+_ALARM_KEYS = ("id", "rule", "priority", "level", "message", "remedy")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,9 +38,14 @@ class Survey:
     limit: Array
     # Indexes CONDITIONS.
     condition: Integers
+    # Indexes CONCERNS.
+    concern: Integers
 
     def counts(self) -> dict[str, int]:
         return dict(zip(CONDITIONS, np.bincount(self.condition, minlength=len(CONDITIONS)).tolist(), strict=True))
+
+    def concerns(self) -> dict[str, int]:
+        return dict(zip(CONCERNS, np.bincount(self.concern, minlength=len(CONCERNS)).tolist(), strict=True))
 
 
 class FleetStatus:
@@ -58,6 +65,8 @@ class FleetStatus:
         self._share_limit = np.array([run.limits.flow_error_of_uncertainty for run in runs], float)
         # 0 without an alarm, and from 1 up its highest priority.
         self._priority = np.zeros(len(runs), np.int64)
+        # The same without the alarms about the flow error, and whether `flow_error` itself stands.
+        self._other_priority, self._error_stands = np.zeros(len(runs), np.int64), np.zeros(len(runs), bool)
         self._alarms: dict[str, list[Alarm]] = {}
         alike = earlier and earlier.latest.results.runs == names and earlier.site.settings.cycle == site.settings.cycle
         self.recent: Recent = earlier.recent if earlier and alike else Recent(len(runs), site.settings.cycle)
@@ -70,25 +79,31 @@ class FleetStatus:
         self.recent.take(batch, places, now)
 
     def take_alarms(self, alarms: list[Alarm]) -> None:
-        self._priority[:], self._alarms = 0, {}
-        for alarm in alarms:
-            if stands(alarm):
-                places = [place for run in alarm.all_runs if (place := self.latest.place_of.get(run)) is not None]
-                self._priority[places] = np.maximum(self._priority[places], gravity([alarm]))
-                for run in alarm.all_runs:
-                    self._alarms.setdefault(run, []).append(alarm)
+        self._priority[:] = self._other_priority[:] = 0
+        self._error_stands[:], self._alarms = False, {}
+        # From the mildest up, so that the gravest is written last.
+        for rank, alarm in sorted(
+            ((gravity([one]), one) for one in reversed(alarms) if stands(one)), key=itemgetter(0)
+        ):
+            for run in alarm.all_runs:
+                if (place := self.latest.place_of.get(run)) is not None:
+                    self._alarms.setdefault(run, []).insert(0, alarm)
+                    self._priority[place] = rank
+                    if alarm.rule == "flow_error":
+                        self._error_stands[place] = True
+                    elif alarm.rule != "mismetered_volume":
+                        self._other_priority[place] = rank
 
     def survey(self, now: int) -> Survey:
         results, stale = self.latest.results, self.latest.stale(now)
         limit = np.fmin(self._fixed_limit, self._share_limit * results.field("flow_uncertainty_pct"))
-        applies = [
-            (results.quality == Quality.BAD) & ~stale,
-            stale,
-            np.abs(results.field("flow_error_pct")) > limit,
-            self._priority > 0,
-            results.quality == Quality.UNCERTAIN,
-        ]
-        return Survey(now, stale, limit, np.select(applies, range(len(applies)), len(applies)))
+        bad, uncertain = (results.quality == Quality.BAD) & ~stale, results.quality == Quality.UNCERTAIN
+        over_limit, alarmed = np.abs(results.field("flow_error_pct")) > limit, self._priority > 0
+        in_error = over_limit | self._error_stands
+        high = np.where(in_error, self._other_priority, self._priority) == HIGH
+        condition = _first([bad, stale, over_limit, alarmed, uncertain])
+        concern = _first([self._priority == CRITICAL, bad, stale, high, in_error, alarmed, uncertain])
+        return Survey(now, stale, limit, condition, concern)
 
     def find(self, survey: Survey, search: str, station: str | None, conditions: Collection[str]) -> Integers:
         """The runs whose name, station or description has every word of `search`."""
@@ -101,6 +116,11 @@ class FleetStatus:
         for word in set(search.casefold().split()):
             places = [place for place in places if word in self._texts[place]]
         return np.array(places, np.int64)
+
+    def of_concern(self, survey: Survey, places: Integers, concerns: Collection[str]) -> Integers:
+        """Without any concerns, all of them."""
+        wanted = [CONCERNS.index(name) for name in concerns]
+        return places[np.isin(survey.concern[places], wanted)] if wanted else places
 
     def ordered(self, survey: Survey, places: Integers, key: str, descending: bool) -> Integers:
         """Ties go by name. Runs without a current value come last, in either direction."""
@@ -117,8 +137,8 @@ class FleetStatus:
             with np.errstate(all="ignore"):
                 share = np.nan_to_num(np.abs(results.field("flow_error_pct")) / survey.limit, nan=-1.0, posinf=1e9)
                 size = np.nan_to_num(np.round(np.abs(results.field("flow_error_pct")), 2), nan=-1.0)
-            alarmed = np.where(survey.condition == CONDITIONS.index("over_limit"), 0, self._priority)
-            return [survey.condition, -alarmed, -np.floor(share / _RANK_STEP), np.where(share < 0, -size, 0)]
+            alarmed = np.where(survey.concern == CONCERNS.index("flow_error"), 0, self._priority)
+            return [survey.concern, -alarmed, -np.floor(share / _RANK_STEP), np.where(share < 0, -size, 0)]
         column = _error_flow(results) if key == "flow_error_m3_h" else results.field(key)
         return [np.where(survey.stale, np.nan, np.abs(column) if "_error_" in key else column)]
 
@@ -128,6 +148,7 @@ class FleetStatus:
         name, time = results.runs[place], int(results.time[place])
         row: dict[str, Any] = {"run": name, "station": results.stations[place]}
         row |= {"condition": CONDITIONS[survey.condition[place]], "stale": bool(survey.stale[place])}
+        row |= {"concern": CONCERNS[survey.concern[place]], "priority": priority_of(int(self._priority[place]))}
         if time:
             row |= {"time": clock.iso(time), "age_s": round((survey.now - time) / clock.SECOND, 3)}
             row |= results.row(place)
@@ -140,8 +161,16 @@ class FleetStatus:
             row["flow_error_m3_h"] = row["standard_flow_m3_h"] - row["corrected_standard_flow_m3_h"]
         if not math.isnan(survey.limit[place]):
             row["flow_error_limit_pct"] = float(survey.limit[place])
-        row["alarms"] = [{key: getattr(alarm, key) for key in _ALARM_KEYS} for alarm in self._alarms.get(name, ())]
+        row["alarms"] = [_in_brief(alarm) for alarm in self._alarms.get(name, ())]
         return row
+
+
+def _first(applies: list[Mask]) -> Integers:
+    return np.select(applies, range(len(applies)), len(applies))
+
+
+def _in_brief(alarm: Alarm) -> dict[str, Any]:
+    return {key: getattr(alarm, key) for key in _ALARM_KEYS} | {"title": alarm_title(alarm.rule, alarm.subject)}
 
 
 def _error_flow(results: Results) -> Array:

@@ -1,4 +1,4 @@
-"""How grave the alarms of a run or a station are."""
+"""How grave the state of a run or a station is."""
 
 from collections.abc import Iterable
 
@@ -7,6 +7,8 @@ from gasline.site.alarms import PRIORITIES, Priority
 
 _RANKS = {priority: rank for rank, priority in enumerate(PRIORITIES, 1)}
 CRITICAL, HIGH = _RANKS["critical"], _RANKS["high"]
+# In the order in which a dispatcher should look at them. A run or a station has the first one that applies.
+CONCERNS = ("critical", "bad", "stale", "high", "flow_error", "alarm", "uncertain", "good")
 
 
 def stands(alarm: Alarm) -> bool:
@@ -17,6 +19,11 @@ def stands(alarm: Alarm) -> bool:
 def gravity(alarms: Iterable[Alarm]) -> int:
     """0 where none stands, and otherwise the highest priority, from 1 for low to `CRITICAL`."""
     return max((_RANKS[alarm.priority] for alarm in alarms if stands(alarm)), default=0)
+
+
+def concern_of(alarms: Iterable[Alarm]) -> int:
+    """The place in `CONCERNS` that a station's own alarms give it. Take the least of this and its runs' places."""
+    return CONCERNS.index({0: "good", HIGH: "high", CRITICAL: "critical"}.get(gravity(alarms), "alarm"))
 
 
 def priority_of(rank: int) -> Priority | None:

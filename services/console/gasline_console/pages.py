@@ -9,7 +9,9 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from gasline.fields import RESULT_FIELDS
+from gasline.inputs import INPUT_GROUPS
 from gasline.metrology.components import ANALYSIS_COMPONENTS
+from gasline.wording import FLAG_WORDS, input_words
 
 # Stated here, because a system's own table of types can be wrong, and browsers then refuse a module.
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -25,10 +27,11 @@ def page_routes() -> list[web.RouteDef]:
 
 
 def _fields_module() -> bytes:
-    """The result fields and the components that the page lists, written from their declarations."""
+    """The fields, components and words that the page needs, written from their declarations."""
     listed = [[one.name, one.label, one.shown_unit, one.decimals] for one in RESULT_FIELDS.values() if one.label]
     lists = {"FIELDS": listed, "COMPONENTS": ANALYSIS_COMPONENTS}
-    return "".join(f"export const {name} = {json.dumps(items)};\n" for name, items in lists.items()).encode()
+    words = {"METHODS": FLAG_WORDS, "INPUT_WORDS": {name: input_words(name) for name in INPUT_GROUPS}}
+    return "".join(f"export const {name} = {json.dumps(items)};\n" for name, items in (lists | words).items()).encode()
 
 
 def _serving(content: bytes, kind: str) -> Handler:

@@ -31,7 +31,7 @@ async def status(request: web.Request) -> web.Response:
     parameters(request)
     live, now = request.app[LIVE_STATE], clock.now()
     site, services = live.service.site, live.services()
-    sources = _sources(live, services)
+    sources, survey = _sources(live, services), live.fleet.survey(now)
     return answer(
         {
             "now": clock.iso(now),
@@ -41,7 +41,8 @@ async def status(request: web.Request) -> web.Response:
             "user": request[IDENTITY],
             "logins": bool(site.console.users),
             "bus_connected": live.connected,
-            "runs": live.fleet.survey(now).counts(),
+            "runs": survey.counts(),
+            "concerns": survey.concerns(),
             "alarms": alarms.counts(live.alarms) | {"current": live.alarms_current},
             "max_shelve_s": site.alarms.max_shelve,
             "silent_services": _silent(services),

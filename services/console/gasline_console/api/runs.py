@@ -9,6 +9,7 @@ from gasline import clock
 from gasline.calculation.explanation import explain
 from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, name_in, one_of, parameters, whole_number
 from gasline_console.fleet import CONDITIONS, SORT_KEYS, FleetStatus
+from gasline_console.gravity import CONCERNS
 
 routes = web.RouteTableDef()
 _EXPLAINED = ("factors", "budget", "temperature_error", "corrections_off")
@@ -24,14 +25,16 @@ def run_of(request: web.Request) -> tuple[FleetStatus, str, int]:
 
 @routes.get("/api/runs")
 async def list_runs(request: web.Request) -> web.Response:
-    parameters(request, "search", "station", "condition", "sort", "offset", "limit", "advice")
+    parameters(request, "search", "station", "condition", "concern", "sort", "offset", "limit", "advice")
     fleet, query = request.app[LIVE_STATE].fleet, request.query
     conditions = [one_of("condition", name, CONDITIONS) for name in query.get("condition", "").split(",") if name]
+    concerns = [one_of("concern", name, CONCERNS) for name in query.get("concern", "").split(",") if name]
     sort = query.get("sort", "worst")
     key = one_of("sort", sort.removeprefix("-"), SORT_KEYS)
     offset, limit = whole_number(request, "offset", 0, 0, 10**9), whole_number(request, "limit", 1000, 1, 10_000)
     survey = fleet.survey(clock.now())
     found = fleet.find(survey, query.get("search", ""), query.get("station"), conditions)
+    found = fleet.of_concern(survey, found, concerns)
     page = fleet.ordered(survey, found, key, sort.startswith("-"))[offset : offset + limit]
     rows = {place: fleet.describe(survey, place) for place in page.tolist()}
     if one_of("advice", query.get("advice", "false"), ("true", "false")) == "true":

@@ -7,17 +7,29 @@ import { adjust } from "./route.js";
 export const PAGE_SIZE = 50;
 
 // The sign repeats what the colour says, for those who cannot tell the colours apart.
-export const CONDITIONS = {
+export const CONCERNS = {
+  critical: { label: "Critical", tone: "red solid", sign: "■", meaning: "alarm: act now" },
   bad: { label: "Bad data", tone: "violet", sign: "✕", meaning: "no usable flow" },
   stale: { label: "Stale", tone: "stale", sign: "◌", meaning: "no current result" },
-  over_limit: { label: "Over limit", tone: "red", sign: "▲", meaning: "estimated flow error" },
-  alarm: { label: "Alarm", tone: "amber", sign: "◆", meaning: "of another kind" },
+  high: { label: "High alarm", tone: "red", sign: "▲", meaning: "besides flow error" },
+  flow_error: { label: "Flow error", tone: "red", sign: "±", meaning: "over limit or alarmed" },
+  alarm: { label: "Alarm", tone: "amber", sign: "◆", meaning: "medium or low" },
   uncertain: { label: "Uncertain", tone: "amber faint", sign: "?", meaning: "flow in doubt" },
   good: { label: "Good", tone: "calm", sign: "", meaning: "nothing to do" },
 };
 
+/** The look of a run or a station. */
+function lookOf({ concern, condition, priority }) {
+  if (concern !== "flow_error") return CONCERNS[concern ?? condition] ?? CONCERNS.flow_error;
+  if (condition === "over_limit") return { ...CONCERNS.flow_error, label: "Over limit" };
+  return { ...CONCERNS.flow_error, tone: ["medium", "low"].includes(priority) ? "amber" : "red" };
+}
+
+/** The classes of a row or a card: the condition says how to draw its figures, and a grave alarm makes it red. */
+export const toneOf = (run) => `${run.condition}${lookOf(run).tone.startsWith("red") ? " grave" : ""}`;
+
 export const chip = ({ label, tone, sign }) => h("span.chip", { class: tone }, sign && h("i", { "aria-hidden": true }, sign), label);
-export const conditionChip = (run, lost) => chip(lost ? { ...CONDITIONS.stale, label: "Not live" } : CONDITIONS[run.condition]);
+export const conditionChip = (run, lost) => chip(lost ? { ...CONCERNS.stale, label: "Not live" } : lookOf(run));
 export const withUnit = (text, unit) => [text, /\d/.test(text) && h("span.unit", ` ${unit}`)];
 
 export function searchBox(query, placeholder) {

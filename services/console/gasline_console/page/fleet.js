@@ -1,8 +1,8 @@
 // Every run, worst first: which meter is wrong, by how much, why, and what to do.
 
-import { CONDITIONS, PAGE_SIZE, absent, conditionChip, deviation, pager, searchBox, withUnit } from "./controls.js";
+import { CONCERNS, PAGE_SIZE, absent, conditionChip, deviation, pager, searchBox, toneOf, withUnit } from "./controls.js";
 import { h } from "./dom.js";
-import { count, flow, interval, number, signed } from "./format.js";
+import { count, flow, interval, number, signed, words } from "./format.js";
 import { finding } from "./reasons.js";
 import { adjust, runLink, stationLink, withQuery } from "./route.js";
 
@@ -24,17 +24,18 @@ let shown = { source: null, ranked: 0, rows: new Map() };
 let pointerUntil = 0;
 
 export function needs({ route: { query } }) {
-  const { search, station, condition, sort, offset } = query;
-  return { fleet: [withQuery("api/runs", { search, station, condition, sort, offset, limit: PAGE_SIZE, advice: true }), 1] };
+  const { search, station, condition, concern, sort, offset } = query;
+  return { fleet: [withQuery("api/runs", { search, station, condition, concern, sort, offset, limit: PAGE_SIZE, advice: true }), 1] };
 }
 
 export function view({ route: { query }, status, data: { fleet }, sources, errors, lost }) {
   return [
     h("h1.unseen", "Fleet"),
-    tiles(status.runs, query.condition),
+    tiles(status.concerns, query.concern),
     h("div.toolbar",
       searchBox(query, "Search runs and stations"),
       query.station && h("button", { onclick: () => adjust({ station: null }) }, `Station ${query.station} ✕`),
+      query.condition && h("button", { onclick: () => adjust({ condition: null }) }, `${words(query.condition)} ✕`),
       fleet && pager(fleet)),
     h("section.card.flush", fleet ? runTable(steady(fleet.runs, sources.fleet), query, lost) : absent(errors.fleet)),
     fleet && pager(fleet),
@@ -45,12 +46,12 @@ export function view({ route: { query }, status, data: { fleet }, sources, error
 function tiles(counts, chosen) {
   const all = { label: "All runs", tone: "calm", meaning: "at this site" };
   const total = Object.values(counts).reduce((sum, value) => sum + value, 0);
-  const tile = (condition, { label, tone, sign, meaning }, value) => {
-    const onclick = () => adjust({ condition: condition === chosen ? null : condition });
-    return h("button.tile", { class: value ? tone : "none", "aria-pressed": condition === chosen, onclick },
+  const tile = (concern, { label, tone, sign, meaning }, value) => {
+    const onclick = () => adjust({ condition: null, concern: concern === chosen ? null : concern });
+    return h("button.tile", { class: value ? tone : "none", "aria-pressed": concern === chosen, onclick },
       h("b", count(value)), h("span", sign && h("i", { "aria-hidden": true }, sign), label), h("small", meaning));
   };
-  return h("div.tiles", tile(undefined, all, total), Object.entries(CONDITIONS).map(([name, look]) => tile(name, look, counts[name])));
+  return h("div.tiles", tile(undefined, all, total), Object.entries(CONCERNS).map(([name, look]) => tile(name, look, counts[name])));
 }
 
 function runTable(runs, query, lost) {
@@ -70,11 +71,11 @@ function steady(runs, source) {
   const now = performance.now();
   const aiming = now < pointerUntil;
   if (source !== shown.source || (!aiming && now - shown.ranked > RANKING_LASTS)) shown = { source, ranked: now, rows: new Map() };
-  const stays = (run) => aiming || shown.rows.get(run.run)?.condition === run.condition;
+  const stays = (run) => aiming || shown.rows.get(run.run)?.concern === run.concern;
   const place = (run) => shown.rows.get(run.run)?.place ?? Infinity;
   const staying = runs.filter(stays).sort((one, other) => place(one) - place(other) || 0);
   const ordered = runs.map((run) => (stays(run) ? staying.shift() : run));
-  shown.rows = new Map(ordered.map(({ run, condition }, place) => [run, { place, condition }]));
+  shown.rows = new Map(ordered.map(({ run, concern }, place) => [run, { place, concern }]));
   return ordered;
 }
 
@@ -89,12 +90,18 @@ function heading([kind, label, hint, first], sort) {
   return h("th", { class: kind, scope: "col", "aria-sort": direction }, h("button", { onclick }, text));
 }
 
+/** What a grave alarm would otherwise hide. */
+function alsoOf({ concern, condition }) {
+  const also = { bad: "and bad data", stale: "and stale", over_limit: "and over limit" }[condition];
+  return ["critical", "high"].includes(concern) && also && h("small", also);
+}
+
 function row(run, lost) {
   const { cause, remedy } = finding(run);
   const [error, limit] = [run.flow_error_pct, run.flow_error_limit_pct];
   const onclick = (event) => event.target.closest("a") || String(getSelection()) || (location.hash = runLink(run.run));
-  return h("tr", { key: run.run, class: run.condition, onclick },
-    h("td.condition", conditionChip(run, lost)),
+  return h("tr", { key: run.run, class: toneOf(run), onclick },
+    h("td.condition", conditionChip(run, lost), !lost && alsoOf(run)),
     h("td.name",
       h("a.run", { href: runLink(run.run), "data-row": true }, run.run),
       h("a.station", { href: stationLink(run.station), tabindex: -1 }, run.station)),

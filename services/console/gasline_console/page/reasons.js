@@ -1,39 +1,9 @@
 // A result's flags in a dispatcher's words: what is wrong, and what to do.
 
+import { INPUT_WORDS, METHODS } from "./fields.js";
 import { duration, flow, prose, words } from "./format.js";
 
-const CALL_ENGINEER = "Have the metering engineer check the method's range for this run.";
-const METHODS = {
-  calculation_failed: ["The flow cannot be computed", "Check the inputs and the meter's data."],
-  impossible_input: ["An input has an impossible value", "Check the transmitters and their units."],
-  equation_failed: ["The gas properties cannot be computed", "Check pressure, temperature and the analysis."],
-  composition_sum: ["The analysis does not add up to 100 %", "Check the chromatograph."],
-  not_gas_phase: ["The fluid is not a gas at this pressure and temperature", "Lower the pressure or heat the line."],
-  nozzle_not_choked: ["The critical nozzle is not choked", "Lower the pressure behind the nozzle."],
-  equation_range: ["Pressure or temperature is outside the equation's range", CALL_ENGINEER],
-  composition_range: ["The composition is outside the equation's range", CALL_ENGINEER],
-  near_condensation: ["The gas is close to condensing", "Lower the pressure or heat the line."],
-  not_dense_phase: ["The carbon dioxide is boiling or has turned to gas", "Raise the pressure or cool the line."],
-  near_boiling: ["The carbon dioxide is close to boiling", "Raise the pressure or cool the line."],
-  dense_phase: ["The fluid is in its dense phase", CALL_ENGINEER],
-  geometry_range: ["The meter's size is outside the standard's range", CALL_ENGINEER],
-  reynolds_range: ["The Reynolds number is outside the meter's range", "Move the flow to a run that suits it."],
-  pressure_ratio_range: ["The differential pressure is too large for the line pressure", "Share the flow with another run."],
-  reverse_flow: ["The gas flows backwards", "Check the valves and the transmitter's zero."],
-  over_span: ["The flow is above the meter's span", "Share the flow with another run."],
-  calibration_range: ["The flow is outside the meter's calibration", "Move the flow to a run that suits it."],
-  cell_mismatch: ["The two differential pressure cells disagree", "Check both cells' valves and zeros."],
-  density_mismatch: ["The densitometer disagrees with the computed density", "Check the densitometer and the analysis."],
-  cv_mismatch: ["The measured calorific value disagrees with the analysis", "Check the calorimeter and the analysis."],
-  wrong_phase: ["The fluid in the mass meter may be part liquid and part gas", "Check pressure and temperature."],
-  humidity_range: ["The humidity is outside the method's range", "Check the hygrometer."],
-  counter_reset: ["The counter was reset, or gave a wrong reading", "Check the counter's reading."],
-  counter_gap: ["The counter was not read for a while", "Check the counter's connection."],
-  hot_wire_range: ["The heated wire is outside its calibration", CALL_ENGINEER],
-  hot_wire_unusable: ["The heated wire gives no usable signal", "Check the probe."],
-  trickle_flow: ["The flow is too small to estimate the temperature error", ""],
-  no_flow: ["No flow", ""],
-};
+const FLOW_ERROR_RULES = ["flow_error", "mismetered_volume"];
 const INPUTS = {
   time_replaced: ["comes with an unusable time", "Set the clock of its source."],
   uncertain: ["is marked uncertain by its source", "Check the transmitter."],
@@ -67,14 +37,26 @@ export function doubts(run) {
 }
 
 function ofInputs(inputs, state, remedy) {
+  const named = new Intl.ListFormat("en-GB").format(inputs.map((name) => INPUT_WORDS[name] ?? name));
   const several = state.replace(/^is/, "are").replace(/^has/, "have").replace(/^comes/, "come").replace("its", "their");
-  return [`${words(new Intl.ListFormat("en-GB").format(inputs))} ${inputs.length > 1 ? several : state}`, remedy];
+  return [`${named.charAt(0).toUpperCase()}${named.slice(1)} ${inputs.length > 1 ? several : state}`, remedy];
 }
 
 /** What a dispatcher should read first about a run. */
 export function finding(run) {
-  if (run.condition === "over_limit") return { cause: prose(run.cause ?? ""), remedy: prose(run.remedy ?? "") };
-  return run.condition === "alarm" ? ofAlarm(run.alarms[0]) : doubts(run);
+  const alarm = leadingAlarm(run);
+  if (alarm?.rule === "flow_error" && alarm.level === "alarm" && run.condition === "alarm" && run.flow_error_pct != null) {
+    return { ...ofAlarm(alarm), cause: "The estimate is back within its limit, but the alarm has not cleared yet." };
+  }
+  if (alarm) return ofAlarm(alarm);
+  return run.condition === "over_limit" ? { cause: prose(run.cause ?? ""), remedy: prose(run.remedy ?? "") } : doubts(run);
+}
+
+/** The alarm that gives a run its place in the fleet, if one does. */
+export function leadingAlarm({ concern, condition, alarms }) {
+  if (concern === "flow_error") return condition === "over_limit" ? undefined : alarms.find(({ rule }) => rule === "flow_error");
+  if (concern === "high") return alarms.find(({ rule, priority }) => priority === "high" && !FLOW_ERROR_RULES.includes(rule)) ?? alarms[0];
+  return ["critical", "alarm"].includes(concern) ? alarms[0] : undefined;
 }
 
 /** An alarm's message may end in its remedy, which gets a line of its own here. */

@@ -1,11 +1,11 @@
 // One run: the verdict first, and then everything that it rests on.
 
 import { alarmList } from "./alarm-list.js";
-import { absent, card, conditionChip, withUnit } from "./controls.js";
+import { absent, card, conditionChip, toneOf, withUnit } from "./controls.js";
 import { h } from "./dom.js";
 import { budgetCard, causesCard, narrowingCard, partsCard, remediesCard } from "./explanation.js";
 import { flow, interval, moment, number, prose, signed, words } from "./format.js";
-import { doubts, finding } from "./reasons.js";
+import { doubts, finding, leadingAlarm } from "./reasons.js";
 import { recordsCard, recordsNeed } from "./records.js";
 import { resultsCard } from "./results.js";
 import { apiAddress, fleetLink, stationLink, withQuery } from "./route.js";
@@ -45,9 +45,9 @@ export function view(page) {
 
 function headline(run) {
   const [error, limit] = [run.flow_error_pct, run.flow_error_limit_pct];
+  if (leadingAlarm(run)) return `${run.concern === "critical" ? "Critical alarm" : "Alarm"} · ${leadingAlarm(run).title}`;
   if (run.stale) return "There is no current result";
   if (run.quality === "bad") return "There is no usable flow";
-  if (run.condition === "alarm") return `Alarm: ${words(run.alarms[0].rule).toLowerCase()}`;
   if (run.condition === "uncertain") return "The flow is uncertain";
   if (error == null && run.flags.includes("no_flow")) return "Nothing flows";
   if (error == null && run.reverse_standard_flow_m3_h > 0) return "Measuring reverse flow";
@@ -61,12 +61,12 @@ function headline(run) {
 
 function verdict(run, explanation) {
   const { cause, remedy } = finding(run);
-  const also = ["over_limit", "alarm"].includes(run.condition) && doubts(run).cause;
+  const also = (run.condition === "over_limit" || leadingAlarm(run)) && doubts(run).cause;
   const off = explanation?.corrections_off.find((text) => text.startsWith("temperature error"));
   const doubtful = Math.max(-run.flow_error_low_pct, run.flow_error_high_pct) > run.flow_error_limit_pct;
   const range = run.quality !== "bad" && interval(run) && `${interval(run)} (95\u00a0%). ${prose(run.narrowing ?? "")}`;
   const line = (label, text) => text && [h("dt", label), h("dd", text)];
-  return h("section.card.verdict", { class: run.condition, key: "verdict" },
+  return h("section.card.verdict", { class: toneOf(run), key: "verdict" },
     h("h2", headline(run)),
     h("dl", line("Interval", range), line("Why", cause || (run.condition === "good" && prose(run.cause ?? ""))), line("What to do", remedy || (run.condition === "good" && (doubtful ? "Narrow the interval, or check against a reference thermometer." : "Nothing."))), line("Also", also)),
     off && h("p.note", `Not estimated: ${off.replaceAll("`", "")}.`));
