@@ -63,7 +63,7 @@ class Score:
         return self.false_alarms.total() / self.healthy_run_weeks
 
 
-def _site(text: str) -> Site:
+def site_from(text: str) -> Site:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "site.toml").write_text(text, encoding="utf-8")
         return load_site(path)
@@ -75,7 +75,7 @@ def simulated_week(year: Path, day: Path, seed: int, stations: int, cycle: int) 
     plant = [Station((seed, number), weather, 7, faulty=number % 2 == 0) for number in range(stations)]
     names = [f"{number}/{run}" for number in range(stations) for run in (0, 1)]
     tables = [run_table(name, name.partition("/")[0], "{}") for name in names]
-    evaluator = Evaluator(_site(site_text(*tables, top=f'site = {{ cycle = "{cycle} s" }}\n')), EvaluatorState())
+    evaluator = Evaluator(site_from(site_text(*tables, top=f'site = {{ cycle = "{cycle} s" }}\n')), EvaluatorState())
     raised: list[AlarmChange] = []
     chunk = min(HOUR * cycle, 6 * HOUR)
     for start in range(0, 7 * DAY, chunk):
@@ -111,8 +111,8 @@ def _delay(fault: Fault, raised: list[AlarmChange]) -> float | None:
     return None
 
 
-def compressor_archive(path: Path) -> list[AlarmChange]:
-    """What every rule raises on the Petrobras file, whose rows are 7.5 minutes apart."""
+def compressor_replay(path: Path) -> tuple[Site, Replay]:
+    """The Petrobras file, whose rows are 7.5 minutes apart."""
     with path.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
 
@@ -126,11 +126,14 @@ def compressor_archive(path: Path) -> list[AlarmChange]:
         "differential_pressure": 9.80665 * column("dp_mmH2O"),
         **{ours: column(f"fluid_{theirs}") / 100 for theirs, ours in _COMPONENTS.items()},
     }
-    site = _site(_COMPRESSOR)
-    evaluator, replay = (
-        Evaluator(site, EvaluatorState(), step=450.0),
-        Replay(site, "suction", [ArchiveRows(time, values)], None, print),
-    )
+    site = site_from(_COMPRESSOR)
+    return site, Replay(site, "suction", [ArchiveRows(time, values)], None, print)
+
+
+def compressor_archive(path: Path) -> list[AlarmChange]:
+    """What every rule on results raises on it."""
+    site, replay = compressor_replay(path)
+    evaluator = Evaluator(site, EvaluatorState(), step=450.0)
     return [change for results in replay.rows() for change in evaluator.take(results) if change.level]
 
 

@@ -119,6 +119,7 @@ class Limits(Table):
     # Without it, the same as `on_delay`.
     off_delay: Delay | None = None
     anomalies: bool = True
+    level_shift: bool = True
 
     @field_validator("results", mode="before")
     @classmethod

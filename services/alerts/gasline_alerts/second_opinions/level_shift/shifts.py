@@ -1,0 +1,131 @@
+"""Finding the runs that came back at another level, and leaving out those for which there is a harmless reason."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from gasline.metrology.arrays import Array
+from gasline_alerts.second_opinions.level_shift.like_days import Comparison, compare
+from gasline_alerts.second_opinions.level_shift.past_hours import DAY, KEPT, WEEK, Numbers, PastHours, State
+
+# After how many whole hours a run that is back is judged, and how many more standard deviations an early verdict needs.
+LOOKS = {6: 1.2, 12: 0.8, 18: 0.4, 23: 0.0}
+# As the logarithm of the ratio.
+LEAST_SHIFT = 0.15
+# By kind of interruption, the false alarms a run and week that the limit is set for.
+_FALSE_ALARMS = {State.PAUSED: 0.003, State.STOPPED: 0.012, State.GAP: 0.005}
+# A run is taken to be interrupted at least this often a week, however quiet its past has been.
+_LEAST_RATE = 0.5
+# Hours that carry less than this share of a usual day say too little.
+_LEAST_OF_DAY = 0.1
+# A change elsewhere explains a shift if it accounts for this share of it.
+_EXPLAINS = 0.6
+_ALREADY_OFF = 2.5
+_RUNS_AT_ONCE = 250
+
+
+@dataclass(frozen=True)
+class Shift:
+    run: int
+    # The whole hours since it came back, and the interruption before them.
+    hours: int
+    interruption: State
+    volume: float
+    expected: float
+    with_weather: bool
+
+    @property
+    def ratio(self) -> float:
+        return self.volume / self.expected
+
+
+def find_shifts(past: PastHours, neighbours: Sequence[Sequence[int]]) -> Iterator[Shift]:
+    """`neighbours` has, for each run, the runs of its station and kind of gas, itself among them."""
+    for hours, margin in LOOKS.items():
+        after, before = past.recent_states(np.array([hours - 1, hours]))
+        returned = np.flatnonzero(_returns(before, after))
+        for first in range(0, len(returned), _RUNS_AT_ONCE):
+            runs = returned[first : first + _RUNS_AT_ONCE]
+            found = _compare_runs(past, runs, hours)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                large = np.abs(np.log(found.ratio)) >= LEAST_SHIFT
+            for row in np.flatnonzero(large & (np.abs(found.score) >= 2) & (found.volume > 0)).tolist():
+                run = int(runs[row])
+                shift = _shift(found, row, run, hours, State(before[run]))
+                states = past.states(np.array(run), np.arange(KEPT))
+                if abs(found.score[row]) < _limit(states, shift.interruption) + margin or _too_little(past, shift):
+                    continue
+                if not _was_already_off(past, shift, states) and not _station_explains(past, shift, neighbours[run]):
+                    yield shift
+
+
+def look_again(past: PastHours, run: int, hours: int, interruption: State) -> Shift | None:
+    """The level of a run's last hours, whether it has shifted or not."""
+    found = _compare_runs(past, np.array([run]), hours)
+    return _shift(found, 0, run, hours, interruption) if 0 < found.ratio[0] < np.inf else None
+
+
+def _shift(found: Comparison, row: int, run: int, hours: int, interruption: State) -> Shift:
+    figures = float(found.volume[row]), float(found.expected[row]), bool(found.with_weather[row])
+    return Shift(run, hours, interruption, *figures)
+
+
+def _returns(before: Array, after: Array) -> Array:
+    """An unusual stop or a gap also ends where a usual pause follows it."""
+    resumed = (before > State.FLOWING) & (after == State.FLOWING)
+    return resumed | ((before > State.PAUSED) & (after == State.PAUSED))
+
+
+def _ages(hours: int, newest: int = 0) -> Numbers:
+    """By day and hour."""
+    return newest + np.arange(0, KEPT, DAY)[:, None] + np.arange(hours)
+
+
+def _compare_runs(past: PastHours, runs: Numbers, hours: int, newest: int = 0) -> Comparison:
+    ages, each = _ages(hours, newest)[None], runs[:, None, None]
+    return compare(past.volumes(each, ages), past.air(each, ages), past.weekdays(ages))
+
+
+def _compare_sum(past: PastHours, runs: Sequence[int], shift: Shift) -> Comparison:
+    """Of several runs together, in the hours in which the shift was found."""
+    ages, own = _ages(shift.hours)[None], np.array(shift.run)
+    volumes = past.volumes(np.array(runs)[:, None, None], ages, with_stops=True).sum(axis=0, keepdims=True)
+    volumes[:, 0] += 0 * past.volumes(own, ages[:, 0])
+    return compare(volumes, past.air(own, ages), past.weekdays(ages))
+
+
+def _limit(states: Array, interruption: State) -> float:
+    """The more often a run is interrupted, the more chances it has of a false alarm, and the higher its limit is."""
+    count = np.count_nonzero(_returns(states[1:], states[:-1]) & (states[1:] == interruption))
+    rate = max(count * WEEK / np.count_nonzero(states), _LEAST_RATE)
+    return -NormalDist().inv_cdf(_FALSE_ALARMS[interruption] / rate / 2)
+
+
+def _too_little(past: PastHours, shift: Shift) -> bool:
+    usual_day = DAY * float(np.nanmean(past.volumes(np.array(shift.run), np.arange(KEPT))))
+    return max(shift.volume, shift.expected) < _LEAST_OF_DAY * usual_day
+
+
+def _was_already_off(past: PastHours, shift: Shift, states: Array) -> bool:
+    """Demand had changed in the day before the interruption."""
+    last_flowing = shift.hours + int(np.argmax(states[shift.hours :] == State.FLOWING))
+    before = _compare_runs(past, np.array([shift.run]), DAY, last_flowing)
+    return bool(abs(before.score[0]) >= _ALREADY_OFF and _moved_alike(before, shift))
+
+
+def _station_explains(past: PastHours, shift: Shift, station: Sequence[int]) -> bool:
+    """The gas now takes another run of the station, or runs that were not interrupted have moved with it."""
+    if len(station) == 1:
+        return False
+    whole, missed = _compare_sum(past, station, shift), abs(shift.volume - shift.expected)
+    if abs(whole.volume[0] - whole.expected[0]) < (1 - _EXPLAINS) * missed and whole.spread[0] < missed:
+        return True
+    states = past.states(np.array(station)[:, None], np.arange(shift.hours + 1))
+    steady = [run for run, own in zip(station, states, strict=True) if not _returns(own[1:], own[:-1]).any()]
+    return bool(steady) and _moved_alike(_compare_sum(past, steady, shift), shift)
+
+
+def _moved_alike(other: Comparison, shift: Shift) -> bool:
+    return bool(0 < other.ratio[0] < np.inf and np.log(other.ratio[0]) / np.log(shift.ratio) >= _EXPLAINS)
