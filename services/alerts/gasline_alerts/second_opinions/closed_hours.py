@@ -22,8 +22,10 @@ from gasline.periods import Calendar, Period
 
 # Seconds without progress after which a partition is no longer waited for.
 GRACE = 600.0
-# How long after its issue an incomplete hour may wait for late readings, a counter's next reading or an archive.
-SETTLING = 15 * 60 * clock.SECOND
+_MINUTE = 60 * clock.SECOND
+# How long after its issue an hour waits: for a counter's last seconds, for the next reading of a flow computer's
+# counter, and where it is incomplete for late readings or an archive.
+_WAIT, _DEVICE_WAIT, _INCOMPLETE_WAIT = _MINUTE, 6 * _MINUTE, 15 * _MINUTE
 _DAY = 24 * clock.HOUR
 
 
@@ -95,8 +97,13 @@ class ClosedHours:
             entered[(hour.start <= entered.start) & (entered.start < hour.end)],
         ]
         rows = RecordTable.joined("hourly", parts)
-        incomplete = (rows.column("missing_s") > 0) | (rows.column("uncertain_s") > 0)
-        return ClosedHour(_as_records(hour, rows), bool(incomplete.any()) and 0 <= clock.now() - closed_at < SETTLING)
+        return ClosedHour(_as_records(hour, rows), 0 <= clock.now() - closed_at < _wait_for(rows))
+
+
+def _wait_for(rows: RecordTable) -> int:
+    if any((rows.column(name) > 0).any() for name in ("missing_s", "uncertain_s", "device_missing_s")):
+        return _INCOMPLETE_WAIT
+    return _WAIT if np.isnan(rows.column("device_standard_volume_m3")).all() else _DEVICE_WAIT
 
 
 def _as_records(hour: Period, rows: RecordTable) -> Records:
