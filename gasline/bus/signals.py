@@ -24,7 +24,7 @@ LATEST_KEY = "signals-latest"
 # Seconds for which readings stay on the bus, room permitting, once InfluxDB has them.
 KEPT_FOR = 1200.0
 # A reading further ahead than this was stamped while the host's clock was wrong.
-_FUTURE = 300 * clock.SECOND
+FURTHEST_AHEAD = 300 * clock.SECOND
 
 # A station, the name of its signal, and the unit of the values. A message thus outlasts a change of the site file.
 SignalName = tuple[str, str, str]
@@ -67,6 +67,14 @@ class SignalReadings:
         places = {name: place for place, name in enumerate(dict.fromkeys(names))}
         return SignalReadings(list(places), np.array([places[name] for name in names], np.int64), *columns)
 
+    @staticmethod
+    def joined(parts: Sequence["SignalReadings"]) -> "SignalReadings":
+        """Of one or more parts. A name may then stand in `names` twice."""
+        starts = np.cumsum([0, *(len(part.names) for part in parts)])
+        signal = np.concatenate([part.signal + start for part, start in zip(parts, starts, strict=False)])
+        columns = (np.concatenate([getattr(part, name) for part in parts]) for name in ("time", "value", "state"))
+        return SignalReadings([name for part in parts for name in part.names], signal, *columns)
+
     def encode(self) -> bytes:
         used, signal = np.unique(self.signal, return_inverse=True)
         names = [self.names[place] for place in used.tolist()]
@@ -102,6 +110,17 @@ class SignalStatus(NamedTuple):
         return self.state < InputState.MISSING
 
 
+def status_of(reading: tuple[int, float, int] | None, lifetime: int, now: int) -> SignalStatus:
+    """From a signal's latest time, value and state."""
+    if reading is None:
+        return SignalStatus(InputState.MISSING)
+    time, value, state = reading
+    if state >= InputState.MISSING:
+        return SignalStatus(InputState(state), time)
+    fresh = -FURTHEST_AHEAD <= now - time <= lifetime
+    return SignalStatus(InputState(state) if fresh else InputState.STALE, time, value)
+
+
 class _Saved(msgspec.Struct):
     position: int
     readings: bytes
@@ -124,7 +143,7 @@ class LatestSignals:
         return encode(_Saved(self.position, SignalReadings.of(rows).encode()))
 
     def take(self, batch: SignalReadings) -> None:
-        future = clock.now() + _FUTURE
+        future = clock.now() + FURTHEST_AHEAD
         for name, time, value, state in batch.rows():
             known = self.readings.get(name)
             if known is None or time >= known[0] or known[0] > future:
@@ -133,13 +152,8 @@ class LatestSignals:
     def status(self, site: Site, station: str, name: str, now: int) -> SignalStatus:
         """Of a signal that the site has. Readings in a unit that it no longer has do not count."""
         signal = site.stations[station].signals[name]
-        if (reading := self.readings.get((station, name, signal.unit))) is None:
-            return SignalStatus(InputState.MISSING)
-        time, value, state = reading
-        if state >= InputState.MISSING:
-            return SignalStatus(InputState(state), time)
-        fresh = -_FUTURE <= now - time <= clock.microseconds(signal.lifetime(site.settings.cycle))
-        return SignalStatus(InputState(state) if fresh else InputState.STALE, time, value)
+        lifetime = clock.microseconds(signal.lifetime(site.settings.cycle))
+        return status_of(self.readings.get((station, name, signal.unit)), lifetime, now)
 
     async def follow(self, bus: Bus) -> None:
         """Keep up to date until cancelled, from what compute has saved on."""

@@ -10,6 +10,7 @@ from gasline_ingest.source import printable
 
 # Texts become numbers that are far beyond any that a device sends.
 _TEXT_EXPONENT = 800
+LEAST_TEXT = math.ldexp(1, _TEXT_EXPONENT)
 _MOST_TEXTS, _LONGEST_SHOWN = 1000, 40
 # The latest texts by their numbers, for messages.
 _texts: dict[float, str] = {}
@@ -35,6 +36,6 @@ def condition_number(written: Any) -> float | None:
 
 
 def condition_text(number: float) -> str:
-    if number < math.ldexp(1, _TEXT_EXPONENT):
+    if number < LEAST_TEXT:
         return f"{number:.15g}"
     return f'"{_texts[number]}"' if number in _texts else "a text"

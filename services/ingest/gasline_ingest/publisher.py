@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,11 +12,12 @@ import numpy as np
 from gasline import clock
 from gasline.bus.health import SourceHealth
 from gasline.bus.readings import Readings
-from gasline.bus.streams import readings_subject
+from gasline.bus.signals import SignalReadings
+from gasline.bus.streams import SIGNALS, readings_subject
 from gasline.metrology.arrays import Integers
 from gasline.service import Service
 from gasline_ingest.analyses.gates import Gates
-from gasline_ingest.conversion import Conversion
+from gasline_ingest.conversion import OF_A_SIGNAL, Conversion
 from gasline_ingest.source import ROW, Assignment, Callback, Sink
 from gasline_ingest.withheld import GateCopies, WithheldCopy
 
@@ -103,6 +105,7 @@ class Publisher:
         self._work.clear()
         self._window_filled.clear()
         parts: list[tuple[Readings, Integers]] = []
+        signals: list[SignalReadings] = []
         taken: list[tuple[SourceHealth, int, list[Callback]]] = []
         withheld = [(queue.withheld, sink.withheld_rows()) for sink, queue in busy.items()]
         analyses: list[tuple[_SourceQueue, list[bytes], dict[str, bytes]]] = []
@@ -112,14 +115,19 @@ class Publisher:
             if wholes or states:
                 analyses.append((queue, wholes, states))
             try:
-                parts += [queue.convert(rows)] if count else []
+                if count:
+                    readings, partitions = queue.convert(rows)
+                    if (of_signals := partitions == OF_A_SIGNAL).any():
+                        signals.append(queue.convert.signals(readings[of_signals]))
+                        readings, partitions = readings[~of_signals], partitions[~of_signals]
+                    parts.append((readings, partitions))
             except IndexError:
                 log.exception("source %s put a reading for a channel that it does not have", sink.health.name)
                 continue
             taken.append((sink.health, count + sum(map(len, wholes)) // ROW.itemsize, callbacks))
         if parts:
             readings = Readings.joined([part for part, _ in parts])
-            await self._store_all(readings, np.concatenate([partition for _, partition in parts]))
+            await self._store_all(readings, np.concatenate([partition for _, partition in parts]), signals)
         if analyses:
             async with asyncio.TaskGroup() as group:
                 for each in analyses:
@@ -143,11 +151,15 @@ class Publisher:
             await self._store_all(*queue.convert(b"".join(wholes[start : start + most])))
         await queue.gate_copies.save(states)
 
-    async def _store_all(self, readings: Readings, partitions: Integers) -> None:
+    async def _store_all(
+        self, readings: Readings, partitions: Integers, signals: Sequence[SignalReadings] = ()
+    ) -> None:
         async with asyncio.TaskGroup() as group:
             for partition in np.flatnonzero(np.bincount(partitions)):
-                group.create_task(self._store(int(partition), readings[partitions == partition]))
+                group.create_task(self._store(readings_subject(int(partition)), readings[partitions == partition]))
+            if signals:
+                group.create_task(self._store(SIGNALS, SignalReadings.joined(signals)))
 
-    async def _store(self, partition: int, readings: Readings) -> None:
+    async def _store(self, subject: str, readings: Readings | SignalReadings) -> None:
         for message in readings.messages(self._bus.max_message):
-            await self._bus.publish(readings_subject(partition), message)
+            await self._bus.publish(subject, message)

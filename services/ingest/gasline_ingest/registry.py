@@ -6,6 +6,7 @@ from typing import Any
 
 from gasline.site import Site
 from gasline.site.archive import Archive
+from gasline.site.signals import States
 from gasline.site.sources import SOURCE_KINDS
 from gasline_ingest.listing import ListingRequest
 from gasline_ingest.source import Assignment, Channel, Source
@@ -25,7 +26,7 @@ def listing_printer(protocol: str) -> PrintListing:
 
 
 def assignments(site: Site, *, probe: bool = False) -> dict[str, Assignment[Any]]:
-    """What each source has to deliver. One that no input names is left out."""
+    """What each source has to deliver. One that no input or signal names is left out."""
     channels: dict[str, list[Channel]] = {}
     archives: dict[str, list[tuple[str, Archive]]] = {}
     cycle = site.settings.cycle
@@ -47,6 +48,12 @@ def assignments(site: Site, *, probe: bool = False) -> dict[str, Assignment[Any]
                 own.append(
                     Channel(len(own), name, wanted, wanted.stale_after or lifetime, run.analysis, condition.equals)
                 )
+    for station, signal in sorted(site.signals(), key=lambda each: (each[0], each[1].name)):
+        own = channels.setdefault(signal.source, [])
+        # A change of its limits or its label must not interrupt the source.
+        states = (signal.states or States()) if signal.two_state else None
+        bare = signal.model_copy(update={"limits": None, "label": None, "states": states})
+        own.append(Channel(len(own), station, signal.as_input(), signal.lifetime(cycle), signal=bare))
     return {
         name: Assignment(name, table, tuple(channels[name]), site.settings, probe, tuple(archives.get(name, ())))
         for name, table in site.sources.items()

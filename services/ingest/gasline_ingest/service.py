@@ -151,9 +151,9 @@ def _may_overlap(old: Assignment[Any], new: Assignment[Any]) -> bool:
     """Two sources may run side by side only while they would say the same of every input that both serve."""
     if old.table.url != new.table.url or not source_class(new.table.type).overlaps:
         return False
-    before = {(channel.run, channel.input.name): channel for channel in old.channels}
-    pairs = ((before.get((one.run, one.input.name), one), one) for one in new.channels)
-    return all(was.input == one.input and was.analysis == one.analysis for was, one in pairs)
+    before = {(channel.owner, channel.input.name): channel for channel in old.channels}
+    pairs = ((before.get((one.owner, one.input.name), one), one) for one in new.channels)
+    return all((was.input, was.analysis, was.signal) == (one.input, one.analysis, one.signal) for was, one in pairs)
 
 
 async def _until_relieved(old: Sink, successor: SourceHealth) -> None:

@@ -21,6 +21,7 @@ from gasline.site.analysis import Analysis, Wanted
 from gasline.site.archive import Archive
 from gasline.site.inputs import Input
 from gasline.site.settings import Settings
+from gasline.site.signals import Signal
 
 log = logging.getLogger(__name__)
 SourceTable = TypeVar("SourceTable")
@@ -43,9 +44,11 @@ class SourceError(GaslineError):
 
 @dataclass(frozen=True, slots=True)
 class Channel:
-    """One input or condition of one run. `index` is its place in `Assignment.channels`, and what `Sink.put` takes."""
+    """One input or condition of one run, or one signal of a station."""
 
+    # Its place in `Assignment.channels`, and what `Sink.put` takes.
     index: int
+    # For a signal, its station.
     run: str
     input: Input
     # Seconds after which a reading is stale.
@@ -54,11 +57,22 @@ class Channel:
     analysis: Analysis | None = None
     # For a condition: the values that let the analysis count.
     equals: tuple[Wanted, ...] = ()
+    # For a signal: its table, without what only others need.
+    signal: Signal | None = None
 
     @property
     def is_condition(self) -> bool:
-        """It may be a truth value or a text, which a source puts as its `condition_number`."""
         return bool(self.equals)
+
+    @property
+    def takes_words(self) -> bool:
+        """It may be a truth value or a text, which a source puts as its `condition_number`."""
+        return self.is_condition or (self.signal is not None and not self.signal.unit)
+
+    @property
+    def owner(self) -> str:
+        """For messages."""
+        return f"{'station' if self.signal else 'run'} {self.run}"
 
 
 @dataclass(frozen=True, slots=True)

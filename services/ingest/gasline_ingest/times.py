@@ -170,9 +170,9 @@ def clock_problem(assignment: Assignment[Any], sink: Sink) -> str | None:
     }
     by_origin: dict[str, str] = {}
     for index, (_, how) in sink.clock_faults.items():
-        wanted, run = channels[index].input, channels[index].run
+        wanted, owner = channels[index].input, channels[index].owner
         origin = printable(wanted.topic or wanted.node or wanted.name)
-        by_origin.setdefault(origin, f'the clock behind "{origin}" (run {run}) {how}')
+        by_origin.setdefault(origin, f'the clock behind "{origin}" ({owner}) {how}')
     if not by_origin:
         return None
     named = "; ".join(islice(by_origin.values(), _MOST_NAMED))

@@ -12,9 +12,9 @@ import numpy as np
 from gasline.bus.encoding import DamagedMessage, decode, encode
 from gasline.bus.jetstream import Bus
 from gasline.bus.readings import NO_READINGS
-from gasline.bus.streams import name_hash, readings_subject, state_subject
+from gasline.bus.streams import SIGNALS, name_hash, readings_subject, state_subject
 from gasline_ingest.analyses.gates import Gates
-from gasline_ingest.conversion import Conversion
+from gasline_ingest.conversion import OF_A_SIGNAL, Conversion
 
 # A copy is overwritten and not purged, because a server that is killed can bring purged messages back.
 _EMPTY = NO_READINGS.encode()
@@ -39,7 +39,9 @@ class WithheldCopy:
         readings, partitions = self._convert(rows)
         subjects = set()
         for partition in np.unique(partitions).tolist():
-            for number, message in enumerate(readings[partitions == partition].messages(self._bus.max_message)):
+            own = readings[partitions == partition]
+            batch = self._convert.signals(own) if partition == OF_A_SIGNAL else own
+            for number, message in enumerate(batch.messages(self._bus.max_message)):
                 subject = f"{self._prefix}.{partition}.{number}"
                 await self._bus.publish(subject, message)
                 subjects.add(subject)
@@ -52,7 +54,8 @@ async def recover_withheld(bus: Bus, source: str) -> None:
     """Store what an earlier process left waiting."""
     for subject in await bus.subjects(f"{_prefix(source)}.>"):
         if (piece := await bus.last(subject)) and piece.data != _EMPTY:
-            await bus.publish(readings_subject(int(subject.split(".")[-2])), piece.data)
+            partition = int(subject.split(".")[-2])
+            await bus.publish(SIGNALS if partition == OF_A_SIGNAL else readings_subject(partition), piece.data)
             await bus.publish(subject, _EMPTY)
 
 

@@ -31,9 +31,12 @@ class Values:
             if type(written) is not list or element >= len(written):
                 return self._refuse(topic, channel, f"{name} has no element {element}", reprlib.repr(written))
             written = written[element]
-        if self._channels[channel].is_condition and (number := condition_number(written)) is not None:
-            return number, verdict
+        wanted = self._channels[channel]
         value, state = read_number(written, self._decimal_mark)
+        # A condition may wait for any text, even "none". A signal's number is read like an input's.
+        is_word = wanted.is_condition or (state == BAD and wanted.takes_words)
+        if is_word and (number := condition_number(written)) is not None:
+            return number, verdict
         if state == BAD:
             return self._refuse(topic, channel, f"{name} is not a number{_advice(written)}", reprlib.repr(written))
         if state == MISSING:

@@ -177,7 +177,7 @@ class HistoryFill:
         fills = [
             (
                 ChannelFill(channels[channel], cycle, start, self._session.started, put, gap.marks),
-                partial(interpret, element=element, path=path, condition=channels[channel].is_condition),
+                partial(interpret, element=element, path=path, condition=channels[channel].takes_words),
             )
             for channel, element, path in gap.item.targets
         ]

@@ -135,7 +135,7 @@ class Intake:
         unusable_since = None
         for channel, element, path in item.targets:
             value, state, reason = interpret(
-                content, status, element, path, condition=self._channels[channel].is_condition
+                content, status, element, path, condition=self._channels[channel].takes_words
             )
             if reason:
                 unusable_since = self._take_unusable(item, channel, state, reason, source, server, delivery)
