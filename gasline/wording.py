@@ -1,6 +1,7 @@
 """Rules, inputs, fields and flags in a dispatcher's words, for messages, notifications and the page."""
 
 import re
+from functools import lru_cache
 
 from gasline.fields import FIELD_UNITS, RESULT_FIELDS
 from gasline.inputs import INPUT_GROUPS
@@ -150,6 +151,7 @@ def stream_words(text: str) -> str:
     )
 
 
+@lru_cache(maxsize=4096)
 def alarm_title(rule: str, subject: str = "") -> str:
     """Such as "Pressure too low" or "Source down: field". Names that the user gave to things stay as they are."""
     title = RULE_TITLES.get(rule, capital(rule.replace("_", " ")))

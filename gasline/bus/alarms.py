@@ -54,6 +54,9 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     shelved_reason: str | None = None
     # Whether an operator can end it by accepting what it reports as right.
     acceptable: bool = False
+    # Higher than any before it, each time that it needs a new acknowledgement. `raised` cannot tell that: it is source
+    # time, and an escalation keeps it.
+    serial: int = 0
     # Only where it concerns more than `run` and `station` say: all of them, in order of name.
     runs: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
@@ -102,6 +105,13 @@ class Action(msgspec.Struct, frozen=True):
     reason: str = ""
     # `Alarm.raised` as the operator saw it. If given, an alarm that was raised again since stays as it is.
     raised: int | None = None
+    # The highest `Alarm.serial` that the operator saw. An alarm with a higher one is not acknowledged or accepted.
+    serial: int | None = None
+    # Further alarms to acknowledge with it.
+    others: tuple[str, ...] = ()
+
+    def saw(self, alarm: Alarm) -> bool:
+        return self.raised in (None, alarm.raised) and (self.serial is None or alarm.serial <= self.serial)
 
     def __post_init__(self) -> None:
         if self.kind == "shelve" and (self.until is None or not self.reason.strip()):

@@ -2,11 +2,13 @@ from gasline import clock
 from gasline.bus.alarms import Action, JournalEntry
 from gasline.bus.encoding import encode
 from gasline.bus.streams import ALARM_JOURNAL
+from gasline.site.alarms import PRIORITIES
 from tests.support.console import alarm
 
 
 async def test_the_list_its_filters_and_whether_anyone_keeps_it(console):
-    assert await console.get("/api/alarms") == {"current": False, "total": 0, "offset": 0, "alarms": []}
+    empty = {"current": False, "total": 0, "offset": 0, "alarms": [], "serial": 0}
+    assert await console.get("/api/alarms") == empty | {"unacknowledged": dict.fromkeys(PRIORITIES, 0)}
     shelved = alarm("b2", run=None, rule="source_down", shelved_until=clock.HOUR)
     await console.show_alarms(alarm(), shelved, alarm("c3", state="cleared"))
     await console.announce("alerts")

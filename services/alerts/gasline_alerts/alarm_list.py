@@ -49,7 +49,7 @@ class AlarmList(msgspec.Struct):
             if standing:
                 self._clear(standing, change.time)
             return
-        alarm = _alarm(change, change.level, priority)
+        alarm = replace(_alarm(change, change.level, priority), serial=self.version + 1)
         if case:
             alarm = replace(alarm, **{key: getattr(case.alarm, key) for key in _UNSHELVED})
         event: Happening = "raised"
@@ -59,6 +59,7 @@ class AlarmList(msgspec.Struct):
             alarm = replace(alarm, raised=old.raised)
             if event == "eased":
                 alarm = replace(alarm, acknowledged_by=old.acknowledged_by, acknowledged_at=old.acknowledged_at)
+                alarm = replace(alarm, serial=old.serial)
             if old.level == alarm.level:
                 # Only its words or its extent have changed. That is news to a station that it did not concern before.
                 if alarm != old:
@@ -77,10 +78,14 @@ class AlarmList(msgspec.Struct):
 
     def act(self, action: Action, time: int, settings: Alarms) -> None:
         """An action that no longer fits, or that came twice, changes nothing."""
-        if (case := self.cases.get(action.alarm)) is None:
-            return
+        # A microsecond apart, since InfluxDB keeps one entry for each time, rule and place.
+        for number, alarm in enumerate((action.alarm, *action.others)):
+            if case := self.cases.get(alarm):
+                self._act(case, action, time + number, settings)
+
+    def _act(self, case: Case, action: Action, time: int, settings: Alarms) -> None:
         alarm = case.alarm
-        if action.kind == "acknowledge" and alarm.acknowledged_at is None and action.raised in (None, alarm.raised):
+        if action.kind == "acknowledge" and alarm.acknowledged_at is None and action.saw(alarm):
             alarm = replace(alarm, acknowledged_by=action.who, acknowledged_at=time)
             self._write("acknowledged", time, alarm, action.who, action.reason)
             self._keep(replace(case, alarm=alarm))
@@ -92,7 +97,7 @@ class AlarmList(msgspec.Struct):
                 self._keep(replace(case, alarm=alarm))
         elif action.kind == "unshelve" and alarm.shelved_until is not None:
             self._unshelve(case, time, action.who, action.reason)
-        elif action.kind == "accept" and action.raised in (None, alarm.raised):
+        elif action.kind == "accept" and action.saw(alarm):
             self._accept(case, time, action.who, action.reason)
 
     def expire(self, now: int) -> None:
@@ -145,7 +150,7 @@ class AlarmList(msgspec.Struct):
     def _unshelve(self, case: Case, time: int, who: str | None, note: str) -> None:
         alarm = replace(case.alarm, **_UNSHELVED)
         if alarm.state == "active":
-            alarm = replace(alarm, acknowledged_by=None, acknowledged_at=None)
+            alarm = replace(alarm, acknowledged_by=None, acknowledged_at=None, serial=self.version + 1)
             entry = self._write("unshelved", time, alarm, who, note)
             self._publish(replace(case, id=entry, event="unshelved", time=time, alarm=alarm))
         else:

@@ -1,6 +1,7 @@
 """/api/alarms: the list, the journal, and what an operator does."""
 
-from typing import Any
+from collections import Counter
+from typing import Annotated, Any
 
 import msgspec
 from aiohttp import web
@@ -8,6 +9,8 @@ from aiohttp import web
 from gasline import clock
 from gasline.bus import alarms as bus_alarms
 from gasline.bus.alarms import Action, Alarm, JournalEntry
+from gasline.site.alarms import PRIORITIES
+from gasline.wording import alarm_title
 from gasline_console.api.exchange import (
     IDENTITY,
     LIVE_STATE,
@@ -20,6 +23,7 @@ from gasline_console.api.exchange import (
     parameters,
     whole_number,
 )
+from gasline_console.gravity import gravity, priority_of, stands
 
 routes = web.RouteTableDef()
 _TIMES = ("raised", "cleared", "acknowledged_at", "shelved_until")
@@ -27,12 +31,27 @@ _GROUPS = ("active", "unacknowledged", "shelved")
 _JOURNAL_DAYS = 30
 # A source may serve every run of the site, and the page asks for the list every second.
 _MOST_NAMES = 20
+# So many ids fit a message on the bus many times over.
+_IN_ONE_ACTION = 5000
+_Serial = Annotated[int, msgspec.Meta(ge=0, le=2**53)]
 
 
 class _Order(msgspec.Struct, forbid_unknown_fields=True):
     raised: str | None = None
     until: str | None = None
     reason: str = ""
+    serial: _Serial | None = None
+
+
+class _Filter(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
+    run: str | None = None
+    station: str | None = None
+    only: str | None = None
+    search: str = ""
+
+
+class _OrderForAll(_Filter, kw_only=True):
+    serial: _Serial
 
 
 def in_group(alarm: Alarm, group: str) -> bool:
@@ -41,25 +60,35 @@ def in_group(alarm: Alarm, group: str) -> bool:
     return alarm.state == "active" if group == "active" else group == "unacknowledged" and not alarm.acknowledged_at
 
 
-def counts(alarms: list[Alarm]) -> dict[str, int]:
-    return {group: sum(in_group(alarm, group) for alarm in alarms) for group in _GROUPS}
+def counts(alarms: list[Alarm]) -> dict[str, Any]:
+    """With what the page needs to sound: the gravest and the newest of those that stand unacknowledged."""
+    standing = [alarm for alarm in alarms if stands(alarm)]
+    calling = [alarm for alarm in standing if not alarm.acknowledged_at]
+    return {group: sum(in_group(alarm, group) for alarm in alarms) for group in _GROUPS} | {
+        "critical": sum(alarm.priority == "critical" for alarm in standing),
+        "sounding": priority_of(gravity(calling)),
+        "sounding_serial": _highest_serial(calling),
+    }
 
 
 @routes.get("/api/alarms")
 async def list_alarms(request: web.Request) -> web.Response:
     parameters(request, "run", "station", "only", "search", "offset", "limit")
     live, query = request.app[LIVE_STATE], request.query
-    found = live.alarms
-    if "run" in query or "station" in query:
-        found = [alarm for alarm in found if alarm.concerns(query.get("run"), query.get("station"))]
-    if "only" in query:
-        group = one_of("only", query["only"], _GROUPS)
-        found = [alarm for alarm in found if in_group(alarm, group)]
-    for word in set(query.get("search", "").casefold().split()):
-        found = [alarm for alarm in found if word in _text(alarm)]
+    found = _matching(live.alarms, _Filter(**{key: query[key] for key in _Filter.__struct_fields__ if key in query}))
     offset, limit = whole_number(request, "offset", 0, 0, 10**9), whole_number(request, "limit", 1000, 1, 10_000)
     page = [_shown(alarm) for alarm in found[offset : offset + limit]]
-    return answer({"current": live.alarms_current, "total": len(found), "offset": offset, "alarms": page})
+    waiting = Counter(alarm.priority for alarm in found if in_group(alarm, "unacknowledged"))
+    return answer(
+        {
+            "current": live.alarms_current,
+            "total": len(found),
+            "offset": offset,
+            "unacknowledged": {priority: waiting[priority] for priority in reversed(PRIORITIES)},
+            "serial": _highest_serial(found),
+            "alarms": page,
+        }
+    )
 
 
 @routes.get("/api/alarms/journal")
@@ -74,7 +103,22 @@ async def journal(request: web.Request) -> web.Response:
     return answer({"entries": [_entry(entry) for entry in entries]})
 
 
-@routes.post("/api/alarms/{id}/{kind:acknowledge|shelve|unshelve}")
+@routes.post("/api/alarms/acknowledge")
+async def acknowledge_all(request: web.Request) -> web.Response:
+    parameters(request)
+    live, order = request.app[LIVE_STATE], await json_body(request, _OrderForAll)
+    waiting = [alarm for alarm in _matching(live.alarms, order) if in_group(alarm, "unacknowledged")]
+    seen, who = [alarm.id for alarm in waiting if alarm.serial <= order.serial], request[IDENTITY].name
+    async with asking_the_bus(live):
+        for start in range(0, len(seen), _IN_ONE_ACTION):
+            first, *others = seen[start : start + _IN_ONE_ACTION]
+            note = f"one of {len(seen)} at once" if len(seen) > 1 else ""
+            action = Action("acknowledge", first, who, reason=note, serial=order.serial, others=tuple(others))
+            await bus_alarms.request(live.service.bus, action)
+    return answer({"current": live.alarms_current, "acknowledged": len(seen), "newer": len(waiting) - len(seen)}, 202)
+
+
+@routes.post("/api/alarms/{id}/{kind:acknowledge|shelve|unshelve|accept}")
 async def act(request: web.Request) -> web.Response:
     live, order = request.app[LIVE_STATE], await json_body(request, _Order)
     alarm = next((alarm for alarm in live.alarms if alarm.id == request.match_info["id"]), None)
@@ -83,13 +127,17 @@ async def act(request: web.Request) -> web.Response:
     raised = None if order.raised is None else moment("raised", order.raised)
     if raised not in (None, alarm.raised):
         raise Refusal(409, "this alarm has been raised again since; look at it first")
+    if order.serial is not None and alarm.serial > order.serial:
+        raise Refusal(409, "this alarm has been raised again or has escalated since; look at it first")
+    kind: Any = request.match_info["kind"]
+    if kind == "accept":
+        _check_acceptable(alarm, order)
     until = None if order.until is None else moment("until", order.until)
     longest = live.service.site.alarms.max_shelve
     if until is not None and not 0 < until - clock.now() <= clock.microseconds(longest):
         raise Refusal(400, f"until: give a time in the future, at most {longest / 3600:g} h from now")
-    kind: Any = request.match_info["kind"]
     try:
-        action = Action(kind, alarm.id, request[IDENTITY].name, until, order.reason.strip(), raised)
+        action = Action(kind, alarm.id, request[IDENTITY].name, until, order.reason.strip(), raised, order.serial)
     except ValueError as error:
         raise Refusal(400, str(error)) from None
     async with asking_the_bus(live):
@@ -97,12 +145,37 @@ async def act(request: web.Request) -> web.Response:
     return answer({"current": live.alarms_current}, 202)
 
 
+def _check_acceptable(alarm: Alarm, order: _Order) -> None:
+    if not alarm.acceptable:
+        raise Refusal(409, "this alarm cannot be accepted; it clears when its cause has gone")
+    if alarm.state != "active":
+        raise Refusal(409, "this alarm has cleared, so there is nothing to accept")
+    if not order.reason.strip():
+        raise Refusal(400, "accepting needs a reason")
+
+
+def _matching(alarms: list[Alarm], wanted: _Filter) -> list[Alarm]:
+    if wanted.run is not None or wanted.station is not None:
+        alarms = [alarm for alarm in alarms if alarm.concerns(wanted.run, wanted.station)]
+    if wanted.only is not None:
+        group = one_of("only", wanted.only, _GROUPS)
+        alarms = [alarm for alarm in alarms if in_group(alarm, group)]
+    if words := set(wanted.search.casefold().split()):
+        alarms = [alarm for alarm in alarms if all(map(_text(alarm).__contains__, words))]
+    return alarms
+
+
+def _highest_serial(alarms: list[Alarm]) -> int:
+    return max((alarm.serial for alarm in alarms), default=0)
+
+
 def _text(alarm: Alarm) -> str:
-    return "\n".join((*alarm.all_runs, *alarm.all_stations, alarm.rule, alarm.subject, alarm.message)).casefold()
+    words = (alarm.rule, alarm.subject, alarm_title(alarm.rule, alarm.subject), alarm.message)
+    return "\n".join((*alarm.all_runs, *alarm.all_stations, *words)).casefold()
 
 
 def _shown(alarm: Alarm) -> dict[str, Any]:
-    shown = msgspec.structs.asdict(alarm)
+    shown = msgspec.structs.asdict(alarm) | {"title": alarm_title(alarm.rule, alarm.subject)}
     shown |= {"runs": alarm.all_runs[:_MOST_NAMES], "run_count": len(alarm.all_runs)}
     shown |= {"stations": alarm.all_stations[:_MOST_NAMES], "station_count": len(alarm.all_stations)}
     return shown | {key: clock.iso(shown[key]) for key in _TIMES if shown[key] is not None}

@@ -4,6 +4,7 @@ import { h } from "./dom.js";
 import { count, moment, plural, second, zoneName } from "./format.js";
 import { isWall, toggleTheme, toggleWall } from "./looks.js";
 import { call } from "./server.js";
+import { soundButton } from "./sound.js";
 
 const SILENCE = {
   ingest: "No ingest service is running: no readings arrive.",
@@ -19,7 +20,7 @@ export function title({ status, lost }) {
 
 export function header({ status, route, lost, redraw, refresh }) {
   const troubles = status.sources_down + status.problems + status.silent_services.length;
-  const { active, unacknowledged } = status.alarms;
+  const { active, unacknowledged, critical } = status.alarms;
   const section = { runs: "fleet", journal: "alarms" }[route.view] ?? route.view;
   const tab = (name, href, label, badge) => h("a", { href, "aria-current": section === name && "page" }, label, badge);
   const badge = (value, tone, meaning) => value > 0 && h("span.badge", { class: tone, title: meaning }, count(value));
@@ -32,9 +33,11 @@ export function header({ status, route, lost, redraw, refresh }) {
       tab("alarms", "#/alarms", "Alarms", badge(unacknowledged, "red", "not acknowledged") || badge(active, "", "active")),
       tab("health", "#/health", "Health", badge(troubles, "amber", "problems")),
       tab("month", "#/month", "Month")),
+    critical > 0 && h("a.chip.red.solid.standing", { href: "#/alarms?only=active" }, h("i", { "aria-hidden": true }, "■"), `${count(critical)} critical`),
     h("div.clock", { class: !live && "stopped", title: status.timezone },
       h("span.state", live ? "Live" : "Not live"), h("time", second(status.now)), h("span.zone", zoneName(status.now))),
     h("div.tools",
+      soundButton({ redraw }),
       h("button.quiet", { onclick: toggleTheme, title: "Light or dark" }, "Theme"),
       h("button.quiet.wall-switch", { onclick: () => (toggleWall(), redraw()), "aria-pressed": isWall() }, "Wall"),
       status.logins && h("button.quiet", { onclick: logOut, title: status.user.role }, `Log out ${status.user.name}`)));

@@ -4,7 +4,7 @@ const page = document.documentElement;
 const asked = new URLSearchParams(location.search);
 const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
 
-function remembered(key, value) {
+export function remembered(key, value) {
   try {
     return value === undefined ? localStorage.getItem(key) : localStorage.setItem(key, value);
   } catch {

@@ -13,6 +13,7 @@ import * as month from "./month.js";
 import { currentRoute } from "./route.js";
 import * as runs from "./run.js";
 import { Poll } from "./server.js";
+import { sound } from "./sound.js";
 import { siteFileBanner } from "./site-file.js";
 
 // A view has `needs(page)`, which gives {name: [url, seconds between requests]}, and `view(page)`.
@@ -66,6 +67,7 @@ function draw() {
   drawing = false;
   const page = currentPage();
   document.title = title(page);
+  sound(page);
   if (status.error?.status === 401) return render(root, loginForm(page));
   if (!page.status) return render(root, h("p.empty", status.error ? `No connection: ${status.error.message}.` : ""));
   // A wall screen stays open through an upgrade.
