@@ -17,6 +17,7 @@ RULES: dict[str, Priority] = {
     "input": "high",
     "result_limit": "high",
     "signal_limit": "high",
+    "signal_failure": "high",
     "calculation": "high",
     "method_range": "low",
     "condensation": "high",

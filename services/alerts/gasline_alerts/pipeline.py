@@ -37,6 +37,8 @@ class Pipeline:
                 if wanted.source:
                     stations.setdefault(wanted.source, set()).add(run.station)
                     self._runs.setdefault(wanted.source, set()).add(name)
+        for station, signal in site.signals():
+            stations.setdefault(signal.source, set()).add(station)
         self._stations = {source: tuple(sorted(names)) for source, names in stations.items()}
         self._troubles = {_id(trouble): trouble for trouble in saved if self._counts(trouble)}
 

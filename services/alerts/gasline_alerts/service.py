@@ -8,13 +8,15 @@ from functools import partial
 
 from gasline import clock
 from gasline.bus.alarms import Action
+from gasline.bus.checkpoints import read_checkpoint
 from gasline.bus.encoding import decode
 from gasline.bus.feed import Feed, stored
 from gasline.bus.health import HealthBoard, watch_health
 from gasline.bus.jetstream import Conflict
 from gasline.bus.records import Records, totals_subject
 from gasline.bus.results import Results
-from gasline.bus.streams import ACTIONS, ALL_RESULTS
+from gasline.bus.signals import LATEST_KEY, LatestSignals, SignalReadings
+from gasline.bus.streams import ACTIONS, ALL_RESULTS, SIGNALS
 from gasline.bus.unreadable import readable
 from gasline.errors import GaslineError
 from gasline.service import Service
@@ -31,6 +33,7 @@ log = logging.getLogger(__name__)
 _TICK, _DAY_POLL, _LAST_SAVE = 0.25, 5.0, 2.0
 # While the journal cannot be written, results wait on the bus and not in our memory.
 _MOST_UNWRITTEN = 50_000
+_SIGNALS_TICK, _MISSED_SIGNALS_POLL = 0.5, 30.0
 _GAUGES = ("on_duty", "alarms_active", "notifications_waiting")
 
 
@@ -55,6 +58,7 @@ async def _on_duty(service: Service, board: HealthBoard) -> None:
             group.create_task(persistence.run())
             group.create_task(_follow_site(service, state, persistence, service.site))
             group.create_task(_read_results(service, state))
+            group.create_task(_read_signals(service, state))
             group.create_task(_read_days(service, state))
             group.create_task(opinions.run(state, persistence.saved))
             group.create_task(_read_actions(service, state))
@@ -78,6 +82,27 @@ async def _read_results(service: Service, state: AlertState) -> None:
             await asyncio.sleep(0)
             while len(state.alarm_list.journal) > _MOST_UNWRITTEN:
                 await asyncio.sleep(_TICK)
+
+
+async def _read_signals(service: Service, state: AlertState) -> None:
+    while not state.signals:
+        await asyncio.sleep(_SIGNALS_TICK)
+    async with Feed(service.bus, SIGNALS, state.signals.position) as feed:
+        while True:
+            # It has what was trimmed while no alerts service ran, or came before we knew of its signal.
+            latest: LatestSignals | None = LatestSignals(await read_checkpoint(service.bus, LATEST_KEY))
+            read_at, began, judged = clock.now(), time.monotonic(), 0.0
+            while latest or time.monotonic() - began < _MISSED_SIGNALS_POLL:
+                for delivery in await feed.take(_SIGNALS_TICK):
+                    for batch in readable(service.bus, [delivery], SignalReadings.decode):
+                        state.take_signals(batch)
+                    state.signals.position = delivery.sequence
+                    await asyncio.sleep(0)
+                # Not by our own clock: a backlog, or a bus that is away, makes no signal stale.
+                is_due = feed.complete_until >= min(read_at, clock.now() - clock.SECOND)
+                if is_due and time.monotonic() - judged >= _SIGNALS_TICK:
+                    state.judge_signals(feed.complete_until, latest)
+                    latest, judged = None, time.monotonic()
 
 
 async def _read_days(service: Service, state: AlertState) -> None:
@@ -139,6 +164,6 @@ async def _follow_site(service: Service, state: AlertState, persistence: Persist
 
 def _check_routes(service: Service, site: Site) -> None:
     routed = {station for table in site.notify.values() for station in table.stations or ()}
-    unknown = sorted(routed - {run.station for run in site.runs.values()})
+    unknown = sorted(routed - site.station_names())
     message = f"A notifier is routed to a station that no run has: {listing(unknown)}." if unknown else None
     service.set_problem("site_file", "notify", message)

@@ -11,6 +11,7 @@ from gasline.bus.encoding import decode, encode
 from gasline.bus.health import Health
 from gasline.bus.records import Records
 from gasline.bus.results import Results
+from gasline.bus.signals import LatestSignals, SignalReadings
 from gasline.site import Site
 from gasline_alerts.alarm_list import AlarmList, Case
 from gasline_alerts.evaluator import Evaluator, EvaluatorState
@@ -18,6 +19,7 @@ from gasline_alerts.findings import AlarmChange
 from gasline_alerts.outbox import Outbox
 from gasline_alerts.pipeline import Pipeline, Trouble
 from gasline_alerts.second_opinions import SECOND_OPINIONS
+from gasline_alerts.station_signals import SignalsState, StationSignals
 
 # Results are the present if they are no older than this, beyond the time that a cycle takes to close.
 _PRESENT = 5 * clock.SECOND
@@ -34,6 +36,7 @@ class _Saved(msgspec.Struct):
     troubles: list[Trouble] = []
     alarm_list: AlarmList = msgspec.field(default_factory=AlarmList, name="book")
     outboxes: dict[str, Outbox] = {}
+    signals: SignalsState = msgspec.field(default_factory=SignalsState)
 
 
 class AlertState:
@@ -47,16 +50,18 @@ class AlertState:
         self._posted = 0
         # By run whose news is held back: when its lag was last measured, and that lag.
         self._lags: dict[str, tuple[int, int]] = {}
+        self.signals = StationSignals(site, stored.signals)
         self._set_up(site, stored.watched, learned, stored.troubles, now)
 
     def change_site(self, site: Site, now: int) -> None:
+        self.signals = StationSignals(site, self.signals.saved())
         self._set_up(site, self.evaluator.saved(), self.evaluator.learned(), self._pipeline.saved(), now)
 
     def _set_up(self, site: Site, watched: EvaluatorState, learned: bytes, troubles: list[Trouble], now: int) -> None:
         self._site, self.evaluator, self._pipeline = site, Evaluator(site, watched, learned), Pipeline(site, troubles)
         self.outboxes = {name: self.outboxes.get(name) or Outbox() for name in site.notify}
         self.evaluator.excuse(self._pipeline.sources_in_trouble())
-        standing = self.evaluator.standing() | self._pipeline.standing()
+        standing = self.evaluator.standing() | self._pipeline.standing() | self.signals.standing()
         self.alarm_list.retire(standing, now, lambda rule: rule not in SECOND_OPINIONS)
         for change in self._pipeline.extents(now):
             self.alarm_list.regroup(change)
@@ -74,6 +79,7 @@ class AlertState:
     def saved(self) -> bytes:
         positions = self.results_position, self.actions_position
         state = _Saved(*positions, self.evaluator.saved(), self._pipeline.saved(), self.alarm_list, self.outboxes)
+        state.signals = self.signals.saved()
         return encode(state, compress=True)
 
     def take_results(self, results: Results) -> None:
@@ -87,6 +93,15 @@ class AlertState:
 
     def take_day(self, day: Records) -> None:
         self._apply(self.evaluator.take_day(day))
+
+    def take_signals(self, batch: SignalReadings) -> None:
+        self._apply(self.signals.take(batch))
+
+    def judge_signals(self, now: int, latest: LatestSignals | None = None) -> None:
+        """All readings that the bus had at `now` have been taken. `latest` is no newer than that."""
+        if latest:
+            self._apply(self.signals.take_missed(latest))
+        self._apply(self.signals.tick(now, self._pipeline.sources_in_trouble()))
 
     def take_health(self, own: Health, others: list[Health], now: int, elapsed: float) -> None:
         self._apply(self._pipeline.take(own, others, now, elapsed))

@@ -10,6 +10,7 @@ from gasline.bus.streams import readings_subject, results_subject
 from gasline.service import Service
 from gasline_compute.influx_writer import store_records, store_results
 from gasline_compute.progress import Progress
+from gasline_compute.signal_keeping import keep_signals
 from gasline_compute.trimming import keep_trimmed
 from gasline_compute.worker import Worker
 
@@ -34,9 +35,14 @@ async def serve(service: Service) -> None:
         finally:
             del held[partition]
 
+    async def work_for_the_site(_: str) -> None:
+        async with asyncio.TaskGroup() as group:
+            group.create_task(store_records(service))
+            group.create_task(keep_signals(service))
+
     async with asyncio.TaskGroup() as group:
         group.create_task(service.share("compute", lambda: partitions, work))
-        group.create_task(service.share("records", lambda: ["records"], lambda _: store_records(service)))
+        group.create_task(service.share("records", lambda: ["records"], work_for_the_site))
         group.create_task(_watch_progress(service, held))
         group.create_task(_watch_room(service))
 

@@ -13,7 +13,7 @@ from gasline_compute.progress import Progress
 _KEEP = 600.0
 _LOOK_EVERY = 2.0
 _TRIM_EVERY = 20.0
-_CROWDED = 0.5
+CROWDED = 0.5
 # The stream takes nothing while it is trimmed, so a crowded one gives up only this many looks' results at a time.
 _CROWDED_STEP = 10
 
@@ -30,7 +30,7 @@ async def keep_trimmed(service: Service, partition: int, progress: Progress) -> 
             old_enough = marks.popleft()[1]
         if routine := now - trimmed_at > _TRIM_EVERY:
             trimmed_at = now
-        crowded = {name: service.figures.get(f"{name}_fill_ratio", 0) > _CROWDED for name in ("readings", "results")}
+        crowded = {name: service.figures.get(f"{name}_fill_ratio", 0) > CROWDED for name in ("readings", "results")}
         if routine or crowded["readings"]:
             await bus.trim(readings, before=progress.consumed + 1)
         for _ in range(min(_CROWDED_STEP, len(marks)) if crowded["results"] else 0):

@@ -1,6 +1,7 @@
 """`gasline check`: is the site file valid, what does it leave off, and does everything that it names answer?"""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,10 +33,13 @@ def check(
     from gasline_cli.commands.check.warnings import site_warnings
 
     loaded = _load(site)
-    print(f"{site} is valid: {counted(len(loaded.runs), 'run')}, {counted(len(loaded.sources), 'source')}.")
+    signals = f"{counted(count, 'signal')}, " if (count := len(list(loaded.signals()))) else ""
+    print(f"{site} is valid: {counted(len(loaded.runs), 'run')}, {signals}{counted(len(loaded.sources), 'source')}.")
     notes = list(_notes(loaded))
     if run is not None:
-        loaded = loaded.model_copy(update={"runs": {run: loaded.run(run)}})
+        table = loaded.run(run)
+        stations = {name: station for name, station in loaded.stations.items() if name == table.station}
+        loaded = loaded.model_copy(update={"runs": {run: table}, "stations": stations})
     warnings = [f"Warning: {text}" for text in site_warnings(loaded)]
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [
@@ -67,15 +71,16 @@ def _load(path: Path) -> "Site":
 
 def _notes(site: "Site") -> Iterator[str]:
     used = {wanted.source for run in site.runs.values() for wanted in run.inputs.values()}
-    if not site.runs:
+    signals = [signal for _, signal in site.signals()]
+    if not site.runs and not signals:
         yield "It has no run yet; add a table such as [runs.city-gate]."
-    elif not used:
+    elif site.runs and not used:
         yield "No run has inputs: it serves `gasline replay` and `gasline explain`, but not `gasline run`."
     for name in site.sources:
-        if name not in used:
+        if name not in used and all(signal.source != name for signal in signals):
             yield f"No input uses the source {name}, so nothing connects to it."
-    nodes = (wanted.node or "" for run in site.runs.values() for wanted in run.inputs.values())
-    if by_index := sum(node.startswith("ns=") for node in nodes):
+    addresses = chain(signals, *(run.inputs.values() for run in site.runs.values()))
+    if by_index := sum((address.node or "").startswith("ns=") for address in addresses):
         yield (
             f"A namespace is given by its index (ns=) in {counted(by_index, 'input')}. A restart of the server can "
             "give that index to other nodes; `gasline browse` prints the safe form (nsu=)."

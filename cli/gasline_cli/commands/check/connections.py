@@ -14,12 +14,12 @@ from gasline.errors import GaslineError
 from gasline.inputs import INPUT_KINDS
 from gasline.quality import InputState
 from gasline.site import Site
-from gasline.site.inputs import Input
 from gasline.site.mqtt import MqttSourceTable
+from gasline.site.signals import Signal
 from gasline.units import parse_unit
-from gasline_cli.commands.check.warnings import unit_warning
+from gasline_cli.commands.check.warnings import signal_unit_warning, unit_warning
 from gasline_cli.terminal import counted
-from gasline_ingest.conditions import condition_text
+from gasline_ingest.conditions import LEAST_TEXT, condition_text
 from gasline_ingest.probe import Findings, probe_source
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Channel, printable
@@ -105,7 +105,10 @@ def _report(site: Site, findings: Findings, wait: float) -> str | None:
     for run, reason in list(findings.analyses().items())[:_MOST_ROWS] if health.connected else ():
         print(f"  The analysis of {run} {f'does not count now: {reason}' if reason else 'counts now'}")
     for channel in (channel for channel in channels if not channel.is_condition):
-        if (declared := findings.units.get(channel.index)) and (text := unit_warning(channel.input, declared)):
+        if not (declared := findings.units.get(channel.index)):
+            continue
+        signal = channel.signal
+        if text := signal_unit_warning(signal, declared) if signal else unit_warning(channel.input, declared):
             print(f"  Warning: {channel.run} {channel.input.name}: {printable(text, 1000)}")
     for run, (works, text) in findings.archives.items():
         print(f"  The archive of {run}: {'' if works else 'FAILED: '}{printable(text, 1000)}")
@@ -136,23 +139,38 @@ def _row(channel: Channel, findings: Findings, wait: float, remarks: dict[InputS
     names, absence = [channel.run, wanted.name], findings.absences.get(channel.index)
     if seen is None:
         return False, [*names, "NO VALUE", "", absence or f"nothing came in {wait:g} s"]
+    if channel.signal and seen.state == InputState.BAD and math.isfinite(seen.sent) and not absence:
+        return False, [*names, "NO VALUE", "", _not_a_state(channel.signal, seen.sent)]
     if seen.state in (InputState.MISSING, InputState.STALE, InputState.BAD) or not math.isfinite(seen.value):
         return False, [*names, "NO VALUE", "", absence or f"the reading is {seen.state.name.lower()}"]
     age = (findings.ended - seen.time) / clock.SECOND
     if channel.is_condition:
         value = condition_text(seen.sent)
     else:
-        value = f"{_in_usual_unit(wanted, seen.value)} (sent as {seen.sent:.7g})"
+        value = f"{_in_usual_unit(channel, seen.value)} (sent as {_sent(seen.sent)})"
     cells = [*names, value, _age(age)]
     if seen.state == InputState.OUT_OF_RANGE:
-        low, high = (_in_usual_unit(wanted, limit) for limit in wanted.limits)
+        low, high = (_in_usual_unit(channel, limit) for limit in wanted.limits)
         return False, [*cells, f"OUT OF RANGE ({low} to {high}); is the unit right?"]
     if age >= channel.lifetime:
         return False, [*cells, f"STALE after {channel.lifetime:g} s; is the device's clock right?"]
     return True, [*cells, remarks.get(seen.state, "")]
 
 
-def _in_usual_unit(wanted: Input, value: float) -> str:
+def _not_a_state(signal: Signal, sent: float) -> str:
+    if signal.states is None:
+        return f'{_sent(sent)} is not a number; name its `states`, such as {{ off = "closed", on = "open" }}'
+    return f'{_sent(sent)} is none of 0, 1, false, true, "{signal.states.off}" and "{signal.states.on}"'
+
+
+def _sent(number: float) -> str:
+    return f"{number:.7g}" if number < LEAST_TEXT else condition_text(number)
+
+
+def _in_usual_unit(channel: Channel, value: float) -> str:
+    if channel.signal:
+        return channel.signal.in_words(value)
+    wanted = channel.input
     dimension = INPUT_KINDS[wanted.name].dimension
     number = round(parse_unit(dimension.usual, dimension).from_si(value), 9) + 0.0
     return f"{number:.7g} {dimension.usual}{' gauge' * wanted.conversion.gauge}"

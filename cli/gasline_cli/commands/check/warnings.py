@@ -17,6 +17,8 @@ from gasline.site.inputs import Input
 from gasline.site.meters.meter import ConstrictionTable
 from gasline.site.mistakes import dotted
 from gasline.site.runs import LOW_CELL, Run
+from gasline.site.signal_units import in_own_unit, known_dimension
+from gasline.site.signals import Signal
 from gasline.site.table import split_listen
 from gasline.units import OtherQuantityError, parse_unit
 
@@ -41,7 +43,9 @@ def site_warnings(site: Site) -> Iterator[str]:
             *why_not_measured(site, run),
         )
         yield from (f"{dotted(('runs', name))}.{text}" for text in texts)
-    if any(run.inputs for run in site.runs.values()):
+    for station, signal in site.signals():
+        yield from (f"{dotted(('stations', station, 'signals', signal.name))}.{text}" for text in _unreachable(signal))
+    if any(run.inputs for run in site.runs.values()) or any(site.signals()):
         yield from _console(site.console.listen)
 
 
@@ -66,6 +70,25 @@ def unit_warning(wanted: Input, declared: str) -> str | None:
     if same and (ours.gauge or not theirs.gauge):
         return None
     return f'the node declares "{declared}", which is not the input\'s `unit`; correct the one that is wrong'
+
+
+def signal_unit_warning(signal: Signal, declared: str) -> str | None:
+    """Likewise for a signal, if both units are known. The node may leave out that a pressure is gauge."""
+    if signal.signal or not (known_dimension(signal.unit) and (dimension := known_dimension(declared))):
+        return None
+    with suppress(ValueError):
+        same_step = math.isclose(in_own_unit(f"1 {declared}", signal.unit, difference=True), signal.scale, rel_tol=1e-4)
+        theirs, ours = parse_unit(declared, dimension), parse_unit(signal.unit, dimension)
+        if same_step and math.isclose(theirs.offset, ours.offset, abs_tol=1e-6) and (ours.gauge or not theirs.gauge):
+            return None
+    return f'the node declares "{declared}", which is not the signal\'s `unit`; correct the one that is wrong'
+
+
+def _unreachable(signal: Signal) -> Iterator[str]:
+    low, high = signal.as_input().limits
+    for bound in signal.limits.given if signal.limits else ():
+        if not low < bound < high:
+            yield f"limits: {signal.in_words(bound)} is outside the signal's plausible range, so no reading can pass it"
 
 
 def _shared_addresses(site: Site) -> Iterator[str]:

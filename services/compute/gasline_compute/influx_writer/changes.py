@@ -17,6 +17,8 @@ class Deletion:
     names: Sequence[str]
     first: int
     last: int
+    # Only those of this station.
+    station: str | None = None
 
     def statements(self) -> Iterator[str]:
         for start in range(0, len(self.names), _NAMES_AT_ONCE):
@@ -24,7 +26,8 @@ class Deletion:
                 f'"{self.tag}" = {literal(name)}' for name in self.names[start : start + _NAMES_AT_ONCE]
             )
             times = f"time >= {self.first * 1000} AND time <= {self.last * 1000}"
-            yield f'DELETE FROM "{self.measurement}" WHERE ({names}) AND {times}'
+            station = "" if self.station is None else f' AND "station" = {literal(self.station)}'
+            yield f'DELETE FROM "{self.measurement}" WHERE ({names}){station} AND {times}'
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ from gasline.bus.feed import Delivery, Feed
 from gasline.bus.health import INTERVAL, watch_health
 from gasline.bus.jetstream import Bus
 from gasline.bus.results import Results
-from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, results_subject
+from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, SIGNALS, results_subject
 from gasline.bus.unreadable import readable
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
@@ -27,11 +27,13 @@ from gasline_compute.influx_writer.journals import alarm_line, event_line, healt
 from gasline_compute.influx_writer.position import Position, read_position
 from gasline_compute.influx_writer.records import totals_lines
 from gasline_compute.influx_writer.retry import RetryingWriter
+from gasline_compute.influx_writer.signals import SignalPoints
 from gasline_compute.influx_writer.superseded import replacing, superseded
 from gasline_compute.journal_keeping import keep_totals_saved, telling_of_damage
 
 _Translation = Callable[[Sequence[Delivery], InfluxDb], AsyncIterator[WriteBatch]]
 
+_SIGNALS_KEY = "influxdb.signals"
 _HEALTH_EVERY = 10.0
 _TOTALS_EVERY = 60.0
 _IDLE_AFTER = 2.0
@@ -47,6 +49,14 @@ async def store_results(service: Service, partition: int) -> None:
 async def stored_position(bus: Bus, partition: int) -> int:
     """The sequence number in the results stream up to which all of a partition is in InfluxDB."""
     return await read_position(bus, _results_key(partition))
+
+
+async def store_signals(service: Service) -> None:
+    await _relay(service, SIGNALS, _SIGNALS_KEY, SignalPoints(service.bus).changes)
+
+
+async def stored_signals_position(bus: Bus) -> int:
+    return await read_position(bus, _SIGNALS_KEY)
 
 
 async def store_records(service: Service) -> None:

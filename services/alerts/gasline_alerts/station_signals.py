@@ -1,0 +1,260 @@
+"""`signal_limit` and `signal_failure`: stations' signals, judged reading by reading.
+
+A signal has no cycle. A reading holds until the next one or until it is stale, and delays run for as long as it holds.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import msgspec
+
+from gasline import clock
+from gasline.bus.alarms import Level
+from gasline.bus.signals import FURTHEST_AHEAD, LatestSignals, SignalReadings, status_of
+from gasline.quality import InputState
+from gasline.site import Site
+from gasline.site.signal_units import is_temperature
+from gasline.site.signals import Signal
+from gasline_alerts.bounds import SIGNS, past_bound, usual_band
+from gasline_alerts.findings import AlarmChange, Finding, identifier
+
+_LIMIT, _FAILURE = "signal_limit", "signal_failure"
+_LONGEST_RECOVERY = 10 * clock.SECOND
+_FAILURES = {
+    InputState.MISSING: "has no value",
+    InputState.STALE: "is stale",
+    InputState.BAD: "is bad",
+    InputState.OUT_OF_RANGE: "is outside its plausible range",
+}
+
+
+class _Latch(msgspec.Struct, array_like=True):
+    active: bool = False
+    # For how long the readings before the latest one have spoken against `active`, if they do.
+    opposed: int | None = None
+
+
+class _Memory(msgspec.Struct, array_like=True):
+    """What is remembered of one signal."""
+
+    station: str
+    name: str
+    unit: str
+    # Time, value and state.
+    reading: tuple[int, float, int] | None = None
+    # By side and level, such as "low warning".
+    latches: dict[str, _Latch] = {}
+    failed: bool = False
+    # Since when its state has spoken against `failed`.
+    turning_since: int | None = None
+
+
+class SignalsState(msgspec.Struct):
+    position: int = 0
+    signals: list[_Memory] = []
+
+
+@dataclass(frozen=True, slots=True)
+class _Bound:
+    # "low", "high", or "state" for a signal with two.
+    side: str
+    level: Level
+    limit: float
+    band: float
+
+    @property
+    def key(self) -> str:
+        return f"{self.side} {self.level}"
+
+    def opposes(self, active: bool, value: float) -> bool:
+        if self.side == "state":
+            return (value == self.limit) != active
+        excess = SIGNS[self.side] * (value - self.limit)
+        return excess <= -self.band if active else excess > 0
+
+
+def _bounds(signal: Signal) -> Iterator[_Bound]:
+    """Of each side, the alarm level comes first."""
+    if (limits := signal.limits) is None:
+        return
+    if signal.alarm_value is not None:
+        yield _Bound("state", "alarm", signal.alarm_value, 0.0)
+    for side in SIGNS:
+        levels: dict[Level, float | None] = {
+            "alarm": getattr(limits, side),
+            "warning": getattr(limits, f"{side}_warning"),
+        }
+        for level, limit in levels.items():
+            if limit is not None:
+                usual = float(usual_band(limit, temperature=is_temperature(signal.unit)))
+                yield _Bound(side, level, limit, usual if limits.hysteresis is None else limits.hysteresis)
+
+
+class _Watched:
+    def __init__(self, site: Site, signal: Signal, memory: _Memory) -> None:
+        self.signal, self.memory = signal, memory
+        self._lifetime = clock.microseconds(signal.lifetime(site.settings.cycle))
+        self._failure_delay = clock.microseconds(site.alarms.input_delay) if site.alarms.priority(_FAILURE) else None
+        bounds = _bounds(signal) if site.alarms.priority(_LIMIT) else ()
+        self._latches = [(bound, memory.latches.get(bound.key) or _Latch()) for bound in bounds]
+        # A level that the site file has dropped may leave its alarm at another.
+        self._shown = self._levels()
+        for key in [key for key, latch in memory.latches.items() if latch.active]:
+            side, level = key.split()
+            if side in self._shown and level == "alarm":
+                self._shown[side] = "alarm"
+        memory.latches = {bound.key: latch for bound, latch in self._latches}
+        memory.failed &= self._failure_delay is not None
+        if memory.unit != signal.unit:
+            memory.unit, memory.reading = signal.unit, None
+        on, off = (signal.limits.on_delay, signal.limits.off_delay) if signal.limits else (0.0, None)
+        self._delays = {False: clock.microseconds(on), True: clock.microseconds(on if off is None else off)}
+        # The limits may be new, and the next reading may be a day away.
+        self._unjudged = True
+
+    def standing(self) -> Iterator[str]:
+        yield from (self._id(_LIMIT, side) for side in self._shown)
+        if self.memory.failed:
+            yield self._id(_FAILURE)
+
+    def take(self, time: int, value: float, state: int, future: int) -> Iterator[AlarmChange]:
+        if known := self.memory.reading:
+            if time < known[0] <= future:
+                return
+            # The new reading counts from its own time on, so the old one ends just before.
+            span = min(max(time - known[0], 0), self._lifetime)
+            yield from self._hold(span - 1)
+            for _, latch in self._latches:
+                if latch.opposed is not None and self._counts(latch):
+                    latch.opposed += span
+        self.memory.reading = time, value, state
+        self._judge()
+        yield from self._hold(0)
+
+    def tick(self, now: int, excused: bool) -> Iterator[AlarmChange]:
+        memory = self.memory
+        status = status_of(memory.reading, self._lifetime, now)
+        if status.usable and status.time is not None:
+            if self._unjudged:
+                self._unjudged = False
+                self._judge()
+                yield from self._hold(max(now - status.time, 0), at=now)
+            yield from self._hold(now - status.time)
+        if self._failure_delay is None or status.usable != memory.failed or (excused and not memory.failed):
+            memory.turning_since = None
+            return
+        memory.turning_since = min(memory.turning_since or now, now)
+        # A signal that has not been heard yet gets as long as one that has just been heard.
+        delay = self._failure_delay + (0 if memory.reading else self._lifetime)
+        if now - memory.turning_since >= (min(delay, _LONGEST_RECOVERY) if memory.failed else delay):
+            memory.failed, memory.turning_since = not memory.failed, None
+            finding = self._failure(status.state, now) if memory.failed else None
+            yield self._change(_FAILURE, "", now, "alarm" if memory.failed else None, finding)
+
+    def _counts(self, latch: _Latch) -> bool:
+        """Whether the latest reading is evidence. A doubtful one cannot show that all is well again."""
+        worst = InputState.TIME_REPLACED if latch.active else InputState.UNCERTAIN
+        return self.memory.reading is not None and self.memory.reading[2] <= worst
+
+    def _judge(self) -> None:
+        for bound, latch in self._latches:
+            if self.memory.reading and self._counts(latch):
+                latch.opposed = (latch.opposed or 0) if bound.opposes(latch.active, self.memory.reading[1]) else None
+
+    def _hold(self, span: int, at: int | None = None) -> Iterator[AlarmChange]:
+        """Let the latest reading stand for a span after its time."""
+        if self.memory.reading is None:
+            return
+        time, value, _ = self.memory.reading
+        turned: dict[str, int] = {}
+        for bound, latch in self._latches:
+            if latch.opposed is None or not self._counts(latch):
+                continue
+            if (wait := max(self._delays[latch.active] - latch.opposed, 0)) <= span:
+                latch.active, latch.opposed = not latch.active, None
+                turned[bound.side] = max(turned.get(bound.side, 0), time + wait)
+        if not turned and at is None:
+            return
+        before, self._shown = self._shown, self._levels()
+        for side in sorted({*before, *self._shown}):
+            if (level := self._shown.get(side)) != before.get(side):
+                finding = self._finding(side, level, value) if level else None
+                yield self._change(_LIMIT, side, at or turned.get(side, time), level, finding)
+
+    def _levels(self) -> dict[str, Level]:
+        return {bound.side: bound.level for bound, latch in reversed(self._latches) if latch.active}
+
+    def _finding(self, side: str, level: Level, value: float) -> Finding:
+        signal = self.signal
+        priority = signal.limits.priority if signal.limits else None
+        if side == "state":
+            return Finding(f"{signal.title} is {signal.in_words(value)}.", priority=priority)
+        limit = next(bound.limit for bound, _ in self._latches if (bound.side, bound.level) == (side, level))
+        message = past_bound(signal.title, value, signal.unit, side, level, limit)
+        if SIGNS[side] * (value - limit) <= 0:
+            message = f"{signal.title} is back at {signal.in_words(value)}, but has not been so for long."
+        return Finding(message, value, limit, signal.unit, priority=priority)
+
+    def _failure(self, state: InputState, now: int) -> Finding:
+        signal, reading = self.signal, self.memory.reading
+        if reading is None:
+            message = f'{signal.title} has had no reading from the source "{signal.source}"'
+        elif reading[2] < InputState.MISSING and now > reading[0]:
+            age = clock.span_in_words(now - reading[0])
+            message = f"{signal.title} is stale: it was {signal.in_words(reading[1])} when last heard, {age} ago"
+        else:
+            message = f"{signal.title} {_FAILURES[state]}"
+        if self._shown:
+            return Finding(f"{message}. Its alarm stands until a good reading clears it.")
+        return Finding(f"{message}. Its limits are not watched meanwhile." if self._latches else f"{message}.")
+
+    def _id(self, rule: str, side: str = "") -> str:
+        return identifier(rule, self.memory.station, self.memory.name, side)
+
+    def _change(self, rule: str, side: str, time: int, level: Level | None, finding: Finding | None) -> AlarmChange:
+        return AlarmChange(
+            alarm=self._id(rule, side),
+            rule=rule,
+            time=time,
+            level=level,
+            finding=finding or Finding(""),
+            subject=self.memory.name,
+            stations=(self.memory.station,),
+        )
+
+
+class StationSignals:
+    def __init__(self, site: Site, saved: SignalsState) -> None:
+        self.position = saved.position
+        known = {(memory.station, memory.name): memory for memory in saved.signals}
+        self._watched: dict[tuple[str, str], _Watched] = {}
+        for station, signal in site.signals():
+            memory = known.get((station, signal.name)) or _Memory(station, signal.name, signal.unit)
+            self._watched[station, signal.name] = _Watched(site, signal, memory)
+
+    def __len__(self) -> int:
+        return len(self._watched)
+
+    def saved(self) -> SignalsState:
+        return SignalsState(self.position, [watched.memory for watched in self._watched.values()])
+
+    def standing(self) -> set[str]:
+        return {alarm for watched in self._watched.values() for alarm in watched.standing()}
+
+    def take(self, batch: SignalReadings) -> list[AlarmChange]:
+        changes: list[AlarmChange] = []
+        future = clock.now() + FURTHEST_AHEAD
+        for (station, name, unit), time, value, state in batch.rows():
+            if (watched := self._watched.get((station, name))) and watched.signal.unit == unit:
+                changes += watched.take(time, value, state, future)
+        return changes
+
+    def take_missed(self, latest: LatestSignals) -> list[AlarmChange]:
+        """The latest readings that the stream no longer held."""
+        known = {key: watched.memory.reading[0] for key, watched in self._watched.items() if watched.memory.reading}
+        rows = [(name, *reading) for name, reading in latest.readings.items() if reading[0] > known.get(name[:2], 0)]
+        return self.take(SignalReadings.of(rows))
+
+    def tick(self, now: int, excused: Collection[str]) -> list[AlarmChange]:
+        """All that the bus had at `now` has been taken. The `excused` sources have an alarm of their own."""
+        return [change for one in self._watched.values() for change in one.tick(now, one.signal.source in excused)]
