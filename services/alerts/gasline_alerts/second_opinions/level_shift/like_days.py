@@ -15,16 +15,18 @@ LEAST_DAYS = 10
 # A day counts if its known hours usually carry this share of the volume.
 _LEAST_KNOWN = 0.75
 # Heating starts gradually around this temperature, in °C and K.
-_HEATING_BELOW, _HEATING_ONSET = 15.0, 2.0
+_HEATING_BELOW, _HEATING_ONSET = 16.0, 3.0
 # How far each influence may move the volume before any day is seen, as a share of the usual volume.
-_PRIOR_LEVEL, _PRIOR_WEEKEND, _PRIOR_WEEKDAY = 2.0, 0.6, 0.03
-_PRIOR_HEATING, _PRIOR_HEATING_BEFORE, _PRIOR_AIR = 0.1, 0.03, 0.01
-# The scatter of a day against which those are weighed, and the least that is believed.
-_USUAL_SCATTER, _LEAST_SCATTER = 0.06, 0.02
-_CARRY_OVER = 0.4
+_PRIOR_LEVEL, _PRIOR_WEEKEND, _PRIOR_WEEKDAY = 2.0, 0.6, 0.01
+# The same for each kelvin: of the air, of heating, of its square, and of heating one and two days before.
+_PRIOR_AIR, _PRIOR_HEATING, _PRIOR_BEND, _PRIOR_DAYS_BEFORE = 0.01, 0.1, 0.002, (0.03, 0.01)
+# The scatter of a day against which those are weighed, and the number of days for which it counts beside a run's own.
+_USUAL_SCATTER, _USUAL_SCATTER_DAYS = 0.05, 4
+_CARRY_OVER = 0.5
 # Scatter is in proportion to the volume, down to this share of the usual volume.
 _LEAST_SCALE = 0.25
-_OUTLIER = 3.0
+# A day such as a holiday is left out if it misses by so many times the median miss, and by more than this share.
+_OUTLIER, _LEAST_OUTLIER = 5.5, 0.08
 
 Mask = NDArray[np.bool_]
 
@@ -59,10 +61,10 @@ def compare(volumes: Array, air: Array, weekdays: NDArray[np.int64]) -> Comparis
         shared = influences @ influences.transpose(0, 2, 1)
 
         fitted, _, _ = _fit(shared, levels, learned, np.ones_like(levels))
-        scale = np.maximum(fitted, _LEAST_SCALE)
-        misses = np.abs(levels - fitted) / scale
-        learned &= misses <= _OUTLIER * np.fmax(_mean(misses**2, learned) ** 0.5, _LEAST_SCATTER)[:, None]
-        fitted, spread, freedom = _fit(shared, levels, learned, scale)
+        for _ in range(2):
+            scale = np.maximum(fitted, _LEAST_SCALE)
+            ordinary = _without_outliers(np.abs(levels - fitted) / scale, learned)
+            fitted, spread, freedom = _fit(shared, levels, ordinary, scale)
 
         expected = np.where(learned.sum(axis=1) >= LEAST_DAYS, np.maximum(fitted[:, 0], 0), np.nan)
         student = np.log(levels[:, 0] / expected) * expected / spread
@@ -72,6 +74,13 @@ def compare(volumes: Array, air: Array, weekdays: NDArray[np.int64]) -> Comparis
 def _mean(values: Array, counted: Mask, axis: int = 1) -> Array:
     mean: Array = np.where(counted, values, 0).sum(axis=axis) / counted.sum(axis=axis)
     return mean
+
+
+def _without_outliers(misses: Array, learned: Mask) -> Mask:
+    in_order = np.sort(np.where(learned, misses, np.inf))
+    median = np.take_along_axis(in_order, learned.sum(axis=1, keepdims=True) // 2, axis=1)
+    ordinary: Mask = learned & (misses <= np.maximum(_OUTLIER * median, _LEAST_OUTLIER))
+    return ordinary
 
 
 def _day_sums(volumes: Array) -> tuple[Array, Array]:
@@ -95,10 +104,11 @@ def _weather(air: Array, learned: Mask) -> tuple[Array, Mask]:
     known = ~np.isnan(mean)
     with_weather = known[:, 0] & (_mean(known.astype(np.float64), learned) >= _LEAST_KNOWN)
     heating = _HEATING_ONSET * np.logaddexp(0, (_HEATING_BELOW - mean) / _HEATING_ONSET)
-    # Buildings cool slowly, so the day before counts too.
-    before = np.concatenate([heating[:, 1:], heating[:, -1:]], axis=1)
-    before = np.where(np.isnan(before), heating, before)
-    influences = [_PRIOR_HEATING * heating, _PRIOR_HEATING_BEFORE * (before - heating), _PRIOR_AIR * mean]
+    influences = [_PRIOR_AIR * mean, _PRIOR_HEATING * heating, _PRIOR_BEND * heating**2]
+    # Buildings cool slowly.
+    for days, prior in enumerate(_PRIOR_DAYS_BEFORE, 1):
+        before = np.pad(heating[:, days:], ((0, 0), (0, days)), "edge")
+        influences.append(prior * np.nan_to_num(before - heating))
     centred = np.stack([each - _mean(each, learned & known)[:, None] for each in influences], axis=2)
     return np.nan_to_num(centred) * with_weather[:, None, None], with_weather
 
@@ -111,8 +121,8 @@ def _fit(shared: Array, levels: Array, learned: Mask, scale: Array) -> tuple[Arr
     covariance = shared + own
     inverse = np.linalg.inv(np.where(both, covariance, np.eye(len(days)))) * both
     pull = np.einsum("rij,rj->ri", inverse, levels)
-    freedom = np.maximum((own * inverse).sum(axis=(1, 2)), 1.0)
-    scatter = np.maximum(np.einsum("ri,rij,rj->r", pull, own, pull) / freedom, _LEAST_SCATTER**2)
+    freedom = (own * inverse).sum(axis=(1, 2)) + _USUAL_SCATTER_DAYS
+    scatter = (np.einsum("ri,rij,rj->r", pull, own, pull) + _USUAL_SCATTER_DAYS * _USUAL_SCATTER**2) / freedom
     today = covariance[:, 0]
     fitted = np.einsum("rij,rj->ri", shared, pull)
     fitted[:, 0] = (today * pull).sum(axis=1)

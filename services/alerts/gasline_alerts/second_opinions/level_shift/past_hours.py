@@ -23,11 +23,13 @@ _FIRST_WEEKDAY = 3
 class State(IntEnum):
     # The hour was not seen: it is from before the run began, or the clocks went forward.
     UNKNOWN = 0
-    FLOWING = 1
+    # It carried the gas of a neighbour that was stopped.
+    STANDING_IN = 1
+    FLOWING = 2
     # The flow paused, as it mostly does at that hour of the week.
-    PAUSED = 2
-    STOPPED = 3
-    GAP = 4
+    PAUSED = 3
+    STOPPED = 4
+    GAP = 5
 
 
 class SavedHours(msgspec.Struct):
@@ -78,9 +80,11 @@ class PastHours:
         return np.where(ages < KEPT, self._states[(self.hour - ages) % KEPT, runs], State.UNKNOWN).astype(np.uint8)
 
     def volumes(self, runs: Numbers, ages: Numbers, *, with_stops: bool = False) -> Array:
-        """NaN in a gap, and in an unusual stop, which says nothing of the run's level."""
+        """NaN in a gap, and in an unusual stop of its own or of a neighbour, which says nothing of its level."""
         states = self.states(runs, ages)
-        known = (states == State.FLOWING) | (states == State.PAUSED) | (with_stops & (states == State.STOPPED))
+        known = (states == State.FLOWING) | (states == State.PAUSED)
+        if with_stops:
+            known |= (states == State.STOPPED) | (states == State.STANDING_IN)
         return np.where(known, self._roots[(self.hour - ages) % KEPT, runs].astype(np.float64) ** 2, np.nan)
 
     def air(self, runs: Numbers, ages: Numbers) -> Array:

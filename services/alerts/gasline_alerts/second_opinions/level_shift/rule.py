@@ -12,6 +12,7 @@ from gasline.bus.records import COUNTED, MEAN_AIR_TEMPERATURE, Records
 from gasline.metrology.arrays import Array
 from gasline.site import Site
 from gasline_alerts.findings import AlarmChange, Finding, identifier
+from gasline_alerts.second_opinions.level_shift.like_days import Mask
 from gasline_alerts.second_opinions.level_shift.past_hours import (
     DAY,
     KEPT,
@@ -30,6 +31,7 @@ RULE = "level_shift"
 # In seconds of an hour: so long without a result is a gap, and so long without flow a pause or a stop.
 _GAP, _PAUSE = 300.0, 600.0
 _LONG_STOP = WEEK + DAY
+_STANDS_IN = 1.15
 
 
 class _Saved(msgspec.Struct):
@@ -108,16 +110,26 @@ class LevelShift:
         states: States = np.where(gap, State.GAP, State.FLOWING).astype(np.uint8)
         runs = np.flatnonzero(paused)
         states[runs] = np.where(self._is_usual(runs, volume[runs]), State.PAUSED, State.STOPPED)
+        runs = np.flatnonzero(
+            np.isin(self._station, self._station[states == State.STOPPED]) & (states == State.FLOWING)
+        )
+        states[runs[self._carry_more(runs, volume[runs])]] = State.STANDING_IN
         self._past.put(volume, self._air(hour[MEAN_AIR_TEMPERATURE]), states)
 
-    def _is_usual(self, runs: Numbers, volume: Array) -> Array:
+    def _is_usual(self, runs: Numbers, volume: Array) -> Mask:
         """Whether these runs mostly paused at this hour of the week, and wholly if they do so now."""
         each, ages = runs[:, None], np.arange(WEEK, KEPT, WEEK)
         states, volumes = self._past.states(each, ages), self._past.volumes(each, ages, with_stops=True)
         alike = np.isin(states, (State.PAUSED, State.STOPPED)) & ((volume[:, None] > 0) | (volumes == 0))
         known = (~np.isnan(volumes)).sum(axis=1)
-        usual: Array = (known == 0) | (2 * alike.sum(axis=1) > known)
+        usual: Mask = (known == 0) | (2 * alike.sum(axis=1) > known)
         return usual
+
+    def _carry_more(self, runs: Numbers, volume: Array) -> Mask:
+        """Than at this hour of the last days. Where those are unknown, the higher level has become the usual one."""
+        earlier = self._past.volumes(runs[:, None], np.arange(DAY, WEEK + 1, DAY))
+        more: Mask = volume * (~np.isnan(earlier)).sum(axis=1) > _STANDS_IN * np.nansum(earlier, axis=1)
+        return more
 
     def _air(self, own: Array) -> Array:
         """A run without an air temperature takes its station's, or else the site's."""

@@ -23,6 +23,8 @@ _LEAST_OF_DAY = 0.1
 # A change elsewhere explains a shift if it accounts for this share of it.
 _EXPLAINS = 0.6
 _ALREADY_OFF = 2.5
+# A change is one of some hours only, if this share of the hours show less than that share of it.
+_UNMOVED_HOURS, _UNMOVED = 0.2, 0.25
 _RUNS_AT_ONCE = 250
 
 
@@ -42,7 +44,10 @@ class Shift:
 
 
 def find_shifts(past: PastHours, neighbours: Sequence[Sequence[int]]) -> Iterator[Shift]:
-    """`neighbours` has, for each run, the runs of its station and kind of gas, itself among them."""
+    """`neighbours` has, for each run, the runs of its station and kind of gas, itself among them.
+
+    Where those only share the gas anew, their past is brought to the new shares.
+    """
     for hours, margin in LOOKS.items():
         after, before = past.recent_states(np.array([hours - 1, hours]))
         returned = np.flatnonzero(_returns(before, after))
@@ -57,7 +62,13 @@ def find_shifts(past: PastHours, neighbours: Sequence[Sequence[int]]) -> Iterato
                 states = past.states(np.array(run), np.arange(KEPT))
                 if abs(found.score[row]) < _limit(states, shift.interruption) + margin or _too_little(past, shift):
                     continue
-                if not _was_already_off(past, shift, states) and not _station_explains(past, shift, neighbours[run]):
+                if _shared_anew(past, shift, neighbours[run]):
+                    _learn_shares(past, shift, neighbours[run])
+                elif not (
+                    _was_already_off(past, shift, states)
+                    or _only_some_hours(past, shift)
+                    or _neighbours_moved_too(past, shift, neighbours[run])
+                ):
                     yield shift
 
 
@@ -74,7 +85,7 @@ def _shift(found: Comparison, row: int, run: int, hours: int, interruption: Stat
 
 def _returns(before: Array, after: Array) -> Array:
     """An unusual stop or a gap also ends where a usual pause follows it."""
-    resumed = (before > State.FLOWING) & (after == State.FLOWING)
+    resumed = (before > State.FLOWING) & ((after == State.FLOWING) | (after == State.STANDING_IN))
     return resumed | ((before > State.PAUSED) & (after == State.PAUSED))
 
 
@@ -115,13 +126,35 @@ def _was_already_off(past: PastHours, shift: Shift, states: Array) -> bool:
     return bool(abs(before.score[0]) >= _ALREADY_OFF and _moved_alike(before, shift))
 
 
-def _station_explains(past: PastHours, shift: Shift, station: Sequence[int]) -> bool:
-    """The gas now takes another run of the station, or runs that were not interrupted have moved with it."""
+def _only_some_hours(past: PastHours, shift: Shift) -> bool:
+    """A meter is wrong in every hour, whereas a holiday leaves the night as it was."""
+    volumes = past.volumes(np.array(shift.run), _ages(shift.hours)[::7])
+    usual = np.ma.median(np.ma.masked_invalid(volumes[1:]), axis=0).filled(0)
+    both = (volumes[0] > 0) & (usual > 0)
+    if not both.any():
+        return False
+    now, usual = volumes[0, both], usual[both]
+    by_hour = np.log(now / usual * usual.sum() / now.sum() * shift.ratio) / np.log(shift.ratio)
+    return bool(np.quantile(by_hour, _UNMOVED_HOURS) < _UNMOVED)
+
+
+def _shared_anew(past: PastHours, shift: Shift, station: Sequence[int]) -> bool:
+    """The station as a whole is at its level, so the gas only takes another run."""
     if len(station) == 1:
         return False
     whole, missed = _compare_sum(past, station, shift), abs(shift.volume - shift.expected)
-    if abs(whole.volume[0] - whole.expected[0]) < (1 - _EXPLAINS) * missed and whole.spread[0] < missed:
-        return True
+    return bool(abs(whole.volume[0] - whole.expected[0]) < (1 - _EXPLAINS) * missed and whole.spread[0] < missed)
+
+
+def _learn_shares(past: PastHours, shift: Shift, station: Sequence[int]) -> None:
+    if shift.hours == max(LOOKS):
+        for run, ratio in zip(station, _compare_runs(past, np.array(station), shift.hours).ratio.tolist(), strict=True):
+            if 0 < ratio < np.inf:
+                past.rescale(run, shift.hours, ratio)
+
+
+def _neighbours_moved_too(past: PastHours, shift: Shift, station: Sequence[int]) -> bool:
+    """Runs of the station that were not interrupted show the same change, so it is one of demand."""
     states = past.states(np.array(station)[:, None], np.arange(shift.hours + 1))
     steady = [run for run, own in zip(station, states, strict=True) if not _returns(own[1:], own[:-1]).any()]
     return bool(steady) and _moved_alike(_compare_sum(past, steady, shift), shift)
