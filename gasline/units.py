@@ -62,6 +62,10 @@ class Unit:
     def from_si(self, values: Values) -> Values:
         return (values - self.offset) / self.scale
 
+    def shown(self, value: float) -> float:
+        """`from_si`, without the last digits that the way to SI units and back has changed."""
+        return round(float(f"{self.from_si(value):.14g}"), 10) + 0.0
+
 
 # Field spellings, in lower case and without spaces and dots, by the unit that they mean.
 _SPELLINGS = {
@@ -208,6 +212,11 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     if weight <= 0:
         raise ValueError(f'"{text}" must have a weight above zero, such as "0.1 {weighted[2]}"')
     return Unit(weight * unit.scale, unit.offset, unit.gauge)
+
+
+def unit_words(unit: str) -> str:
+    """A unit as it is typed, such as "degC" or "m3/h", as it is printed."""
+    return re.sub(r"(?<=m)[23]\b", lambda found: "²" if found[0] == "2" else "³", re.sub("deg(?=[CF])", "°", unit))
 
 
 def has_weight(text: str) -> bool:

@@ -16,6 +16,7 @@ RULES: dict[str, Priority] = {
     "mismetered_volume": "high",
     "input": "high",
     "result_limit": "high",
+    "input_limit": "high",
     "signal_limit": "high",
     "signal_failure": "high",
     "calculation": "high",

@@ -8,11 +8,16 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from gasline import units
 from gasline.fields import FIELD_UNITS, NUMERIC_FIELDS, RESULT_FIELDS
 from gasline.site.alarms import Priority
+from gasline.site.inputs import input_kind, input_value
+from gasline.site.signal_units import number_and_unit
 from gasline.site.table import Delay, Share, Table, nearest, quantity
 
 _BOUNDS = ("low", "low_warning", "high_warning", "high")
 # The key under which a table of bounds is told what gives it its unit. No TOML file can hold it by accident.
 UNIT_KEY = "\0name"
+_WRITTEN_KEY = "\0unit"
+# The share of a bound by which rounding may carry a reading past it, as when the two are in different units.
+_ROUNDING = 1e-13
 
 
 def _in_unit_of(field: str, written: Any, *, difference: bool = False) -> float:
@@ -100,6 +105,47 @@ class ResultLimit(Bounds):
         return _in_unit_of(name, written, difference=difference)
 
 
+class InputLimit(Bounds):
+    """The bounds of one input, in SI units. Those of `pressure` may be gauge pressures."""
+
+    # The unit of the first bound, in which its alarms speak.
+    written: tuple[str, units.Unit] = Field(default=("", units.Unit(1.0)), alias=_WRITTEN_KEY)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _note_unit(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or UNIT_KEY not in table:
+            return table
+        dimension, bounds = input_kind(table[UNIT_KEY]).dimension, [table[key] for key in _BOUNDS if key in table]
+        if len({input_value(table[UNIT_KEY], bound)[1] for bound in bounds}) > 1:
+            raise ValueError("the bounds must all be gauge or all be absolute")
+        if not bounds:
+            return table
+        text, unit = number_and_unit(bounds[0])[1], units.split_quantity(bounds[0], dimension)[1]
+        return table | {_WRITTEN_KEY: (units.unit_words(text), unit)}
+
+    @classmethod
+    def _in_own_unit(cls, name: str, written: Any, *, difference: bool) -> float:
+        number, unit = units.split_quantity(written, input_kind(name).dimension)
+        return number * unit.scale if difference else unit.to_si(number)
+
+    @property
+    def gauge(self) -> bool:
+        return self.written[1].gauge
+
+    @property
+    def unit_text(self) -> str:
+        return self.written[0]
+
+    def shown(self, value: float) -> float:
+        return self.written[1].shown(value)
+
+    @staticmethod
+    def past(bound: units.Values, sign: float) -> units.Values:
+        """Where "past the bound" begins. `sign` is 1 for a high bound and -1 for a low one."""
+        return bound + sign * _ROUNDING * abs(bound)
+
+
 class Limits(Table):
     flow_error: Share | None = None
     # A share of the flow's own uncertainty. Where both limits are given, the tighter one holds.
@@ -115,13 +161,14 @@ class Limits(Table):
     hysteresis: PartOfLimit = 0.1
     condensation_margin: Annotated[float, quantity(units.TEMPERATURE_DIFFERENCE, non_negative=True)] = 3.0
     results: dict[str, ResultLimit] = {}
+    inputs: dict[str, InputLimit] = {}
     on_delay: Delay = 60.0
     # Without it, the same as `on_delay`.
     off_delay: Delay | None = None
     anomalies: bool = True
     level_shift: bool = True
 
-    @field_validator("results", mode="before")
+    @field_validator("results", "inputs", mode="before")
     @classmethod
     def _tell_fields(cls, results: Any) -> Any:
         return told_names(results)

@@ -13,6 +13,7 @@ from gasline.site.archive import archive_problems
 from gasline.site.basis import basis_problems
 from gasline.site.definition import define
 from gasline.site.document import Document, read_document
+from gasline.site.input_limits import input_limit_problems
 from gasline.site.inputs import Input
 from gasline.site.mistakes import describe, dotted
 from gasline.site.modbus import ModbusSourceTable
@@ -106,6 +107,7 @@ def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
         if live:
             gauge = "pressure" in run.inputs and run.inputs["pressure"].is_gauge
             yield from ((("runs", name, "inputs"), text) for text in site.problems_with(run, run.inputs, gauge=gauge))
+            yield from ((("runs", name, "limits", "inputs", key), text) for key, text in input_limit_problems(run))
         if run.analysis:
             for inside, text in analysis_problems(run.analysis, run.inputs, site.sources):
                 yield ("runs", name, "analysis", *inside), text
