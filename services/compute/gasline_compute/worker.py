@@ -14,7 +14,9 @@ from gasline import clock
 from gasline.bus.checkpoints import Checkpoint
 from gasline.bus.encoding import decode, encode
 from gasline.bus.feed import Delivery, Feed
-from gasline.bus.readings import Readings
+from gasline.bus.last_readings import LastReading, last_readings_topic
+from gasline.bus.questions import answering
+from gasline.bus.readings import STATE_BITS, Readings, channel_key
 from gasline.bus.records import records_subject, totals_subject
 from gasline.bus.results import Results
 from gasline.bus.splitting import list_messages, record_messages
@@ -61,7 +63,10 @@ class Worker:
         """Raises `Conflict` as soon as another worker has taken the partition over."""
         position = await self._take_over()
         began = clock.now()
-        async with Feed(self._bus, readings_subject(self._partition), position) as feed:
+        async with (
+            answering(self._bus, last_readings_topic(self._partition), str, self._last_readings),
+            Feed(self._bus, readings_subject(self._partition), position) as feed,
+        ):
             while True:
                 if self._adopted is not self._service.site:
                     await self._adopt(feed.position)
@@ -72,6 +77,13 @@ class Worker:
                 overdue = time.monotonic() - self._saved_at > _CHECKPOINT_EVERY
                 if overdue or len(engine.ledger.at_hand) > _MOST_PERIODS:
                     await self._save(feed.position)
+
+    def _last_readings(self, run: str) -> dict[str, LastReading]:
+        table = self._service.site.runs.get(run)
+        names = {channel_key(run, name): name for name in (table.inputs if table else ())}
+        last = self._engine.last_readings(list(names))
+        rows = zip(last.key.tolist(), last.time.tolist(), (last.status & STATE_BITS).tolist(), strict=True)
+        return {names[key]: LastReading(moment, state) for key, moment, state in rows}
 
     async def _take_over(self) -> int:
         # Read before the claim and fenced after it, so that a worker that slept in between cannot publish.

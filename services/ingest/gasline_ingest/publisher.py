@@ -18,6 +18,7 @@ from gasline.metrology.arrays import Integers
 from gasline.service import Service
 from gasline_ingest.analyses.gates import Gates
 from gasline_ingest.conversion import OF_A_SIGNAL, Conversion
+from gasline_ingest.raw_values import RawValues
 from gasline_ingest.source import ROW, Assignment, Callback, Sink
 from gasline_ingest.withheld import GateCopies, WithheldCopy
 
@@ -37,6 +38,7 @@ class Outlet(NamedTuple):
     sink: Sink
     gates: Gates
     gate_copies: GateCopies
+    raw_values: RawValues
 
 
 @dataclass(slots=True)
@@ -45,6 +47,7 @@ class _SourceQueue:
     withheld: WithheldCopy
     gates: Gates
     gate_copies: GateCopies
+    raw_values: RawValues
     # How many messages the field seems to send before it waits for an acknowledgement: 20, from a default Mosquitto.
     window: int = 1
 
@@ -71,8 +74,9 @@ class Publisher:
 
         sink, convert = Sink(health, wake), Conversion(assignment.channels, self._bus.partitions)
         gates, gate_copies = Gates(assignment, sink), GateCopies(self._bus, health.name)
-        queue = _SourceQueue(convert, WithheldCopy(self._bus, health.name, convert), gates, gate_copies)
-        return Outlet(sink, gates, gate_copies)
+        raw_values = RawValues(assignment, sink, gates)
+        queue = _SourceQueue(convert, WithheldCopy(self._bus, health.name, convert), gates, gate_copies, raw_values)
+        return Outlet(sink, gates, gate_copies, raw_values)
 
     async def run(self) -> None:
         """One round at a time, which is what keeps each partition in order."""
@@ -117,6 +121,7 @@ class Publisher:
             try:
                 if count:
                     readings, partitions = queue.convert(rows)
+                    queue.raw_values.note(rows)
                     if (of_signals := partitions == OF_A_SIGNAL).any():
                         signals.append(queue.convert.signals(readings[of_signals]))
                         readings, partitions = readings[~of_signals], partitions[~of_signals]

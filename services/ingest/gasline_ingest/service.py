@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gasline import clock
 from gasline.bus.health import SourceHealth, host_clock_problem
+from gasline.bus.last_readings import RAW_VALUES, RawQuestion, RawValue
+from gasline.bus.questions import answering
 from gasline.service import Service
 from gasline.site import Site
 from gasline.site.table import public_url
 from gasline_ingest.analyses.gates import Gates
 from gasline_ingest.bookmarks import keep_bookmark, load_bookmark, save_bookmark
 from gasline_ingest.publisher import Outlet, Publisher
+from gasline_ingest.raw_values import RawValues
 from gasline_ingest.registry import assignments, source_class
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.stopping import stop, until_one_ends
@@ -54,11 +57,17 @@ class _Ingest:
         self._site: Site | None = None
         self._assignments: dict[str, Assignment[Any]] = {}
         self._record_access: RecordAccess | None = None
+        self._raw_values: dict[str, RawValues] = {}
 
     async def run(self) -> None:
-        # The publisher stops last: the sources drain through it.
-        sources = self._service.share("sources", self._current, self._serve_source)
-        await until_one_ends(sources, self._watch_host_clock(), self._publisher.run())
+        async with answering(self._service.bus, RAW_VALUES, RawQuestion, self._raw_values_of):
+            # The publisher stops last: the sources drain through it.
+            sources = self._service.share("sources", self._current, self._serve_source)
+            await until_one_ends(sources, self._watch_host_clock(), self._publisher.run())
+
+    def _raw_values_of(self, question: RawQuestion) -> dict[str, RawValue] | None:
+        ours = self._raw_values.get(question.source)
+        return ours.of_run(question.run) if ours else None
 
     async def _watch_host_clock(self) -> None:
         while True:
@@ -104,6 +113,9 @@ class _Ingest:
                     health.type, health.address = assignment.table.type, public_url(assignment.table.url)
                     health.connected, health.since, health.reason = False, clock.now(), "connecting"
                     outlet = self._publisher.outlet(assignment, health)
+                    if earlier := self._raw_values.get(name):
+                        outlet.raw_values.inherit(earlier)
+                    self._raw_values[name] = outlet.raw_values
                     task = group.create_task(self._run_source(assignment, outlet))
                     if previous and not previous.task.done():
                         await _until_relieved(previous.sink, health)
@@ -115,6 +127,7 @@ class _Ingest:
                     await stop(previous.task)
         finally:
             del self._service.sources[name]
+            self._raw_values.pop(name, None)
 
     async def _run_source(self, assignment: Assignment[Any], outlet: Outlet) -> None:
         bus, sink = self._service.bus, outlet.sink

@@ -5,6 +5,7 @@ All of it belongs to the event loop: a source with a thread of its own comes bac
 
 import asyncio
 import logging
+import math
 import struct
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Iterable
@@ -17,6 +18,7 @@ import numpy as np
 from gasline import clock
 from gasline.bus.health import Rejection, SourceHealth
 from gasline.errors import GaslineError
+from gasline.quality import InputState
 from gasline.site.analysis import Analysis, Wanted
 from gasline.site.archive import Archive
 from gasline.site.inputs import Input
@@ -97,6 +99,8 @@ class Sink:
         self.health = health
         # Why channels have no value, by index.
         self.absences: dict[int, str] = {}
+        # What the field sent for those, where it sent something.
+        self.unusable: dict[int, float | str | None] = {}
         # A source that can ask the field for the past sets this to the time up to which it has put everything. It is
         # stored once those readings are, and is here again after a restart, in whichever process.
         self.bookmark: int | None = None
@@ -115,6 +119,8 @@ class Sink:
         self.lag = 0
         # Set by `Gates`: where the readings of analyses and conditions go instead of the bus, by channel.
         self.diverted: dict[int, Put] = {}
+        # The last time, value and state that was put for each of those.
+        self.last_diverted: dict[int, tuple[int, float, int]] = {}
         # Likewise: their last time, value and state from before a restart.
         self.recalled: dict[int, tuple[int, float, int]] = {}
         # Likewise, for a source to call: a channel's changes may have been lost, up to a time if it knows one.
@@ -137,6 +143,8 @@ class Sink:
         It never waits and never drops, so a source looks at `full` between messages.
         """
         if channel in self.diverted:
+            if state != InputState.STALE and time >= self.last_diverted.get(channel, (0,))[0]:
+                self.last_diverted[channel] = time, value, state
             self.diverted[channel](channel, time, value, state)
             return
         if not self._rows:
@@ -192,9 +200,10 @@ class Sink:
             self._rejection_logged = rejection.time
             log.warning("source %s: rejected %s: %s", self.health.name, rejection.origin, rejection.reason)
 
-    def absent(self, channel: int, reason: str) -> None:
-        """Say why a channel has no usable value, for `gasline check --connect`."""
+    def absent(self, channel: int, reason: str, sent: object = None) -> None:
+        """Say why a channel has no usable value, for `gasline check --connect` and the run's page."""
         self.absences[channel] = printable(reason)
+        self.unusable[channel] = _single_value(sent)
 
     def clock_is_off(self, channel: int, how: str) -> None:
         """Raise the `clock` alarm, and keep it up by saying so again. `how` follows "the clock", as "is 3 h slow"."""
@@ -233,6 +242,17 @@ class Source(ABC, Generic[SourceTable]):
         If it raises (`SourceError`, for choice), the source is marked down and `run` is called again on the same object
         after a pause. When cancelled it may wait a second or two for `sink.confirmed()`, to acknowledge what it took.
         """
+
+
+def _single_value(sent: object) -> float | str | None:
+    """A number where JSON holds it exactly, else a text. None for a list, a structure or nothing."""
+    if isinstance(sent, bool):
+        return str(sent).lower()
+    if isinstance(sent, float):
+        return sent if math.isfinite(sent) else str(sent)
+    if isinstance(sent, int):
+        return float(sent) if abs(sent) <= 2**53 else str(sent) if sent.bit_length() <= 64 else None
+    return printable(sent) if isinstance(sent, str) else None
 
 
 def printable(text: str, longest: int = _LONGEST_TEXT) -> str:

@@ -110,6 +110,11 @@ class Engine:
             self._known_arrivals.note(Readings.joined([self._recent, *self._arrived]))
         return self._known_arrivals
 
+    def last_readings(self, keys: list[int]) -> Readings:
+        """The latest reading of each of these channels that has any, however old."""
+        own = merged(*(part[np.isin(part.key, keys)] for part in (self._recent, *self._arrived)))
+        return own[np.diff(own.key, append=-1) != 0]
+
     def adopt(self, definition: bytes, calculator: Calculator, now: int) -> None:
         """Use this site file from now on, but not for the backlog."""
         state, last = self._state, self._versions.newest

@@ -50,6 +50,10 @@ class Gates:
     def runs(self) -> Iterable[str]:
         return self._gates
 
+    def objection(self, run: str) -> str | None:
+        """Why the values that the source now shows do not count for the run."""
+        return self._gates[run].reason
+
     def restore(self, run: str, saved: bytes) -> None:
         """Raises DamagedMessage."""
         gate = self._gates[run]

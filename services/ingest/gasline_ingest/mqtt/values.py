@@ -23,7 +23,9 @@ class Values:
         """`verdict` is the gateway's own word on the value."""
         name = f'"{path}"' if path else "the value"
         if verdict >= MISSING:
-            self._sink.absent(channel, f"the gateway marks {name} as bad")
+            if element is not None:
+                written = written[element] if type(written) is list and element < len(written) else None
+            self._sink.absent(channel, f"the gateway marks {name} as bad", written)
             return math.nan, verdict
         if type(written) is Unusable:
             return self._refuse(topic, channel, f"{name} {written.reason}", "")
@@ -38,14 +40,15 @@ class Values:
         if is_word and (number := condition_number(written)) is not None:
             return number, verdict
         if state == BAD:
-            return self._refuse(topic, channel, f"{name} is not a number{_advice(written)}", reprlib.repr(written))
+            reason = f"{name} is not a number{_advice(written)}"
+            return self._refuse(topic, channel, reason, reprlib.repr(written), written)
         if state == MISSING:
-            self._sink.absent(channel, f"{name} is empty")
+            self._sink.absent(channel, f"{name} is empty", written)
         return value, max(state, verdict)
 
-    def _refuse(self, topic: bytes, channel: int, reason: str, shown: str) -> tuple[float, int]:
+    def _refuse(self, topic: bytes, channel: int, reason: str, shown: str, sent: Any = None) -> tuple[float, int]:
         self._sink.reject(topic.decode(errors="replace"), reason, shown)
-        self._sink.absent(channel, f"{reason}: {shown}".removesuffix(": "))
+        self._sink.absent(channel, f"{reason}: {shown}".removesuffix(": "), sent)
         return math.nan, BAD
 
 

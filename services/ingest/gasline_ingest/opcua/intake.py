@@ -13,7 +13,7 @@ from gasline.quality import InputState
 from gasline_ingest.opcua.gaps import Gap, Gaps, Mark
 from gasline_ingest.opcua.items import Item, Sample, items_of
 from gasline_ingest.opcua.session import CLOCK_TOLERANCE
-from gasline_ingest.opcua.values import BAD, CODE_BITS, MISSING, UNCERTAIN, interpret
+from gasline_ingest.opcua.values import BAD, CODE_BITS, MISSING, UNCERTAIN, interpret, sent_value
 from gasline_ingest.repeat_values import HeldValues
 from gasline_ingest.source import Assignment, Sink
 from gasline_ingest.times import TimeRule, believable
@@ -138,7 +138,8 @@ class Intake:
                 content, status, element, path, condition=self._channels[channel].takes_words
             )
             if reason:
-                unusable_since = self._take_unusable(item, channel, state, reason, source, server, delivery)
+                self._sink.absent(channel, reason, sent_value(content, element, path))
+                unusable_since = self._take_unusable(item, channel, state, source, server, delivery)
                 if state == BAD and not status >> 31:
                     self._sink.reject(str(item.address), reason, str(content)[:200])
             elif item.adopted is None or item.silent_since is not None:
@@ -190,10 +191,9 @@ class Intake:
         self._held.adopt(channel, delivery.sent, value, state or (_TIME_REPLACED if replaced else 0))
 
     def _take_unusable(
-        self, item: Item, channel: int, state: int, reason: str, source: int | None, server: int | None, at: Arrival
+        self, item: Item, channel: int, state: int, source: int | None, server: int | None, at: Arrival
     ) -> int:
         """Returns the time given to it. Servers often leave a bad value the source time of the last good one."""
-        self._sink.absent(channel, reason)
         if item.latest is None:
             self._held.adopt(channel, at.sent, math.nan, state)
             return at.sent

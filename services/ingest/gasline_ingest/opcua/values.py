@@ -64,5 +64,15 @@ def interpret(
     return math.nan, BAD, "the value is not a number"
 
 
+def sent_value(content: Any, element: int | None, path: FieldPath) -> object:
+    """What stands at an input's place in a value that cannot be used. None if nothing does."""
+    try:
+        for step in (*path, *([] if element is None else [element])):
+            content = content[step] if isinstance(content, dict | list) else None
+    except (LookupError, TypeError):
+        return None
+    return content
+
+
 def _fields_of(content: Any) -> str:
     return f"; there are {', '.join(content)}" if isinstance(content, dict) and content else ""
