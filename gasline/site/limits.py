@@ -11,6 +11,7 @@ from gasline.site.alarms import Priority
 from gasline.site.inputs import input_kind, input_value
 from gasline.site.signal_units import number_and_unit
 from gasline.site.table import Delay, Share, Table, nearest, quantity
+from gasline.site.written import MaybeWritten, remembering, written_quantity
 
 _BOUNDS = ("low", "low_warning", "high_warning", "high")
 # The key under which a table of bounds is told what gives it its unit. No TOML file can hold it by accident.
@@ -23,7 +24,8 @@ _ROUNDING = 1e-13
 def _in_unit_of(field: str, written: Any, *, difference: bool = False) -> float:
     unit = FIELD_UNITS["_k"] if difference and field.endswith("_c") else RESULT_FIELDS[field].unit
     if unit:
-        return round(unit.conversion.from_si(units.parse_quantity(written, unit.dimension)), 10)
+        value = round(unit.conversion.from_si(units.parse_quantity(written, unit.dimension)), 10)
+        return remembering(value, written, unit.dimension, unit.conversion)
     if isinstance(written, bool) or not isinstance(written, int | float):
         raise ValueError(f'"{written}" is not a number; `{field}` has no unit')
     return float(written)
@@ -37,15 +39,19 @@ def _below_whole(share: float) -> float:
 
 PartOfLimit = Annotated[float, quantity(units.SHARE, non_negative=True), AfterValidator(_below_whole)]
 PositiveShare = Annotated[float, quantity(units.SHARE, positive=True)]
+_Volume = Annotated[float, quantity(units.VOLUME, positive=True), written_quantity(units.VOLUME)]
+_Margin = Annotated[
+    float, quantity(units.TEMPERATURE_DIFFERENCE, non_negative=True), written_quantity(units.TEMPERATURE_DIFFERENCE)
+]
 
 
 class Bounds(Table):
     """The bounds of one value, held in that value's own unit. A subclass says how they get there."""
 
-    low: float | None = None
-    low_warning: float | None = None
-    high_warning: float | None = None
-    high: float | None = None
+    low: MaybeWritten | None = None
+    low_warning: MaybeWritten | None = None
+    high_warning: MaybeWritten | None = None
+    high: MaybeWritten | None = None
     # How far back inside a bound the value must come.
     hysteresis: float | None = Field(default=None, ge=0)
     priority: Priority | None = None
@@ -153,13 +159,13 @@ class Limits(Table):
     # A warning while the interval of the flow error reaches past that limit, and the estimate does not.
     warn_on_interval: bool = False
     # Over the gas day.
-    mismetered_volume: Annotated[float, quantity(units.VOLUME, positive=True)] | None = None
+    mismetered_volume: _Volume | None = None
     # Between the heated wire's estimate and the analysis. Without it, the estimate's own interval is the limit.
     cv_difference: PositiveShare | None = None
     # The share of those limits at which a warning comes first.
     warning_at: PartOfLimit | None = None
     hysteresis: PartOfLimit = 0.1
-    condensation_margin: Annotated[float, quantity(units.TEMPERATURE_DIFFERENCE, non_negative=True)] = 3.0
+    condensation_margin: _Margin = 3.0
     results: dict[str, ResultLimit] = {}
     inputs: dict[str, InputLimit] = {}
     on_delay: Delay = 60.0

@@ -10,11 +10,11 @@ from tests.support.states import failed
 @pytest.mark.parametrize(
     ("columns", "rule", "words"),
     [
-        ({"flags": Flag.TRICKLE_FLOW}, "method_range", "trickle_flow"),
-        ({"flags": Flag.HOT_WIRE_UNUSABLE}, "method_range", "hot_wire_unusable"),
-        ({"inputs": failed(InputState.STALE, "ambient_temperature")}, "input", "ambient_temperature"),
-        ({"flags": Flag.NEAR_BOILING}, "method_range", "near_boiling"),
-        ({"flags": Flag.NOT_DENSE_PHASE, "bad": True}, "calculation", "not_dense_phase"),
+        ({"flags": Flag.TRICKLE_FLOW}, "method_range", "flow is too small"),
+        ({"flags": Flag.HOT_WIRE_UNUSABLE}, "method_range", "wire gives no usable signal"),
+        ({"inputs": failed(InputState.STALE, "ambient_temperature")}, "input", "air temperature"),
+        ({"flags": Flag.NEAR_BOILING}, "method_range", "close to boiling"),
+        ({"flags": Flag.NOT_DENSE_PHASE, "bad": True}, "calculation", "has turned to gas"),
     ],
 )
 def test_the_alarm_names_the_cause(bench_of, columns, rule, words):

@@ -47,7 +47,7 @@ def test_the_warning_needs_a_limit(bench_of):
 
 def test_the_alarm_says_that_the_published_method_has_no_interval(bench_of):
     [alarm] = bench_of().run(61, flow_error_pct=0.4).alarms
-    assert 'an estimate with no interval; thermowell.model = "full" gives one.' in alarm.message
+    assert "an estimate with no interval; the full thermowell model gives one." in alarm.message
 
 
 def test_a_storm_works_out_fewer_remedies_by_the_slower_model(bench_of, monkeypatch):

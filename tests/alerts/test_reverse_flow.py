@@ -36,7 +36,7 @@ def test_a_flow_error_in_reverse_is_that_of_the_reverse_flow(bench_of):
 
 def test_instruments_that_disagree(bench_of):
     [alarm] = bench_of().run(200, flags=Flag.CELL_MISMATCH).alarms
-    assert (alarm.rule, alarm.message) == ("method_range", "Two sources of one value disagree: cell_mismatch.")
+    assert alarm.rule == "method_range" and alarm.message.startswith("The two differential pressure cells disagree.")
 
 
 @pytest.mark.parametrize(

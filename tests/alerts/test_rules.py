@@ -98,14 +98,14 @@ def test_limits_on_a_result_have_two_levels_on_each_side(bench_of):
         ("raised", "pressure_kpa low", "critical"),
         ("cleared", "pressure_kpa high", "high"),
     ]
-    assert bench.alarms[0].message == "pressure_kpa is too low at 2900 kPa; the limit is 3000 kPa."
+    assert bench.alarms[0].message == "Pressure is 29 bar, below 30 bar."
 
 
 def test_a_range_flag_is_listed_but_pages_nobody(bench_of):
     bench = bench_of().run(61, flags=Flag.REYNOLDS_RANGE | Flag.COUNTER_GAP)
     [alarm] = bench.alarms
     assert (alarm.rule, alarm.priority, bench.pages) == ("method_range", "low", [])
-    assert alarm.message.endswith(": reynolds_range.")
+    assert alarm.message.startswith("The Reynolds number is outside the meter's range.")
 
 
 def test_a_failed_calculation_pages_and_a_stale_input_does_not_clear_it(bench_of):

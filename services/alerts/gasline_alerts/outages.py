@@ -12,6 +12,7 @@ import msgspec
 from gasline import clock
 from gasline.site import Site
 from gasline.site.runs import WEATHER_INPUTS
+from gasline.wording import input_words
 from gasline_alerts.findings import AlarmChange, Finding, identifier, listing
 from gasline_alerts.rules.inputs import live_inputs
 
@@ -114,7 +115,8 @@ class Outages:
         states = {state for _, _, state in members}
         words = _WORDS.get(states.pop(), "is outside its plausible range") if len(states) == 1 else "has failed"
         where = "" if len(runs) == 1 else f" on {len(runs)} runs ({listing(runs)})"
-        message = f'Data from the source "{outage.source}" {words}{where}: {listing(groups, 6)}.'
+        named = sorted(map(input_words, groups))
+        message = f'Data from the source "{outage.source}" {words}{where}: {listing(named, 6)}.'
         remedy = "check the instrument and its wiring" if len(groups) == 1 else "check the gateway and its link"
         return AlarmChange(
             alarm=outage.alarm,

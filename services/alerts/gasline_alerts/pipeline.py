@@ -6,6 +6,7 @@ import msgspec
 
 from gasline.bus.health import Health
 from gasline.site import Site
+from gasline.wording import capital, stream_words
 from gasline_alerts.findings import AlarmChange, Finding, identifier
 
 _SILENCES = {"ingest": "no readings are taken", "compute": "no flow is computed and no run is watched"}
@@ -120,12 +121,19 @@ class Pipeline:
             rule=trouble.rule,
             time=now,
             level="alarm",
-            finding=Finding(trouble.message),
+            finding=Finding(_as_sentence(trouble.message)),
             subject=trouble.subject,
             # A wrong clock or archive is one device's, which may serve few of its source's runs.
             runs=tuple(self._runs.get(trouble.subject, ())) if trouble.rule == "source_down" else (),
             stations=self._stations.get(trouble.subject, ()) if trouble.rule in _OF_A_SOURCE else (),
         )
+
+
+def _as_sentence(message: str) -> str:
+    """The services word their problems for a log."""
+    first, newline, rest = message.partition("\n")
+    first = capital(stream_words(first))
+    return first + (newline + rest if newline else "" if first.endswith((".", "?", "!")) else ".")
 
 
 def _id(trouble: Trouble) -> str:

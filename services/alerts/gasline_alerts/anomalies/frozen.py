@@ -7,6 +7,7 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.metrology.arrays import Array
+from gasline.wording import input_words
 from gasline_alerts.anomalies.minutes import MINUTE, Minutes
 from gasline_alerts.anomalies.signals import Signals
 from gasline_alerts.conditions import Condition
@@ -55,7 +56,7 @@ class Frozen:
 
 def _describe(signal: str, still: Array, limit: Array, row: int, _: Level) -> Finding:
     message = (
-        f"The {signal.replace('_', ' ')} has not changed for {still[row]:.0f} min while gas flows, "
+        f"The {input_words(signal)} has not changed for {still[row]:.0f} min while gas flows, "
         f"far longer than it usually rests. Remedy: {_REMEDY}."
     )
     return Finding(message, float(still[row]), float(limit[row]), "min", remedy=_REMEDY)

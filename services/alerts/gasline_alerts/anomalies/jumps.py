@@ -7,6 +7,7 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.metrology.arrays import Array
+from gasline.wording import input_words
 from gasline_alerts.anomalies.minutes import MINUTE, Minutes
 from gasline_alerts.anomalies.signals import TEMPERATURE, Signals
 from gasline_alerts.conditions import Condition, figure
@@ -57,7 +58,7 @@ def _describe(signal: str, jump: Array, limit: Array, scale: Array, row: int, _:
     factor, unit = (1.0, "K") if signal == "temperature" else (100 / float(max(scale[row], jump[row])), "%")
     size, bound = factor * float(jump[row]), factor * float(limit[row])
     message = (
-        f"The {signal.replace('_', ' ')} jumped by {figure(size, 2)} {unit} between two readings; up to "
+        f"The {input_words(signal)} jumped by {figure(size, 2)} {unit} between two readings; up to "
         f"{figure(bound, 2)} {unit} is taken as normal for it. Remedy: {_REMEDY}."
     )
     return Finding(message, size, bound, unit, remedy=_REMEDY)

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from gasline import clock
 from gasline.site.notify import AlertmanagerTable
 from gasline.site.settings import Settings
+from gasline.wording import alarm_title
 from gasline_alerts.alarm_list import Case
 from gasline_alerts.notifiers.notifier import Notifier
 from gasline_alerts.notifiers.posting import open_session, post
@@ -49,7 +50,12 @@ def _alert(case: Case, site: str, now: int) -> dict[str, Any]:
         "subject": alarm.subject,
         "severity": alarm.priority,
     }
-    annotations = {"summary": alarm.message, "cause": alarm.cause, "remedy": alarm.remedy}
+    annotations = {
+        "title": alarm_title(alarm.rule, alarm.subject),
+        "summary": alarm.message,
+        "cause": alarm.cause,
+        "remedy": alarm.remedy,
+    }
     return {
         "labels": {key: value for key, value in labels.items() if value},
         "annotations": {key: value for key, value in annotations.items() if value},

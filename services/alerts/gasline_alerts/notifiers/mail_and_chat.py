@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING
 from gasline import clock
 from gasline.site.notify import AppriseTable
 from gasline.site.settings import Settings
+from gasline.wording import alarm_title
 from gasline_alerts.alarm_list import Case
+from gasline_alerts.findings import listing
 from gasline_alerts.notifiers.notifier import Notifier, Undelivered, in_own_thread, message_of
 
 if TYPE_CHECKING:
@@ -61,9 +63,11 @@ def _notify(target: "apprise.Apprise", cases: list[Case], settings: Settings) ->
 
 def _headline(case: Case) -> str:
     alarm = case.alarm
-    place = " / ".join(filter(None, (alarm.station, alarm.run, alarm.subject)))
+    place = " / ".join(filter(None, (alarm.station, alarm.run)))
+    if len(alarm.all_stations) > 1:
+        place = listing(list(alarm.all_stations), 3)
     state = "cleared" if alarm.state == "cleared" else f"{alarm.level}, {alarm.priority} priority"
-    return f"{alarm.rule}{place and ' at '}{place} ({state})"
+    return f"{alarm_title(alarm.rule, alarm.subject)}{place and ' at '}{place} ({state})"
 
 
 def _no_mentions(text: str) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gasline import clock
+from gasline.wording import alarm_title
 from gasline_alerts.alarm_list import Case
 
 
@@ -41,6 +42,7 @@ def notification(case: Case, site: str) -> dict[str, Any]:
         "level": alarm.level,
         "time": clock.iso(case.time),
         "raised": clock.iso(alarm.raised),
+        "title": alarm_title(alarm.rule, alarm.subject),
         "message": message_of(case),
         "value": alarm.value,
         "limit": alarm.limit,

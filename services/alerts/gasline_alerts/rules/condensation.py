@@ -6,6 +6,7 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.metrology.flags import Flag
+from gasline.site.written import as_written
 from gasline_alerts.conditions import Condition, against, figure, wary_of_fallbacks
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, ResultRows
@@ -18,6 +19,7 @@ _REMEDY = "warm the gas or lower its pressure"
 
 class Condensation:
     def __init__(self, fleet: Fleet) -> None:
+        self._runs = fleet.runs
         self._margin = fleet.limit(lambda limits: limits.condensation_margin)
         self.watched = {_TOPIC: np.ones(len(fleet), bool)}
 
@@ -33,7 +35,9 @@ class Condensation:
                 words, limit = "The fluid is not a gas at this pressure and temperature, so its flow is wrong", 0.0
             else:
                 limit = float(least[row])
-                words = f"The carbon dioxide is {figure(value, 2)} K from condensing; {against(level, limit, 'K')}"
+                written = self._runs[rows.run[row]].limits.condensation_margin
+                unit, (left, bound) = as_written(written, "K", value, limit)
+                words = f"The carbon dioxide is {figure(left, 2)} {unit} from condensing; {against(level, bound, unit)}"
             return Finding(f"{words}. Remedy: {_REMEDY}.", value, limit, "K", remedy=_REMEDY)
 
         levels: dict[Level, Verdicts] = {

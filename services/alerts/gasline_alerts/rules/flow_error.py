@@ -20,7 +20,7 @@ _TOPIC, _POSSIBLE = ("flow_error", ""), ("possible_flow_error", "")
 # Working out a remedy takes milliseconds. In a storm, the alarms beyond this allowance get the general one.
 # It is counted in `advice_cost`.
 _ADVICE_AT_ONCE, _ADVICE_A_SECOND = 30.0, 5.0
-_NO_INTERVAL = ' with no interval; thermowell.model = "full" gives one'
+_NO_INTERVAL = " with no interval; the full thermowell model gives one"
 _GENERAL_NARROWING = "See the run's page for what would narrow the interval."
 # Under the full model, a part's name does not tell its cause: the sun, the sky or the air may be behind it.
 _GENERAL_FULL = Advice("the weather or a changing gas temperature disturbs the thermometer", "see the run's page")

@@ -8,6 +8,7 @@ import numpy as np
 from gasline.bus.alarms import Level
 from gasline.metrology.flags import BAD_FLAGS, Flag
 from gasline.quality import reasons
+from gasline.wording import FLAG_WORDS
 from gasline_alerts.conditions import Condition
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, ResultRows
@@ -17,7 +18,6 @@ _FAILED, _RANGE = ("calculation", ""), ("method_range", "")
 _FAILURES = BAD_FLAGS & ~Flag.NOT_GAS_PHASE
 # A counter's flags last for one cycle, and condensation has a rule of its own.
 _DOUBTS = ~(BAD_FLAGS | Flag.NO_FLOW | Flag.COUNTER_RESET | Flag.COUNTER_GAP)
-_MISMATCHES = Flag.CELL_MISMATCH | Flag.DENSITY_MISMATCH | Flag.CV_MISMATCH
 
 
 class Methods:
@@ -26,25 +26,20 @@ class Methods:
 
     def judge(self, rows: ResultRows) -> Iterator[Condition]:
         failed = rows.flagged(_FAILURES)
-        describe = partial(_describe, "The flow cannot be computed, or must not be used", _FAILURES, rows)
+        describe = partial(_describe, "There is no usable flow", _FAILURES, rows)
         yield Condition(_FAILED, rows, {"alarm": verdicts(failed, ~failed, failed | rows.usable)}, describe)
 
         ours = rows.flagged(_DOUBTS & ~Flag.NEAR_CONDENSATION)
         # Natural gas has no margin in kelvin, only the flag.
         outside = ours | (rows.flagged(Flag.NEAR_CONDENSATION) & np.isnan(rows.field("condensation_margin_k")))
-        describe = partial(_describe_doubt, rows)
+        describe = partial(_describe, "", _DOUBTS, rows)
         yield Condition(_RANGE, rows, {"alarm": verdicts(outside, ~outside, rows.usable)}, describe)
 
 
-def _describe_doubt(rows: ResultRows, row: int, level: Level) -> Finding:
-    mismatch = int(rows.flags[row]) & _MISMATCHES
-    words = (
-        "Two sources of one value disagree"
-        if mismatch
-        else "The result is outside the range in which its method is proven"
-    )
-    return _describe(words, _DOUBTS, rows, row, level)
-
-
 def _describe(words: str, flags: Flag, rows: ResultRows, row: int, _: Level) -> Finding:
-    return Finding(f"{words}: {', '.join(reasons(int(rows.flags[row]) & flags))}.")
+    found = [FLAG_WORDS[flag] for flag in reasons(int(rows.flags[row]) & flags)]
+    message = " ".join(f"{sentence}." for sentence in (*(cause for cause, _ in found), words) if sentence)
+    if not (remedy := next((remedy for _, remedy in found if remedy), "")):
+        return Finding(message)
+    remedy = remedy[0].lower() + remedy[1:].removesuffix(".")
+    return Finding(f"{message} Remedy: {remedy}.", remedy=remedy)

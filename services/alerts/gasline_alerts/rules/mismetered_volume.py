@@ -4,6 +4,7 @@ import numpy as np
 
 from gasline.bus.alarms import Level
 from gasline.bus.records import Records
+from gasline.site.written import as_written
 from gasline_alerts.conditions import Condition, against, figure, graded, limit_at
 from gasline_alerts.findings import Finding
 from gasline_alerts.fleet import Fleet, Moments
@@ -31,9 +32,11 @@ class MismeteredVolume:
 
         def describe(row: int, level: Level) -> Finding:
             bound, value = limit_at(self._fleet, run[row], self._limit[run[row]], level), float(volume[row])
+            written = self._fleet.runs[run[row]].limits.mismetered_volume
+            unit, (amount, most) = as_written(written, "m³", abs(value), bound)
             message = (
-                f"In this gas day the run has counted {figure(abs(value))} m³ too {'much' if value > 0 else 'little'}; "
-                f"{against(level, bound, 'm³')}. This is an estimate."
+                f"In this gas day the run has counted {figure(amount)} {unit} too {'much' if value > 0 else 'little'}; "
+                f"{against(level, most, unit)}. This is an estimate."
             )
             return Finding(message, value, bound, "m³")
 
