@@ -57,7 +57,7 @@ class _LimitedInput:
             return rows.state(self.name) < InputState.MISSING
         # The components share one state, and the failure of another says nothing against this one.
         stands_in = (rows.inputs[:, input_column(self.name)] >= ON_FALLBACK) & self._has_fallback[rows.run]
-        return ~stands_in & ~rows.flagged(Flag.COMPOSITION_SUM)
+        return np.asarray(~stands_in & ~rows.flagged(Flag.COMPOSITION_SUM))
 
     def _describe(self, rows: ResultRows, values: Array, side: str, row: int, level: Level) -> Finding:
         run = int(rows.run[row])

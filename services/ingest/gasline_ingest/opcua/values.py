@@ -68,7 +68,7 @@ def sent_value(content: Any, element: int | None, path: FieldPath) -> object:
     """What stands at an input's place in a value that cannot be used. None if nothing does."""
     try:
         for step in (*path, *([] if element is None else [element])):
-            content = content[step] if isinstance(content, dict | list) else None
+            content = None if isinstance(content, str | bytes) else content[step]
     except (LookupError, TypeError):
         return None
     return content
