@@ -44,6 +44,10 @@ class _Memory(msgspec.Struct, array_like=True):
     reading: tuple[int, float, int] | None = None
     # By side and level, such as "low warning".
     latches: dict[str, _Latch] = {}
+    # By side: the level of its alarm.
+    shown: dict[str, Level] = {}
+    # Stands for the bounds by which the latest reading was judged.
+    judged_by: str = ""
     failed: bool = False
     # Since when its state has spoken against `failed`.
     turning_since: int | None = None
@@ -97,23 +101,19 @@ class _Watched:
         self._failure_delay = clock.microseconds(site.alarms.input_delay) if site.alarms.priority(_FAILURE) else None
         bounds = _bounds(signal) if site.alarms.priority(_LIMIT) else ()
         self._latches = [(bound, memory.latches.get(bound.key) or _Latch()) for bound in bounds]
-        # A level that the site file has dropped may leave its alarm at another.
-        self._shown = self._levels()
-        for key in [key for key, latch in memory.latches.items() if latch.active]:
-            side, level = key.split()
-            if side in self._shown and level == "alarm":
-                self._shown[side] = "alarm"
+        self._bounds_id = identifier(*(bound for bound, _ in self._latches))
+        memory.shown = {side: level for side, level in memory.shown.items() if side in self._levels()}
+        if memory.reading is None:
+            memory.judged_by = self._bounds_id
         memory.latches = {bound.key: latch for bound, latch in self._latches}
         memory.failed &= self._failure_delay is not None
         if memory.unit != signal.unit:
             memory.unit, memory.reading = signal.unit, None
         on, off = (signal.limits.on_delay, signal.limits.off_delay) if signal.limits else (0.0, None)
         self._delays = {False: clock.microseconds(on), True: clock.microseconds(on if off is None else off)}
-        # The limits may be new, and the next reading may be a day away.
-        self._unjudged = True
 
     def standing(self) -> Iterator[str]:
-        yield from (self._id(_LIMIT, side) for side in self._shown)
+        yield from (self._id(_LIMIT, side) for side in self.memory.shown)
         if self.memory.failed:
             yield self._id(_FAILURE)
 
@@ -135,8 +135,9 @@ class _Watched:
         memory = self.memory
         status = status_of(memory.reading, self._lifetime, now)
         if status.usable and status.time is not None:
-            if self._unjudged:
-                self._unjudged = False
+            if memory.judged_by != self._bounds_id:
+                # The limits are new, and the next reading may be a day away.
+                memory.judged_by = self._bounds_id
                 self._judge()
                 yield from self._hold(max(now - status.time, 0), at=now)
             yield from self._hold(now - status.time)
@@ -162,7 +163,7 @@ class _Watched:
                 latch.opposed = (latch.opposed or 0) if bound.opposes(latch.active, self.memory.reading[1]) else None
 
     def _hold(self, span: int, at: int | None = None) -> Iterator[AlarmChange]:
-        """Let the latest reading stand for a span after its time."""
+        """Let the latest reading stand for a span after its time. `at` dates the changes that new limits bring."""
         if self.memory.reading is None:
             return
         time, value, _ = self.memory.reading
@@ -175,9 +176,9 @@ class _Watched:
                 turned[bound.side] = max(turned.get(bound.side, 0), time + wait)
         if not turned and at is None:
             return
-        before, self._shown = self._shown, self._levels()
-        for side in sorted({*before, *self._shown}):
-            if (level := self._shown.get(side)) != before.get(side):
+        before, self.memory.shown = self.memory.shown, self._levels()
+        for side in sorted({*before, *self.memory.shown}):
+            if (level := self.memory.shown.get(side)) != before.get(side):
                 finding = self._finding(side, level, value) if level else None
                 yield self._change(_LIMIT, side, at or turned.get(side, time), level, finding)
 
@@ -204,7 +205,7 @@ class _Watched:
             message = f"{signal.title} is stale: it was {signal.in_words(reading[1])} when last heard, {age} ago"
         else:
             message = f"{signal.title} {_FAILURES[state]}"
-        if self._shown:
+        if self.memory.shown:
             return Finding(f"{message}. Its alarm stands until a good reading clears it.")
         return Finding(f"{message}. Its limits are not watched meanwhile." if self._latches else f"{message}.")
 

@@ -139,7 +139,7 @@ def _row(channel: Channel, findings: Findings, wait: float, remarks: dict[InputS
     names, absence = [channel.run, wanted.name], findings.absences.get(channel.index)
     if seen is None:
         return False, [*names, "NO VALUE", "", absence or f"nothing came in {wait:g} s"]
-    if channel.signal and seen.state == InputState.BAD and math.isfinite(seen.sent) and not absence:
+    if channel.signal and seen.state == InputState.BAD and math.isfinite(seen.sent):
         return False, [*names, "NO VALUE", "", _not_a_state(channel.signal, seen.sent)]
     if seen.state in (InputState.MISSING, InputState.STALE, InputState.BAD) or not math.isfinite(seen.value):
         return False, [*names, "NO VALUE", "", absence or f"the reading is {seen.state.name.lower()}"]
