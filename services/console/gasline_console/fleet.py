@@ -1,7 +1,7 @@
 """Every run's condition, and the order in which a dispatcher wants them: worst first."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
@@ -123,9 +123,7 @@ class FleetStatus:
         return places[np.isin(survey.concern[places], wanted)] if wanted else places
 
     def ordered(self, survey: Survey, places: Integers, key: str, descending: bool) -> Integers:
-        """Ties go by name. Runs without a current value come last, in either direction."""
-        keys = [column[places] * (-1 if descending else 1) for column in self._sort_columns(survey, key)]
-        return places[np.lexsort(keys[::-1])]
+        return in_order(places, self._sort_columns(survey, key), descending)
 
     def _sort_columns(self, survey: Survey, key: str) -> list[Array | Integers]:
         results = self.latest.results
@@ -161,15 +159,21 @@ class FleetStatus:
             row["flow_error_m3_h"] = row["standard_flow_m3_h"] - row["corrected_standard_flow_m3_h"]
         if not math.isnan(survey.limit[place]):
             row["flow_error_limit_pct"] = float(survey.limit[place])
-        row["alarms"] = [_in_brief(alarm) for alarm in self._alarms.get(name, ())]
+        row["alarms"] = [in_brief(alarm) for alarm in self._alarms.get(name, ())]
         return row
+
+
+def in_order(places: Integers, columns: Sequence[Array | Integers], descending: bool) -> Integers:
+    """By the first column, then the next. Ties go by name. Those without a value come last, in either direction."""
+    keys = [column[places] * (-1 if descending else 1) for column in columns]
+    return places[np.lexsort(keys[::-1])]
 
 
 def _first(applies: list[Mask]) -> Integers:
     return np.select(applies, range(len(applies)), len(applies))
 
 
-def _in_brief(alarm: Alarm) -> dict[str, Any]:
+def in_brief(alarm: Alarm) -> dict[str, Any]:
     return {key: getattr(alarm, key) for key in _ALARM_KEYS} | {"title": alarm_title(alarm.rule, alarm.subject)}
 
 

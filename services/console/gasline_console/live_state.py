@@ -11,10 +11,12 @@ from gasline.bus.alarms import Alarm, follow_alarms
 from gasline.bus.feed import Feed
 from gasline.bus.health import INTERVAL, Health, HealthBoard
 from gasline.bus.results import Results
+from gasline.bus.signals import LatestSignals
 from gasline.bus.streams import ALL_RESULTS, stream_of
 from gasline.bus.unreadable import readable
 from gasline.service import Service
 from gasline_console.fleet import FleetStatus
+from gasline_console.stations.status import StationStatus
 
 # How far back it starts: minutes of a small site, and a few cycles of a large one.
 _TAIL_BYTES, _TAIL_MESSAGES = 32_000_000, 3000
@@ -24,6 +26,8 @@ _SILENT_AFTER = clock.microseconds(4 * INTERVAL)
 class LiveState:
     def __init__(self, service: Service, board: HealthBoard) -> None:
         self.service, self.fleet = service, FleetStatus(service.site)
+        self.signals = LatestSignals()
+        self.stations = StationStatus(self.fleet, service.bus, self.signals)
         self.alarms: list[Alarm] = []
         # As it was last read, so that a request reads only the entries that are new.
         self.journal = Journal(service.bus)
@@ -49,11 +53,23 @@ class LiveState:
             group.create_task(self._follow_results())
             group.create_task(self._follow_alarms())
             group.create_task(self._follow_site())
+            group.create_task(self._follow_signals())
 
     async def _follow_site(self) -> None:
         while True:
-            self.fleet = FleetStatus(await self.service.site_after(self.fleet.site), self.fleet)
+            async with asyncio.TaskGroup() as group:
+                reading = group.create_task(self.stations.volumes.keep())
+                site = await self.service.site_after(self.fleet.site)
+                reading.cancel()
+            self.fleet = FleetStatus(site, self.fleet)
             self.fleet.take_alarms(self.alarms)
+            self.stations = StationStatus(self.fleet, self.service.bus, self.signals)
+
+    async def _follow_signals(self) -> None:
+        site = self.fleet.site
+        while not any(site.signals()):
+            site = await self.service.site_after(site)
+        await self.signals.follow(self.service.bus)
 
     async def _follow_alarms(self) -> None:
         async for alarms in follow_alarms(self.service.bus):

@@ -8,10 +8,12 @@ from aiohttp import web
 from gasline import clock
 from gasline.calculation.explanation import explain
 from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, name_in, one_of, parameters, whole_number
-from gasline_console.fleet import CONDITIONS, SORT_KEYS, FleetStatus
+from gasline_console.fleet import CONDITIONS, SORT_KEYS, FleetStatus, Survey, in_order
 from gasline_console.gravity import CONCERNS
+from gasline_console.stations.today import Today
 
 routes = web.RouteTableDef()
+_TODAY = "today_volume_m3"
 _EXPLAINED = ("factors", "budget", "temperature_error", "corrections_off")
 
 
@@ -23,20 +25,28 @@ def run_of(request: web.Request) -> tuple[FleetStatus, str, int]:
     return fleet, name, fleet.latest.place_of[name]
 
 
+def run_row(fleet: FleetStatus, survey: Survey, today: Today | None, place: int) -> dict[str, Any]:
+    return fleet.describe(survey, place) | (today.of_run(place) if today else {})
+
+
 @routes.get("/api/runs")
 async def list_runs(request: web.Request) -> web.Response:
     parameters(request, "search", "station", "condition", "concern", "sort", "offset", "limit", "advice")
-    fleet, query = request.app[LIVE_STATE].fleet, request.query
+    stations, query = request.app[LIVE_STATE].stations, request.query
     conditions = [one_of("condition", name, CONDITIONS) for name in query.get("condition", "").split(",") if name]
     concerns = [one_of("concern", name, CONCERNS) for name in query.get("concern", "").split(",") if name]
     sort = query.get("sort", "worst")
-    key = one_of("sort", sort.removeprefix("-"), SORT_KEYS)
+    key = one_of("sort", sort.removeprefix("-"), (*SORT_KEYS, _TODAY))
     offset, limit = whole_number(request, "offset", 0, 0, 10**9), whole_number(request, "limit", 1000, 1, 10_000)
+    fleet, today = stations.fleet, await stations.volumes.today()
     survey = fleet.survey(clock.now())
     found = fleet.find(survey, query.get("search", ""), query.get("station"), conditions)
     found = fleet.of_concern(survey, found, concerns)
-    page = fleet.ordered(survey, found, key, sort.startswith("-"))[offset : offset + limit]
-    rows = {place: fleet.describe(survey, place) for place in page.tolist()}
+    if key == _TODAY:
+        found = in_order(found, [today.volume], sort.startswith("-")) if today else found
+    else:
+        found = fleet.ordered(survey, found, key, sort.startswith("-"))
+    rows = {place: run_row(fleet, survey, today, place) for place in found[offset : offset + limit].tolist()}
     if one_of("advice", query.get("advice", "false"), ("true", "false")) == "true":
         _add_advice(fleet, {place: row for place, row in rows.items() if row["condition"] == "over_limit"})
     runs = list(rows.values())
@@ -47,7 +57,8 @@ async def list_runs(request: web.Request) -> web.Response:
 async def one_run(request: web.Request) -> web.Response:
     parameters(request)
     fleet, name, place = run_of(request)
-    run, row = fleet.site.runs[name], fleet.describe(fleet.survey(clock.now()), place)
+    today = await request.app[LIVE_STATE].stations.volumes.today()
+    run, row = fleet.site.runs[name], run_row(fleet, fleet.survey(clock.now()), today, place)
     if row["quality"] != "bad" and "flow_error_pct" in row:
         _add_advice(fleet, {place: row})
     return answer(row | {"description": run.description, "meter": run.meter.type, "gas": run.gas})

@@ -20,6 +20,7 @@ export const signed = (value, decimals = 2) => number(value, decimals, "exceptZe
 /** The 95 % interval of the flow error of a run or a remedy; nothing where the model gives none. */
 export const interval = ({ flow_error_low_pct: low, flow_error_high_pct: high }) => low != null && `${signed(low)} to ${signed(high)}\u00a0%`;
 export const flow = (value) => number(value, Math.abs(value) < 10_000 ? 1 : 0);
+export const volume = (value) => number(value, value < 100 ? 1 : 0);
 export const count = (value) => number(value, 0);
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll(/[_-]/g, " ");

@@ -30,6 +30,7 @@ export function header({ status, route, lost, redraw, refresh }) {
     h("a.brand", { href: "#/" }, h("img", { src: "page/icon.svg", alt: "gasline" }), h("strong", status.site)),
     h("nav", { "aria-label": "Sections" },
       tab("fleet", "#/", "Fleet"),
+      tab("stations", "#/stations", "Stations"),
       tab("alarms", "#/alarms", "Alarms", badge(unacknowledged, "red", "not acknowledged") || badge(active, "", "active")),
       tab("health", "#/health", "Health", badge(troubles, "amber", "problems")),
       tab("month", "#/month", "Month")),

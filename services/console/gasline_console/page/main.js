@@ -15,9 +15,10 @@ import * as runs from "./run.js";
 import { Poll } from "./server.js";
 import { sound } from "./sound.js";
 import { siteFileBanner } from "./site-file.js";
+import * as stations from "./stations.js";
 
 // A view has `needs(page)`, which gives {name: [url, seconds between requests]}, and `view(page)`.
-const VIEWS = new Map(Object.entries({ fleet, runs, alarms, journal, health, month }));
+const VIEWS = new Map(Object.entries({ fleet, runs, alarms, stations, journal, health, month }));
 const root = document.getElementById("console");
 const status = new Poll();
 let polls = {};

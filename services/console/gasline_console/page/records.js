@@ -12,12 +12,20 @@ export function recordsNeed(run, { day, of }) {
 }
 
 export function recordsCard({ route: { query }, status, data: { run, records }, errors }) {
-  const onchange = (event) => adjust({ day: event.target.value });
   const controls = h("div.toolbar",
     choice("Records of", "of", query.of ?? "", [["", "This run"], ["station", "Whole station"]]),
-    h("input", { type: "date", "aria-label": "Gas day", value: query.day ?? records?.day, max: date(status.now), onchange }),
+    dayInput(query, records, status),
     h("a.button", { href: monthLink(query.of === "station" ? { station: run.station } : run, records?.day.slice(0, 7)) }, "Whole month"));
   return card("records", "Records", controls, records ? recordTable(records) : absent(errors.records));
+}
+
+export function stationRecordsCard({ route: { query }, status, data: { records }, errors }, warning) {
+  return card("records", "Records", dayInput(query, records, status), warning && h("p.doubt", warning), records ? recordTable(records) : absent(errors.records));
+}
+
+function dayInput(query, records, status) {
+  const onchange = (event) => adjust({ day: event.target.value });
+  return h("input", { type: "date", "aria-label": "Gas day", value: query.day ?? records?.day, max: date(status.now), onchange });
 }
 
 /** An open hour has no end yet. Two ends that read alike are told apart by their zones or their seconds. */

@@ -23,7 +23,7 @@ export function apiAddress(collection, name, part = "", query = {}) {
 }
 
 export const runLink = (name) => `#/runs/${encodeURIComponent(name)}`;
-export const stationLink = (station) => withQuery("#/", { station });
+export const stationLink = (station) => `#/stations/${encodeURIComponent(station)}`;
 /** Of a run, of a station, or with neither of all runs. */
 export const monthLink = ({ run, station }, month) => withQuery(run ? `#/month/${encodeURIComponent(run)}` : "#/month", { station: !run && station, month });
 

@@ -1,0 +1,1 @@
+"""The stations: which of their runs may be added up, how urgent each is, and their volumes of today."""
