@@ -1,74 +1,132 @@
-"""/api/runs/{id}/trend: from InfluxDB, or else from the console's own short memory."""
+"""/api/runs/{id}/trend and /api/stations/{id}/trend."""
 
 import asyncio
-import math
 from typing import Any
 
 from aiohttp import web
 
-from gasline import clock
-from gasline.fields import NUMERIC_FIELDS
+from gasline.fields import NUMERIC_FIELDS, RESULT_FIELDS
 from gasline.influx.answers import InfluxError
-from gasline.influx.history import Trend, read_trend
+from gasline.influx.history import Column, Trend
 from gasline.site import Site
-from gasline_console.api.exchange import NAME, answer, one_of, parameters, time_range, whole_number
+from gasline.site.signals import Signal
+from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, asking_the_bus, name_in, one_of, parameters
 from gasline_console.api.runs import run_of
-from gasline_console.recent import OPTIONAL_FIELDS, TREND_FIELDS, Recent
+from gasline_console.api.trend_exchange import (
+    OF_ANY_TREND,
+    as_file,
+    bounds,
+    extremes,
+    source_and_times,
+    span_of,
+    wants_file,
+)
+from gasline_console.fleet import FleetStatus
+from gasline_console.live_state import LiveState
+from gasline_console.recent import MAIN_FIELDS, OPTIONAL_FIELDS
+from gasline_console.trends.results import FLOW, extremes_of_run, flows_of_runs, means_of_run, not_stored, summed
+from gasline_console.trends.signals import VALUE, SignalTrends
+from gasline_console.trends.source import Found
+from gasline_console.trends.span import Span
 
 routes = web.RouteTableDef()
-_LONGEST = 10 * 366 * 86400
-# A long span is a long query; for a short one, memory is the better answer than waiting.
-_SHORT_PATIENCE, _LONG_PATIENCE = 4.0, 25.0
+_MOST_RUNS, _MOST_SIGNALS = 50, 12
 
 
 @routes.get(f"/api/runs/{NAME}/trend")
-async def trend(request: web.Request) -> web.Response:
-    parameters(request, "seconds", "start", "end", "points", "fields")
-    fleet, name, place = run_of(request)
-    start, end = time_range(request, whole_number(request, "seconds", 900, 1, _LONGEST))
-    points = whole_number(request, "points", 300, 1, 5000)
-    asked = request.query.get("fields", ",".join((*TREND_FIELDS, *OPTIONAL_FIELDS))).split(",")
+async def of_run(request: web.Request) -> web.Response:
+    parameters(request, *OF_ANY_TREND, "fields", "extremes")
+    fleet, name, _ = run_of(request)
+    asked = request.query.get("fields", ",".join(MAIN_FIELDS)).split(",")
     fields = list(dict.fromkeys(one_of("fields", field, NUMERIC_FIELDS) for field in asked))
-    try:
-        found, note = await _stored(fleet.site, name, fields, start, end, points), None
-    except InfluxError as error:
-        found, note = _remembered(fleet.recent, place, fields, start, end), str(error)
-    unasked = () if "fields" in request.query else OPTIONAL_FIELDS
-    columns = {
-        field: values
-        for field, values in found.fields.items()
-        if field not in unasked or any(value is not None for value in values)
-    }
-    body: dict[str, Any] = {"source": "memory" if note else "influxdb", "note": note}
-    body |= {"start": clock.iso(start), "end": clock.iso(end), "step_s": found.step / clock.SECOND}
-    return answer(body | {"time": [clock.iso(time) for time in found.time], "fields": columns})
+    span = span_of(request, fleet.site, len(fields))
+    with_extremes = one_of("extremes", request.query.get("extremes", "false"), ("true", "false")) == "true"
+    if wants_file(request):
+        found = await extremes_of_run(fleet, name, fields, span)
+        units = {field: RESULT_FIELDS[field].shown_unit for field in fields}
+        return await as_file(found, span, fleet.site, f"{name} {fields[0]}" if len(fields) == 1 else name, units)
+
+    found = await (extremes_of_run if with_extremes else means_of_run)(fleet, name, fields, span)
+    means, unasked = found.trend.fields, () if "fields" in request.query else OPTIONAL_FIELDS
+    shown = [field for field in fields if field not in unasked or any(one is not None for one in means[field])]
+    body = bounds(span) | source_and_times(found) | {"fields": {field: means[field] for field in shown}}
+    for field in shown if with_extremes else ():
+        for key, column in extremes(found.trend, field).items():
+            body.setdefault(key, {})[field] = column
+    return answer(body | {"not_stored": not_stored(fleet.site, shown)})
 
 
-async def _stored(site: Site, run: str, fields: list[str], start: int, end: int, points: int) -> Trend:
-    table = site.influxdb
-    if table is None:
-        raise InfluxError("the site file names no InfluxDB")
-    # Steps shorter than the time between stored points would show gaps that are none.
-    intervals = [site.settings.cycle, table.every or 0, *(table.field_every.get(field, 0) for field in fields)]
-    stored_every = clock.microseconds(max(intervals))
-    step = stored_every * math.ceil((end - start) / points / stored_every)
-    first, last = start // step, -(-end // step)
-    try:
-        async with asyncio.timeout(_SHORT_PATIENCE if end - start <= clock.HOUR else _LONG_PATIENCE):
-            found = await read_trend(table, run, fields, first * step, last * step, last - first)
-    except TimeoutError:
-        raise InfluxError("InfluxDB does not answer in time") from None
-    if not found.time:
-        raise InfluxError("InfluxDB holds no usable result of this span")
+@routes.get(f"/api/stations/{NAME}/trend")
+async def of_station(request: web.Request) -> web.Response:
+    parameters(request, *OF_ANY_TREND, "signal", "signals")
+    live, station = request.app[LIVE_STATE], name_in(request)
+    fleet, site = live.fleet, live.fleet.site
+    runs = sorted(name for name, run in site.runs.items() if run.station == station)
+    signals = site.stations[station].signals if station in site.stations else {}
+    if not runs and not signals:
+        raise Refusal(404, f'there is no station "{station}"')
+    with_signals = one_of("signals", request.query.get("signals", "true"), ("true", "false")) == "true"
+    if (asked := request.query.get("signal")) is None:
+        chosen = list(signals.values())[: _MOST_SIGNALS if with_signals else 0]
+    elif asked in signals:
+        runs, chosen = [], [signals[asked]]
+    else:
+        raise Refusal(404, f'the station "{station}" has no signal "{asked}"')
+    span = span_of(request, site, len(runs))
+
+    if wants_file(request) and asked is None:
+        return await _file_of_flows(fleet, station, runs, span)
+    if wants_file(request):
+        return await _file_of_signal(live, station, chosen[0], span)
+    flow, found = await asyncio.gather(
+        _flows(fleet, runs, span), _read(live, SignalTrends(site, station, span), chosen)
+    )
+    return answer(bounds(span) | {"flow": flow, "signals": [_shown(one, found[one.name]) for one in chosen]})
+
+
+async def _flows(fleet: FleetStatus, runs: list[str], span: Span) -> dict[str, Any] | None:
+    if not 0 < len(runs) <= _MOST_RUNS:
+        return None
+    found = await flows_of_runs(fleet, runs, span)
+    listed = [{"run": run, "mean": found.trend.fields[run], **extremes(found.trend, run)} for run in runs]
+    return source_and_times(found) | {"runs": listed, "sum": _sum(fleet.site, found.trend)}
+
+
+async def _file_of_flows(fleet: FleetStatus, station: str, runs: list[str], span: Span) -> web.Response:
+    if not 0 < len(runs) <= _MOST_RUNS:
+        raise Refusal(400, f"a file has the flows of 1 to {_MOST_RUNS} runs, and this station has {len(runs)}")
+    found = await flows_of_runs(fleet, runs, span)
+    units = dict.fromkeys(runs, RESULT_FIELDS[FLOW].shown_unit)
+    return await as_file(found, span, fleet.site, f"{station} flow", units, _sum(fleet.site, found.trend))
+
+
+def _sum(site: Site, flows: Trend) -> Column | None:
+    """None for a single run, for two kinds of gas, and where the same gas may pass two of the runs."""
+    runs = flows.fields.keys()
+    receives = any(runs & balance.into for balance in site.balances.values())
+    delivers = any(runs & balance.out_of for balance in site.balances.values())
+    gases = {site.gases[site.runs[run].gas].type for run in runs}
+    return summed(flows) if len(runs) > 1 and len(gases) == 1 and not (receives and delivers) else None
+
+
+async def _file_of_signal(live: LiveState, station: str, signal: Signal, span: Span) -> web.Response:
+    site = live.fleet.site
+    found = await _read(live, SignalTrends(site, station, span, each_reading=True), [signal])
+    unit = f"0 = {signal.in_words(0)}, 1 = {signal.in_words(1)}" if signal.two_state else signal.unit
+    return await as_file(found[signal.name], span, site, f"{station} {signal.name}", {signal.name: unit})
+
+
+async def _read(live: LiveState, trends: SignalTrends, signals: list[Signal]) -> dict[str, Found]:
+    stored = await trends.stored([signal.name for signal in signals])
+    found = {name: one for name, one in stored.items() if isinstance(one, Found)}
+    if reasons := {name: one for name, one in stored.items() if isinstance(one, InfluxError)}:
+        async with asking_the_bus(live):
+            found |= await trends.recent(live.service.bus, reasons)
     return found
 
 
-def _remembered(recent: Recent, place: int, fields: list[str], start: int, end: int) -> Trend:
-    times, columns = recent.trend(place, start, min(end, clock.now()))
-    # Memory holds single precision, whose further digits are noise.
-    values: dict[str, list[float | None]] = {
-        field: [None if math.isnan(value) else float(f"{value:.6g}") for value in columns[field].tolist()]
-        for field in fields
-        if field in columns
-    }
-    return Trend(recent.step, times.tolist(), values)
+def _shown(signal: Signal, found: Found) -> dict[str, Any]:
+    states = [signal.in_words(0), signal.in_words(1)] if signal.two_state else None
+    facts = {"name": signal.name, "title": signal.title, "unit": signal.unit, "states": states}
+    values = {"mean": found.trend.fields[VALUE], **extremes(found.trend, VALUE)}
+    return facts | source_and_times(found) | {"by_time": found.by_time} | values

@@ -5,25 +5,28 @@ import { number } from "./format.js";
 import { timeTicks, valueScale } from "./scales.js";
 
 const SIZE = 1000;
+const TWO_STATES = { ticks: [0, 1], place: (value) => 1 - value };
 
-export function chart(title, series, axis, { format, zero = false, limit = null, band = null }) {
+/** `finest` is the least change worth showing. `states` names the values 0 and 1. `action` stands beside the title. */
+export function chart(title, series, axis, { format, zero = false, limit = null, band = null, finest = 0.01, states = null, action = null }) {
   const values = [...series.flatMap((line) => line.values), ...(band?.low ?? []), ...(band?.high ?? [])].filter((value) => value != null);
-  if (!values.length) return h("figure.chart", h("figcaption", h("strong", title)), h("p.empty", "No usable result in this span."));
+  if (!values.length) return h("figure.chart", h("figcaption", h("strong", title)), h("p.empty", "No usable value in this span."));
   const limits = limit ? [limit, -limit].filter((bound) => values.some((value) => value * bound >= 0)) : [];
-  const scale = valueScale([...values, ...limits.map((bound) => 1.1 * bound), ...(zero ? [0] : [])]);
+  const scale = states ? TWO_STATES : valueScale([...values, ...limits.map((bound) => 1.1 * bound), ...(zero ? [0] : [])], finest);
   const across = (time) => (time - axis.start) / (axis.end - axis.start);
   const at = axis.picked == null ? -1 : nearest(axis, axis.picked);
-  const legend = ({ label, pen, values }) => h("span.legend", { class: pen }, h("i"), label, axis.picked != null && h("b", format(values[at])));
+  const legend = ({ label, pen, values }) => label && h("span.legend", { class: pen }, h("i"), label, axis.picked != null && h("b", format(values[at])));
   const path = ({ pen, values }) => h("path", { class: pen, d: outline(values, axis, across, scale) });
-  return h("figure.chart",
+  const range = band?.format ?? ((low, high) => `${format(low)} to ${format(high)}`);
+  return h("figure.chart", { class: states && "two-states" },
     h("figcaption", h("strong", title), series.map(legend),
-      band && h("span.legend.band", h("i"), band.label, axis.picked != null && h("b", `${format(band.low[at])} to ${format(band.high[at])}`))),
+      band && h("span.legend.band", { class: band.pen }, band.label && [h("i"), band.label], axis.picked != null && h("b", range(band.low[at], band.high[at]))), action),
     h("div.plot", { tabindex: 0, role: "img", "aria-label": `${title}. The arrow keys pick a time.`, ...picking(axis) },
-      scale.ticks.map((tick) => h("span.level", { class: zero && !tick && "zero", "--y": scale.place(tick) }, h("span", number(tick, scale.decimals)))),
+      scale.ticks.map((tick) => h("span.level", { class: zero && !tick && "zero", "--y": scale.place(tick) }, h("span", states?.[tick] ?? number(tick, scale.decimals)))),
       limits.map((bound) => h("span.level.limit", { "--y": scale.place(bound) }, h("span", "limit"))),
       timeTicks(axis.start, axis.end).map(({ time, label }) => h("span.instant", { "--x": across(time) }, label)),
       h("svg", { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none" },
-        band && h("path", { class: "band", d: area(band, axis, across, scale) }), series.toReversed().map(path)),
+        band && h("path", { class: `band ${band.pen ?? ""}`, d: area(band, axis, across, scale) }), series.toReversed().map(path)),
       at >= 0 && h("span.cursor", { "--x": Math.max(0, across(axis.times[at])) })));
 }
 
