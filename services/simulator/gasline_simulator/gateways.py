@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
+import numpy as np
 from asyncua import ua
 from asyncua.server.server import Server
 from paho.mqtt.client import Client
@@ -16,6 +17,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from gasline import clock
+from gasline.metrology.arrays import Array
 from gasline.site import Site
 from gasline.site.inputs import Input
 from gasline.site.modbus_registers import DEFAULT_DEVICE, STRUCT_FORMATS, locate
@@ -26,17 +28,18 @@ from gasline_simulator.stations import Stations, Values
 _REGISTERS, _HOLDING = 200, 3
 
 
-async def simulate(site: Site) -> None:
+async def simulate(site: Site, start: int) -> None:
     """Serve the stations until cancelled. The site's MQTT broker may come up later."""
-    stations = Stations(site)
+    stations = Stations(site, start / clock.SECOND)
     async with _plc(site, "plc") as write, _corrector(site, "corrector") as store:
         with _mqtt_gateway(site, "field") as publish:
             while True:
                 time = clock.now() // clock.SECOND * clock.SECOND
-                values = stations.read(time / clock.SECOND)
+                moment = np.array([time / clock.SECOND])
+                values = stations.read(moment)
                 await write(values, time)
                 await store(values)
-                publish(values, time)
+                publish(values, stations.signals(moment), time)
                 await asyncio.sleep((time + clock.SECOND - clock.now()) / clock.SECOND + 0.01)
 
 
@@ -44,9 +47,9 @@ def _inputs_of(site: Site, source: str) -> list[tuple[str, Input]]:
     return [(name, given) for name, run in site.runs.items() for given in run.inputs.values() if given.source == source]
 
 
-def _as_sent(values: dict[str, float], given: Input) -> float:
-    gauge = values["barometric_pressure"] if given.conversion.gauge else 0.0
-    return float(f"{given.conversion.from_si(values[given.name] - gauge):.8g}")
+def _as_sent(values: dict[str, Array], given: Input) -> float:
+    gauge = values["barometric_pressure"][0] if given.conversion.gauge else 0.0
+    return float(f"{given.conversion.from_si(values[given.name][0] - gauge):.8g}")
 
 
 @asynccontextmanager
@@ -99,17 +102,20 @@ async def _corrector(site: Site, source: str) -> AsyncIterator[Callable[[Values]
 
 
 @contextmanager
-def _mqtt_gateway(site: Site, source: str) -> Iterator[Callable[[Values, int], None]]:
+def _mqtt_gateway(site: Site, source: str) -> Iterator[Callable[[Values, Values, int], None]]:
     inputs, broker = _inputs_of(site, source), urlsplit(site.sources[source].url)
     client = Client(CallbackAPIVersion.VERSION2, "gasline-simulator")
     client.reconnect_delay_set(1, 1)
     client.connect_async(broker.hostname or "", broker.port or 1883)
 
-    def publish(values: Values, time: int) -> None:
+    def publish(values: Values, signals: Values, time: int) -> None:
         messages: dict[str, dict[str, float]] = {}
         for run, given in inputs:
             message = messages.setdefault(given.topic or "", {"ts": time // 1000})
             message[given.path or ""] = _as_sent(values[run], given)
+        for station, signal in site.signals():
+            message = messages.setdefault(signal.topic or "", {"ts": time // 1000})
+            message[signal.path or ""] = round(float(signals[station][signal.name][0]), 3)
         if client.is_connected():
             for topic, message in messages.items():
                 client.publish(topic, json.dumps(message), qos=1)

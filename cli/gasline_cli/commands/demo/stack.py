@@ -7,10 +7,12 @@ import shutil
 from contextlib import AsyncExitStack
 from pathlib import Path
 
+from gasline import clock
 from gasline.bus.embedded import nats_server, sole_use
 from gasline.errors import InputError
 from gasline.processes import free_port
 from gasline.site import load_site
+from gasline_cli.commands.demo.past import write_past
 from gasline_cli.commands.demo.view import watch
 from gasline_cli.runtime.supervisor import Supervised, supervise
 from gasline_simulator.gateways import simulate
@@ -41,11 +43,14 @@ async def run_demo(folder: Path, port: int, reloads: asyncio.Event) -> None:
             history = "none beyond the last minutes, because influxd (InfluxDB 1.x) is not on PATH"
         path.write_text(text, "utf-8")
 
+        site, start = load_site(path), clock.now()
+        await write_past(site, start)
+
         address = f"http://127.0.0.1:{console}"
         print(f"Console:   {address}\nHistory:   {history}\nSite file: {path}\nLog:       {log.name}", flush=True)
         async with asyncio.TaskGroup() as group:
             group.create_task(supervise(path, reloads, **output))
-            group.create_task(simulate(load_site(path)))
+            group.create_task(simulate(site, start))
             group.create_task(watch(address))
 
 

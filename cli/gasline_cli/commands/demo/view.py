@@ -18,14 +18,21 @@ _COLUMNS = (
     ("T error\nK (est.)", "temperature_error_k", "+.2f"),
     ("Flow error\n% (est.)", "flow_error_pct", "+.3f"),
 )
-_COLOURS = {"bad": "red", "over_limit": "red", "alarm": "yellow", "uncertain": "yellow", "stale": "dim"}
+_COLOURS = {
+    "critical": "bold red",
+    "bad": "red",
+    "over_limit": "red",
+    "alarm": "yellow",
+    "uncertain": "yellow",
+    "stale": "dim",
+}
 # Into a file or a pipe, the table is printed again this often.
 _REPRINT = 10.0
 
 
 async def watch(address: str) -> None:
     console, announced, printed = Console(highlight=False), set(), -_REPRINT
-    console.print("Starting the stations and the pipeline. Ctrl-C stops them.")
+    console.print("Starting the pipeline. The stations and their past month are simulated. Ctrl-C stops them.")
     async with aiohttp.ClientSession(address, timeout=aiohttp.ClientTimeout(5)) as session:
         with Live(console=console, auto_refresh=False, transient=True) as live:
             while True:
@@ -38,12 +45,19 @@ async def watch(address: str) -> None:
                 for alarm in alarms:
                     if alarm["state"] == "active" and (key := (alarm["id"], alarm["raised"])) not in announced:
                         announced.add(key)
-                        console.print(Text.assemble((f"ALARM {alarm['rule']}: ", "bold red"), alarm["message"]))
+                        console.print(_announcement(alarm))
                 if console.is_terminal:
                     live.update(_table(runs), refresh=True)
                 elif time.monotonic() - printed > _REPRINT and _mostly_live(runs):
                     printed = time.monotonic()
                     console.print(_table(runs))
+
+
+def _announcement(alarm: dict[str, Any]) -> Text:
+    """Its first sentence. The console has the cause and the remedy."""
+    place = alarm.get("run") or alarm.get("station") or alarm.get("subject")
+    first = alarm["message"].partition(". ")[0].removesuffix(".")
+    return Text.assemble((f"ALARM {alarm['rule']}", "bold red"), f" at {place}" if place else "", f": {first}.")
 
 
 async def _get(session: aiohttp.ClientSession, name: str) -> list[dict[str, Any]]:
@@ -62,7 +76,6 @@ def _table(runs: list[dict[str, Any]]) -> Table:
     table.add_column("State")
     for run in runs:
         figures = [format(run[name], form) if name in run else "" for _, name, form in _COLUMNS]
-        table.add_row(
-            Text(run["run"]), *figures, run["condition"].replace("_", " "), style=_COLOURS.get(run["condition"])
-        )
+        state = "critical" if run.get("priority") == "critical" else run["condition"]
+        table.add_row(Text(run["run"]), *figures, state.replace("_", " "), style=_COLOURS.get(state))
     return table
