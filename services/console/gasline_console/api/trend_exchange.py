@@ -23,7 +23,7 @@ from gasline_console.trends.span import Span
 OF_ANY_TREND = ("seconds", "start", "end", "from", "to", "points", "format")
 _LONGEST = 10 * 366 * 86400
 # A long span is a long query; for a short one, memory is the better answer than waiting. A file is worth waiting for.
-_SHORT_PATIENCE, _LONG_PATIENCE, _FILE_PATIENCE = 4.0, 25.0, 120.0
+_SHORT_PATIENCE, _LONG_PATIENCE, _FILE_PATIENCE = 4.0, 25.0, 60.0
 _MOST_POINTS, _MOST_ROWS, _MOST_VALUES_IN_FILE = 5000, 100_000, 200_000
 
 
