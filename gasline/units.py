@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -55,6 +55,8 @@ class Unit:
     offset: float = 0.0
     # A gauge pressure is measured from the barometric pressure, which the calculation adds.
     gauge: bool = False
+    # In K, for a standard volume whose name suggests one, as Nm3 does. It converts nothing.
+    usual_base: float | None = field(default=None, compare=False, repr=False)
 
     def to_si(self, values: Values) -> Values:
         return values * self.scale + self.offset
@@ -211,7 +213,7 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
     weight, unit = _number(weighted[1], weighted[2]), _plain_unit(weighted[2], dimension)
     if weight <= 0:
         raise ValueError(f'"{text}" must have a weight above zero, such as "0.1 {weighted[2]}"')
-    return Unit(weight * unit.scale, unit.offset, unit.gauge)
+    return replace(unit, scale=weight * unit.scale)
 
 
 def unit_words(unit: str) -> str:
@@ -231,7 +233,7 @@ def _plain_unit(text: str, dimension: Dimension) -> Unit:
     if dimension in _TRADE_UNITS:
         if (scale := _TRADE_UNITS[dimension](written)) is None:
             raise unknown
-        return Unit(scale)
+        return Unit(scale, usual_base=trade_units.usual_base_temperature(written))
     # pint evaluates powers, and a tower of them would never end.
     if not _EXPRESSION.fullmatch(written.replace("@", "")) or re.search(r"\d\)*\s*(\*\*|\^)", written):
         raise unknown

@@ -7,9 +7,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from gasline import units
-from gasline.inputs import INPUT_KINDS, InputKind
+from gasline.inputs import DEVICE_COUNTER, DEVICE_FLOW, INPUT_KINDS, InputKind
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site.address import Address
+from gasline.site.base import BaseConditions
 from gasline.site.table import Duration, nearest
 from gasline.units import Unit, parse_unit, split_quantity
 
@@ -78,6 +79,8 @@ class Input(Address):
     fallback: Literal["none", "last-good"] | tuple[float, bool] = "none"
     rollover: float | None = None
     rate_window: Duration | None = Field(default=None, le=900.0)
+    # Of a device that is meant to have other base conditions than the site.
+    base: BaseConditions | None = None
 
     @field_validator("name")
     @classmethod
@@ -140,7 +143,20 @@ class Input(Address):
             raise ValueError("only a counter, such as `volume_counter`, has a `rollover` and a `rate_window`")
         if self.fallback != "none" and is_counter:
             raise ValueError("a counter takes no `fallback`: its next good reading brings all that was missed")
+        is_device = self.name in (DEVICE_FLOW, DEVICE_COUNTER)
+        if self.base and not is_device:
+            raise ValueError(f"only `{DEVICE_FLOW}` and `{DEVICE_COUNTER}` have a `base`")
+        if is_device and (self.value or self.fallback != "none" or self.rate_window):
+            raise ValueError(
+                "only what the device itself says is compared; remove `value`, `fallback` or `rate_window`"
+            )
         return self
+
+    def suggests_another_base(self, own: BaseConditions) -> bool:
+        """Whether its unit does, and no `base` settles it. In the field, Nm3 is written for any base."""
+        usual = self.unit.usual_base if self.unit else None
+        is_stated = self.base is not None and "temperature" in self.base.model_fields_set
+        return usual is not None and abs(usual - own.temperature) > 0.01 and not is_stated
 
     @property
     def conversion(self) -> Unit:

@@ -172,6 +172,11 @@ class Limits(Table):
     # Without it, the same as `on_delay`.
     off_delay: Delay | None = None
     anomalies: bool = True
+    # Between the run's hours and those of the station's own flow computer. The warning is at a fifth unless given.
+    device_difference: PositiveShare = 0.005
+    device_difference_warning: PositiveShare | None = None
+    # In an hour. Without it, the least volume follows the run's recent peak.
+    device_least_volume: Annotated[float, quantity(units.STANDARD_VOLUME, positive=True)] | None = None
     level_shift: bool = True
 
     @field_validator("results", "inputs", mode="before")
@@ -184,6 +189,18 @@ class Limits(Table):
         if self.warn_on_interval and self.flow_error is None and self.flow_error_of_uncertainty is None:
             raise ValueError('`warn_on_interval` needs a limit; add for example flow_error = "0.3 %"')
         return self
+
+    @model_validator(mode="after")
+    def _device_warns_first(self) -> Self:
+        if self.device_limits[0] > self.device_difference:
+            limit = f"{100 * self.device_difference:g} %"
+            raise ValueError(f"`device_difference_warning` must not be above `device_difference`, which is {limit}")
+        return self
+
+    @property
+    def device_limits(self) -> tuple[float, float]:
+        """For the warning and for the alarm."""
+        return self.device_difference_warning or self.device_difference / 5, self.device_difference
 
     def flow_error_limit(self, uncertainty_pct: float) -> float | None:
         """The limit in %. None if there is none, or if it rests on an uncertainty that is NaN."""

@@ -37,7 +37,7 @@ def load_site(path: str | Path, *, live: bool = False) -> Site:
     if site is not None:
         problems += [*_unusable_inputs(site, live), *_slow_sources(site), *_rival_ids(site), *_unknown_stations(site)]
         problems += [*_shared_lines(site), *_unnamed_devices(site), *_other_bases(document.tables, site)]
-        problems += _unusable_archives(site)
+        problems += [*_unusable_archives(site), *_unstated_device_bases(site)]
         problems += _unusable_balances(site, live)
     if problems or site is None:
         lines = [f"{document.file_of(place)}: {dotted(place)}: {text}" for place, text in dict.fromkeys(problems)]
@@ -111,6 +111,16 @@ def _unusable_inputs(site: Site, live: bool) -> Iterator[tuple[Place, str]]:
         if run.analysis:
             for inside, text in analysis_problems(run.analysis, run.inputs, site.sources):
                 yield ("runs", name, "analysis", *inside), text
+
+
+def _unstated_device_bases(site: Site) -> Iterator[tuple[Place, str]]:
+    for name, run in site.runs.items():
+        if (given := run.device_input) and given.suggests_another_base(site.settings.base):
+            yield (
+                ("runs", name, "inputs", given.name, "unit"),
+                "this unit suggests another base than the site's; state the one that the device should have, "
+                'such as base = { temperature = "60 degF", pressure = "14.73 psi" }',
+            )
 
 
 def _unusable_archives(site: Site) -> Iterator[tuple[Place, str]]:

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
+from gasline.inputs import DEVICE_COUNTER, DEVICE_FLOW
 from gasline.site.analysis import Analysis
 from gasline.site.archive import Archive
 from gasline.site.hot_wire import HotWire
@@ -101,6 +102,11 @@ class Run(Table):
         if low_top and self.cell_switch_points and self.cell_switch_points[1] >= low_top:
             raise ValueError(f"`meter.cell_switch` must be below the top of the `span` of `{LOW_CELL}`")
         return self
+
+    @property
+    def device_input(self) -> Input | None:
+        """What the station's own flow computer says. Its counter comes before its rate."""
+        return self.inputs.get(DEVICE_COUNTER) or self.inputs.get(DEVICE_FLOW)
 
     @property
     def weather_inputs(self) -> tuple[str, ...]:

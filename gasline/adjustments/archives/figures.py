@@ -11,11 +11,9 @@ from gasline.adjustments.entries import Filling
 from gasline.adjustments.estimates import stated_base, table_gas
 from gasline.adjustments.fills import bases_of, fits
 from gasline.adjustments.past_settings import PastStretch
-from gasline.adjustments.setups import Setup
+from gasline.calculation.bases import base_factors
 from gasline.errors import InputError
 from gasline.metrology.arrays import Array, Mask
-from gasline.metrology.components import ISO6976_COMPONENTS
-from gasline.metrology.iso6976 import combustion
 from gasline.site.archive import device_base
 from gasline.site.base import BaseConditions
 
@@ -44,7 +42,9 @@ def at_site_base(rows: Rows, stretches: Sequence[PastStretch], stated: BaseCondi
     placed = np.zeros(len(rows), bool)
     for stretch in stretches:
         placed |= (inside := _inside(rows, stretch))
-        volume, energy = _base_factors(stretch.setup, device_base(stated, stretch.setup.base))
+        setup = stretch.setup
+        net = setup.run.energy_basis == "net"
+        volume, energy = base_factors(setup.gas, device_base(stated, setup.base), setup.base, net=net)
         for name, column in values.items():
             column[inside] *= volume if name.endswith("standard_volume") else energy if "energy" in name else 1.0
     return replace(rows, values=values).without(~placed, "the run was not in the site file then")
@@ -118,21 +118,3 @@ def _inside(rows: Rows, stretch: PastStretch) -> Mask:
 
 def _rates(rows: Rows) -> Array:
     return np.asarray(np.fmax(rows.column("standard_volume"), rows.column("reverse_standard_volume")) / rows.hours)
-
-
-def _base_factors(setup: Setup, device: BaseConditions) -> tuple[float, float]:
-    """For volume and for energy, by ISO 6976: the ratio of the densities, and that of the heats of a kilogram.
-
-    They hardly depend on the analysis, so methane stands in for a natural gas without one.
-    """
-    gas = setup.gas
-    shares = {"carbon_dioxide" if gas.type == "carbon-dioxide" else "methane": 1.0}
-    if gas.composition and gas.has_analysis:
-        shares = {"hexane": gas.composition.get("hexanes_plus", 0.0)} | gas.composition
-    fractions = np.array([[shares.get(name, 0.0) for name in ISO6976_COMPONENTS]])
-    densities, heats = [], []
-    for base in (device, setup.base):
-        burnt = combustion(fractions / fractions.sum(), base.combustion_temperature, base.temperature, base.pressure)
-        densities.append(float(burnt.density[0]))
-        heats.append(float((burnt.net_cv if setup.run.energy_basis == "net" else burnt.gross_cv)[0]) / densities[-1])
-    return densities[0] / densities[1], heats[1] / heats[0] if heats[0] > 0 else 1.0

@@ -13,7 +13,7 @@ from gasline.clock import microseconds
 from gasline.metrology.arrays import Integers
 from gasline.site import Site
 from gasline_compute.records.conditions import condition_sums
-from gasline_compute.records.device import device_sums
+from gasline_compute.records.device import device_sums, to_site_base
 from gasline_compute.records.period_sums import RunLabels
 from gasline_compute.records.quantities import Sums, contributions
 from gasline_compute.records.spreading import SPAN_KEYS, spans_of, sums_by_hour
@@ -51,6 +51,7 @@ class Calculator:
         self.sampler = Sampler(tables, settings_by_run or [live_settings(run, cycle) for run in tables.values()])
         self._computer = FlowComputer(site, runs)
         self._sun = Sun(site, runs)
+        self._device_factors = to_site_base(site, tables.values())
 
     def next_cycle(self, time: int) -> int:
         """The first cycle at or after a time."""
@@ -60,7 +61,7 @@ class Calculator:
         points = self._sun.added_to(points, time)
         outcome = self._computer.compute(points)
         by_point = contributions(points, outcome, self.step // 1000) | spans_of(points, outcome)
-        by_point |= device_sums(points, outcome, by_point, self.step // 1000)
+        by_point |= device_sums(points, outcome, by_point, self.step // 1000, self._device_factors)
         by_point |= condition_sums(outcome, time, self.step, self.calendar)
         return Computed(self._results(points, outcome, time), by_point)
 

@@ -1,6 +1,7 @@
 """What the station's own flow computer counted, and how closely that can be compared with the run's volume."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -14,9 +15,14 @@ from gasline.bus.records import (
     WEIGHTED_TEMPERATURE,
     difference_pct,
 )
+from gasline.calculation.bases import base_factors
 from gasline.calculation.points import Outcome, Points
 from gasline.inputs import DEVICE_FLOW
 from gasline.metrology.arrays import Array
+from gasline.site import Site
+from gasline.site.archive import device_base
+from gasline.site.base import BaseConditions
+from gasline.site.runs import Run
 from gasline_compute.records.quantities import Sums
 from gasline_compute.sampling.counter_kinds import DEVICE_COUNTER_KIND
 
@@ -26,8 +32,23 @@ DEVICE = "device_"
 _NEGLIGIBLE = 1e-4
 
 
-def device_sums(points: Points, outcome: Outcome, own: Sums, milliseconds: int) -> Sums:
-    """By point. `own` are the run's own contributions. Where the device has a counter, its rate is not used."""
+def to_site_base(site: Site, runs: Iterable[Run]) -> Array:
+    """By run: the site's m³ in one of its device's. It is 1 unless the site file states the device's base."""
+    own = site.settings.base
+
+    @cache
+    def factor(gas: str, device: BaseConditions) -> float:
+        return base_factors(site.gases[gas], device, own)[0]
+
+    stated = ((run.gas, run.device_input and run.device_input.base) for run in runs)
+    return np.array([factor(gas, device_base(base, own)) if base else 1.0 for gas, base in stated])
+
+
+def device_sums(points: Points, outcome: Outcome, own: Sums, milliseconds: int, factors: Array) -> Sums:
+    """By point. `own` are the run's own contributions, and `factors` those of `to_site_base`.
+
+    Where the device has a counter, its rate is not used.
+    """
     if DEVICE_FLOW not in points.values and DEVICE_COUNTER_KIND.advance not in points.values:
         return {}
     advance, rate = points.value(DEVICE_COUNTER_KIND.advance), points.value(DEVICE_FLOW)
@@ -35,6 +56,7 @@ def device_sums(points: Points, outcome: Outcome, own: Sums, milliseconds: int) 
     by_rate = ~by_counter & ~np.isnan(rate)
     # Only forward flow is compared.
     volume = np.where(by_rate, np.maximum(rate, 0.0) * (milliseconds / 1000), np.nan_to_num(advance))
+    volume *= factors[points.run]
     none = np.zeros(len(points))
     ours = own.get("volume", none) * (by_counter | by_rate)
     has_state = ~np.isnan(outcome.field("pressure_kpa") + outcome.field("temperature_c"))
@@ -79,9 +101,8 @@ def device_fields(
     lacking = np.maximum.reduce([missing, own_doubted, 1000 * fields["missing_s"], 1000 * fields["fallback_s"]])
     whole = (lacking <= _NEGLIGIBLE * milliseconds) & ~(fields["unconverted_volume_m3"] > 0)
     # What is left of the device's rate beside the multiple of the run's that fits it best.
-    unexplained = total("rate_squared") - np.nan_to_num(per("rate_product", total("own_rate_squared"))) * total(
-        "rate_product"
-    )
+    multiple = np.nan_to_num(per("rate_product", total("own_rate_squared")))
+    unexplained = total("rate_squared") - multiple * total("rate_product")
     return {
         DEVICE_VOLUME: volume,
         "device_missing_s": np.where(known > 0, missing / 1000, np.nan),

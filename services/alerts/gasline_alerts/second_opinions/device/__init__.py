@@ -1,0 +1,1 @@
+"""`device_difference`: a run's hours against those of the station's own flow computer."""
