@@ -153,9 +153,13 @@ class Bus:
 
     async def subjects(self, pattern: str) -> list[str]:
         """The subjects that match and hold a message."""
+        return list(await self.message_counts(pattern))
+
+    async def message_counts(self, pattern: str) -> dict[str, int]:
+        """For each of `subjects`, how many messages it holds."""
         look = partial(self.jetstream.stream_info, stream_of(pattern), subjects_filter=pattern)
         info = await self._patiently(f"listing {pattern}", look)
-        return list(info.state.subjects or ())
+        return dict(info.state.subjects or {})
 
     async def _ask(self, call: str, subject: str, request: dict[str, Any]) -> dict[str, Any]:
         """A call of JetStream's API for the subject's stream, of whose answer nats-py would drop a part."""

@@ -20,6 +20,7 @@ from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, SIGNALS, res
 from gasline.bus.unreadable import readable
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
+from gasline_compute.influx_writer.balances import balance_changes
 from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.flow import due, flow_lines, latest_rows
 from gasline_compute.influx_writer.issued_records import record_changes
@@ -113,6 +114,8 @@ class _Records:
             self._journal = await self._journal.renewed()
             with telling_of_damage(self._service.bus, "writing records to InfluxDB"):
                 async for change in record_changes(self._journal, self._service.site.settings.calendar, deliveries):
+                    yield change
+                async for change in balance_changes(self._journal, self._service.site, deliveries):
                     yield change
                 return
             await asyncio.sleep(_IDLE_AFTER)

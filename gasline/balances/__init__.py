@@ -1,0 +1,1 @@
+"""What enters a station or a zone against what leaves it."""

@@ -1,0 +1,69 @@
+"""The message of an `imbalance` alarm, with its likely cause and remedy."""
+
+import numpy as np
+
+from gasline.balances.hours import Balances
+from gasline.balances.offset import density_rise
+from gasline.balances.watch import Verdict, Watch
+from gasline_alerts.findings import Finding, listing
+
+# The share of an imbalance that a temperature error must explain, and the rise of density that hints at stored gas.
+_EXPLAINED = 0.6
+_STORING = 0.005
+
+
+def finding(verdict: Verdict, watch: Watch, balances: Balances, number: int) -> Finding:
+    """`balances` has the latest hour, and `number` is the balance's place in it."""
+    stretch, name = verdict.stretch, balances.layout.names[number]
+    # With no gas at the meters, a line pack that falls is all the throughput there is.
+    throughput = max(stretch.throughput, abs(stretch.excess))
+    share, limit = 100 * stretch.excess / throughput, 100 * stretch.limit / throughput
+    verb, part = ("loses", "enters does not leave") if share > 0 else ("gains", "leaves did not enter")
+    if verdict.test == "mean":
+        amount = f"{_volume(abs(stretch.excess) / stretch.hours)} m³ an hour over the last days"
+    else:
+        amount = f"{_volume(abs(stretch.excess))} m³ in {stretch.hours:.0f} judged hour{'s' * (stretch.hours > 1)}"
+    text = f"The balance {name} {verb} gas: {abs(share):.{1 if abs(share) >= 5 else 2}f} % of what {part}"
+    if verdict.test == "cumulative":
+        text += f", beyond its learned offset ({amount})."
+    else:
+        text += f"{', beyond its accepted offset' * (watch.accepted_at is not None)} ({amount})"
+        text += f"; the limit is {limit:.2f} %."
+    cause, why, remedy = _cause(verdict, share, balances, number)
+    message = f"{text} Likely cause: {why}. Remedy: {remedy}."
+    shown_limit = None if verdict.test == "cumulative" else limit
+    return Finding(message, share, shown_limit, "%", cause, remedy, acceptable=True)
+
+
+def _cause(verdict: Verdict, share: float, balances: Balances, number: int) -> tuple[str, str, str]:
+    """Its name, its words and its remedy."""
+    layout, sign = balances.layout, 1 if share > 0 else -1
+    table, members = layout.tables[number], layout.members(number)
+    side, size = layout.member_side[members], abs(verdict.stretch.excess) / verdict.stretch.hours
+
+    # The offset already allows for the estimated temperature error.
+    mismetered = sign * side * balances.mismetered[members]
+    if verdict.test != "cumulative" and _EXPLAINED * size < mismetered.sum() < size / _EXPLAINED:
+        run = table.members[int(mismetered.argmax())]
+        return "temperature_error", f"the estimated temperature error of {run}", f"see the advice on the page of {run}"
+
+    idle = (balances.forward[members] == 0) & (balances.reverse[members] == 0) & (sign * side < 0)
+    if verdict.test == "hour" and verdict.level == "alarm" and idle.any():
+        runs = listing([table.members[place] for place in np.flatnonzero(idle)])
+        why = f"gas that passes unmeasured at {runs}, where no flow shows"
+        return "idle_run", why, "look there for an open bypass or equalising valve, or a stopped meter"
+
+    rise = sign * density_rise(balances)[members]
+    if verdict.test == "hour" and not table.line_pack and (rise > _STORING).any():
+        why = f"gas that the pipes {'store as the pressure rises' if sign > 0 else 'give up as the pressure falls'}"
+        return "line_pack", why, "state the line pack of this balance; if the imbalance stays, check the meters"
+
+    remedy = "check first the runs that were last worked on; if the imbalance is right, accept it"
+    if sign > 0:
+        why = "a leak, an unmetered offtake, an outlet that reads low or an inlet that reads high"
+        return "loss", why, f"look for leaks and open bypasses, and {remedy}"
+    return "gain", "an inlet that reads low, an outlet that reads high or an unmetered supply", remedy
+
+
+def _volume(size: float) -> str:
+    return f"{size:,.0f}".replace(",", " ")
