@@ -58,8 +58,9 @@ class FleetStatus:
             f"{name}\n{run.station}\n{run.description or ''}".casefold() for name, run in zip(names, runs, strict=True)
         ]
         self.stations = {name: rank for rank, name in enumerate(sorted({run.station for run in runs}))}
-        # Ingest leaves alone a source that no input names.
-        self.sources = sorted({wanted.source for run in runs for wanted in run.inputs.values() if wanted.source})
+        # Ingest leaves alone a source that no input or signal names.
+        used = {wanted.source for run in runs for wanted in run.inputs.values() if wanted.source}
+        self.sources = sorted(used | {signal.source for _, signal in site.signals()})
         self._station = np.array([self.stations[run.station] for run in runs], np.int64)
         self._fixed_limit = np.array([run.limits.flow_error_limit(math.nan) for run in runs], float)
         self._share_limit = np.array([run.limits.flow_error_of_uncertainty for run in runs], float)
