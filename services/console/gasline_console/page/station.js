@@ -10,15 +10,18 @@ import { stationRecordsCard } from "./records.js";
 import { adjust, apiAddress, monthLink, withQuery } from "./route.js";
 import { signalsCard } from "./station-signals.js";
 import { figuresOf, flowDoubt, method, roughly, sumLabel, volumeDoubt } from "./station-sums.js";
+import { stationTrendCard, stationTrendNeeds } from "./station-trends.js";
 
 const MOST_ALARMS = 20;
 const MOST_NAMED = 5;
 
-export function needs({ route: { name, query }, data: { station } }) {
+export function needs(page) {
+  const { route: { name, query }, data: { station } } = page;
   const own = { station: [apiAddress("stations", name), 1] };
   if (!station) return own;
   return {
     ...own,
+    ...stationTrendNeeds(page),
     alarms: [withQuery("api/alarms", { station: name, limit: MOST_ALARMS }), 2],
     ...(station.run_count > 0 && { runs: [withQuery("api/runs", { station: name, sort: query.sort, offset: query.offset, limit: PAGE_SIZE, advice: true }), 1] }),
     // At a large site a day's records are much to read, so they come only when asked for.
@@ -43,6 +46,7 @@ export function view(page) {
     station.run_count > 0 && h("section.card.flush.station-runs", { key: "runs" },
       runs ? runTable(steady(runs.runs, sources.runs, "run"), query, lost) : absent(errors.runs)),
     runs && pager(runs),
+    stationTrendCard(page, station.signals, station.run_count),
   ];
 }
 
