@@ -6,16 +6,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gasline.metrology.arrays import Array
-from gasline_alerts.second_opinions.level_shift.like_days import Comparison, compare
-from gasline_alerts.second_opinions.level_shift.past_hours import DAY, KEPT, WEEK, Numbers, PastHours, State
+from gasline_alerts.second_opinions.level_shift.like_days import Comparison, Mask, compare
+from gasline_alerts.second_opinions.level_shift.past_hours import DAY, KEPT, WEEK, Numbers, PastHours, State, States
 
 # After how many whole hours a run that is back is judged, and how many more standard deviations an early verdict needs.
 LOOKS = {6: 1.2, 12: 0.8, 18: 0.4, 23: 0.0}
 # As the logarithm of the ratio.
 LEAST_SHIFT = 0.15
 # By kind of interruption, the false alarms a run and week that the limit is set for.
-_FALSE_ALARMS = {State.PAUSED: 0.003, State.STOPPED: 0.012, State.GAP: 0.005}
+_FALSE_ALARMS = {State.PAUSED: 0.003, State.STOPPED: 0.02, State.GAP: 0.004}
 # A run is taken to be interrupted at least this often a week, however quiet its past has been.
 _LEAST_RATE = 0.5
 # Hours that carry less than this share of a usual day say too little.
@@ -83,10 +82,11 @@ def _shift(found: Comparison, row: int, run: int, hours: int, interruption: Stat
     return Shift(run, hours, interruption, *figures)
 
 
-def _returns(before: Array, after: Array) -> Array:
+def _returns(before: States, after: States) -> Mask:
     """An unusual stop or a gap also ends where a usual pause follows it."""
     resumed = (before > State.FLOWING) & ((after == State.FLOWING) | (after == State.STANDING_IN))
-    return resumed | ((before > State.PAUSED) & (after == State.PAUSED))
+    returned: Mask = resumed | ((before > State.PAUSED) & (after == State.PAUSED))
+    return returned
 
 
 def _ages(hours: int, newest: int = 0) -> Numbers:
@@ -107,7 +107,7 @@ def _compare_sum(past: PastHours, runs: Sequence[int], shift: Shift) -> Comparis
     return compare(volumes, past.air(own, ages), past.weekdays(ages))
 
 
-def _limit(states: Array, interruption: State) -> float:
+def _limit(states: States, interruption: State) -> float:
     """The more often a run is interrupted, the more chances it has of a false alarm, and the higher its limit is."""
     count = np.count_nonzero(_returns(states[1:], states[:-1]) & (states[1:] == interruption))
     rate = max(count * WEEK / np.count_nonzero(states), _LEAST_RATE)
@@ -119,7 +119,7 @@ def _too_little(past: PastHours, shift: Shift) -> bool:
     return max(shift.volume, shift.expected) < _LEAST_OF_DAY * usual_day
 
 
-def _was_already_off(past: PastHours, shift: Shift, states: Array) -> bool:
+def _was_already_off(past: PastHours, shift: Shift, states: States) -> bool:
     """Demand had changed in the day before the interruption."""
     last_flowing = shift.hours + int(np.argmax(states[shift.hours :] == State.FLOWING))
     before = _compare_runs(past, np.array([shift.run]), DAY, last_flowing)
@@ -129,11 +129,10 @@ def _was_already_off(past: PastHours, shift: Shift, states: Array) -> bool:
 def _only_some_hours(past: PastHours, shift: Shift) -> bool:
     """A meter is wrong in every hour, whereas a holiday leaves the night as it was."""
     volumes = past.volumes(np.array(shift.run), _ages(shift.hours)[::7])
-    usual = np.ma.median(np.ma.masked_invalid(volumes[1:]), axis=0).filled(0)
-    both = (volumes[0] > 0) & (usual > 0)
+    both = (volumes[0] > 0) & (volumes[1:] > 0).any(axis=0)
     if not both.any():
         return False
-    now, usual = volumes[0, both], usual[both]
+    now, usual = volumes[0, both], np.nanmedian(np.where(volumes[1:] > 0, volumes[1:], np.nan)[:, both], axis=0)
     by_hour = np.log(now / usual * usual.sum() / now.sum() * shift.ratio) / np.log(shift.ratio)
     return bool(np.quantile(by_hour, _UNMOVED_HOURS) < _UNMOVED)
 
