@@ -5,6 +5,7 @@ import { absent, card, conditionChip, toneOf, withUnit } from "./controls.js";
 import { h } from "./dom.js";
 import { budgetCard, causesCard, narrowingCard, partsCard, remediesCard } from "./explanation.js";
 import { flow, interval, moment, number, prose, signed, words } from "./format.js";
+import { inputsCard, inputsNeed } from "./inputs.js";
 import { doubts, finding, leadingAlarm } from "./reasons.js";
 import { recordsCard, recordsNeed } from "./records.js";
 import { resultsCard } from "./results.js";
@@ -17,6 +18,7 @@ export function needs({ route: { name, query }, data: { run } }) {
   return {
     run: [address, 1],
     alarms: [withQuery("api/alarms", { run: name }), 2],
+    inputs: inputsNeed(name),
     trend: trendNeed(name, query),
     records: recordsNeed(run, query),
     ...(run.quality !== "bad" && { explanation: [apiAddress("runs", name, "/explanation"), 3] }),
@@ -38,6 +40,7 @@ export function view(page) {
       alarms?.total > 0 && h("section.card.flush.run-alarms", { key: "alarms" }, alarmList(alarms.alarms, page)),
       h("div.wide", { key: "wide" }, trendCard(page), remediesCard(page)),
       h("div.beside", { key: "beside" }, causesCard(page), partsCard(run), narrowingCard(page), budgetCard(page)),
+      inputsCard(page),
       recordsCard(page),
       resultsCard(run)),
   ];
