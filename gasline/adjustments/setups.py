@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from gasline.calculation.computer import FlowComputer
+from gasline.inputs import DEVICE_COUNTER, DEVICE_FLOW
 from gasline.metrology.components import ANALYSIS_COMPONENTS
 from gasline.site import Site
 from gasline.site.base import BaseConditions
@@ -37,6 +38,7 @@ def run_text(table: dict[str, Any]) -> str:
     inputs = {
         name: {key: wanted[key] for key in CONVERSION_KEYS if key in wanted}
         for name, wanted in table.get("inputs", {}).items()
+        if name not in (DEVICE_FLOW, DEVICE_COUNTER)
     }
     return as_text({key: table[key] for key in _RUN_KEYS if key in table} | {"inputs": inputs})
 

@@ -40,8 +40,10 @@ function recordTable({ day, hourly, daily, total, missing }) {
   const every = [...hourly, ...daily, ...total];
   const severalGases = new Set(every.map((record) => record.gas)).size > 1;
   const reverses = every.some((record) => "reverse_standard_volume_m3" in record);
+  const hasDevice = every.some((record) => "device_standard_volume_m3" in record);
   const columns = [
-    "Period", every.some(isChanged) ? "#Volume, m³" : "#Measured, m³", "#Corrected (estimate), m³", "#Mis-metered (estimate), m³",
+    "Period", every.some(isChanged) ? "#Volume, m³" : "#Measured, m³", ...(hasDevice ? ["#Device, m³", "#Difference, %"] : []),
+    "#Corrected (estimate), m³", "#Mis-metered (estimate), m³",
     "#Mass, kg", "#Energy, MJ", ...(reverses ? ["#Reverse, m³", "#Reverse, kg", "#Reverse, MJ"] : []), "#Uncertainty, %", "Remarks",
   ];
   const rows = (records, label, kind) => records.map((record) => ({
@@ -49,6 +51,7 @@ function recordTable({ day, hourly, daily, total, missing }) {
     cells: [
       label(record) + (severalGases && record.gas ? `, ${words(record.gas).toLowerCase()}` : ""),
       number(record.standard_volume_m3, 1),
+      ...(hasDevice ? [number(record.device_standard_volume_m3, 1), signed(record.device_difference_pct)] : []),
       number(record.corrected_standard_volume_m3, 1),
       signed(record.mismetered_volume_m3, 1),
       number(record.mass_kg, 1),

@@ -33,10 +33,13 @@ export function remarks(record) {
   if (record.no_energy_s && "energy_mj" in record) doubts.push(`${timeSpan(record.no_energy_s)} without energy`);
   if (record.unconverted_volume_m3) doubts.push(`${number(record.unconverted_volume_m3, 1)} m³ not converted`);
   if (record.reverse_unconverted_volume_m3) doubts.push(`${number(record.reverse_unconverted_volume_m3, 1)} m³ in reverse not converted`);
+  // That is no doubt about the record's own figures.
+  const deviceLacks = record.device_missing_s >= 1 && `device's volume lacks ${timeSpan(record.device_missing_s)}`;
   if (record.remarks || record.status === "split") doubts.push(record.remarks ?? "only a part of the day");
   const isExplained = record.estimated_s || record.imported_s || record.status === "open";
   const parts = [
     ["span.hint", standing(record)],
+    ["span.hint", deviceLacks],
     ["span.change", times(record, CHANGES).join(", ")],
     ["span.doubt", doubts.join(", ") || (record.quality !== "good" && !isExplained && record.quality)],
   ];
