@@ -42,6 +42,7 @@ pressure = {{ source = "json", topic = "n", path = "p", unit = "0.1 barg", limit
 count = {{ source = "json", topic = "n", path = "n" }}
 power = {{ source = "json", topic = "n", path = "on" }}
 valve = {{ source = "json", topic = "n", path = "valve", states = {{}} }}
+fault = {{ source = "plain", topic = "fault", states = {{ off = "None" }} }}
 door = {{ source = "plain", topic = "door", states = {{ on = "open" }}, limits = {{ alarm_when = "open" }} }}
 heater = {{ source = "spark", topic = "g/n", path = "heater", limits = {{ alarm_when = "off" }} }}
 fire = {{ source = "plc", node = "nsu={namespace};s=fire", states = {{}} }}
@@ -53,7 +54,7 @@ broken = {{ source = "line", register = 1, encoding = "uint16", signal = "4-20 m
 """
 VALUES = {
     "pressure": 2.1, "count": 1234, "power": 1, "valve": None, "door": 1, "heater": 0, "fire": 1, "odorant": 17,
-    "coil": 1, "bit": 0, "level": 2, "broken": None,
+    "coil": 1, "bit": 0, "level": 2, "broken": None, "fault": 0,
 }  # fmt: skip
 TWO_STATIONS = """
 sources.field = { type = "mqtt", url = "mqtt://127.0.0.1:1" }
@@ -70,6 +71,7 @@ def device(asked):
 async def test_every_protocol_reaches_the_bus_the_alarms_and_check(nats, mosquitto, site_from, tmp_path):
     def send():
         field.send("n", json.dumps({"ts": clock.now() / 1e6, "p": 21, "n": "1.234", "on": True, "valve": "moving"}))
+        field.send("fault", "none")
         field.send("door", "OPEN")
         birth = Payload(timestamp=clock.now() // 1000, seq=0)
         birth.metrics.add(name=b"heater", datatype=11, boolean_value=False)

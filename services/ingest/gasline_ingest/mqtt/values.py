@@ -36,7 +36,7 @@ class Values:
         wanted = self._channels[channel]
         value, state = read_number(written, self._decimal_mark)
         # A condition may wait for any text, even "none". A signal's number is read like an input's.
-        is_word = wanted.is_condition or (state == BAD and wanted.takes_words)
+        is_word = wanted.is_condition or (state == BAD and wanted.takes_words) or _is_state(wanted, written)
         if is_word and (number := condition_number(written)) is not None:
             return number, verdict
         if state == BAD:
@@ -50,6 +50,12 @@ class Values:
         self._sink.reject(topic.decode(errors="replace"), reason, shown)
         self._sink.absent(channel, f"{reason}: {shown}".removesuffix(": "), sent)
         return math.nan, BAD
+
+
+def _is_state(channel: Channel, written: Any) -> bool:
+    """A state may be called "none", which otherwise means that there is no value."""
+    states = channel.signal.states if channel.signal and type(written) is str else None
+    return states is not None and written.strip().casefold() in (states.off.casefold(), states.on.casefold())
 
 
 def _advice(written: Any) -> str:
