@@ -12,7 +12,19 @@ from gasline.monitoring import monitoring_routes
 from gasline.service import Service
 from gasline.site.console import Console
 from gasline.site.table import split_listen
-from gasline_console.api import adjustments, alarms, health, inputs, records, runs, session, statement, stations, trends
+from gasline_console.api import (
+    adjustments,
+    alarms,
+    balances,
+    health,
+    inputs,
+    records,
+    runs,
+    session,
+    statement,
+    stations,
+    trends,
+)
 from gasline_console.api.exchange import HEAVY_WORK, LIVE_STATE, LOGINS, PREVIEWS
 from gasline_console.guard import add_headers, guard
 from gasline_console.heavy_work import HeavyWork
@@ -41,8 +53,9 @@ def _application(live: LiveState) -> web.Application:
     app = web.Application(middlewares=[guard], client_max_size=_LARGEST_BODY)
     app[LIVE_STATE], app[LOGINS] = live, Logins()
     app[HEAVY_WORK], app[PREVIEWS] = HeavyWork(), Previews()
+    app[balances.KEPT_BALANCES] = balances.KeptBalances()
     app.on_response_prepare.append(add_headers)
-    for module in (runs, inputs, stations, trends, records, statement, adjustments, alarms, health, session):
+    for module in (runs, balances, inputs, stations, trends, records, statement, adjustments, alarms, health, session):
         app.add_routes(module.routes)
     app.add_routes([*monitoring_routes(live.service), *page_routes()])
     return app

@@ -44,6 +44,7 @@ async def status(request: web.Request) -> web.Response:
             "runs": survey.counts(),
             "concerns": survey.concerns(),
             "alarms": alarms.counts(live.alarms) | {"current": live.alarms_current},
+            "balances": len(site.balances),
             "max_shelve_s": site.alarms.max_shelve,
             "silent_services": _silent(services),
             "sources_down": sum(source is not None and not source.connected for source in sources.values()),

@@ -31,6 +31,7 @@ export function header({ status, route, lost, redraw, refresh }) {
     h("nav", { "aria-label": "Sections" },
       tab("fleet", "#/", "Fleet"),
       tab("stations", "#/stations", "Stations"),
+      status.balances > 0 && tab("balances", "#/balances", "Balances"),
       tab("alarms", "#/alarms", "Alarms", badge(unacknowledged, "red", "not acknowledged") || badge(active, "", "active")),
       tab("health", "#/health", "Health", badge(troubles, "amber", "problems")),
       tab("month", "#/month", "Month")),

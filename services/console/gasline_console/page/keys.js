@@ -2,7 +2,7 @@
 
 import { fleetLink } from "./route.js";
 
-const SECTIONS = { 1: "#/", 2: "#/alarms", 3: "#/health", 4: "#/month", 5: "#/stations" };
+const SECTIONS = { 1: "#/", 2: "#/alarms", 3: "#/health", 4: "#/month", 5: "#/stations", 6: "#/balances" };
 const STEPS = { j: 1, k: -1, ArrowDown: 1, ArrowUp: -1 };
 
 function step(by) {

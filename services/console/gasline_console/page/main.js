@@ -1,6 +1,7 @@
 // The loop of the page: ask for what the view needs, and draw what is known.
 
 import * as alarms from "./alarms.js";
+import * as balances from "./balances.js";
 import { h, render } from "./dom.js";
 import * as fleet from "./fleet.js";
 import { useZone } from "./format.js";
@@ -18,7 +19,7 @@ import { siteFileBanner } from "./site-file.js";
 import * as stations from "./stations.js";
 
 // A view has `needs(page)`, which gives {name: [url, seconds between requests]}, and `view(page)`.
-const VIEWS = new Map(Object.entries({ fleet, runs, alarms, stations, journal, health, month }));
+const VIEWS = new Map(Object.entries({ fleet, runs, alarms, stations, balances, journal, health, month }));
 const root = document.getElementById("console");
 const status = new Poll();
 let polls = {};
