@@ -198,6 +198,13 @@ async def test_without_influxdb_the_recent_past_is_given_as_that(start):
         assert (door["note"], max(door["greatest"]), outlet["mean"]) == ("the site file names no InfluxDB", 1, [])
 
 
+async def test_the_two_sides_of_a_balance_are_not_added(start):
+    async with start(runs=["a", "b"], extra='[balances.north]\ninto = ["a"]\nout_of = ["b"]') as console:
+        await console.publish(batch(["a", "b"]))
+        flow = (await console.get("/api/stations/north/trend"))["flow"]
+        assert (len(flow["runs"]), flow["sum"]) == (2, None)
+
+
 async def test_a_dispatcher_picks_a_field_and_a_span_and_saves_them(start, influx):
     store(influx, *MORNING_POINTS)
     extra = f'{SOURCES}{STATION}[influxdb]\nurl = "{influx.url}"'
@@ -221,4 +228,13 @@ async def test_a_dispatcher_picks_a_field_and_a_span_and_saves_them(start, influ
         file = await saving.value
         assert file.suggested_filename == "trend-a-pressure_kpa-2025-01-15-0900.csv"
         assert "reading,2025-01-15T09:01:00+02:00,2025-01-15T09:02:00+02:00,30.0," in (await file.path()).read_text()
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+
+        await page.goto(f"{console.url}/#/stations/north?from=2025-01-15+09:00&to=2025-01-15+09:30")
+        await expect(card.locator("figcaption strong")).to_have_text(["Flow, m³/h", "Outlet, bar", "=door"])
+        await card.get_by_label("Show").select_option(label="=door")
+        await expect(card.locator("figcaption strong")).to_have_text(["=door"])
+        # The six seconds reach the top of the chart.
+        await expect(card.locator("path.band")).to_have_attribute("d", re.compile(r" 0\.0"))
+        await expect(card.locator(".level")).to_have_text(["shut", "open"])
         assert await page.evaluate("document.documentElement.scrollWidth") == 360

@@ -7,8 +7,6 @@ from aiohttp import web
 
 from gasline.fields import NUMERIC_FIELDS, RESULT_FIELDS
 from gasline.influx.answers import InfluxError
-from gasline.influx.history import Column, Trend
-from gasline.site import Site
 from gasline.site.signals import Signal
 from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, asking_the_bus, name_in, one_of, parameters
 from gasline_console.api.runs import run_of
@@ -61,10 +59,13 @@ async def of_station(request: web.Request) -> web.Response:
     parameters(request, *OF_ANY_TREND, "signal", "signals")
     live, station = request.app[LIVE_STATE], name_in(request)
     fleet, site = live.fleet, live.fleet.site
-    runs = sorted(name for name, run in site.runs.items() if run.station == station)
-    signals = site.stations[station].signals if station in site.stations else {}
-    if not runs and not signals:
+    layout = live.stations.layout
+    if station not in layout.place_of:
         raise Refusal(404, f'there is no station "{station}"')
+    groups = layout.groups[layout.place_of[station]].values()
+    runs = sorted(layout.runs[place] for group in groups for place in group)
+    with_sum = len(groups) == 1 and len(runs) > 1
+    signals = site.stations[station].signals if station in site.stations else {}
     with_signals = one_of("signals", request.query.get("signals", "true"), ("true", "false")) == "true"
     if (asked := request.query.get("signal")) is None:
         chosen = list(signals.values())[: _MOST_SIGNALS if with_signals else 0]
@@ -75,38 +76,29 @@ async def of_station(request: web.Request) -> web.Response:
     span = span_of(request, site, len(runs))
 
     if wants_file(request) and asked is None:
-        return await _file_of_flows(fleet, station, runs, span)
+        return await _file_of_flows(fleet, station, runs, span, with_sum)
     if wants_file(request):
         return await _file_of_signal(live, station, chosen[0], span)
     flow, found = await asyncio.gather(
-        _flows(fleet, runs, span), _read(live, SignalTrends(site, station, span), chosen)
+        _flows(fleet, runs, span, with_sum), _read(live, SignalTrends(site, station, span), chosen)
     )
     return answer(bounds(span) | {"flow": flow, "signals": [_shown(one, found[one.name]) for one in chosen]})
 
 
-async def _flows(fleet: FleetStatus, runs: list[str], span: Span) -> dict[str, Any] | None:
+async def _flows(fleet: FleetStatus, runs: list[str], span: Span, with_sum: bool) -> dict[str, Any] | None:
     if not 0 < len(runs) <= _MOST_RUNS:
         return None
     found = await flows_of_runs(fleet, runs, span)
     listed = [{"run": run, "mean": found.trend.fields[run], **extremes(found.trend, run)} for run in runs]
-    return source_and_times(found) | {"runs": listed, "sum": _sum(fleet.site, found.trend)}
+    return source_and_times(found) | {"runs": listed, "sum": summed(found.trend) if with_sum else None}
 
 
-async def _file_of_flows(fleet: FleetStatus, station: str, runs: list[str], span: Span) -> web.Response:
+async def _file_of_flows(fleet: FleetStatus, station: str, runs: list[str], span: Span, with_sum: bool) -> web.Response:
     if not 0 < len(runs) <= _MOST_RUNS:
         raise Refusal(400, f"a file has the flows of 1 to {_MOST_RUNS} runs, and this station has {len(runs)}")
     found = await flows_of_runs(fleet, runs, span)
     units = dict.fromkeys(runs, RESULT_FIELDS[FLOW].shown_unit)
-    return await as_file(found, span, fleet.site, f"{station} flow", units, _sum(fleet.site, found.trend))
-
-
-def _sum(site: Site, flows: Trend) -> Column | None:
-    """None for a single run, for two kinds of gas, and where the same gas may pass two of the runs."""
-    runs = flows.fields.keys()
-    receives = any(runs & balance.into for balance in site.balances.values())
-    delivers = any(runs & balance.out_of for balance in site.balances.values())
-    gases = {site.gases[site.runs[run].gas].type for run in runs}
-    return summed(flows) if len(runs) > 1 and len(gases) == 1 and not (receives and delivers) else None
+    return await as_file(found, span, fleet.site, f"{station} flow", units, summed(found.trend) if with_sum else None)
 
 
 async def _file_of_signal(live: LiveState, station: str, signal: Signal, span: Span) -> web.Response:
@@ -121,7 +113,7 @@ async def _read(live: LiveState, trends: SignalTrends, signals: list[Signal]) ->
     found = {name: one for name, one in stored.items() if isinstance(one, Found)}
     if reasons := {name: one for name, one in stored.items() if isinstance(one, InfluxError)}:
         async with asking_the_bus(live):
-            found |= await trends.recent(live.service.bus, reasons)
+            found |= await trends.recent(live.service.bus, live.signals, reasons)
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gasline import clock
 from gasline.bus.jetstream import Bus
-from gasline.bus.signals import KEPT_FOR, recent_signals
+from gasline.bus.signals import KEPT_FOR, LatestSignals, SignalName, SignalReadings, recent_signals
 from gasline.influx.answers import InfluxError
 from gasline.influx.history import read_signal, read_signal_means
 from gasline.quality import InputState
@@ -32,13 +32,16 @@ class SignalTrends:
     async def stored(self, names: Sequence[str]) -> dict[str, Found | InfluxError]:
         return dict(zip(names, await asyncio.gather(*map(self._stored, names)), strict=True))
 
-    async def recent(self, bus: Bus, reasons: dict[str, InfluxError]) -> dict[str, Found]:
+    async def recent(self, bus: Bus, latest: LatestSignals, reasons: dict[str, InfluxError]) -> dict[str, Found]:
         """From the bus, for the signals that InfluxDB has not given."""
         start = max(self._span.start, clock.now() - clock.microseconds(KEPT_FOR))
         span = replace(self._span, start=start, end=max(self._span.end, start + 1))
         since = start - max(map(self._lifetime, reasons))
         found = {}
         for name, own in (await recent_signals(bus, self._site, self._station, reasons, since)).items():
+            if not len(own) and (last := latest.readings.get(self._named(name))):
+                # A door may hold its state for longer than the bus holds the reading.
+                own = SignalReadings.of([(self._named(name), *last)])
             value = np.where(own.state < InputState.MISSING, own.value, np.nan)
             end = min(self._span.end, clock.now())
             held = Held.of(own.time, value, own.state != InputState.GOOD, self._lifetime(name), start, end)
@@ -56,8 +59,7 @@ class SignalTrends:
 
     async def _read(self, table: InfluxDb, name: str) -> Found:
         span, lifetime = self._span, self._lifetime(name)
-        signal = self._station, name, self._site.stations[self._station].signals[name].unit
-        steps = span.round_steps(clock.SECOND)
+        signal, steps = self._named(name), span.round_steps(clock.SECOND)
         start, end = (span.start, span.end) if self._each_reading else (steps.start, steps.end)
         rows = await read_signal(table, signal, start - lifetime, end, max(_MOST_READINGS, span.points))
         if rows is None:
@@ -70,6 +72,9 @@ class SignalTrends:
         if self._each_reading:
             return Found(held.readings(VALUE), is_finest=True, ends=held.end.tolist())
         return Found(held.in_steps(VALUE, span.round_steps(clock.SECOND)), by_time=True)
+
+    def _named(self, name: str) -> SignalName:
+        return self._station, name, self._site.stations[self._station].signals[name].unit
 
     def _lifetime(self, name: str) -> int:
         signal = self._site.stations[self._station].signals[name]
