@@ -269,6 +269,23 @@ def split_quantity(text: object, dimension: Dimension) -> tuple[float, Unit]:
     return _number(digits, unit), _plain_unit(unit, dimension)
 
 
+def split_weight(text: str) -> tuple[float | None, str]:
+    """The weight of a unit such as "0.1 kPa", if it has one, and the unit without it."""
+    if not (weighted := _WEIGHTED.fullmatch(text.strip())):
+        return None, text.strip()
+    if (weight := _number(weighted[1], weighted[2])) <= 0:
+        raise ValueError(f'"{text}" must have a weight above zero, such as "0.1 {weighted[2]}"')
+    return weight, weighted[2]
+
+
+def number_and_unit(text: object, usual: str = "") -> tuple[float, str]:
+    """Of a text whose unit need not be known, or be there at all. `usual` is for the example in a message."""
+    is_value = isinstance(text, str | int | float) and not isinstance(text, bool)
+    if not (found := is_value and _QUANTITY.fullmatch(str(text).replace("−", "-").strip())):
+        raise ValueError(f'"{text}" is not a value; write for example ' + (f'"1 {usual}"' if usual else "1"))
+    return _number(found[1], found[2]), found[2]
+
+
 def _number(digits: str, unit: str) -> float:
     text = f"{digits} {unit}"
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):

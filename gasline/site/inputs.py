@@ -19,7 +19,7 @@ _SYMBOLS = {"p": "pressure", "t": "temperature", "temp": "temperature", "q": "ac
 _GAUGE_PLAUSIBLE = (-115e3, 70e6)
 _SIGNALS = {"4-20ma": (4.0, 20.0), "0-20ma": (0.0, 20.0), "0-5ma": (0.0, 5.0), "1-5v": (1.0, 5.0), "0-10v": (0.0, 10.0)}
 # NAMUR NE 43: a live signal stays within 3.8 to 20.5 mA, which is this share of the span.
-_LIVE_SIGNAL = (-0.0125, 1.03125)
+LIVE_SIGNAL = (-0.0125, 1.03125)
 # How a certificate writes a K-factor.
 _IN_PULSES = re.compile(r"pulse|\bimp\b|имп|\b1 ?/", re.IGNORECASE)
 
@@ -57,6 +57,16 @@ def _gauge_allowed(name: str, unit: Unit, text: object) -> Unit:
     if unit.gauge and name != "pressure":
         raise ValueError(f'"{text}" is a gauge unit, which only `pressure` can have')
     return unit
+
+
+def named_signal(written: Any) -> Any:
+    """The raw range of a signal such as "4-20 mA". Anything but a text is left as it is."""
+    if not isinstance(written, str):
+        return written
+    plain = written.lower().replace(" ", "").replace("–", "-").replace("..", "-").replace("ма", "ma")
+    if plain not in _SIGNALS:
+        raise ValueError(f'"{written}" is not a signal; write "4-20 mA" or the raw range, such as [0, 27648]')
+    return _SIGNALS[plain]
 
 
 def default_range(name: str, gauge: bool) -> tuple[float, float]:
@@ -116,12 +126,7 @@ class Input(Address):
     @field_validator("signal", mode="before")
     @classmethod
     def _named_signal(cls, written: Any) -> Any:
-        if not isinstance(written, str):
-            return written
-        plain = written.lower().replace(" ", "").replace("–", "-").replace("..", "-").replace("ма", "ma")
-        if plain not in _SIGNALS:
-            raise ValueError(f'"{written}" is not a signal; write "4-20 mA" or the raw range, such as [0, 27648]')
-        return _SIGNALS[plain]
+        return named_signal(written)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -175,7 +180,7 @@ class Input(Address):
         low, high = default_range(self.name, self.conversion.gauge)
         if self.span:
             start, width = self.span[0][0], self.span[1][0] - self.span[0][0]
-            low, high = max(low, start + _LIVE_SIGNAL[0] * width), min(high, start + _LIVE_SIGNAL[1] * width)
+            low, high = max(low, start + LIVE_SIGNAL[0] * width), min(high, start + LIVE_SIGNAL[1] * width)
         return math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
 
     @property

@@ -9,9 +9,9 @@ from gasline import units
 from gasline.fields import FIELD_UNITS, NUMERIC_FIELDS, RESULT_FIELDS
 from gasline.site.alarms import Priority
 from gasline.site.inputs import input_kind, input_value
-from gasline.site.signal_units import number_and_unit
 from gasline.site.table import Delay, Share, Table, nearest, quantity
 from gasline.site.written import MaybeWritten, remembering, written_quantity
+from gasline.units import number_and_unit
 
 _BOUNDS = ("low", "low_warning", "high_warning", "high")
 # The key under which a table of bounds is told what gives it its unit. No TOML file can hold it by accident.

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import lru_cache
 
 from gasline import units
-from gasline.units import Dimension, Unit, parse_unit
+from gasline.units import Dimension, Unit, number_and_unit, parse_unit
 
 _KNOWN = (
     units.PRESSURE, units.TEMPERATURE, units.SHARE, units.DENSITY, units.LENGTH, units.SPEED, units.VOLUME,
@@ -62,19 +62,3 @@ def _known(unit: str) -> tuple[Dimension, Unit] | None:
         with suppress(ValueError):
             return dimension, parse_unit(unit, dimension)
     return None
-
-
-def split_weight(text: str) -> tuple[float | None, str]:
-    """The weight of a unit such as "0.1 kPa", if it has one, and the unit without it."""
-    if not (weighted := units._WEIGHTED.fullmatch(text.strip())):
-        return None, text.strip()
-    if (weight := units._number(weighted[1], weighted[2])) <= 0:
-        raise ValueError(f'"{text}" must have a weight above zero, such as "0.1 {weighted[2]}"')
-    return weight, weighted[2]
-
-
-def number_and_unit(text: object, usual: str = "") -> tuple[float, str]:
-    is_value = isinstance(text, str | int | float) and not isinstance(text, bool)
-    if not (found := is_value and units._QUANTITY.fullmatch(str(text).replace("−", "-").strip())):
-        raise ValueError(f'"{text}" is not a value; write for example ' + (f'"1 {usual}"' if usual else "1"))
-    return units._number(found[1], found[2]), found[2]

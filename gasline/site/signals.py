@@ -6,12 +6,12 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gasline.site.address import Address
-from gasline.site.inputs import _LIVE_SIGNAL, NAME_KEY, Input
+from gasline.site.inputs import LIVE_SIGNAL, NAME_KEY, Input, named_signal
 from gasline.site.limits import UNIT_KEY, Bounds
 from gasline.site.modbus_registers import BIT_TABLES
-from gasline.site.signal_units import in_own_unit, number_and_unit, split_weight
+from gasline.site.signal_units import in_own_unit
 from gasline.site.table import Delay, Duration, Table
-from gasline.units import Unit
+from gasline.units import Unit, number_and_unit, split_weight
 
 _USUAL_LIFETIME = 60.0
 # Beyond any instrument, and below the 3.4e38 with which many mark a failure.
@@ -102,7 +102,7 @@ class Signal(Address):
     @field_validator("signal", mode="before")
     @classmethod
     def _named_signal(cls, written: Any) -> Any:
-        return Input._named_signal(written)
+        return named_signal(written)
 
     @field_validator("span", "plausible", mode="plain")
     @classmethod
@@ -179,7 +179,7 @@ class Signal(Address):
             scale = width / (self.signal[1] - self.signal[0])
             unit = Unit(scale, start - self.signal[0] * scale)
             if not self.plausible:
-                low, high = (start + share * width for share in _LIVE_SIGNAL)
+                low, high = (start + share * width for share in LIVE_SIGNAL)
         plausible = (math.nextafter(low, -math.inf), False), (math.nextafter(high, math.inf), False)
         shared = {*Address.model_fields, "source", "deadband", "stale_after"} & self.model_fields_set
         keys: dict[str, Any] = {NAME_KEY: self.name, **{key: getattr(self, key) for key in shared}}
