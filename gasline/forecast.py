@@ -7,7 +7,7 @@ share no profile, the present flow goes on.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -17,7 +17,7 @@ from gasline.clock import HOUR, to_datetime
 from gasline.metrology.arrays import Array, Integers
 from gasline.periods import Period
 
-HISTORY_DAYS = 14
+_HISTORY_DAYS = 14
 _MOST_LIKE_DAYS = 5
 # A past day with fewer known hours says too little of the profile.
 _FEWEST_KNOWN_HOURS = 18
@@ -70,6 +70,13 @@ class Forecast:
     gaps_m3: float
 
 
+def days_to_go_by(today: date) -> list[date]:
+    """The past days that a forecast can use: the latest like days, and yesterday in case none of those is known."""
+    days = [today - timedelta(back) for back in range(1, _HISTORY_DAYS + 1)]
+    alike = [day for day in days if _are_alike(day, today)]
+    return list(dict.fromkeys([days[0], *alike[:_MOST_LIKE_DAYS]]))
+
+
 def mean_flows(volume: Array, covered: Array, elapsed: Array) -> Array:
     """Each run's mean flow in each hour, or NaN. `volume` and `covered` (in hours) have a row for each run."""
     is_known = (covered > 0) & (covered >= _LEAST_COVERED * elapsed)
@@ -103,15 +110,16 @@ def forecast_day(
     return Forecast("present_flow", (), present_flow * float(ahead.sum()), _gaps(flow, present_flow, volume, elapsed))
 
 
+def _are_alike(one: date, other: date) -> bool:
+    """Both are working days, or both weekend days."""
+    return (one.weekday() >= 5) == (other.weekday() >= 5)
+
+
 def _like_days(today: date, history: Sequence[PastDay]) -> list[PastDay]:
-    """The latest working days for a working day, and weekend days for one of those. Failing them, any days."""
-    usable = [
-        day
-        for day in sorted(history, key=lambda day: day.hours.date, reverse=True)
-        if 0 < (today - day.hours.date).days <= HISTORY_DAYS and np.isfinite(day.flow).sum() >= _FEWEST_KNOWN_HOURS
-    ]
-    alike = [day for day in usable if (day.hours.date.weekday() >= 5) == (today.weekday() >= 5)]
-    return (alike or usable)[:_MOST_LIKE_DAYS]
+    by_date = {day.hours.date: day for day in history}
+    days = (by_date[day] for day in days_to_go_by(today) if day in by_date)
+    usable = [day for day in days if np.isfinite(day.flow).sum() >= _FEWEST_KNOWN_HOURS]
+    return [day for day in usable if _are_alike(day.hours.date, today)] or usable
 
 
 def _by_clock_hour(day: PastDay) -> Array:

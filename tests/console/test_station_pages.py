@@ -22,18 +22,19 @@ async def test_a_dispatcher_goes_from_the_fleet_to_the_most_urgent_station(nats,
         async with browsing(console) as page:
             await page.set_viewport_size({"width": 390, "height": 844})
             rows = page.locator(".fleet tbody tr")
-            await expect(rows.nth(1)).to_contain_text(re.compile(r"1\s500 m³partial4\s000 kPa5\.0 °C"))
+            await expect(rows.nth(1)).to_contain_text(re.compile(r"1\s500 m³lacks 1 h4\s000 kPa5\.0 °C"))
             assert await page.evaluate(FITS)
 
             await page.get_by_role("link", name="Stations").click()
-            shown = r"Critical.*north.*Into yard.*3\s000 m³.*37\s500 m³.*Out of yard.*gaps in b.*2\.1 bar low"
+            shown = r"Critical.*north.*Into yard.*3\s000 m³.*37\s500 m³.*Out of yard.*partial: lacks 1 h.*2\.1 bar low"
             await expect(rows.first).to_contain_text(re.compile(shown))
             await expect(rows.nth(1)).to_contain_text("signals only<b>Door</b> shut")
             assert await page.evaluate(FITS)
 
             await rows.first.get_by_role("link").click()
             sums = page.locator(".station-sums")
-            await expect(sums).to_contain_text(re.compile(r"if the present flow goes on, with about 1\s500\sm³ for"))
+            await expect(sums).to_contain_text(re.compile(r"at the present flow, with about 1\s500\sm³ for"))
+            await expect(sums).to_contain_text("partial: lacks 1 h of b")
             await expect(sums).to_contain_text("both receives and delivers")
             await expect(page.locator(".signals")).to_contain_text(re.compile(r"No reading.*2\.1 bar.*Low 2\.5\sbar"))
             await expect(page.locator("ul.alarms")).to_contain_text("Outlet pressure is 2.1 bar")

@@ -53,7 +53,7 @@ async def test_a_sum_says_which_runs_it_lacks_and_follows_the_journal(rig):
         assert short["flow"]["standard_flow_m3_h"] == 1500
         for part in (short["flow"], short["today"]):
             assert (part["quality"], part["partial"], part["lacking"]) == ("uncertain", True, ["b"])
-        assert "forecast" not in short
+        assert (short["today"]["missing_s"], "forecast" in short) == (3600, False)
         runs = (await console.get("/api/runs", sort="today_volume_m3"))["runs"]
         shown = [(run["run"], run["today_volume_m3"], run["today_quality"]) for run in runs]
         assert shown == [("b", 4500, "uncertain"), ("a", 6000, "good"), ("c", 6000, "good")]
@@ -83,6 +83,7 @@ async def test_stale_flows_and_records_that_have_stopped_are_not_good(rig, monke
         [total] = await sums_with(console, 6000)
         assert (total["flow"]["quality"], "standard_flow_m3_h" in total["flow"]) == ("bad", False)
         assert (total["today"]["quality"], total["today"]["lacking"]) == ("uncertain", ["a", "b"])
+        assert total["today"]["missing_s"] == 360
 
         monkeypatch.setattr(clock, "now", lambda: hour(25))
         body = await console.until(NORTH, lambda body: "gas_day" in body)

@@ -6,6 +6,7 @@ import { flow, interval, number, signed, volume, words } from "./format.js";
 import { heading, holdWhileAiming, steady, tiles } from "./listing.js";
 import { finding } from "./reasons.js";
 import { adjust, runLink, stationLink, withQuery } from "./route.js";
+import { gap } from "./station-sums.js";
 
 const COLUMNS = [
   ["condition", "Condition", "worst first", "worst"],
@@ -77,7 +78,7 @@ function row(run, lost) {
     h("td.day.number", { "data-label": "Today" },
       withUnit(volume(run.today_volume_m3), "m³"),
       run.today_reverse_volume_m3 > 0 && h("small", `${volume(run.today_reverse_volume_m3)}\u00a0m³ back`),
-      run.today_quality === "uncertain" && h("small.doubt", run.today_partial ? "partial" : "uncertain")),
+      run.today_quality === "uncertain" && h("small.doubt", run.today_missing_s ? `lacks ${gap(run.today_missing_s)}` : "uncertain")),
     h("td.line.number.figure", { "data-label": "Pressure, temperature" },
       reading(run, "pressure", number(run.pressure_kpa, 0), "kPa"), reading(run, "temperature", number(run.temperature_c, 1), "°C")),
     h("td.kelvin.number.figure", withUnit(signed(run.temperature_error_k), "K")),

@@ -2,7 +2,7 @@
 
 import { withUnit } from "./controls.js";
 import { h } from "./dom.js";
-import { count, flow, number, plural, volume } from "./format.js";
+import { count, duration, flow, number, plural, volume } from "./format.js";
 
 const GASES = { "natural-gas": "natural gas", "carbon-dioxide": "CO₂" };
 const FORECAST_DIGITS = 3;
@@ -39,13 +39,18 @@ export function flowDoubt(sum, most) {
   return sum.quality === "bad" ? "no usable flow" : sum.partial ? `partial: without ${lackingRuns(sum, most)}` : "uncertain";
 }
 
+export const gap = (seconds) => duration(Math.ceil(seconds));
+
+/** The time is that of the run that lacks the most. Without `most` no run is named. */
 export function volumeDoubt(sum, most) {
   if (!sum || sum.quality === "good") return null;
-  return sum.quality === "bad" ? "nothing recorded" : sum.partial ? `partial: gaps in ${lackingRuns(sum, most)}` : "uncertain";
+  if (sum.quality === "bad" || !sum.partial) return sum.quality === "bad" ? "nothing recorded" : "uncertain";
+  const runs = most ? ` of ${lackingRuns(sum, most)}` : "";
+  return `partial: lacks ${most && sum.lacking_count > 1 ? "up to " : ""}${gap(sum.missing_s)}${runs}`;
 }
 
 export function method({ method, days }) {
-  return method === "like_days" ? `from ${plural(days.length, "like day")}` : "if the present flow goes on";
+  return method === "like_days" ? `from ${plural(days.length, "like day")}` : "at the present flow";
 }
 
 /** The figures of one sum as text and unit, with the reverse ones where gas flows or has flowed back. */

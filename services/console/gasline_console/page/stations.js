@@ -71,6 +71,6 @@ function sumLine(sum, one) {
   return h("div.sum-line",
     label && h("small.label", label),
     cell("now", "Flow", figures.flow, flowDoubt(sum.flow, 1)),
-    cell("today", "Today", figures.today, volumeDoubt(sum.today, 1)),
+    cell("today", "Today", figures.today, volumeDoubt(sum.today)),
     cell("forecast", "Forecast", figures.forecast, null, sum.forecast && method(sum.forecast)));
 }

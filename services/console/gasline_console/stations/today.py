@@ -28,6 +28,10 @@ def lacking(names: Sequence[str]) -> dict[str, Any]:
     return {"partial": bool(names), "lacking": names[:MOST_NAMES], "lacking_count": len(names)}
 
 
+def _seconds(missing: float) -> float:
+    return round(float(missing), 3) if missing > _LEAST_GAP else 0.0
+
+
 class Today:
     """The records as they were at `time`."""
 
@@ -37,7 +41,6 @@ class Today:
         daily, count = day.daily, len(runs)
         self._doubted = np.logical_or.reduce([np.abs(daily.column(name)) > 0 for name in DOUBT_FIELDS])
         self._covered = covered_seconds(daily)
-        self._due = time - life - _SAVED_WITHIN
         places = runs.places(daily)
         counts = places >= 0
 
@@ -51,15 +54,17 @@ class Today:
         self._run_doubted = by_run(self._doubted.astype(float)) > 0
         self._reached = np.full(count, self.start)
         np.maximum.at(self._reached, places[counts], daily.end[counts])
-        gap = (self._reached - self.start) / clock.SECOND - np.nan_to_num(by_run(self._covered))
-        self._partial = (gap > _LEAST_GAP) | (self._reached < self._due) | np.isnan(self.volume)
+        has_stopped = (self._reached < time - life - _SAVED_WITHIN) | np.isnan(self.volume)
+        due = np.where(has_stopped, time, self._reached)
+        self._missing = (due - self.start) / clock.SECOND - np.nan_to_num(by_run(self._covered))
+        self._partial = (self._missing > _LEAST_GAP) | has_stopped
 
     def of_run(self, place: int) -> dict[str, Any]:
         """The keys that a run has in the API."""
         if math.isnan(volume := float(self.volume[place])):
             return {}
         partial = bool(self._partial[place])
-        row: dict[str, Any] = {"today_volume_m3": volume, "today_partial": partial}
+        row: dict[str, Any] = {"today_volume_m3": volume, "today_missing_s": _seconds(self._missing[place])}
         if not math.isnan(self._reverse[place]):
             row["today_reverse_volume_m3"] = float(self._reverse[place])
         return row | {"today_quality": "uncertain" if partial or self._run_doubted[place] else "good"}
@@ -114,10 +119,11 @@ class Today:
             values = daily.fields[name][rows].tolist() if name in daily.fields else []
             if known := [value for value in values if not math.isnan(value)]:
                 total[name] = math.fsum(known)
-        names = {self._layout.runs[place] for place in places if self._partial[place]}
         # A run that has left still counts for the time that it was here.
-        whole = (daily.end[rows] - daily.start[rows]) / clock.SECOND
-        names.update(daily.run[rows][whole - self._covered[rows] > _LEAST_GAP].tolist())
+        gaps = (daily.end[rows] - daily.start[rows]) / clock.SECOND - self._covered[rows]
+        names = {*daily.run[rows][gaps > _LEAST_GAP].tolist()}
+        names |= {self._layout.runs[place] for place in places if self._partial[place]}
+        total["missing_s"] = _seconds(max([0.0, *gaps.tolist(), *self._missing[places].tolist()]))
         is_doubted = bool(names) or not places or self._doubted[rows].any()
         total["quality"] = "bad" if VOLUMES[0] not in total else "uncertain" if is_doubted else "good"
         if rows:

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from gasline.bus.jetstream import Bus
 from gasline.bus.records import period_start
 from gasline.bus.streams import ALL_RECORDS
 from gasline.errors import GaslineError
-from gasline.forecast import HISTORY_DAYS, DayHours, PastDay, mean_flows
+from gasline.forecast import DayHours, PastDay, days_to_go_by, mean_flows
 from gasline_console.stations.day_reader import DayReader, PresentRuns
 from gasline_console.stations.layout import StationLayout
 from gasline_console.stations.today import Today
@@ -47,6 +47,8 @@ class Volumes:
         self._problem = "today's records are being read"
         # The mean flows of a past day, by direction, group and hour.
         self._past: dict[date, tuple[DayHours, NDArray[np.float32]]] = {}
+        # The day whose forecasts have all the past days that they need.
+        self._past_of: date | None = None
         self._revised: set[date] = set()
         self._wants_past = False
         self._due = self._past_due = 0.0
@@ -72,7 +74,7 @@ class Volumes:
 
     @property
     def has_past(self) -> bool:
-        return self._today is not None and all(day in self._past for day in _days_before(self._today.day.hours.date))
+        return self._today is not None and self._past_of == self._today.day.hours.date
 
     def history(self, group: int, direction: int) -> list[PastDay]:
         return [PastDay(hours, flows[direction, group].astype(float)) for hours, flows in self._past.values()]
@@ -99,7 +101,8 @@ class Volumes:
         issued = await self._read_today()
         if not self._wants_past or self._reader is None:
             return
-        days = _days_before(self._reader.date)
+        today = self._reader.date
+        days = days_to_go_by(today)
         self._past = {day: self._past[day] for day in days if day in self._past}
         wanted = [day for day in days if day not in self._past]
         if self._revised and time.monotonic() >= self._past_due:
@@ -110,7 +113,7 @@ class Volumes:
             if time.monotonic() >= self._due:
                 self._due = time.monotonic() + RENEWED_EVERY
                 issued = await self._read_today()
-        self._wants_past = False
+        self._wants_past, self._past_of = False, today if self._past.keys() == set(days) else None
 
     async def _read_today(self) -> IssuedRecords:
         now, earlier = clock.now(), self._journal
@@ -119,7 +122,7 @@ class Volumes:
         if is_recent and earlier.until <= issued.journal.until:
             await self._note_changes(earlier, issued.journal)
         else:
-            self._reader, self._past = None, {}
+            self._reader, self._past, self._past_of = None, {}, None
         self._journal, day = issued.journal, self._calendar.date_of(now)
         if self._reader is None or self._reader.date != day:
             self._reader = DayReader(self._runs, day)
@@ -153,7 +156,3 @@ class Volumes:
         for direction, of_runs in enumerate(flows):
             np.add.at(sums[direction], self._layout.group_of_run, of_runs)
         return found.hours, sums.astype(np.float32)
-
-
-def _days_before(day: date) -> list[date]:
-    return [day - timedelta(back) for back in range(1, HISTORY_DAYS + 1)]
