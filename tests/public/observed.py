@@ -207,9 +207,12 @@ class _Observer:
 
         [alarm] = self._until(standing, "the alarm")
         until = (datetime.now(UTC) + timedelta(hours=1)).isoformat()
-        orders = {"acknowledge": {"raised": alarm["raised"]}, "shelve": {"until": until, "reason": "a test"}}
+        seen = {"raised": alarm["raised"], "serial": alarm["serial"]}
+        orders = {"acknowledge": seen, "shelve": {"until": until, "reason": "a test"}}
         for kind, body in (orders | {"unshelve": {}}).items():
             assert self._note("POST", f"/api/alarms/{{id}}/{kind}", body=body, name=alarm["id"]), kind
+        storm = {"serial": 0, "run": "plate", "station": "north", "only": "active", "search": "flow"}
+        assert self._note("POST", "/api/alarms/acknowledge", body=storm)
         assert self._note("POST", "/api/session", body=_LOGIN)
 
     def _adjust(self):

@@ -1,9 +1,9 @@
 """Every run's condition, and the order in which a dispatcher wants them: worst first."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from gasline.fields import NUMERIC_FIELDS
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import Quality
 from gasline.site import Site
+from gasline.site.alarms import Priority
 from gasline.wording import alarm_title
 from gasline_console.advice import Adviser
-from gasline_console.gravity import CONCERNS, CRITICAL, HIGH, gravity, priority_of, stands
+from gasline_console.gravity import CONCERNS, CRITICAL, HIGH, RANKS, priority_of, stands
 from gasline_console.latest import Latest
 from gasline_console.recent import Recent
 
@@ -80,20 +81,22 @@ class FleetStatus:
         self.recent.take(batch, places, now)
 
     def take_alarms(self, alarms: list[Alarm]) -> None:
+        """They come most urgent first, and each run's stay in that order."""
         self._priority[:] = self._other_priority[:] = 0
         self._error_stands[:], self._alarms = False, {}
-        # From the mildest up, so that the gravest is written last.
-        for rank, alarm in sorted(
-            ((gravity([one]), one) for one in reversed(alarms) if stands(one)), key=itemgetter(0)
-        ):
+        # By priority and rule: the places of the runs that have such an alarm.
+        kinds: dict[tuple[Priority, str], list[int]] = defaultdict(list)
+        for alarm in filter(stands, alarms):
             for run in alarm.all_runs:
                 if (place := self.latest.place_of.get(run)) is not None:
-                    self._alarms.setdefault(run, []).insert(0, alarm)
-                    self._priority[place] = rank
-                    if alarm.rule == "flow_error":
-                        self._error_stands[place] = True
-                    elif alarm.rule != "mismetered_volume":
-                        self._other_priority[place] = rank
+                    self._alarms.setdefault(run, []).append(alarm)
+                    kinds[alarm.priority, alarm.rule].append(place)
+        for (priority, rule), places in kinds.items():
+            self._priority[places] = np.maximum(self._priority[places], RANKS[priority])
+            if rule == "flow_error":
+                self._error_stands[places] = True
+            elif rule != "mismetered_volume":
+                self._other_priority[places] = np.maximum(self._other_priority[places], RANKS[priority])
 
     def survey(self, now: int) -> Survey:
         results, stale = self.latest.results, self.latest.stale(now)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from gasline.bus.alarms import Alarm
 from gasline.site.alarms import PRIORITIES, Priority
 
-_RANKS = {priority: rank for rank, priority in enumerate(PRIORITIES, 1)}
-CRITICAL, HIGH = _RANKS["critical"], _RANKS["high"]
+RANKS = {priority: rank for rank, priority in enumerate(PRIORITIES, 1)}
+CRITICAL, HIGH = RANKS["critical"], RANKS["high"]
 # In the order in which a dispatcher should look at them. A run or a station has the first one that applies.
 CONCERNS = ("critical", "bad", "stale", "high", "flow_error", "alarm", "uncertain", "good")
 
@@ -18,7 +18,7 @@ def stands(alarm: Alarm) -> bool:
 
 def gravity(alarms: Iterable[Alarm]) -> int:
     """0 where none stands, and otherwise the highest priority, from 1 for low to `CRITICAL`."""
-    return max((_RANKS[alarm.priority] for alarm in alarms if stands(alarm)), default=0)
+    return max((RANKS[alarm.priority] for alarm in alarms if stands(alarm)), default=0)
 
 
 def concern_of(alarms: Iterable[Alarm]) -> int:

@@ -82,10 +82,10 @@ class ParallelDrift:
         def describe(row: int, _: Level) -> Finding:
             pair = int(size[:, row].argmax())
             value, bound = 100 * float(np.expm1(drift[pair, row])), 100 * float(limit[pair, row])
-            other = self._fleet.names[partner[pair, row]]
+            own, other = self._fleet.names[run[row]], self._fleet.names[partner[pair, row]]
             message = (
-                f"The flow reads {figure(abs(value), 2)} % {'higher' if value > 0 else 'lower'} than usual beside the "
-                f'parallel run "{other}"; either may be wrong. Remedy: {_REMEDY}.'
+                f'The flow of "{own}" reads {figure(abs(value), 2)} % {"higher" if value > 0 else "lower"} than usual '
+                f'beside the parallel run "{other}"; either may be wrong. Remedy: {_REMEDY}.'
             )
             return Finding(message, value, bound, "%", remedy=_REMEDY, others=(other,))
 

@@ -175,7 +175,7 @@ def _text(alarm: Alarm) -> str:
 
 
 def _shown(alarm: Alarm) -> dict[str, Any]:
-    shown = msgspec.structs.asdict(alarm) | {"title": alarm_title(alarm.rule, alarm.subject)}
+    shown: dict[str, Any] = msgspec.structs.asdict(alarm) | {"title": alarm_title(alarm.rule, alarm.subject)}
     shown |= {"runs": alarm.all_runs[:_MOST_NAMES], "run_count": len(alarm.all_runs)}
     shown |= {"stations": alarm.all_stations[:_MOST_NAMES], "station_count": len(alarm.all_stations)}
     return shown | {key: clock.iso(shown[key]) for key in _TIMES if shown[key] is not None}

@@ -23,7 +23,8 @@ function stormButton(list, page) {
 
 export function view(page) {
   const { route: { query }, status, data: { list } } = page;
-  const group = (name, label) => [name, `${label} ${count(status.alarms[name])}`];
+  // The counts are the whole site's.
+  const group = (name, label) => [name, query.run || query.station ? label : `${label} ${count(status.alarms[name])}`];
   const groups = [["", "All"], group("active", "Active"), group("unacknowledged", "Unacknowledged"), group("shelved", "Shelved")];
   return [
     h("h1.unseen", "Alarms"),

@@ -12,7 +12,7 @@ export const CONCERNS = {
   bad: { label: "Bad data", tone: "violet", sign: "✕", meaning: "no usable flow" },
   stale: { label: "Stale", tone: "stale", sign: "◌", meaning: "no current result" },
   high: { label: "High alarm", tone: "red", sign: "▲", meaning: "besides flow error" },
-  flow_error: { label: "Flow error", tone: "red", sign: "±", meaning: "over limit or alarmed" },
+  flow_error: { label: "Flow error", tone: "red", sign: "±", meaning: "limit or alarm" },
   alarm: { label: "Alarm", tone: "amber", sign: "◆", meaning: "medium or low" },
   uncertain: { label: "Uncertain", tone: "amber faint", sign: "?", meaning: "flow in doubt" },
   good: { label: "Good", tone: "calm", sign: "", meaning: "nothing to do" },

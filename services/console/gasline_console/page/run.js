@@ -64,7 +64,8 @@ function headline(run) {
 
 function verdict(run, explanation) {
   const { cause, remedy } = finding(run);
-  const also = (run.condition === "over_limit" || leadingAlarm(run)) && doubts(run).cause;
+  const overLimit = leadingAlarm(run) && run.condition === "over_limit" && `The estimated flow error is ${signed(run.flow_error_pct)} %, past its limit.`;
+  const also = (run.condition === "over_limit" || leadingAlarm(run)) && [overLimit, doubts(run).cause].filter(Boolean).join(" ");
   const off = explanation?.corrections_off.find((text) => text.startsWith("temperature error"));
   const doubtful = Math.max(-run.flow_error_low_pct, run.flow_error_high_pct) > run.flow_error_limit_pct;
   const range = run.quality !== "bad" && interval(run) && `${interval(run)} (95\u00a0%). ${prose(run.narrowing ?? "")}`;
