@@ -86,7 +86,7 @@ def _locate(location: Place) -> tuple[Place, list[str]]:
         place.append(part)
         if _is_table(choices[0]):
             fields = {info.alias or name: info for name, info in choices[0].model_fields.items()}
-            keys = [key for key in fields if key != NAME_KEY]
+            keys = [key for key in fields if key.isprintable()]
             choices = _choices(fields[part].annotation if part in fields else Any)
         else:
             inner = [argument for argument in get_args(choices[0]) if argument is not Ellipsis]

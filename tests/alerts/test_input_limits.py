@@ -93,6 +93,7 @@ def test_a_template_gives_its_limits_to_each_run_which_may_change_them(site_from
         ('co2 = { high = "5 %" }', 'is not an input; the nearest is "carbon_dioxide"'),
         ("carbon_dioxide = { high = 2.5 }", '"2.5" has no unit; write for example "2.5 %"'),
         ('carbon_dioxide = { high = "2 bar" }', "is not a unit of a share"),
+        ('carbon_dioxide = { high = "2 %", unit = "%" }', 'unknown key; the nearest is "priority"'),
         ('carbon_dioxide = { hysteresis = "1 %" }', "give one or more of"),
         ('carbon_dioxide = { high = "6 %" }', "`high` must lie inside the input's plausible range, 0 to 5.15625 %"),
         ('carbon_dioxide = { low = "0 %" }', "`low` must lie inside"),

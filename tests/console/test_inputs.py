@@ -7,7 +7,7 @@ import pytest
 from playwright.async_api import expect
 
 from gasline import clock
-from gasline.bus.health import SourceHealth
+from gasline.bus.health import SiteFileHealth, SourceHealth
 from gasline.bus.last_readings import LastReading, RawValue
 from gasline.quality import ON_FALLBACK, InputState
 from gasline_compute.service import serve as compute
@@ -104,13 +104,15 @@ async def test_every_input_says_what_came_and_what_was_used(nats, mosquitto, sit
                 assert [name for name, row in rows.items() if row.get("fallback")] == ["temperature"]
                 assert rows["temperature"]["reason"] == "the plausible range is -100 to 250 °C"
                 assert rows["ambient_temperature"]["age_s"] >= 2
-                assert "age_s" not in rows["wind_speed"]
+                assert rows["wind_speed"]["age_s"] is None
 
                 await page.goto(f"{console.url}/#/runs/gate")
                 shown = page.locator(".inputs tbody tr")
                 await expect(shown.nth(0)).to_contain_text(re.compile(r"north, path p.*12\.1.*4\s150 kPa.*Good"))
                 await expect(shown.nth(6)).to_contain_text(re.compile(r"−15\.1–\d.*Stale"))
                 await expect(shown.nth(7)).to_contain_text("<b>never</b>")
+                console.service.site_file = SiteFileHealth(in_force="old", on_disk="new")
+                await expect(page.locator(".top")).to_contain_text("The site file on disk is not the one in force.")
 
             # A new ingest has no raw value and makes none up, and compute still knows the reading's age.
             async with running(ingest, site, "ingest"):

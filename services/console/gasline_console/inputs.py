@@ -17,6 +17,19 @@ from gasline.site.table import public_url
 from gasline.units import parse_unit, unit_words
 from gasline.wording import capital, input_words
 
+_ONLY_LIVE = (
+    "source",
+    "type",
+    "source_address",
+    "address",
+    "raw",
+    "raw_time",
+    "time",
+    "age_s",
+    "stale_after_s",
+    "reason",
+)
+
 
 @dataclass(frozen=True, slots=True)
 class Cycle:
@@ -39,17 +52,17 @@ class RunInputs:
     raw: Mapping[str, Mapping[str, RawValue] | None]
 
     def describe(self, wanted: Input) -> dict[str, Any]:
-        """What is not known is left out."""
+        """What does not apply, or is not known, is None."""
         usual = INPUT_KINDS[wanted.name].dimension.usual
         row = {"name": wanted.name, "title": capital(input_words(wanted.name)), "unit": unit_words(usual)}
-        found = row | (self._constant(wanted) if wanted.source is None else self._live(wanted, wanted.source))
-        return {key: value for key, value in found.items() if value is not None}
+        return row | (self._constant(wanted) if wanted.source is None else self._live(wanted, wanted.source))
 
     def _constant(self, wanted: Input) -> dict[str, Any]:
         assert wanted.value
         value, gauge = wanted.value
         # A gauge pressure is used with the barometric pressure added.
-        return {"state": "constant", "value": self._used(wanted) if gauge else _in_usual_unit(wanted, value)}
+        used = self._used(wanted) if gauge else _in_usual_unit(wanted, value)
+        return dict.fromkeys(_ONLY_LIVE) | {"value": used, "fallback": False, "state": "constant"}
 
     def _live(self, wanted: Input, source: str) -> dict[str, Any]:
         table, lifetime = self.site.sources[source], wanted.lifetime(self.site.settings.cycle)

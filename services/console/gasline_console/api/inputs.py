@@ -26,5 +26,5 @@ async def inputs(request: web.Request) -> web.Response:
     if not fleet.latest.stale(now)[place]:
         cycle = Cycle(int(results.time[place]), results.values_of(place), results.inputs[place])
     known = RunInputs(fleet.site, now, cycle, readings, dict(zip(sources, raw, strict=True)))
-    head = {"now": clock.iso(now), "run": name} | ({"result_time": clock.iso(cycle.time)} if cycle else {})
+    head = {"now": clock.iso(now), "run": name, "result_time": clock.iso(cycle.time) if cycle else None}
     return answer(head | {"inputs": [known.describe(one) for one in wanted]})
