@@ -199,10 +199,16 @@ class Watch(msgspec.Struct):
             if self.hour_level is None or self.hours_within >= _HOURS_TO_CLEAR:
                 self.beyond, self.hour_level = Stretch(), None
             return
-        if excess * self.beyond.excess < 0:
+        is_far, earlier = size > 2 * hour.limit, self.beyond
+        if excess * earlier.excess < 0:
             self.beyond, self.hours_far = Stretch(), 0
+        elif self.hour_level and is_far:
+            # A new and larger fault must not be averaged with days of a small one.
+            has_doubled = abs(excess) * earlier.throughput > 2 * abs(earlier.excess) * hour.throughput
+            if has_doubled or (self.hour_level == "warning" and not self.hours_far):
+                self.beyond = Stretch()
         self.beyond.add(hour, excess, hour.limit)
-        self.hours_within, self.hours_far = 0, self.hours_far + 1 if size > 2 * hour.limit else 0
+        self.hours_within, self.hours_far = 0, self.hours_far + 1 if is_far else 0
         is_gross = size > 5 * hour.limit and size > _MOST_STORED * hour.throughput
         if is_gross or self.hours_far >= _HOURS_TO_RAISE:
             self.hour_level = "alarm"

@@ -56,6 +56,12 @@ def test_an_imbalance_from_the_start_is_not_taken_for_the_offset():
     assert hour <= 4 * DAY
 
 
+@pytest.mark.parametrize("small", [0.9, 3])
+def test_a_large_fault_is_not_averaged_with_an_earlier_small_one(small):
+    changes = drive(Imbalance(site(), b""), hours([small] * 3 * DAY + [30] * 2))
+    assert changes[-1].finding.value == pytest.approx(30.2, abs=0.1)
+
+
 @pytest.mark.parametrize(("loss", "words"), [(0.5, "loses gas"), (-0.5, "gains gas")])
 def test_a_small_change_is_found_and_never_learned_away(loss, words):
     rule = Imbalance(site(), b"")

@@ -58,7 +58,7 @@ def _cause(verdict: Verdict, share: float, balances: Balances, number: int) -> t
         why = f"gas that the pipes {'store as the pressure rises' if sign > 0 else 'give up as the pressure falls'}"
         return "line_pack", why, "state the line pack of this balance; if the imbalance stays, check the meters"
 
-    remedy = "check first the runs that were last worked on; if the imbalance is right, accept it"
+    remedy = "check the runs that were last worked on; if the imbalance is right, accept it"
     if sign > 0:
         why = "a leak, an unmetered offtake, an outlet that reads low or an inlet that reads high"
         return "loss", why, f"look for leaks and open bypasses, and {remedy}"

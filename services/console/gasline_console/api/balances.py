@@ -88,7 +88,7 @@ async def one_balance(request: web.Request) -> web.Response:
     days = (await _read(request, site, [name], start, end))[1][name]
     table, watch = site.balances[name], watches.of(site, name)
     body = _summary(site, name, latest[name], watches, _alarms(live).get(name))
-    body["cumulative"] |= _trace(watch, watches.until)
+    body["cumulative"] |= _trace(None if body["cumulative"]["state"] == "off" else watch, watches.until)
     body["line_pack"] = [
         {"volume_m3": section.volume, "runs": section.runs, "uncertainty_pct": 100 * section.uncertainty}
         for section in table.line_pack

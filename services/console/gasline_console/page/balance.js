@@ -24,7 +24,7 @@ let picked = null;
 
 export function needs({ route: { name, query }, data: { balance } }) {
   return {
-    balance: [apiAddress("balances", name, "", { days: daysOf(query) }), 5],
+    balance: [apiAddress("balances", name, "", { days: daysOf(query) }), 15],
     ...(balance && { alarms: [withQuery("api/alarms", { run: balance.into[0] }), 2] }),
   };
 }

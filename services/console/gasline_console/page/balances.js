@@ -11,7 +11,7 @@ const COLUMNS = ["Balance", "State", "#In, m³", "#Out, m³", "#Imbalance, m³",
 
 export function needs(page) {
   const { name, query: { search, offset } } = page.route;
-  return name ? balance.needs(page) : { list: [withQuery("api/balances", { search, offset, limit: PAGE_SIZE }), 5] };
+  return name ? balance.needs(page) : { list: [withQuery("api/balances", { search, offset, limit: PAGE_SIZE }), 10] };
 }
 
 export function view(page) {
