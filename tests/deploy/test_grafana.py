@@ -1,10 +1,12 @@
 """The dashboards, and their queries against an InfluxDB that `gasline run` filled."""
 
+import asyncio
 import json
 import re
 import signal
 import time
 
+import numpy as np
 import paho.mqtt.client as mqtt
 import pytest
 import yaml
@@ -12,6 +14,10 @@ import yaml
 from deploy.grafana.generator.dashboards import dashboard_files
 from gasline import clock
 from gasline.bus.alarms import Action, read_alarms, request
+from gasline.bus.connection import connect
+from gasline.bus.encoding import encode
+from gasline.bus.records import END_CONVERSION, Records, records_subject
+from gasline.site import load_site
 from tests.support.pipeline import on_bus, settled
 from tests.support.servers import ROOT, Gasline, free_port
 from tests.support.site_text import GAS, thermowell
@@ -20,8 +26,13 @@ from tests.support.waiting import wait_for
 GRAFANA = ROOT / "deploy/grafana"
 BOARDS = {path.name: json.loads(path.read_text(encoding="utf-8")) for path in (GRAFANA / "dashboards").iterdir()}
 RUN, STATION = 'Вузол (1/2) "it\'s" $a+b', "north, 1.5"
+SIGNAL, BALANCE = "outlet (1/2)", "west + east"
+# Hours of the three runs that the test puts on the bus itself: what enters, and what leaves through each other run.
+HOURS = [(1000, 500, 500), (1000, 500, 500), (1000, 1000), *[(1000, 400, 400)] * 4]
 
 SITE = """
+[bus]
+servers = ["{bus}"]
 [influxdb]
 url = "{influx}"
 [console]
@@ -58,6 +69,13 @@ meter = {{ bore = "85 mm" }}
 [runs.silent]
 template = "plate"
 inputs.pressure = {{ source = "dead" }}
+
+[stations.{station}.signals]
+{signal} = {{ source = "field", topic = "gas", path = "p", unit = "MPa", limits = {{ high = "1 MPa" }} }}
+[balances.{balance}]
+into = [{run}]
+out_of = ["out-of-range", "silent"]
+line_pack = [{{ volume = "10 m3", runs = [{run}] }}]
 """
 SITE += GAS + thermowell("templates.plate") + 'model = "full"\n'
 
@@ -84,6 +102,10 @@ def as_grafana_sends(query, board, stations):
         "$timeFilter": span,
         "$__interval": f"{seconds // 2000 + 1}s",
         "${run:regex}": escaped(RUN),
+        "${signal:regex}": escaped(SIGNAL),
+        "${balance:regex}": escaped(BALANCE),
+        "${gas:regex}": "natural-gas",
+        "${runs}": "3",
         "${station:regex}": f"({'|'.join(map(escaped, stations))})" if stations else ".*",
     }
     names = {variable["name"] for variable in board["templating"].get("list", [])}
@@ -120,7 +142,24 @@ def measure(mosquitto):
     client.loop_stop()
 
 
-def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, influx, mosquitto, measure):
+async def store_hours(path):
+    """A whole hour of readings would take minutes to compute."""
+    async with connect(load_site(path)) as bus:
+        for records in hourly_records():
+            await bus.publish(records_subject("hourly", records.start), encode(records))
+
+
+def hourly_records():
+    first = (clock.now() // clock.HOUR - 12) * clock.HOUR
+    for place, volumes in enumerate(HOURS):
+        start, count = first + place * clock.HOUR, len(volumes)
+        figures = {"standard_volume_m3": volumes, "uncertainty_pct": [0.6] * count, END_CONVERSION: [40] * count}
+        columns = [RUN, "out-of-range", "silent"][:count], [STATION] * count, ["natural-gas"] * count, [1] * count
+        fields = {name: np.array(column, float) for name, column in figures.items()}
+        yield Records("hourly", start, start + clock.HOUR, start + clock.HOUR, *columns, fields)
+
+
+def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, nats, influx, mosquitto, measure):
     def found(query):
         assert pipeline.process.poll() is None, pipeline.output()
         measure(time.time())
@@ -128,11 +167,11 @@ def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, influx, mosqu
         return influx.query(query)
 
     async def shelve(bus):
-        listed = [alarm for alarm in await read_alarms(bus) if (alarm.run, alarm.rule) == (RUN, "flow_error")]
-        assert listed
-        await request(
-            bus, Action("shelve", listed[0].id, "night shift", clock.now() + clock.HOUR, "lagging is ordered")
-        )
+        wanted = (RUN, "flow_error"), (None, "imbalance")
+        listed = [alarm for alarm in await read_alarms(bus) if (alarm.run, alarm.rule) in wanted]
+        assert len(listed) == 2
+        for alarm in listed:
+            await request(bus, Action("shelve", alarm.id, "night shift", clock.now() + clock.HOUR, "work is ordered"))
 
     waiting = [(board, *query) for board in BOARDS.values() for query in queries(board)]
 
@@ -156,10 +195,27 @@ def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, influx, mosqu
         qualities = {RUN: "good", "out-of-range": "uncertain", "silent": "bad"}
         assert sorted((row["run"], row.get("Quality", "")) for row in table) == sorted(qualities.items())
 
+    def answers(name, title):
+        found = (query for own, query in queries(BOARDS[name]) if own.startswith(title))
+        return [influx.query(as_grafana_sends(query, BOARDS[name], [STATION])) for query in found]
+
+    def sums_are_right():
+        # The hour without one of the runs has the same sum as a whole one, and is stored as good.
+        whole, lacking = answers("station.json", "Volume by the hour")
+        assert [row.get("all runs, good") for row in whole] == [2000, 2000, 1800, 1800, 1800, 1800]
+        assert lacking[0].get("lacks a run, or uncertain") == 2000
+        # The first hour has no line pack at its start, and the third lacks a run.
+        (within,), (beyond,) = answers("balance.json", "Hours within") + answers("balance.json", "Hours beyond")
+        assert (within["count"], beyond["count"]) == (1, 4)
+        (added,) = answers("balance.json", "Imbalance added up")
+        assert [row["imbalance"] for row in added] == [0, 200, 400, 600, 800]
+
     path = tmp_path / "site.toml"
     places = {"influx": influx.url, "broker": mosquitto.url, "console": free_port(), "closed": free_port()}
-    text = SITE.format(**places, run=json.dumps(RUN), station=json.dumps(STATION))
+    names = {"run": RUN, "station": STATION, "signal": SIGNAL, "balance": BALANCE}
+    text = SITE.format(bus=nats.url, **places, **{key: json.dumps(name) for key, name in names.items()})
     path.write_text(text)
+    asyncio.run(store_hours(path))
     with Gasline(["run", path], tmp_path / "run.log") as pipeline:
         try:
             wait_for(lambda: found("SELECT standard_flow_m3_h FROM flow"), "the first flow")
@@ -173,11 +229,13 @@ def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, influx, mosqu
             settled(lambda: on_bus(path, shelve), "the alarm to be listed")
             settled(all_have_data, "every query to find data")
             settled(fleet_is_right, "the fleet's figures")
+            settled(sums_are_right, "the sums of the station and of the balance")
         finally:
             pipeline.stop()
 
     expected = {"station": {STATION}, "run": {RUN, "out-of-range", "silent"}}
+    expected |= {"signal": {SIGNAL}, "balance": {BALANCE}, "gas": {"natural-gas"}, "runs": {3}}
     for board in BOARDS.values():
         for variable in board["templating"].get("list", []):
             rows = influx.query(as_grafana_sends(variable["query"], board, [STATION]))
-            assert {row["value"] for row in rows} == expected[variable["name"]]
+            assert {row.get("value", row.get("runs")) for row in rows} == expected[variable["name"]]

@@ -8,8 +8,19 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import dashboard as model
 
-from deploy.grafana.generator.influxql import RUN, STATION, USABLE, annotation, select, tag_variable
-from deploy.grafana.generator.panels import banded, bars, count, listing, trend
+from deploy.grafana.generator.influxql import (
+    BALANCE,
+    GAS,
+    RUN,
+    SIGNAL,
+    STATION,
+    USABLE,
+    annotation,
+    hidden_figure,
+    select,
+    tag_variable,
+)
+from deploy.grafana.generator.panels import banded, bars, bars_within, count, dots, judged_bars, listing, trend
 
 # The whole last row. `last()` of each field would put an old flow beside a new, bad quality.
 _LATEST = "ORDER BY time DESC LIMIT 1"
@@ -43,9 +54,15 @@ def _means(**fields: str) -> dict[str, str]:
 
 
 def _board(
-    uid: str, title: str, since: str, scope: str, panels: Sequence[Builder[model.Panel]], refresh: str = "1m"
+    uid: str,
+    title: str,
+    since: str,
+    scope: str,
+    panels: Sequence[Builder[model.Panel]],
+    refresh: str = "1m",
+    variables: Sequence[dashboard.QueryVariable] = (),
 ) -> dashboard.Dashboard:
-    """`scope` is the condition that its variables make: STATION, RUN, or none."""
+    """`scope` is the condition that its variables make for alarms. STATION and RUN have usual `variables`."""
     others = dashboard.DashboardLink("gasline").type(model.DashboardLinkType.DASHBOARDS).tags(["gasline"])
     alarms = {"title": '"rule"', "text": '"message"', "tags": '"priority"'}
     # Alarms about the pipeline itself belong to no run.
@@ -60,7 +77,9 @@ def _board(
         .link(others.include_vars(True))
         .annotation(annotation("Alarms", "red", select(alarms, "alarm", whose, _RAISED)))
     )
-    if scope:
+    for variable in variables:
+        board.with_variable(variable)
+    if scope and not variables:
         board.with_variable(tag_variable("station", several=True))
     if scope == RUN:
         board.with_variable(tag_variable("run", several=False, where=STATION))
@@ -119,6 +138,73 @@ def run() -> dashboard.Dashboard:
         listing("Alarm journal", {**_JOURNAL, "Who": '"who"', "Note": '"note"'}, "alarm", RUN, rest=_NEWEST),
     ]
     return _board("run", "Run", "1h", RUN, panels, "10s")
+
+
+def station() -> dashboard.Dashboard:
+    def sums(heading: str, condition: str) -> str:
+        return select({heading: '"standard_volume_m3"'}, "station_hourly", STATION, GAS, condition)
+
+    # Until its gas day closes, an hour that lacks a run can be stored as good. The 0 serves a range without records.
+    whole = sums("all runs, good", '"quality" = \'good\' AND "runs" >= 0${runs}')
+    lacking = sums("lacks a run, or uncertain", '("quality" != \'good\' OR "runs" < 0${runs})')
+    twice = "At a station that both receives and delivers, this sum counts the same gas twice."
+    extremes = {"mean of readings": 'mean("value")', "least": 'min("value")', "greatest": 'max("value")'}
+    signal = trend("${signal}", "", extremes, "signal", STATION, SIGNAL)
+    readings = {"Value": '"value"', "Unit": '"unit"', "State": '"state"'}
+    bad = {"results": 'count("quality")'}
+    journal = {**_JOURNAL, "Subject": '"subject"', "Who": '"who"'}
+    panels = [
+        listing("Each run's last result", _RESULT, "flow", STATION, by=["run"], rest=_LATEST, height=6),
+        trend("Flow of each run", "m³/h", _means(flow="standard_flow_m3_h"), "flow", STATION, USABLE, by=["run"]),
+        trend("Results without a usable flow", "", bad, "flow", STATION, "\"quality\" = 'bad'", by=["run"]),
+        judged_bars("Volume by the hour, sum of the runs", "m³", whole, lacking).description(twice),
+        listing("Each run's hours", _RECORD, "hourly", STATION, by=["run"], height=8).span(12),
+        listing("Each signal's last reading", readings, "signal", STATION, by=["name"], rest=_LATEST, height=6),
+        banded(signal, "least", "greatest").span(24).repeat("signal").repeat_direction("v"),
+        listing("Alarm journal", journal, "alarm", STATION, rest=_NEWEST),
+    ]
+    variables = [
+        tag_variable("station", several=False, of=("flow", "signal")),
+        tag_variable("gas", several=False, where=STATION, of=["station_hourly"]),
+        tag_variable("name", several=True, where=STATION, of=["signal"], name="signal"),
+        hidden_figure("runs", select({"runs": 'max("runs")'}, "station_hourly", STATION, GAS)),
+    ]
+    return _board("station", "Station", "24h", STATION, panels, variables=variables)
+
+
+def balance() -> dashboard.Dashboard:
+    def hours(title: str, state: str, colour: str = "text") -> Builder[model.Panel]:
+        query = select({"count": 'count("judged")'}, "balance", BALANCE, f"\"state\" = '{state}'")
+        return count(title, query, colour=colour).span(8)
+
+    sides = {"in": '"in_m3"', "out": '"out_m3"', "into the line pack": '"pack_change_m3"'}
+    total = {"imbalance": 'cumulative_sum("imbalance_m3")'}
+    figures = {
+        "State": '"state"',
+        "In, m³": '"in_m3"',
+        "Out, m³": '"out_m3"',
+        "Into the line pack, m³": '"pack_change_m3"',
+        "Imbalance, m³": '"imbalance_m3"',
+        "Limit, m³": '"limit_m3"',
+        "Why not judged": '"reason"',
+    }
+    own_alarms = '"rule" = \'imbalance\' AND "subject" =~ /^${balance:regex}$/'
+    journal = {heading: field for heading, field in _JOURNAL.items() if heading != "Run"} | {"Who": '"who"'}
+    panels = [
+        hours("Hours within the limit", "within"),
+        hours("Hours beyond the limit", "beyond", "red"),
+        hours("Hours not judged", "not-judged", "orange"),
+        bars_within(
+            "Imbalance (positive is gas lost)", "m³", "imbalance", "imbalance_m3", "limit_m3", "balance", BALANCE
+        ),
+        bars_within("As a share of the throughput", "%", "imbalance", "imbalance_pct", "limit_pct", "balance", BALANCE),
+        dots("In and out by the hour", "m³", sides, "balance", BALANCE),
+        dots("Imbalance added up, over the judged hours only", "m³", total, "balance", BALANCE),
+        listing("Hours", figures, "balance", BALANCE, rest=_NEWEST),
+        listing("Alarm journal", journal, "alarm", own_alarms, rest=_NEWEST),
+    ]
+    variables = [tag_variable("balance", several=False, of=["balance"])]
+    return _board("balance", "Balance", "7d", own_alarms, panels, "15m", variables)
 
 
 def temperature_error() -> dashboard.Dashboard:
@@ -192,7 +278,9 @@ def pipeline_health() -> dashboard.Dashboard:
 
 
 def dashboard_files() -> dict[str, str]:
-    boards = [make().build() for make in (fleet, run, temperature_error, daily_quantities, pipeline_health)]
+    boards = [
+        make().build() for make in (fleet, station, run, balance, temperature_error, daily_quantities, pipeline_health)
+    ]
     return {
         f"{str(board.uid).removeprefix('gasline-')}.json": (
             json.dumps(board, cls=JSONEncoder, indent=2, sort_keys=True, ensure_ascii=False) + "\n"

@@ -1,18 +1,27 @@
 """Queries, variables and annotations for Grafana's InfluxDB data source, for which the SDK has no builder."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from grafana_foundation_sdk.builders import dashboard
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
-from grafana_foundation_sdk.models.dashboard import DataSourceRef, VariableOption, VariableRefresh, VariableSort
+from grafana_foundation_sdk.models.dashboard import (
+    DataSourceRef,
+    VariableHide,
+    VariableOption,
+    VariableRefresh,
+    VariableSort,
+)
 
 SOURCE = DataSourceRef("influxdb", "gasline")
 
 # With the regex format Grafana escapes a name itself, whatever it holds.
 STATION = '"station" =~ /^${station:regex}$/'
 RUN = '"run" =~ /^${run:regex}$/'
+SIGNAL = '"name" =~ /^${signal:regex}$/'
+GAS = '"gas" =~ /^${gas:regex}$/'
+BALANCE = '"balance" =~ /^${balance:regex}$/'
 # A bad result may carry a number, which must not be drawn as if it were a measurement.
 USABLE = "\"quality\" != 'bad'"
 
@@ -34,20 +43,33 @@ def select(columns: Mapping[str, str], measurement: str, *conditions: str, rest:
     return f'SELECT {wanted} FROM "{measurement}" WHERE {" AND ".join((*conditions, "$timeFilter"))} {rest}'.strip()
 
 
-def tag_variable(tag: str, *, several: bool, where: str = "") -> dashboard.QueryVariable:
-    variable = (
-        dashboard.QueryVariable(tag)
-        .id(tag)
-        .label(tag.capitalize())
-        .datasource(SOURCE)
-        .query(f'SHOW TAG VALUES FROM "flow" WITH KEY = "{tag}"' + (f" WHERE {where}" if where else ""))
-        .refresh(VariableRefresh.ON_DASHBOARD_LOAD)
-        .sort(VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
-    )
+def tag_variable(
+    tag: str, *, several: bool, where: str = "", of: Sequence[str] = ("flow",), name: str = ""
+) -> dashboard.QueryVariable:
+    """The values of a tag in the measurements `of`. It has the tag's name unless it is given one."""
+    measurements = ", ".join(f'"{measurement}"' for measurement in of)
+    query = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{tag}"' + (f" WHERE {where}" if where else "")
+    variable = _variable(name or tag, query).refresh(VariableRefresh.ON_DASHBOARD_LOAD)
     if several:
         # Without a value of its own, "All" would spell out every name in every query.
         variable.multi(True).include_all(True).all_value(".*").current(VariableOption(True, ["All"], ["$__all"]))
     return variable
+
+
+def hidden_figure(name: str, query: str) -> dashboard.QueryVariable:
+    """One number of the dashboard's time range, for other queries to compare with."""
+    return _variable(name, query).refresh(VariableRefresh.ON_TIME_RANGE_CHANGED).hide(VariableHide.HIDE_VARIABLE)
+
+
+def _variable(name: str, query: str) -> dashboard.QueryVariable:
+    return (
+        dashboard.QueryVariable(name)
+        .id(name)
+        .label(name.capitalize())
+        .datasource(SOURCE)
+        .query(query)
+        .sort(VariableSort.ALPHABETICAL_CASE_INSENSITIVE_ASC)
+    )
 
 
 def annotation(name: str, colour: str, query: str) -> dashboard.AnnotationQuery:

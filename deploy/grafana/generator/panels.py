@@ -10,6 +10,15 @@ from grafana_foundation_sdk.models.dashboard import DynamicConfigValue
 from deploy.grafana.generator.influxql import SOURCE, Target, select
 
 _ABNORMAL = {"bad": "red", "uncertain": "orange", "raised": "red", "escalated": "red"}
+_STATES = {
+    "beyond": "red",
+    "not-judged": "orange",
+    "bad": "red",
+    "out_of_range": "red",
+    "missing": "red",
+    "stale": "red",
+    "uncertain": "orange",
+}
 _DECIMALS = 3
 
 
@@ -44,14 +53,49 @@ def bars(
 ) -> timeseries.Panel:
     """Records as they are stored. Grouping them by time would cut the gas day at midnight."""
     query = select(columns, measurement, *conditions, rest=grouped(*by))
+    panel = _as_bars(_graph(title, unit, query, by, len(columns), 12))
+    return panel.stacking(common.StackingConfig().mode(style.StackingMode.NORMAL))
+
+
+def judged_bars(title: str, unit: str, good: str, doubted: str) -> timeseries.Panel:
+    """The records that two queries give, each as one column, and those of the second in orange."""
+    panel = _as_bars(_graph(title, unit, good, (), 1, 12))
+    panel.with_target(Target(doubted, refId="B", resultFormat="time_series", alias="$col"))
+    for query, colour in (("A", "blue"), ("B", "orange")):
+        panel.override_by_query(query, [_in_colour(colour)])
+    return panel
+
+
+def bars_within(
+    title: str, unit: str, heading: str, field: str, limit: str, measurement: str, *conditions: str
+) -> timeseries.Panel:
+    """Records before faint bars of their ± `limit`. Lines would bridge the hours that have neither."""
+    limits = {"upper limit": f'"{limit}"', "lower limit": f'-1 * "{limit}"'}
+    query = select({**limits, heading: f'"{field}"'}, measurement, *conditions)
+    panel = _as_bars(_graph(title, unit, query, (), 3, 12)).override_by_name(heading, [_in_colour("blue")])
+    for name in limits:
+        faint = [DynamicConfigValue("custom.fillOpacity", 15), DynamicConfigValue("custom.lineWidth", 0)]
+        panel.override_by_name(name, [_in_colour("text"), *faint])
+    return panel
+
+
+def dots(title: str, unit: str, columns: Mapping[str, str], measurement: str, *conditions: str) -> timeseries.Panel:
+    """Records as they are stored, with nothing drawn where there is none."""
+    query = select(columns, measurement, *conditions)
+    return _graph(title, unit, query, (), len(columns), 12).draw_style(style.GraphDrawStyle.POINTS)
+
+
+def _as_bars(panel: timeseries.Panel) -> timeseries.Panel:
     return (
-        _graph(title, unit, query, by, len(columns), 12)
-        .draw_style(style.GraphDrawStyle.BARS)
+        panel.draw_style(style.GraphDrawStyle.BARS)
         .bar_alignment(style.BarAlignment.AFTER)
         .fill_opacity(50)
         .axis_soft_min(0)
-        .stacking(common.StackingConfig().mode(style.StackingMode.NORMAL))
     )
+
+
+def _in_colour(colour: str) -> DynamicConfigValue:
+    return DynamicConfigValue("color", {"mode": "fixed", "fixedColor": colour})
 
 
 def grouped(*tags: str) -> str:
@@ -119,6 +163,8 @@ def listing(
     for heading in sorted({"Quality", "Event"} & columns.keys()):
         colours = {word: model.ValueMappingResult(color=colour) for word, colour in _ABNORMAL.items()}
         _coloured(panel, heading, colours)
+    if "State" in columns:
+        _coloured(panel, "State", {word: model.ValueMappingResult(color=colour) for word, colour in _STATES.items()})
     if "Connected" in columns:
         _coloured(
             panel, "Connected", {"0": model.ValueMappingResult("no", "red"), "1": model.ValueMappingResult("yes")}
