@@ -208,11 +208,10 @@ def parse_unit(text: str, dimension: Dimension) -> Unit:
 
     Raises ValueError, in words for the user, for a unit that is unknown or of another dimension.
     """
-    if not (weighted := _WEIGHTED.fullmatch(text.strip())):
+    weight, name = split_weight(text)
+    if weight is None:
         return _plain_unit(text, dimension)
-    weight, unit = _number(weighted[1], weighted[2]), _plain_unit(weighted[2], dimension)
-    if weight <= 0:
-        raise ValueError(f'"{text}" must have a weight above zero, such as "0.1 {weighted[2]}"')
+    unit = _plain_unit(name, dimension)
     return replace(unit, scale=weight * unit.scale)
 
 

@@ -11,7 +11,7 @@ from gasline.site.limits import UNIT_KEY, Bounds
 from gasline.site.modbus_registers import BIT_TABLES
 from gasline.site.signal_units import in_own_unit
 from gasline.site.table import Delay, Duration, Table
-from gasline.units import Unit, number_and_unit, split_weight
+from gasline.units import Unit, number_and_unit, split_weight, unit_words
 
 _USUAL_LIFETIME = 60.0
 # Beyond any instrument, and below the 3.4e38 with which many mark a failure.
@@ -165,7 +165,7 @@ class Signal(Address):
             states = self.states or States()
             return states.on if value else states.off
         number = f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value + 0.0:.5g}"
-        return f"{number} {self.unit}".rstrip()
+        return f"{number} {unit_words(self.unit)}".rstrip()
 
     def lifetime(self, cycle: float) -> float:
         """The seconds after which a reading is stale."""

@@ -83,7 +83,7 @@ def test_a_warning_escalates_and_eases_and_each_side_is_an_alarm(station):
         north.reads(second, value)
     events = [(0, "raised"), (1, "escalated"), (3, "eased"), (4, "cleared"), (4, "raised")]
     assert [(second, event) for second, _, event in north.journal] == events
-    assert north.state.alarm_list.journal[0].alarm.message.endswith("is 31 degC, above the warning level of 30 degC.")
+    assert north.state.alarm_list.journal[0].alarm.message.endswith("is 31 °C, above the warning level of 30 °C.")
 
 
 def test_a_door_that_was_open_for_a_moment_of_a_backlog_is_noticed_once(station):

@@ -15,6 +15,7 @@ from gasline.quality import InputState
 from gasline.site import Site
 from gasline.site.signal_units import is_temperature
 from gasline.site.signals import Signal
+from gasline.units import unit_words
 from gasline_alerts.bounds import SIGNS, past_bound, usual_band
 from gasline_alerts.findings import AlarmChange, Finding, identifier
 
@@ -191,10 +192,11 @@ class _Watched:
         if side == "state":
             return Finding(f"{signal.title} is {signal.in_words(value)}.", priority=priority)
         limit = next(bound.limit for bound, _ in self._latches if (bound.side, bound.level) == (side, level))
-        message = past_bound(signal.title, value, signal.unit, side, level, limit)
+        unit = unit_words(signal.unit)
+        message = past_bound(signal.title, value, unit, side, level, limit)
         if SIGNS[side] * (value - limit) <= 0:
             message = f"{signal.title} is back at {signal.in_words(value)}, but has not been so for long."
-        return Finding(message, value, limit, signal.unit, priority=priority)
+        return Finding(message, value, limit, unit, priority=priority)
 
     def _failure(self, state: InputState, now: int) -> Finding:
         signal, reading = self.signal, self.memory.reading
