@@ -175,7 +175,7 @@ async def test_each_meter_forwards_in_reverse_and_with_failed_instruments(tmp_pa
                 "mass-rate": {"quality": "good", "mass_flow_kg_h": coriolis["mass_flow_kg_h"], "density_kg_m3": None},
             }
             await shows(results, failed)
-            names = ("low_differential_pressure", "line_density", "gross_cv")
+            names = ("low cell's differential pressure", "line density", "gross calorific value")
             await eventually(lambda: all(name in alarms() for name in names), "the failed instruments' alarm")
 
             advance = {name: count - 1000 for name, count in station.counts.items()}
