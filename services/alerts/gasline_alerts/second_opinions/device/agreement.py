@@ -11,10 +11,13 @@ from gasline_alerts.second_opinions.device.history import Compared
 LONGEST_LAG = 60 / 3600
 # Standard errors that noise may reach. It is more while the scatter is known from few hours.
 _COVERAGE = 4.5
-# The scatter is trusted to be less than the counters' steps allow only after this many hours.
-_HOURS_TO_TRUST = 12
-# Scatter from hour to hour beyond this is no noise of sampling, but a difference.
-_MOST_NOISE = 0.005
+# The scatter is trusted to be less than the counters' steps allow only after this many hours, and where the volume
+# changes from hour to hour by this many times the scatter.
+_HOURS_TO_TRUST, _FOLLOWS = 12, 3.0
+# The noise of sampling a flow: so much may hide among a counter's steps, and more than the second is a difference.
+_HIDDEN_NOISE, _MOST_NOISE = 0.001, 0.005
+# A counter is only ever behind, so the errors at two ends differ by about one step and not by two.
+_OF_A_STEP = 0.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +61,8 @@ def agreement(compared: Compared) -> Agreement:
 def _allowance(compared: Compared) -> Array:
     """In m³, for each number of newest hours."""
     step, size, count = compared.step, compared.size, compared.known.sum(axis=1, keepdims=True)
-    noise = scatter(compared, (compared.device - compared.own) / size) * size
+    difference = (compared.device - compared.own) / size
+    noise = scatter(compared, difference) * size
     coverage = _COVERAGE * (1 + 6 / count)
 
     def of_noise(by_hour: Array) -> Array:
@@ -68,6 +72,13 @@ def _allowance(compared: Compared) -> Array:
     ends = step[:, :1] + step
     ends[:, 1:] += (compared.after_break[:, :-1] * (step[:, :-1] + step[:, 1:])).cumsum(axis=1)
     beyond_steps = np.sqrt(np.maximum(noise**2 - (0.4 * step) ** 2, 0))
-    by_steps = ends + of_noise(np.maximum(np.minimum(beyond_steps, _MOST_NOISE * size), compared.sampling))
-    by_scatter = np.where(count >= _HOURS_TO_TRUST, of_noise(noise), np.inf)
+    of_sampling = np.clip(beyond_steps, np.minimum(noise, _HIDDEN_NOISE * size), _MOST_NOISE * size)
+    by_steps = _OF_A_STEP * ends + of_noise(np.maximum(of_sampling, compared.sampling))
+    # A device that renews its value about as often as it is read slips by a whole step now and then, within two hours.
+    spread = np.maximum.accumulate(difference, axis=1) - np.minimum.accumulate(difference, axis=1)
+    slip = 2 * spread * np.maximum.accumulate(size, axis=1)
+    # At a steady flow, a coarse counter can round the same way for many hours, without any scatter.
+    follows = np.nansum(np.diff(size, axis=1) ** 2, axis=1) > _FOLLOWS**2 * np.nansum(noise**2, axis=1)
+    by_scatter = np.where((count >= _HOURS_TO_TRUST) & follows[:, None], np.maximum(of_noise(noise), slip), np.inf)
+    by_scatter[:, :2] = np.inf
     return np.asarray(np.minimum(by_steps, by_scatter) + LONGEST_LAG * np.abs(compared.rise.cumsum(axis=1)))

@@ -29,12 +29,12 @@ class UsualBase(NamedTuple):
 
 
 USUAL_BASES = (
-    UsualBase("0 °C", 273.15, 101.325, 0.25),
-    UsualBase("15 °C", 288.15, 101.325, 0.25),
-    UsualBase("20 °C", 293.15, 101.325, 0.25),
-    UsualBase("25 °C", 298.15, 101.325, 0.04),
-    UsualBase("60 °F", _SIXTY_F, 101.325, 0.08),
-    UsualBase("60 °F and 14.73 psi", _SIXTY_F, 101.56, 0.08),
+    UsualBase("0 °C", 273.15, 101.325, 0.4),
+    UsualBase("15 °C", 288.15, 101.325, 0.4),
+    UsualBase("20 °C", 293.15, 101.325, 0.4),
+    UsualBase("25 °C", 298.15, 101.325, 0.02),
+    UsualBase("60 °F", _SIXTY_F, 101.325, 0.03),
+    UsualBase("60 °F and 14.73 psi", _SIXTY_F, 101.56, 0.05),
 )
 
 
@@ -76,7 +76,7 @@ def shapes(compared: Compared, powers: Array, base: Array) -> Iterator[Shape]:
     by_pressure, by_temperature, by_z, by_density = powers.T[:, :, None]
     log_z = mean(compared.log_z)
 
-    for weight, spread in ((0.35, 0.005), (0.5, 0.03), (0.15, 1.5)):
+    for weight, spread in ((0.35, 0.005), (0.35, 0.025), (0.3, 0.09), (0.1, 1.5)):
         yield Shape("constant_factor", weight, spread=spread)
     for usual in USUAL_BASES:
         warmer = usual.temperature - base[:, :1]
@@ -99,20 +99,21 @@ def shapes(compared: Compared, powers: Array, base: Array) -> Iterator[Shape]:
     expected = -slope * change
     yield _following("fixed_pressure", 0.5 * (slope > 0), expected, 0.15 * slope, 0.1)
 
-    yield _following("fixed_compressibility", 0.02 * (by_z > 0), by_z * _centred(compared.log_z), 0.03 * by_z, 0.1)
+    yield _following("fixed_compressibility", 0.005 * (by_z > 0), by_z * _centred(compared.log_z), 0.03 * by_z, 0.1)
 
     slope, change = by_density + by_z * _Z_BY_DENSITY * log_z, _centred(np.log(compared.standard_density))
     # Inert gases and heavier hydrocarbons both make a gas denser, but move Z in opposite ways.
     slope_spread = 0.03 + 1.5 * by_z * np.abs(log_z)
     has_changed = np.nan_to_num(np.abs(change)).max(axis=1, keepdims=True) > 0.001
     spread = 0.03 * np.hypot(slope, slope_spread)
-    yield Shape("stale_gas", np.where(has_changed, 0.3, 0.01), slope * change, spread, slope_spread * change)
+    yield Shape("stale_gas", np.where(has_changed, 0.2, 0.003), slope * change, spread, slope_spread * change)
 
-    # A drift, and an error that depends on the flow, such as that of a Δp cell's zero or of a meter's curve.
+    # A drift; an error that depends on the flow, as of a Δp cell's zero or a meter's curve; a transmitter's wrong span.
     age = np.where(compared.known, np.arange(compared.own.shape[1]) / 24, np.nan)
     load = compared.own / mean(compared.own)
-    for varying in (age, np.log(load), load**-2):
-        yield Shape(None, 0.02, spread=0.03, varying=0.01 * _centred(varying))
+    by_load = 0.01 * np.log(load), 0.01 * load**-2
+    for varying in (0.01 * age, *by_load, np.log(compared.pressure), np.log(compared.temperature)):
+        yield Shape(None, 0.003, spread=0.03, varying=_centred(varying))
 
 
 def mean(by_hour: Array) -> Array:

@@ -23,7 +23,7 @@ _CAUSES = {
     "constant_factor": _Cause(
         "a constant such as {constant}",
         "the ratio stays the same while pressure and temperature change",
-        "compare {constant}, the unit and the gas analysis in the device with the site file and the certificate",
+        "compare {constant}, the unit, the gas analysis and any fixed Z in the device with the site file",
     ),
     "gauge_pressure": _Cause(
         "a gauge pressure taken for absolute in the device",
