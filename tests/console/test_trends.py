@@ -232,6 +232,10 @@ async def test_a_dispatcher_picks_a_field_and_a_span_and_saves_them(start, influ
 
         await page.goto(f"{console.url}/#/stations/north?from=2025-01-15+09:00&to=2025-01-15+09:30")
         await expect(card.locator("figcaption strong")).to_have_text(["Flow, m³/h", "Outlet, bar", "=door"])
+        await card.locator(".plot").last.focus()
+        await page.keyboard.press("ArrowLeft")
+        await expect(card.locator("h2")).to_have_text("Trends at 2025-01-15 09:29:50")
+        await expect(card.locator("figcaption b").last).to_have_text("shut")
         await card.get_by_label("Show").select_option(label="=door")
         await expect(card.locator("figcaption strong")).to_have_text(["=door"])
         # The six seconds reach the top of the chart.

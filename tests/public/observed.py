@@ -251,6 +251,7 @@ class _Observer:
     def _look(self):
         yesterday = datetime.fromtimestamp(self.day_start - 86400, UTC).date()
         queries = {"/api/runs": ["?advice=true"], "records": ["", f"?day={yesterday}"]}
+        queries["/api/runs/{id}/trend"] = ["", "?fields=standard_flow_m3_h&extremes=true"]
         queries["/api/statement"] = [f"?month={yesterday:%Y-%m}&run=plate&hours=true"]
         for route in (route for method, route in api_routes() if method == "GET"):
             for query in queries.get(route) or queries.get(route.rpartition("/")[2], [""]):

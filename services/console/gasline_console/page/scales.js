@@ -32,7 +32,7 @@ export function timeTicks(start, end) {
   for (let local = Math.ceil((start + offset) / step) * step; local - offset <= end; local += step) {
     // Days and hours stay round when the clocks change.
     const time = local - (step > HOUR ? zoneOffset(local - offset) : offset);
-    ticks.push({ time, label: label(time) });
+    ticks.push({ time, label: step >= HOUR && second(time) === "00:00:00" ? date(time).slice(5) : label(time) });
   }
   return ticks;
 }

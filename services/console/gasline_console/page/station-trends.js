@@ -30,7 +30,7 @@ export function stationTrendCard(page, signals, runCount) {
     trend.signals.map((signal) => signalChart(signal, axis(signal), file(signal.title, signal.name))),
   ];
   const notes = [
-    trend.flow && ["Flow: ", sourceInWords(trend.flow, trend.flow.runs.map((run) => run.uncertain)), trend.flow.sum && " The sum has a gap wherever a run has one."],
+    trend.flow && ["Flow. ", sourceInWords(trend.flow, trend.flow.runs.map((run) => run.uncertain)), trend.flow.sum && " The sum has a gap wherever a run has one."],
     !trend.flow && runCount > 0 && !query.show?.startsWith(SIGNAL) && "With so many runs, their flows are on their own pages.",
     ...signalNotes(trend.signals),
     !query.show && signals.length > trend.signals.length && `These are the first ${trend.signals.length} signals; choose any other above.`,
@@ -44,7 +44,7 @@ function signalNotes(signals) {
   return sources.map((source) => {
     const own = signals.filter((signal) => signalSource(signal) === source);
     const whose = sources.length > 1 ? own.map((signal) => signal.title).join(", ") : "Signals";
-    return [`${whose}: ${source}`, doubtInWords(own.map((signal) => signal.uncertain), "readings")];
+    return [`${whose}. ${source}`, doubtInWords(own.map((signal) => signal.uncertain), "readings")];
   });
 }
 

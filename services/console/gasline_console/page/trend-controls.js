@@ -9,7 +9,8 @@ import { written } from "./written-times.js";
 
 const DAY = 86_400;
 const SPANS = { "15 min": 900, "1 h": 3600, "6 h": 21_600, "24 h": DAY, "7 d": 7 * DAY, "30 d": 30 * DAY, "90 d": 90 * DAY, "1 y": 365 * DAY };
-const POINTS = 360;
+// A year in steps of a day.
+const POINTS = 366;
 // The time that the pointer or the arrow keys have picked, in all charts.
 let picked = null;
 
