@@ -69,15 +69,19 @@ _CAUSES = {
 _ANY_REMEDY = "compare the device's configuration report and its live values with the site file"
 
 
+def _volume(cubic_metres: float) -> str:
+    return f"{cubic_metres:,.0f} m³".replace(",", " ")
+
+
 def finding(
     own: float, device: float, hours: int, level: Level, limit_pct: float, diagnosis: Diagnosis, *, has_bore: bool
 ) -> Finding:
     """`own` and `device` are the volumes of the newest `hours` that were compared."""
     span = "the last compared hour" if hours == 1 else f"the last {hours} compared hours"
-    message = f"The station's flow computer counted {device:,.0f} m³ in {span} and gasline {own:,.0f} m³"
+    message = f"The station's flow computer counted {_volume(device)} in {span} and gasline {_volume(own)}"
     value = 100 * (device / own - 1) if own > 0 else None
     if value is not None:
-        message += f", so it reads {abs(value):,.2f} % {'high' if value > 0 else 'low'}"
+        message += f", so it reads {abs(value):.2f} % {'high' if value > 0 else 'low'}"
     message += f"; {against(level, limit_pct, '%')}. "
     blanks = {
         "constant": "the bore" if has_bore else "the meter factor",
