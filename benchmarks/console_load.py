@@ -34,15 +34,16 @@ from tests.support.waiting import eventually
 RUNS, STATIONS, PARTITIONS, SECONDS, PAST_DAYS = 10_000, 2500, 4, 30, 14
 NAMES = [f"run-{number:05}" for number in range(RUNS)]
 STATION_OF = {name: f"station-{number * STATIONS // RUNS:04}" for number, name in enumerate(NAMES)}
-# What each page asks for every second, besides the status.
+# What each page asks for besides the status, and every how many seconds.
 PAGES = {
-    "the fleet": ("/api/runs?limit=50&advice=true",),
-    "the station list": ("/api/stations?limit=50",),
-    "a station": (
-        "/api/stations/station-0007",
-        "/api/runs?station=station-0007&limit=50&advice=true",
-        "/api/alarms?station=station-0007",
-    ),
+    "the fleet": {"/api/runs?limit=50&advice=true": 1},
+    "the station list": {"/api/stations?limit=50": 1},
+    "a station": {
+        "/api/stations/station-0007": 1,
+        "/api/runs?station=station-0007&limit=50&advice=true": 1,
+        "/api/alarms?station=station-0007": 2,
+        "/api/stations/station-0007/trend?points=360": 3,
+    },
 }
 INPUTS = """
 [templates.with-thermowell.inputs]
@@ -114,11 +115,11 @@ async def first_look(process: psutil.Process, url: str) -> str:
     return f"{sum(process.cpu_times()[:2]) - used:.1f} s of CPU in {time.monotonic() - began:.1f} s"
 
 
-async def measure(process: psutil.Process, url: str, paths: tuple[str, ...]) -> str:
+async def measure(process: psutil.Process, url: str, paths: dict[str, int]) -> str:
     began, used = time.monotonic(), sum(process.cpu_times()[:2])
     async with aiohttp.ClientSession(url, raise_for_status=True) as http:
         for second in range(1, SECONDS + 1):
-            for path in paths:
+            for path in (path for path, every in paths.items() if second % every == 0):
                 await (await http.get(path)).read()
             await asyncio.sleep(began + second - time.monotonic())
     share = (sum(process.cpu_times()[:2]) - used) / (time.monotonic() - began)
@@ -136,11 +137,11 @@ async def main(folder: Path, pages: list[str]) -> None:
                 await eventually(lambda: listens(port), "the console")
                 publisher = asyncio.gather(publish_cycles(bus), publish_open_records(bus, running))
                 process, url = psutil.Process(console.process.pid), f"http://127.0.0.1:{port}"
-                print("nobody looking:", await measure(process, url, ()))
+                print("nobody looking:", await measure(process, url, {}))
                 for page in pages:
                     if page == "the station list":
                         print("the first look at the stations:", await first_look(process, url))
-                    print(f"one browser on {page}:", await measure(process, url, ("/api/status", *PAGES[page])))
+                    print(f"one browser on {page}:", await measure(process, url, {"/api/status": 1} | PAGES[page]))
                 publisher.cancel()
                 with suppress(asyncio.CancelledError):
                     await publisher

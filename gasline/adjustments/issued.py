@@ -102,14 +102,16 @@ class IssuedRecords:
         partition: int | str = "*",
         known: Journal | None = None,
         leaves_out_damaged: bool = False,
+        kinds: Sequence[RecordKind] = ("hourly", "daily", "total"),
     ) -> Self:
         """The records as they are now.
 
-        To save reading: `partition` is that of all the chosen runs, and `known` a journal that was read earlier.
+        To save reading: `partition` is that of all the chosen runs, `known` a journal that was read earlier, and
+        `kinds` are those of which the open records are needed.
         """
         # The open ones first: a period that closes meanwhile is then seen twice, and not missed.
         running: dict[RecordKind, RecordTable] = {}
-        for kind in ("hourly", "daily", "total"):
+        for kind in kinds:
             found = [each async for each in stored(bus, totals_subject(kind, partition))]
             running[kind] = RecordTable.joined(kind, _tables(bus, found, leaves_out_damaged))
         return cls(await (known or Journal(bus)).renewed(), calendar, runs, stations, running, leaves_out_damaged)

@@ -136,6 +136,14 @@ async def test_the_forecast_follows_yesterday_by_the_clock(rig):
         assert (forecast["method"], forecast["days"]) == ("like_days", ["2025-10-24"])
         assert forecast["volume_m3"] == approx(3600 * (22 + 3 * 3), rel=0.04)
 
+        # Late readings add to an hour of today, and double yesterday's last hour.
+        await console.plant.late("a", hour(1), 100.0)
+        await console.plant.late("a", hour(-1), 9000.0)
+        body = await console.until(
+            NORTH, lambda body: body["sums"][0]["forecast"]["rest_m3"] > forecast["rest_m3"] + 5000
+        )
+        assert body["sums"][0]["today"]["standard_volume_m3"] == approx(12 * 3600 + 100)
+
 
 async def test_the_list_is_sorted_searched_and_paged_and_knows_stations_of_signals_alone(rig):
     async def names(**query):

@@ -1,16 +1,20 @@
 """One gas day's issued records of every run, read an hour at a time and kept as a few columns."""
 
 import time
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasline import clock
 from gasline.adjustments.issued import IssuedRecords, MeasuredDay
+from gasline.adjustments.journal import Journal
 from gasline.adjustments.record_table import RecordTable
-from gasline.bus.records import periods_of, records_subject
+from gasline.bus.feed import stored_until
+from gasline.bus.records import DOUBT_FIELDS, RecordKind, period_start, periods_of, records_subject
+from gasline.bus.streams import ALL_RECORDS
 from gasline.forecast import DayHours
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.periods import Period
@@ -20,6 +24,7 @@ from gasline.site import Site
 VOLUMES = ("standard_volume_m3", "reverse_standard_volume_m3")
 # All that a volume refers to.
 BASE = ("base_temperature_c", "base_pressure_kpa")
+_NEEDED = (*VOLUMES, *BASE, *DOUBT_FIELDS)
 
 
 class PresentRuns:
@@ -51,12 +56,10 @@ class PresentRuns:
 @dataclass(frozen=True, slots=True)
 class DayVolumes:
     hours: DayHours
-    # In m³, by direction, run and hour.
-    volume: Array
-    # The hours of time that have a record, by run and hour.
-    covered: Array
-    # The issued records of the whole day, open or closed.
+    # The issued records of the whole day, open or closed, with the fields that a volume needs.
     daily: RecordTable
+    # By run and hour: each direction's m³, and last the hours of time that have a record. Only where it was asked for.
+    hourly: NDArray[np.float32] | None
     # The CPU time that it took to apply the journal.
     issuing_s: float
 
@@ -69,55 +72,89 @@ def covered_seconds(table: RecordTable) -> Array:
 class DayReader:
     """A day of 10,000 runs is 50 MB of records, so a closed hour is read again only when it has changed."""
 
-    def __init__(self, runs: PresentRuns, day: date) -> None:
-        self.date, self._runs = day, runs
+    def __init__(self, runs: PresentRuns, day: date, journal: Journal) -> None:
+        """`journal` is one that was read earlier, which saves reading."""
+        self.date, self.journal, self._runs = day, journal, runs
+        # The starts of the periods, of any day, whose records have changed between the last two readings.
+        self.changed: set[int] = set()
         self._begin([], set())
 
     def _begin(self, hours: Sequence[Period], entered: set[str]) -> None:
         self._hours, self._entered = hours, entered
-        # The volumes, and after them the covered time.
-        self._closed = np.zeros((self._runs.directions + 1, len(self._runs), len(hours)))
+        self._closed = np.zeros((self._runs.directions + 1, len(self._runs), len(hours)), np.float32)
         # By the start of each hour that was read, the records of the runs that the journal concerns.
         self._kept: dict[int, list[RecordTable]] = {}
 
-    def forget(self, starts: Collection[int]) -> None:
-        for start in starts:
-            self._kept.pop(start, None)
-
-    async def read(self, issued: IssuedRecords) -> DayVolumes:
-        """Raises `FormatError` if an entry or a record cannot be read."""
-        hours, days = await periods_of(issued.journal.bus, issued.calendar, self.date)
+    async def read(self, *, with_hours: bool) -> DayVolumes:
+        """As the records are now. Raises `FormatError` if an entry or a record cannot be read."""
+        journal, bus, calendar = self.journal, self.journal.bus, self._runs.site.settings.calendar
+        hours, days = await periods_of(bus, calendar, self.date)
         start, end = days[0].start, days[-1].end
-        entered = {run for entry in issued.journal.entries if entry.overlaps(start, end) for run in entry.runs}
+        entered = {run for entry in journal.entries if entry.overlaps(start, end) for run in entry.runs}
+        # The journal changes a day through its hours.
+        needs_hours = with_hours or bool(entered)
+        kinds: list[RecordKind] = ["hourly", "daily"] if needs_hours else ["daily"]
+        issued = await IssuedRecords.open(bus, calendar, known=journal, kinds=kinds)
+        await self._forget_changed(issued.journal)
+        if issued.journal.entries != journal.entries:
+            changed, again = self.changed, await self.read(with_hours=with_hours)
+            self.changed |= changed
+            return again
         if (hours, entered) != (self._hours, self._entered):
             self._begin(hours, entered)
-        for column, hour in enumerate(hours):
+        if needs_hours:
+            await self._read_closed_hours(issued)
+
+        tables = {"hourly": [table for own in self._kept.values() for table in own]}
+        tables["daily"] = [await issued.measured(records_subject("daily", one.start)) for one in days]
+        for kind, running in issued.running.items():
+            running = running if entered else _slim(running)
+            tables[kind].append(running[(start <= running.start) & (running.start < end)])
+        began = time.process_time()
+        day = await issued.with_entries(MeasuredDay(self.date, hours, days, tables["hourly"], tables["daily"]))
+        issuing_s = time.process_time() - began
+        hourly = self._with_closed_hours(day.hourly) if with_hours else None
+        return DayVolumes(DayHours.of(self.date, hours, calendar.zone), _slim(day.daily), hourly, issuing_s)
+
+    async def _forget_changed(self, journal: Journal) -> None:
+        earlier, self.changed = self.journal.until, set()
+        if journal.until < earlier:
+            # The server has lost its store.
+            self._begin([], set())
+        elif journal.until > earlier and self._hours:
+            news = stored_until(journal.bus, ALL_RECORDS, journal.until, earlier)
+            self.changed = {start async for one in news if (start := period_start(one.subject)) is not None}
+            self._kept = {start: kept for start, kept in self._kept.items() if start not in self.changed}
+        self.journal = journal
+
+    async def _read_closed_hours(self, issued: IssuedRecords) -> None:
+        for column, hour in enumerate(self._hours):
             if hour.start not in self._kept and hour.start <= clock.now():
                 table = await issued.measured(records_subject("hourly", hour.start))
-                latest = table[table.is_latest()] if (table.revision > 1).any() else table
-                self._closed[:, :, column] = self._by_hour(latest, [hour])[:, :, 0]
-                self._kept[hour.start] = [table[table.of_runs(entered)]] if entered else []
+                places, _, figures = self._cells(table[table.is_latest()] if (table.revision > 1).any() else table)
+                self._closed[:, :, column] = 0
+                self._closed[:, places, column] = figures
+                self._kept[hour.start] = [table[table.of_runs(self._entered)]] if self._entered else []
 
-        hourly = [table for own in self._kept.values() for table in own]
-        daily = [await issued.measured(records_subject("daily", one.start)) for one in days]
-        for tables, running in ((hourly, issued.running["hourly"]), (daily, issued.running["daily"])):
-            is_of_day = (start <= running.start) & (running.start < end)
-            tables.append(running if is_of_day.all() else running[is_of_day])
-        began = time.process_time()
-        day = await issued.with_entries(MeasuredDay(self.date, hours, days, hourly, daily))
-        issuing_s = time.process_time() - began
+    def _with_closed_hours(self, others: RecordTable) -> NDArray[np.float32]:
+        """`others` are the open hours, and all hours of the runs in the journal."""
+        hourly = self._closed.copy()
+        places, columns, figures = self._cells(others)
+        # An hour that has just closed is still among the open ones, with less of its time.
+        counts = figures[-1] >= hourly[-1, places, columns]
+        hourly[:, places[counts], columns[counts]] = figures[:, counts]
+        return hourly
 
-        # These are the open hours, and all hours of the runs in the journal.
-        others = self._by_hour(day.hourly, hours)
-        figures = np.where((others[-1] > 0) & (others[-1] >= self._closed[-1]), others, self._closed)
-        day_hours = DayHours.of(self.date, hours, issued.calendar.zone)
-        return DayVolumes(day_hours, figures[:-1], figures[-1], day.daily, issuing_s)
-
-    def _by_hour(self, table: RecordTable, hours: Sequence[Period]) -> Array:
-        places, shape = self._runs.places(table), (len(self._runs), len(hours))
-        column = np.maximum(np.searchsorted([hour.start for hour in hours], table.start, "right") - 1, 0)
+    def _cells(self, table: RecordTable) -> tuple[Integers, Integers, NDArray[np.float32]]:
+        """The run and the hour of each cell that the records fill, and the sum of its records."""
+        places, count = self._runs.places(table), len(self._hours)
+        columns = np.maximum(np.searchsorted([hour.start for hour in self._hours], table.start, "right") - 1, 0)
         counts = places >= 0
-        cells = (places * len(hours) + column)[counts]
+        cells, cell = np.unique((places * count + columns)[counts], return_inverse=True)
         volumes = (np.nan_to_num(table.column(name)) for name in VOLUMES[: self._runs.directions])
-        figures = (*volumes, covered_seconds(table) / 3600)
-        return np.array([np.bincount(cells, one[counts], shape[0] * shape[1]).reshape(shape) for one in figures], float)
+        figures = [np.bincount(cell, one[counts], len(cells)) for one in (*volumes, covered_seconds(table) / 3600)]
+        return cells // count, cells % count, np.array(figures, np.float32)
+
+
+def _slim(table: RecordTable) -> RecordTable:
+    return replace(table, fields={name: table.fields[name] for name in _NEEDED if name in table.fields})

@@ -91,10 +91,10 @@ class Today:
     def forecast(
         self, places: list[int], direction: int, recorded: float, present_flow: float, history: Sequence[PastDay]
     ) -> dict[str, Any] | None:
-        day, until = self.day, int(self._reached[places].max())
-        found = forecast_day(
-            day.hours, day.volume[direction, places], day.covered[places], until, present_flow, history
-        )
+        if self.day.hourly is None:
+            return None
+        own, until = self.day.hourly[:, places].astype(float), int(self._reached[places].max())
+        found = forecast_day(self.day.hours, own[direction], own[-1], until, present_flow, history)
         if found is None:
             return None
         gaps = found.gaps_m3 if self._partial[places].any() else 0.0

@@ -9,12 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasline import clock
-from gasline.adjustments.issued import IssuedRecords
+from gasline.adjustments.entries import Entry
 from gasline.adjustments.journal import Journal
-from gasline.bus.feed import stored_until
 from gasline.bus.jetstream import Bus
-from gasline.bus.records import period_start
-from gasline.bus.streams import ALL_RECORDS
 from gasline.errors import GaslineError
 from gasline.forecast import DayHours, PastDay, days_to_go_by, mean_flows
 from gasline_console.stations.day_reader import DayReader, PresentRuns
@@ -50,7 +47,8 @@ class Volumes:
         # The day whose forecasts have all the past days that they need.
         self._past_of: date | None = None
         self._revised: set[date] = set()
-        self._wants_past = False
+        # Until then somebody counts as looking at forecasts, which alone need the hours.
+        self._forecasts_until = 0.0
         self._due = self._past_due = 0.0
         self._asked, self._idle = asyncio.Event(), asyncio.Event()
         self._idle.set()
@@ -58,7 +56,8 @@ class Volumes:
     async def today(self, *, with_past: bool = False) -> Today | None:
         """None if the records are not at hand; `problem` then says why."""
         age, known = self._age(), self._today
-        self._wants_past |= with_past
+        if with_past:
+            self._forecasts_until = time.monotonic() + _LIFE
         is_missing = known is not None and (known.end <= clock.now() or (with_past and not self.has_past))
         if self._idle.is_set() and self._bus.client.is_connected and (is_missing or time.monotonic() >= self._due):
             self._idle.clear()
@@ -74,7 +73,8 @@ class Volumes:
 
     @property
     def has_past(self) -> bool:
-        return self._today is not None and self._past_of == self._today.day.hours.date
+        day = self._today.day if self._today else None
+        return day is not None and day.hourly is not None and day.hours.date == self._past_of
 
     def history(self, group: int, direction: int) -> list[PastDay]:
         return [PastDay(hours, flows[direction, group].astype(float)) for hours, flows in self._past.values()]
@@ -98,61 +98,54 @@ class Volumes:
 
     async def _read(self) -> None:
         self._problem = "today's records are being read"
-        issued = await self._read_today()
-        if not self._wants_past or self._reader is None:
+        today = await self._read_today()
+        if today.day.hourly is None:
             return
-        today = self._reader.date
-        days = days_to_go_by(today)
+        days = days_to_go_by(today.day.hours.date)
         self._past = {day: self._past[day] for day in days if day in self._past}
         wanted = [day for day in days if day not in self._past]
         if self._revised and time.monotonic() >= self._past_due:
             wanted += [day for day in self._past if day in self._revised]
             self._revised, self._past_due = set(), time.monotonic() + _PAST_RENEWED_EVERY
         for day in wanted:
-            self._past[day] = await self._read_past(issued, day)
-            if time.monotonic() >= self._due:
-                self._due = time.monotonic() + RENEWED_EVERY
-                issued = await self._read_today()
-        self._wants_past, self._past_of = False, today if self._past.keys() == set(days) else None
+            self._past[day] = await self._read_past(day)
+            if clock.now() - today.time > clock.microseconds(_WORTH_WAITING):
+                today = await self._read_today()
+        self._past_of = today.day.hours.date if self._past.keys() == set(days_to_go_by(today.day.hours.date)) else None
 
-    async def _read_today(self) -> IssuedRecords:
-        now, earlier = clock.now(), self._journal
-        issued = await IssuedRecords.open(self._bus, self._calendar, known=earlier)
-        is_recent = self._today is not None and abs(now - self._today.time) < clock.microseconds(_FORGOTTEN_AFTER)
-        if is_recent and earlier.until <= issued.journal.until:
-            await self._note_changes(earlier, issued.journal)
-        else:
+    async def _read_today(self) -> Today:
+        now = clock.now()
+        if self._today is None or abs(now - self._today.time) > clock.microseconds(_FORGOTTEN_AFTER):
             self._reader, self._past, self._past_of = None, {}, None
-        self._journal, day = issued.journal, self._calendar.date_of(now)
-        if self._reader is None or self._reader.date != day:
-            self._reader = DayReader(self._runs, day)
-        volumes = await self._reader.read(issued)
+        if self._reader is None or self._reader.date != self._calendar.date_of(now):
+            self._reader = DayReader(self._runs, self._calendar.date_of(now), self._journal)
+        volumes = await self._reader.read(with_hours=time.monotonic() < self._forecasts_until)
+        self._note_revised(self._reader.changed, self._reader.journal.entries[len(self._journal.entries) :])
+        self._journal = self._reader.journal
         self._today = Today(volumes, self._runs, self._layout, now, self._life)
         self._due = max(self._due, time.monotonic() + min(_PAUSE_FACTOR * volumes.issuing_s - 1, _LONGEST_PAUSE))
-        return issued
+        return self._today
 
-    async def _note_changes(self, earlier: Journal, journal: Journal) -> None:
-        if earlier.until == journal.until:
-            return
-        news = stored_until(self._bus, ALL_RECORDS, journal.until, earlier.until)
-        starts = {start async for one in news if (start := period_start(one.subject)) is not None}
-        if self._reader:
-            self._reader.forget(starts)
-        entries = journal.entries[len(earlier.entries) :]
+    def _note_revised(self, starts: set[int], entries: list[Entry]) -> None:
         for day, (hours, _) in self._past.items():
             first, last = int(hours.start[0]), int(hours.end[-1])
             if any(first <= start < last for start in starts) or any(one.overlaps(first, last) for one in entries):
                 self._revised.add(day)
 
-    async def _read_past(self, issued: IssuedRecords, day: date) -> tuple[DayHours, NDArray[np.float32]]:
+    async def _read_past(self, day: date) -> tuple[DayHours, NDArray[np.float32]]:
+        shape = self._runs.directions, len(self._layout.station_of_group)
         try:
-            found = await DayReader(self._runs, day).read(issued)
+            found = await DayReader(self._runs, day, self._journal).read(with_hours=True)
         except GaslineError:
+            found = None
+        if found is None or found.hourly is None:
             # A day that cannot be issued is one like day less, and must not take today's volumes with it.
-            hours = DayHours.of(day, [self._calendar.gas_day(day)], self._calendar.zone)
-            return hours, np.full((self._runs.directions, len(self._layout.station_of_group), 1), np.nan, np.float32)
-        flows = mean_flows(found.volume, found.covered, found.hours.elapsed(int(found.hours.end[-1])))
-        sums = np.zeros((len(flows), len(self._layout.station_of_group), flows.shape[2]))
-        for direction, of_runs in enumerate(flows):
-            np.add.at(sums[direction], self._layout.group_of_run, of_runs)
-        return found.hours, sums.astype(np.float32)
+            whole = DayHours.of(day, [self._calendar.gas_day(day)], self._calendar.zone)
+            return whole, np.full((*shape, 1), np.nan, np.float32)
+        lengths = found.hours.elapsed(int(found.hours.end[-1]))
+        sums = np.zeros((*shape, len(lengths)), np.float32)
+        for direction, column in np.ndindex(shape[0], len(lengths)):
+            volume, covered = found.hourly[[direction, -1], :, column].astype(float)
+            flows = mean_flows(volume, covered, lengths[column])
+            sums[direction, :, column] = np.bincount(self._layout.group_of_run, flows, shape[1])
+        return found.hours, sums
