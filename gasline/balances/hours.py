@@ -98,15 +98,15 @@ class Layout:
         return slice(self._firsts[balance], self._firsts[balance + 1])
 
     def over_members(self, values: Array | Mask) -> Array:
-        return np.bincount(self.member_balance, values, len(self.names))
+        return np.bincount(self.member_balance, values, len(self.names)).astype(float)
 
     def over_sections(self, values: Array) -> Array:
-        return np.bincount(self.section_balance, values, len(self.names))
+        return np.bincount(self.section_balance, values, len(self.names)).astype(float)
 
     def packs(self, conversion: Array) -> Array:
         """The standard m³ in each section, from each run's standard m³ in one m³ of pipe."""
         sums = np.bincount(self._gauge_section, conversion[self._gauge_run], len(self._gauges))
-        return self.section_volume * sums / self._gauges
+        return np.asarray(self.section_volume * sums / self._gauges, float)
 
 
 class RunHour:

@@ -29,7 +29,7 @@ class Terms:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         groups: list[int] = []
-        sizes = []
+        sizes: list[int] = []
         for table in layout.tables:
             first, inlets = sum(sizes[-1:]), min(len(table.into), _MOST_GROUPS)
             # By name, so that the order in the site file does not matter.

@@ -56,7 +56,7 @@ def _change(balances: Balances, revised: bool) -> WriteBatch:
     for number, name in enumerate(balances.layout.names):
         hour = balances.of(number)
         figures = hour.figures()
-        state = {"judged": float(not hour.reason), "state": hour.state, "reason": hour.reason}
+        state: dict[str, float | str] = {"judged": float(not hour.reason), "state": hour.state, "reason": hour.reason}
         lines.append(line("balance", {"balance": name}, {**figures, **state}, start))
         if figures["imbalance_pct"] is None:
             lacking.append(name)
