@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gasline.bus.signals import SignalName
 from gasline.influx.answers import InfluxError
 from gasline.influx.client import Client
 from gasline.influx.influxql import identifier, literal
@@ -13,6 +12,8 @@ from gasline.quality import InputState
 from gasline.site.influxdb import InfluxDb
 
 Column = list[float | None]
+# A station, the name of its signal, and the unit in which readings count.
+SignalName = tuple[str, str, str]
 _WITH_VALUE = [state.name.lower() for state in InputState if state < InputState.MISSING]
 # By measurement: which points count, and which of those are uncertain.
 _USABLE = {"flow": "\"quality\" != 'bad'", "signal": f'"state" =~ /^({"|".join(_WITH_VALUE)})$/'}
