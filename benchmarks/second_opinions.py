@@ -20,7 +20,7 @@ from gasline.bus.second_opinions import opinion_key
 from gasline.bus.splitting import record_messages
 from gasline.clock import HOUR
 from gasline.site import load_site
-from gasline_alerts.second_opinions import feeding
+from gasline_alerts.hour_feeder import HourFeeder
 from gasline_alerts.service import serve
 from tests.support.servers import Nats
 from tests.support.services import running
@@ -56,13 +56,13 @@ async def run(folder, url, count):
     tables = f'[bus]\nservers = ["{url}"]\nlease = "60 s"'
     smaller, site = (load_site(write_fleet(folder, runs, tables=tables)) for runs in (count - 1, count))
     gc.freeze()
-    saves, save = [], feeding.Feeder._save
+    saves, save = [], HourFeeder._save
 
     async def counted(*arguments):
         await save(*arguments)
         saves.append(time.monotonic())
 
-    feeding.Feeder._save = counted
+    HourFeeder._save = counted
     async with connect(site) as bus:
         await publish_hours(bus, list(site.runs), 0, HOURS)
         print(f"before: {psutil.Process().memory_info().rss / 1e6:.0f} MB")

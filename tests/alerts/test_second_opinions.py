@@ -15,8 +15,9 @@ from gasline.bus.records import records_subject, totals_subject
 from gasline.bus.second_opinions import read_learned
 from gasline.bus.streams import partition_of
 from gasline.clock import HOUR
+from gasline_alerts import hour_feeder
 from gasline_alerts.findings import AlarmChange, Finding
-from gasline_alerts.second_opinions import SECOND_OPINIONS, closed_hours, feeding
+from gasline_alerts.second_opinions import SECOND_OPINIONS, closed_hours
 from gasline_alerts.second_opinions.closed_hours import ClosedHours
 from gasline_alerts.second_opinions.opinion import HourColumns
 from gasline_alerts.second_opinions.progress import Progress
@@ -86,8 +87,8 @@ def make_site(site_from, nats, monkeypatch):
     for rule in list(SECOND_OPINIONS):
         monkeypatch.delitem(SECOND_OPINIONS, rule)
     monkeypatch.setitem(SECOND_OPINIONS, RULE, TooHigh)
-    monkeypatch.setattr(feeding, "_DUE", 0.05)
-    monkeypatch.setattr(feeding, "_AGAIN", 0.05)
+    monkeypatch.setattr(hour_feeder, "_DUE", 0.05)
+    monkeypatch.setattr(hour_feeder, "_AGAIN", 0.05)
 
     def make(more="", without=None, partitions=1):
         text = site_text(nats, more).replace("partitions = 1", f"partitions = {partitions}")
@@ -192,7 +193,7 @@ async def test_after_a_rewind_the_future_is_forgotten(make_site, monkeypatch):
         await listed(service.bus, "c")
         [open_hour] = made_up_hours(["a"], hour(20), standard_volume_m3=[1.0])
         await service.bus.publish(totals_subject("hourly", 0, 0), encode(open_hour))
-        monkeypatch.setattr(feeding, "clock", StoppedClock(hour(20.5)))
+        monkeypatch.setattr(hour_feeder, "clock", StoppedClock(hour(20.5)))
         assert len([volume for volume in (await judged(service.bus, 20))["c"].volumes if volume]) == 20
         await listed(service.bus)
 

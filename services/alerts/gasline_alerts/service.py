@@ -24,8 +24,8 @@ from gasline.site import Site
 from gasline.site.notify import NotifyTable
 from gasline_alerts.dispatcher import Dispatcher
 from gasline_alerts.findings import listing
+from gasline_alerts.hour_feeder import HourFeeder
 from gasline_alerts.persistence import Persistence, Stores
-from gasline_alerts.second_opinions.feeding import Feeder
 from gasline_alerts.state import AlertState
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ async def _on_duty(service: Service, board: HealthBoard) -> None:
     stores = Stores(service.bus)
     saved, learned = await stores.state.claim(), await stores.learned.claim()
     await stores.listed.claim()
-    opinions = Feeder(service)
+    opinions = HourFeeder(service)
     await opinions.claim()
     state = AlertState(service.site, saved, learned, now=clock.now())
     del saved, learned

@@ -25,7 +25,7 @@ Arguments = TypeVarTuple("Arguments")
 _TURN, _DUE, _AGAIN = 0.1, 2.0, 30.0
 
 
-class Feeder:
+class HourFeeder:
     def __init__(self, service: Service) -> None:
         self._service = service
         # Apart from the alarm list's, which is saved with every change of any alarm.
