@@ -5,6 +5,7 @@
 The limit is the root of the sum of the squares of each run's uncertainty and each section's, in standard m³.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -223,7 +224,8 @@ def summed(hours: list[BalanceHour], period: Period) -> BalanceHour:
     """The judged hours of a longer period. The limits add in full, since a meter's error stays from hour to hour."""
     judged = [hour for hour in hours if not hour.reason]
     if not judged:
-        return BalanceHour(period.start, period.end, "no hour was judged")
+        [(reason, count)] = Counter(hour.reason for hour in hours).most_common(1)
+        return BalanceHour(period.start, period.end, f"in {count} of {len(hours)} hours, {reason}")
 
     def total(name: str) -> float | None:
         values = [getattr(hour, name) for hour in judged]

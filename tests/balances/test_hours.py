@@ -86,7 +86,7 @@ def test_a_day_sums_only_its_judged_hours():
     hours = [judged(), BalanceHour(0, HOUR, "town has no record"), judged()]
     day = summed(hours, Period("daily", 0, 24 * HOUR))
     assert (day.inflow, day.imbalance, day.limit) == (24_000, 200, pytest.approx(2 * np.hypot(120, 40)))
-    assert summed(hours[1:2], Period("daily", 0, 24 * HOUR)).state == "not-judged"
+    assert summed(hours[1:2], Period("daily", 0, 24 * HOUR)).reason == "in 1 of 1 hours, town has no record"
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)

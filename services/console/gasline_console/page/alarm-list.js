@@ -1,6 +1,7 @@
 // Alarms as rows, with what an operator can do about each.
 
 import { accept, acknowledge, mayAct, shelve, unshelve } from "./actions.js";
+import { balanceLink } from "./balance-words.js";
 import { chip } from "./controls.js";
 import { h } from "./dom.js";
 import { ago, moment, plural, words } from "./format.js";
@@ -38,7 +39,7 @@ function row(alarm, page) {
   const button = (label, onclick) => h("button", { key: label, disabled: page.lost, onclick }, label);
   return h("li", { key: alarm.id, class: kind, tabindex: -1, "data-row": true },
     h("div.priority", chip(look), h("small", alarm.shelved_until ? "shelved" : alarm.state === "active" ? alarm.level : "cleared")),
-    h("div.place", alarmPlace(alarm), h("small", alarm.title)),
+    h("div.place", alarmPlace(alarm), h("small", alarm.rule === "imbalance" ? h("a", { href: balanceLink(alarm.subject) }, alarm.title) : alarm.title)),
     h("div.message",
       h("span", cause),
       remedy && h("span.remedy", remedy),

@@ -1,7 +1,7 @@
 // What the list of balances and a balance's page both say.
 
 import { chip, CONCERNS } from "./controls.js";
-import { date, minute, NONE, number, plural, prose, sentence, signed } from "./format.js";
+import { date, minute, NONE, number, plural, prose, signed } from "./format.js";
 
 const STATES = {
   alarm: { label: "In alarm", tone: "red", sign: "▲" },
@@ -36,6 +36,6 @@ export function cumulativeWords({ cumulative: test }) {
     const lacking = test.learned_hours < test.least_hours ? ` of at least ${test.least_hours}` : "";
     return `Learning the usual offset until ${date(test.learning_until)}${lacking && " or later"}: ${plural(test.learned_hours, "hour")}${lacking} so far.${age}`;
   }
-  const found = test.state === "quiet" ? "no lasting change from" : `a lasting ${test.state} against`;
-  return prose(sentence(`${found} the learned offset of ${signed(test.offset_pct)} %`)) + age;
+  const found = test.state === "quiet" ? "No lasting loss or gain" : `A lasting ${test.state}`;
+  return prose(`${found}. The learned offset is ${signed(test.offset_pct)} %.`) + age;
 }
