@@ -104,9 +104,11 @@ def shapes(compared: Compared, powers: Array, base: Array) -> Iterator[Shape]:
     slope, change = by_density + by_z * _Z_BY_DENSITY * log_z, _centred(np.log(compared.standard_density))
     # Inert gases and heavier hydrocarbons both make a gas denser, but move Z in opposite ways.
     slope_spread = 0.03 + 1.5 * by_z * np.abs(log_z)
-    has_changed = np.nan_to_num(np.abs(change)).max(axis=1, keepdims=True) > 0.001
-    spread = 0.03 * np.hypot(slope, slope_spread)
-    yield Shape("stale_gas", np.where(has_changed, 0.2, 0.003), slope * change, spread, slope_spread * change)
+    # The device's gas is most likely one that the kept hours have seen, and else an older one.
+    seen = np.nan_to_num(np.abs(change)).max(axis=1, keepdims=True)
+    for weight, of_gas in ((0.2 * (seen > 0.001), seen), (0.003, 0.03)):
+        spread = METHOD_SPREAD + of_gas * np.hypot(slope, slope_spread)
+        yield Shape("stale_gas", weight, slope * change, spread, slope_spread * change)
 
     # A drift; an error that depends on the flow, as of a Δp cell's zero or a meter's curve; a transmitter's wrong span.
     age = np.where(compared.known, np.arange(compared.own.shape[1]) / 24, np.nan)
