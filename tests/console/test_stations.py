@@ -190,3 +190,13 @@ def test_runs_are_summed_apart_only_where_the_same_gas_may_pass_two_of_them(site
     site = site_from(site_text(runs=dict.fromkeys("abc", "north") | {"x": "south"}, extra="\n".join(tables)))
     [north, _] = StationLayout(site, "abcx").groups
     assert ["".join("abcx"[place] for place in places) for places in north.values()] == groups
+
+
+async def test_a_site_may_have_signals_and_no_run(start):
+    async with start(runs=[], extra=SIGNAL_TABLES) as console:
+        await send_signals(console, ("..", "door", "", 0, 1.0))
+        for sort in ("worst", "standard_flow_m3_h", "today_volume_m3"):
+            body = await console.until("/api/stations", lambda body: "note" not in body, sort=sort)
+            assert (body["total"], body["stations"][0]["sums"]) == (2, [])
+        hut = await console.until("/api/stations/-", lambda body: "value" in body["signals"][0], id="..")
+        assert hut["signals"][0]["past_limit"] == "alarm_when"
