@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from gasline import clock
 from gasline.influx.answers import InfluxError
 from gasline.influx.client import Client
 from gasline.influx.influxql import identifier, literal
@@ -14,6 +15,7 @@ from gasline.site.influxdb import InfluxDb
 Column = list[float | None]
 # A station, the name of its signal, and the unit in which readings count.
 SignalName = tuple[str, str, str]
+_JUST_STORED = 120 * clock.SECOND
 _WITH_VALUE = [state.name.lower() for state in InputState if state < InputState.MISSING]
 # By measurement: which points count, and which of those are uncertain.
 _USABLE = {"flow": "\"quality\" != 'bad'", "signal": f'"state" =~ /^({"|".join(_WITH_VALUE)})$/'}
@@ -76,7 +78,7 @@ async def read_signal(
 ) -> list[tuple[int, float, bool]] | None:
     """Each reading's time, its value or NaN, and whether it is uncertain. None if there are more than `most`."""
     where = f"{_of_signal(signal)} AND time >= {start}u AND time < {end}u"
-    found = await _series(table, f'SELECT "value", "state", "unit" FROM "signal" WHERE {where} LIMIT {most + 1}')
+    found = await _series(table, f'SELECT "value", "state", "unit" FROM "signal" WHERE {where}', most)
     rows = [row for series in found for row in series.get("values", [])]
     if len(rows) > most:
         return None
@@ -129,15 +131,25 @@ async def _read(
     return Trend(steps.step, times, *({name: list(map(one[name].get, times)) for name in names} for one in found))
 
 
-async def _series(table: InfluxDb, query: str) -> list[dict[str, Any]]:
+async def _series(table: InfluxDb, query: str, most: int | None = None) -> list[dict[str, Any]]:
+    """All that the query gives, or one row more than `most`."""
     try:
         async with Client(table) as client:
-            found = await client.query(query)
+            found = await client.query(query if most is None else f"{query} LIMIT {most + 1}")
+            # InfluxDB 1.6 marks every series of over 10,000 rows as partial, so only the last rows can tell.
+            cut = [one for one in found if one.get("partial") and (most is None or len(one["values"]) <= most)]
+            if cut and not _reaches(found, await client.query(f"{query} ORDER BY time DESC LIMIT 1")):
+                raise InfluxError("InfluxDB gives only a part of this span; shorten it, or raise `max-row-limit`")
     except InfluxError as error:
         # The first write creates it.
         if "database not found" in str(error):
             return []
         raise
-    if any(series.get("partial") for series in found):
-        raise InfluxError("InfluxDB gives only a part of this span; choose a shorter one, or raise its `max-row-limit`")
     return found
+
+
+def _reaches(found: list[dict[str, Any]], lasts: list[dict[str, Any]]) -> bool:
+    """Whether each series goes on to its last row, but for what was stored between two queries."""
+    ends = {str(one.get("tags")): one["values"][-1][0] for one in found}
+    settled = clock.now() - _JUST_STORED
+    return all(ends.get(str(one.get("tags")), -math.inf) >= min(one["values"][0][0], settled) for one in lasts)

@@ -17,13 +17,16 @@ from gasline import clock
 from gasline.bus.signals import SignalReadings
 from gasline.bus.streams import SIGNALS
 from gasline.clock import HOUR, SECOND
-from gasline.influx.history import Steps
+from gasline.influx.answers import InfluxError
+from gasline.influx.history import Steps, read_extremes
+from gasline.site.influxdb import InfluxDb
 from gasline_console.recent import Recent
 from gasline_console.trends import signals
 from gasline_console.trends.held import Held
 from gasline_console.trends.span import Span
 from tests.console.test_page import browsing
 from tests.support.console import SOURCES, batch
+from tests.support.servers import Influx
 
 MINUTE = 60 * SECOND
 NINE = clock.from_datetime(datetime.fromisoformat("2025-01-15T09:00+02:00"))
@@ -174,6 +177,16 @@ async def test_stored_results_and_signals_over_a_typed_span(start, influx, monke
         await console.get("/api/stations/east/trend", 404)
         influx.kill()
         assert "does not answer" in (await console.get(run, 503, format="csv", **MORNING))["error"]
+
+
+async def test_a_long_answer_is_taken_whole_and_one_that_the_server_cut_short_is_refused(tmp_path):
+    with Influx(tmp_path, "max-row-limit = 11000") as influx:
+        table, seconds = InfluxDb(url=influx.url), range(11_500)
+        store(influx, *(f'flow,run=a z=1,quality="good" {NINE + second * SECOND}' for second in seconds))
+        trend = await read_extremes(table, "a", ["z"], Steps(NINE, NINE + 10_500 * SECOND, SECOND))
+        assert len(trend.time) == 10_500
+        with pytest.raises(InfluxError, match="only a part"):
+            await read_extremes(table, "a", ["z"], Steps(NINE, NINE + 11_500 * SECOND, SECOND))
 
 
 async def test_without_influxdb_the_recent_past_is_given_as_that(start):
