@@ -127,18 +127,20 @@ def _from_environment(document: Document, text: str, place: Place) -> str:
 
 
 def _apply_templates(document: Document) -> None:
-    templates, runs = document.tables.pop("templates", {}), document.tables.get("runs")
+    templates = document.tables.pop("templates", {})
     if not isinstance(templates, dict) or not all(isinstance(template, dict) for template in templates.values()):
         document.problems.append((("templates",), "write each template as a table, such as [templates.station]"))
-    elif isinstance(runs, dict):
-        for name, run in list(runs.items()):
-            if isinstance(run, dict) and "template" in run:
-                template = str(run.pop("template"))
+        return
+    for kind in ("runs", "stations"):
+        entries = document.tables.get(kind)
+        for name, entry in list(entries.items()) if isinstance(entries, dict) else ():
+            if isinstance(entry, dict) and "template" in entry:
+                template = str(entry.pop("template"))
                 if template in templates:
-                    runs[name] = _filled(document, name, _merged(templates[template], run))
+                    document.tables[kind][name] = _filled(document, kind, name, _merged(templates[template], entry))
                 else:
-                    document.problems.append((("runs", name, "template"), no_such("template", template, templates)))
-                    del runs[name]
+                    document.problems.append(((kind, name, "template"), no_such("template", template, templates)))
+                    del document.tables[kind][name]
 
 
 def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
@@ -147,16 +149,17 @@ def _merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
         # A constant replaces a live input whole, and the reverse; so does a meter of another type.
         if isinstance(value, dict) and isinstance(below := under.get(key), dict):
             replaces = "value" in value or "value" in below or value.get("type", below.get("type")) != below.get("type")
-            merged[key] = value if replaces else _merged(below, value)
+            # The keys of `signals` are the user's own names, which may be "value" and "type" too.
+            merged[key] = value if replaces and key != "signals" else _merged(below, value)
     return merged
 
 
-def _filled(document: Document, name: str, run: dict[str, Any]) -> Any:
-    given = run.pop("variables", {})
+def _filled(document: Document, kind: str, name: str, entry: dict[str, Any]) -> Any:
+    given = entry.pop("variables", {})
     if not isinstance(given, dict):
-        document.problems.append((("runs", name, "variables"), 'write a table, such as { plc = "north" }'))
+        document.problems.append(((kind, name, "variables"), 'write a table, such as { plc = "north" }'))
         given = {}
-    variables = {"run": name, **given}
+    variables = {"run": name, **given} if kind == "runs" else {**given, "station": name}
 
     def fill(text: str, place: Place) -> str:
         def look_up(found: re.Match[str]) -> str:
@@ -166,5 +169,6 @@ def _filled(document: Document, name: str, run: dict[str, Any]) -> Any:
 
         return _PLACEHOLDER.sub(look_up, text)
 
-    variables["station"] = _substitute(run.get("station", ""), ("runs", name, "station"), fill)
-    return _substitute(run, ("runs", name), fill)
+    if kind == "runs":
+        variables["station"] = _substitute(entry.get("station", ""), (kind, name, "station"), fill)
+    return _substitute(entry, (kind, name), fill)

@@ -114,3 +114,22 @@ def test_new_limits_or_a_new_label_do_not_interrupt_the_source(site_from):
 def test_a_nodes_own_unit_is_compared(signal_with):
     signal = signal_with(MQTT + ', unit = "barg"')
     assert [bool(signal_unit_warning(signal, unit)) for unit in ("bar", "kPa", "°C", "odd")] == [0, 1, 1, 0]
+
+
+def test_like_stations_take_their_signals_from_a_template(site_from):
+    text = """
+        sources.field = { type = "mqtt", url = "mqtt://127.0.0.1:1" }
+        [templates.district.signals]
+        value = { source = "field", topic = "{area}/{station}", path = "p", unit = "bar", limits = { low = "2 bar" } }
+        door = { source = "field", topic = "{area}/{station}", path = "door", states = {} }
+        [stations]
+        mill = { template = "district", variables = { area = "east" } }
+        quay = { template = "district", variables = { area = "west" }, signals.value.limits.low = "1 bar" }
+    """
+    stations = site_from(text).stations
+    assert [(one.signals["door"].topic, one.signals["value"].limits.low) for one in stations.values()] == [
+        ("east/mill", 2),
+        ("west/quay", 1),
+    ]
+    with pytest.raises(InputError, match=r'stations\.mill\.signals\.door\.topic: .*"area"'):
+        site_from(text.replace(', variables = { area = "east" }', ""))
