@@ -24,6 +24,7 @@ from tests.support.commands import invoke
 from tests.support.modbus import ScriptedServer, data_reply
 from tests.support.mqtt import gateway
 from tests.support.opcua import NAMESPACE, Plc
+from tests.support.servers import free_port
 from tests.support.services import running
 from tests.support.waiting import eventually
 
@@ -150,6 +151,30 @@ async def test_readings_wait_for_influxdb_and_the_latest_outlasts_them(nats, inf
         ("south", 0): (3.0, "good"),
     }
     assert {(row["name"], row["unit"]) for row in rows} == {("p", "bar")}
+
+
+async def test_signals_that_influxdb_lacks_give_way_before_the_stream_is_full(nats, site_from, monkeypatch):
+    async def on_the_bus():
+        return len([delivery async for delivery in stored(service.bus, SIGNALS)])
+
+    async def has_given_way():
+        return await on_the_bus() < 20
+
+    def problems():
+        return {(problem.rule, problem.subject) for problem in service.health().problems}
+
+    monkeypatch.setattr(signal_keeping, "_LOOK_EVERY", 0.02)
+    site = site_from(f'bus.servers = ["{nats.url}"]\ninfluxdb.url = "http://127.0.0.1:{free_port()}"\n{TWO_STATIONS}')
+    async with running(signal_keeping.keep_signals, site) as service:
+        service.figures["readings_fill_ratio"] = 0.85
+        for number in range(20):
+            await service.bus.publish(SIGNALS, SignalReadings.of([(NORTH, clock.now(), number, 0)]).encode())
+        await eventually(lambda: any(rule == "influxdb" for rule, _ in problems()))
+        await asyncio.sleep(0.1)
+        assert await on_the_bus() == 20
+        service.figures["readings_fill_ratio"] = 0.95
+        await eventually(has_given_way)
+        assert ("stream_filling", "signals") in problems()
 
 
 async def test_a_reading_that_waited_for_a_verdict_on_its_time_outlasts_its_process(nats, site_from):

@@ -1,6 +1,7 @@
 """Signals' readings leave the bus once InfluxDB has them. The latest of each stays, in a checkpoint."""
 
 import asyncio
+import math
 
 from gasline import clock
 from gasline.bus.checkpoints import Checkpoint
@@ -11,6 +12,9 @@ from gasline_compute.influx_writer import store_signals, stored_signals_position
 from gasline_compute.trimming import CROWDED
 
 _LOOK_EVERY = 10.0
+# A full stream would stop the runs' readings and the signals' alarms, which matter more than the signals' history.
+_NEARLY_FULL = 0.9
+_GIVING_WAY = "the readings stream is nearly full, so the oldest signal readings that InfluxDB lacks are being dropped"
 # Ingest may know of a new signal before we do, so one that the site file lacks is not forgotten at once.
 _FORGOTTEN_AFTER = 24 * clock.HOUR
 
@@ -31,7 +35,7 @@ async def keep_signals(service: Service) -> None:
 
 
 async def _save_and_trim(service: Service, checkpoint: Checkpoint, latest: LatestSignals) -> None:
-    bus, saved = service.bus, latest.position
+    bus, saved, dropped = service.bus, latest.position, 0
     while True:
         await asyncio.sleep(_LOOK_EVERY)
         if latest.position != saved:
@@ -41,6 +45,12 @@ async def _save_and_trim(service: Service, checkpoint: Checkpoint, latest: Lates
             saved = latest.position
             await checkpoint.save(latest.saved())
         done = min(saved, await stored_signals_position(bus)) if service.site.influxdb else saved
-        if service.figures.get("readings_fill_ratio", 0) <= CROWDED:
+        fill = service.figures.get("readings_fill_ratio", 0)
+        if fill > _NEARLY_FULL and done < saved and any(one.rule == "influxdb" for one in service.health().problems):
+            dropped = max(dropped, done)
+            dropped += math.ceil((saved - dropped) / 10)
+        service.set_problem("stream_filling", "signals", _GIVING_WAY if dropped > done else None)
+        done = max(done, dropped)
+        if fill <= CROWDED:
             done = min(done, await bus.sequence_before(SIGNALS, clock.now() - clock.microseconds(KEPT_FOR)))
         await bus.trim(SIGNALS, before=done + 1)
