@@ -10,6 +10,10 @@ from gasline.metrology.arrays import Array, Bits, Integers, Mask
 from gasline.quality import InputStates, all_good
 
 
+def reading_key(name: str) -> str:
+    return f"{name}_reading"
+
+
 @dataclass(frozen=True, slots=True)
 class Points:
     """Operating points of one or many runs.
@@ -28,6 +32,8 @@ class Points:
       also as indicated, and is negative while the reverse counter runs.
     - `on_low_cell`: 1 or 0, where the readings of stacked cells have passed `Run.cell_switch_points`. It decides only
       between those two points. The calculation itself passes over a cell that has failed.
+    - `reading_key(name)`, of an input with limits: what its instrument reads, also outside the plausible range. It is
+      never a fallback, and a gauge pressure stays one. Only the alarms use it.
     """
 
     run: Integers

@@ -31,5 +31,5 @@ def _out_of_reach(wanted: Input, limit: InputLimit) -> Iterator[str]:
             ends = " to ".join(f"{limit.shown(end):.6g}" for end in (low, high))
             yield (
                 f"`{key}` must lie inside the input's plausible range, {ends} {limit.unit_text}: "
-                "a reading outside it counts as a failed input, and is not judged"
+                "a reading outside it cannot be told from a failed instrument"
             )

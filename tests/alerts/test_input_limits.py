@@ -1,15 +1,20 @@
 """`limits.inputs`, from the site file to the alarm."""
 
-import math
+import re
 
+import numpy as np
 import pytest
 
+from gasline import clock
+from gasline.bus.readings import Readings, channel_key, reading_status
+from gasline.calculation.points import reading_key
 from gasline.errors import InputError
 from gasline.metrology.flags import Flag
-from gasline.quality import ON_FALLBACK, InputState
+from gasline.quality import InputState
 from gasline.site import load_site
+from gasline_compute.cycles.calculator import Calculator
+from gasline_compute.sampling.series import Series, merged
 from tests.support.alarms import Bench, run_table, site_text
-from tests.support.states import failed
 
 CO2 = 'carbon_dioxide = { source = "field", topic = "gc", path = "co2", span = ["0 %", "5 %"], signal = "4-20 mA" }\n'
 BAROMETER = 'barometric_pressure = { source = "field", topic = "weather", path = "b", unit = "hPa" }\n'
@@ -24,7 +29,7 @@ def standing(bench):
 
 
 def co2(share, **more):
-    return {"values": {"carbon_dioxide": share}, **more}
+    return {"values": {reading_key("carbon_dioxide"): share}, **more}
 
 
 def test_carbon_dioxide_warns_alarms_outlasts_a_restart_and_clears(site_from):
@@ -42,24 +47,51 @@ def test_carbon_dioxide_warns_alarms_outlasts_a_restart_and_clears(site_from):
     assert standing(bench.run(10, **co2(0.01))) and not standing(bench.run(1, **co2(0.01)))
 
 
-@pytest.mark.parametrize(
-    "doubt",
-    [
-        {"inputs": failed(InputState.STALE + ON_FALLBACK, "composition")},
-        {"flags": Flag.COMPOSITION_SUM, "bad": True},
-        {"values": {"carbon_dioxide": math.nan}, "inputs": failed(InputState.OUT_OF_RANGE, "composition")},
-    ],
-)
-def test_what_is_not_a_reading_neither_raises_nor_clears(site_from, doubt):
-    bench = Bench(site_from(limited('carbon_dioxide = { high = "2.5 %" }', CO2.replace(" }", ', fallback = "1 %" }'))))
-    assert not standing(bench.run(30, **co2(0.03) | doubt))
+def computes(bench, state=InputState.GOOD, **values):
+    """Twenty cycles after one reading of each of these inputs, through compute. The values are in SI units."""
+    inputs, parts = bench.site.runs["city-gate"].inputs, []
+    for name, value in values.items():
+        wanted, value = inputs[name], np.array([value], float)
+        status = reading_status(np.array([state], np.uint8), value, *wanted.limits, wanted.conversion.gauge)
+        parts.append(Readings(np.array([channel_key("city-gate", name)]), np.array([bench.now]), value, status))
+    calculator, times = Calculator(bench.site, ["city-gate"]), bench.now + clock.SECOND * np.arange(1, 21)
+    points = calculator.sampler.sample(Series(merged(*parts)), np.zeros(20, np.int64), times, times - clock.SECOND)
+    bench.state.take_results(calculator.results(points, times))
+    bench.second += 20
+    return [alarm for alarm in bench.alarms if alarm.rule == "input_limit"]
+
+
+@pytest.mark.parametrize("fallback", ["1 %", "3 %"])
+def test_a_fallback_neither_raises_nor_clears_and_a_failed_component_hides_no_other(site_from, fallback):
+    inputs = (
+        CO2.replace(" }", f', fallback = "{fallback}" }}')
+        + 'methane = { source = "field", topic = "gc", path = "c1" }\n'
+    )
+    bench = Bench(site_from(limited('carbon_dioxide = { high = "2.5 %" }', inputs)))
+    assert not computes(bench, InputState.BAD, carbon_dioxide=0.03)
+    assert computes(bench, carbon_dioxide=0.03)
+    assert computes(bench, InputState.BAD, carbon_dioxide=0.01)
+
+
+def test_an_analysis_with_a_wrong_sum_neither_raises_nor_clears(site_from):
+    bench, doubt = Bench(site_from(limited('carbon_dioxide = { high = "2.5 %" }'))), {"flags": Flag.COMPOSITION_SUM}
+    assert not standing(bench.run(30, **co2(0.03, **doubt)))
     assert standing(bench.run(30, **co2(0.03)))
-    assert standing(bench.run(30, **co2(0.01) | doubt))
+    assert standing(bench.run(30, **co2(0.01, **doubt)))
 
 
-def test_another_component_that_fails_does_not_hide_this_one(site_from):
-    bench = Bench(site_from(limited('carbon_dioxide = { high = "2.5 %" }')))
-    assert standing(bench.run(30, **co2(0.03, inputs=failed(InputState.BAD + ON_FALLBACK, "composition"))))
+def test_a_pressure_that_collapses_out_of_its_range_is_critical_also_without_a_barometer(site_from):
+    text = limited('pressure = { low = "30 barg", priority = "critical" }', BAROMETER)
+    gauge = (
+        'pressure = { source = "field", topic = "t", path = "g", unit = "barg", plausible = ["20 barg", "55 barg"] }'
+    )
+    bench = Bench(site_from(re.sub("(?m)^pressure = .*", gauge, text)))
+    assert not computes(bench, pressure=40e5) and not computes(bench, pressure=90e5)
+    (alarm,) = computes(bench, pressure=0)
+    assert alarm.message.startswith("Pressure reads below 30 barg, and outside its plausible range: either")
+    assert (alarm.priority, alarm.value) == ("critical", None)
+    assert computes(bench, pressure=90e5) and not computes(bench, pressure=40e5)
+    assert computes(bench, pressure=25e5)[0].message == "Pressure is 25 barg, below 30 barg."
 
 
 def test_gauge_pressures_and_temperatures_speak_in_their_own_units(site_from):
@@ -67,7 +99,7 @@ def test_gauge_pressures_and_temperatures_speak_in_their_own_units(site_from):
     bench = Bench(site_from(limited(limits, BAROMETER)))
 
     def at(bar, kelvin):
-        values = {"pressure": bar * 1e5, "barometric_pressure": 95e3, "temperature": kelvin}
+        values = {reading_key("pressure"): bar * 1e5, "barometric_pressure": 95e3, reading_key("temperature"): kelvin}
         return sorted(message for message, _, _ in standing(bench.run(30, values=values)))
 
     assert at(30.95, 273.15) == []

@@ -121,6 +121,30 @@ def test_a_signal_that_fails_keeps_its_alarm_and_gets_another(station, failure, 
     assert not north.active
 
 
+def test_a_value_that_collapses_out_of_its_range_raises_the_alarm_and_never_clears_it(station):
+    north = station(LOW + ', plausible = ["1 bar", "6 bar"]')
+    north.reads(0, 9.0, InputState.OUT_OF_RANGE)
+    north.reads(40, 0.0, InputState.OUT_OF_RANGE)
+    north.waits(71)
+    alarm = north.active["signal_limit"]
+    assert alarm.message.startswith("Outlet pressure reads below 2.5 bar, and outside its plausible range: either")
+    assert alarm.value is None
+    for second, value, state in (80, 9.0, InputState.OUT_OF_RANGE), (130, 3.0, 0), (170, 3.0, 0):
+        north.reads(second, value, state)
+    assert north.journal == [(70, "limit", "raised"), (160, "limit", "cleared")]
+
+
+@pytest.mark.parametrize(("present", "cleared"), [(InputState.GOOD, 50), (InputState.BAD, 60)])
+def test_a_door_is_noticed_once_in_a_backlog_that_comes_after_the_present(station, present, cleared):
+    north = station(DOOR)
+    north.reads(0, 0)
+    north.reads(50, 0, present)
+    for second, value in (10, 0), (20, 1), (21, 0), (30, 1), (60, 0), (20, 1):
+        north.reads(second, value)
+    assert north.journal == [(20, "limit", "raised"), (cleared, "limit", "cleared")]
+    assert north.state.alarm_list.journal[0].alarm.message == "Door is open."
+
+
 def test_a_delay_stands_still_while_there_is_no_value(station):
     north = station(LOW)
     north.reads(0, 2.0)

@@ -21,3 +21,12 @@ def past_bound(title: str, value: float, unit: str, side: str, level: Level, lim
     amount, bound = f"{figure(value, digits)} {unit}".rstrip(), f"{figure(limit, max(digits, 6))} {unit}".rstrip()
     warning = "the warning level of " if level == "warning" else ""
     return f"{title} is {amount}, {'below' if side == 'low' else 'above'} {warning}{bound}."
+
+
+def past_range(title: str, unit: str, side: str, limit: float) -> str:
+    """For a reading outside its plausible range, whose number cannot be trusted."""
+    bound = f"{figure(limit, 6)} {unit}".rstrip()
+    return (
+        f"{title} reads {'below' if side == 'low' else 'above'} {bound}, and outside its plausible range: "
+        "either that is so, or its instrument has failed."
+    )

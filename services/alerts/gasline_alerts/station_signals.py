@@ -16,7 +16,7 @@ from gasline.site import Site
 from gasline.site.signal_units import is_temperature
 from gasline.site.signals import Signal
 from gasline.units import unit_words
-from gasline_alerts.bounds import SIGNS, past_bound, usual_band
+from gasline_alerts.bounds import SIGNS, past_bound, past_range, usual_band
 from gasline_alerts.findings import AlarmChange, Finding, identifier
 
 _LIMIT, _FAILURE = "signal_limit", "signal_failure"
@@ -28,11 +28,16 @@ _FAILURES = {
     InputState.OUT_OF_RANGE: "is outside its plausible range",
 }
 
+# Time, value and state.
+_Reading = tuple[int, float, int]
+
 
 class _Latch(msgspec.Struct, array_like=True):
     active: bool = False
     # For how long the readings before the latest one have spoken against `active`, if they do.
     opposed: int | None = None
+    # When it last turned.
+    turned: int = 0
 
 
 class _Memory(msgspec.Struct, array_like=True):
@@ -41,8 +46,7 @@ class _Memory(msgspec.Struct, array_like=True):
     station: str
     name: str
     unit: str
-    # Time, value and state.
-    reading: tuple[int, float, int] | None = None
+    reading: _Reading | None = None
     # By side and level, such as "low warning".
     latches: dict[str, _Latch] = {}
     # By side: the level of its alarm.
@@ -121,22 +125,39 @@ class _Watched:
     def take(self, time: int, value: float, state: int, future: int) -> Iterator[AlarmChange]:
         if known := self.memory.reading:
             if time < known[0] <= future:
+                yield from self._take_late(time, value, state)
                 return
             # The new reading counts from its own time on, so the old one ends just before.
             span = min(max(time - known[0], 0), self._lifetime)
             yield from self._hold(span - 1)
-            for _, latch in self._latches:
-                if latch.opposed is not None and self._counts(latch):
+            for bound, latch in self._latches:
+                if latch.opposed is not None and self._counts(bound, latch):
                     latch.opposed += span
         self.memory.reading = time, value, state
+        self._judge()
+        yield from self._hold(0)
+
+    def _take_late(self, time: int, value: float, state: int) -> Iterator[AlarmChange]:
+        """Many sources send the present first and then what happened in an outage, such as a door that was open.
+
+        One such reading cannot show that a delay has run out, so it counts only where there is none.
+        """
+        if self._delays[False] or state >= InputState.MISSING:
+            return
+        passed = [latch for bound, latch in self._latches if time > latch.turned and bound.opposes(False, value)]
+        if all(latch.active for latch in passed):
+            return
+        for latch in passed:
+            latch.active, latch.opposed, latch.turned = True, None, time
+        yield from self._show((time, value, state), {})
         self._judge()
         yield from self._hold(0)
 
     def tick(self, now: int, excused: bool) -> Iterator[AlarmChange]:
         memory = self.memory
         status = status_of(memory.reading, self._lifetime, now)
-        if status.usable and status.time is not None:
-            if memory.judged_by != self._bounds_id:
+        if status.time is not None and -FURTHEST_AHEAD <= now - status.time <= self._lifetime:
+            if memory.judged_by != self._bounds_id and (status.usable or status.state == InputState.OUT_OF_RANGE):
                 # The limits are new, and the next reading may be a day away.
                 memory.judged_by = self._bounds_id
                 self._judge()
@@ -153,46 +174,55 @@ class _Watched:
             finding = self._failure(status.state, now) if memory.failed else None
             yield self._change(_FAILURE, "", now, "alarm" if memory.failed else None, finding)
 
-    def _counts(self, latch: _Latch) -> bool:
+    def _counts(self, bound: _Bound, latch: _Latch) -> bool:
         """Whether the latest reading is evidence. A doubtful one cannot show that all is well again."""
-        worst = InputState.TIME_REPLACED if latch.active else InputState.UNCERTAIN
-        return self.memory.reading is not None and self.memory.reading[2] <= worst
+        if self.memory.reading is None:
+            return False
+        _, value, state = self.memory.reading
+        if state == InputState.OUT_OF_RANGE:
+            # A pressure that collapses may leave its range between two readings.
+            return not latch.active and bound.opposes(False, value)
+        return state <= (InputState.TIME_REPLACED if latch.active else InputState.UNCERTAIN)
 
     def _judge(self) -> None:
         for bound, latch in self._latches:
-            if self.memory.reading and self._counts(latch):
+            if self.memory.reading and self._counts(bound, latch):
                 latch.opposed = (latch.opposed or 0) if bound.opposes(latch.active, self.memory.reading[1]) else None
 
     def _hold(self, span: int, at: int | None = None) -> Iterator[AlarmChange]:
         """Let the latest reading stand for a span after its time. `at` dates the changes that new limits bring."""
         if self.memory.reading is None:
             return
-        time, value, _ = self.memory.reading
         turned: dict[str, int] = {}
         for bound, latch in self._latches:
-            if latch.opposed is None or not self._counts(latch):
+            if latch.opposed is None or not self._counts(bound, latch):
                 continue
             if (wait := max(self._delays[latch.active] - latch.opposed, 0)) <= span:
-                latch.active, latch.opposed = not latch.active, None
-                turned[bound.side] = max(turned.get(bound.side, 0), time + wait)
-        if not turned and at is None:
-            return
+                latch.active, latch.opposed, latch.turned = not latch.active, None, self.memory.reading[0] + wait
+                turned[bound.side] = max(turned.get(bound.side, 0), latch.turned)
+        if turned or at:
+            yield from self._show(self.memory.reading, dict.fromkeys((*SIGNS, "state"), at) if at else turned)
+
+    def _show(self, reading: _Reading, times: dict[str, int]) -> Iterator[AlarmChange]:
+        """Bring the alarms into line with the latches. `times` is by side, and is the reading's own by default."""
         before, self.memory.shown = self.memory.shown, self._levels()
         for side in sorted({*before, *self.memory.shown}):
             if (level := self.memory.shown.get(side)) != before.get(side):
-                finding = self._finding(side, level, value) if level else None
-                yield self._change(_LIMIT, side, at or turned.get(side, time), level, finding)
+                finding = self._finding(side, level, reading) if level else None
+                yield self._change(_LIMIT, side, times.get(side, reading[0]), level, finding)
 
     def _levels(self) -> dict[str, Level]:
         return {bound.side: bound.level for bound, latch in reversed(self._latches) if latch.active}
 
-    def _finding(self, side: str, level: Level, value: float) -> Finding:
-        signal = self.signal
+    def _finding(self, side: str, level: Level, reading: _Reading) -> Finding:
+        signal, (_, value, state) = self.signal, reading
         priority = signal.limits.priority if signal.limits else None
         if side == "state":
             return Finding(f"{signal.title} is {signal.in_words(value)}.", priority=priority)
         limit = next(bound.limit for bound, _ in self._latches if (bound.side, bound.level) == (side, level))
         unit = unit_words(signal.unit)
+        if state == InputState.OUT_OF_RANGE:
+            return Finding(past_range(signal.title, unit, side, limit), None, limit, unit, priority=priority)
         message = past_bound(signal.title, value, unit, side, level, limit)
         if SIGNS[side] * (value - limit) <= 0:
             message = f"{signal.title} is back at {signal.in_words(value)}, but has not been so for long."
@@ -209,7 +239,8 @@ class _Watched:
             message = f"{signal.title} {_FAILURES[state]}"
         if self.memory.shown:
             return Finding(f"{message}. Its alarm stands until a good reading clears it.")
-        return Finding(f"{message}. Its limits are not watched meanwhile." if self._latches else f"{message}.")
+        is_blind = self._latches and state != InputState.OUT_OF_RANGE
+        return Finding(f"{message}. Its limits are not watched meanwhile." if is_blind else f"{message}.")
 
     def _id(self, rule: str, side: str = "") -> str:
         return identifier(rule, self.memory.station, self.memory.name, side)

@@ -67,6 +67,7 @@ class InputColumns:
             if name == DEVICE_COUNTER:
                 self.counts[row], self.rollover[row] = True, (given and given.rollover) or math.nan
         self.has_fallback = self.last_good | ~np.isnan(self.fallback)
+        self.has_limits = any(name in run.limits.inputs for run in runs.values())
         self._found = np.empty(0, np.int64), np.full(len(runs), -1)
 
     def channels(self, series: Series) -> Integers:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from gasline.bus.readings import GAUGE, STATE_BITS, Readings
-from gasline.calculation.points import Points
+from gasline.calculation.points import Points, reading_key
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.quality import ON_FALLBACK, InputState, all_good, input_column
 from gasline.site.runs import Run
@@ -106,6 +106,8 @@ class Sampler:
         for name, columns in self._inputs.items():
             outage = counters.outage_start(name) if counters else None
             values[name], state, is_gauge = _sample_input(series, columns, run, time, heard, outage)
+            if columns.has_limits:
+                values[reading_key(name)] = _as_read(series, columns, run, time, state)
             if name == "pressure":
                 gauge = is_gauge
             # The components of an analysis share one state: the worst, on fallback if any is.
@@ -196,6 +198,14 @@ def _sample_input(
         take(series.usable, rows, waiting & (rows >= 0) & was_fresh)
     state[failed & ~np.isnan(value)] |= ON_FALLBACK
     return value, state, gauge
+
+
+def _as_read(series: Series, columns: InputColumns, run: Integers, time: Integers, state: Integers) -> Array:
+    value, own = columns.constant[run], state & STATE_BITS
+    heard = (columns.key[run] >= 0) & ((own < InputState.MISSING) | (own == InputState.OUT_OF_RANGE))
+    if heard.any():
+        value[heard] = series.readings.value[series.latest(columns.channels(series)[run[heard]], time[heard])]
+    return value
 
 
 def _mark_missing(states: dict[int, Integers], name: str, missing: Mask) -> None:
