@@ -64,7 +64,7 @@ class DeviceDifference:
         self._least_volume = np.array([run.limits.device_least_volume or np.nan for run in self._runs])
         self._powers = np.array([sensitivity(run.meter) for run in self._runs])
         self._site_base = site.settings.base
-        bases = [device_base(run.device_input and run.device_input.base, self._site_base) for run in self._runs]
+        bases = [device_base(given.base, self._site_base) for run in self._runs if (given := run.device_input)]
         self._bases = np.array([(base.temperature, base.pressure / 1e3) for base in bases])
         self._state = np.zeros(len(tables), _STATE)
         self._state["hours"] = np.nan
@@ -98,7 +98,7 @@ class DeviceDifference:
         return []
 
     def take(self, hour: Records) -> list[AlarmChange]:
-        runs, changes = self._remember(hour), []
+        runs, changes = self._remember(hour), list[AlarmChange]()
         for first in range(0, len(runs), _RUNS_AT_ONCE):
             changes += self._judge(runs[first : first + _RUNS_AT_ONCE], hour.end)
         return changes

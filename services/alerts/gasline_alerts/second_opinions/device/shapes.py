@@ -81,7 +81,7 @@ def shapes(compared: Compared, powers: Array, base: Array) -> Iterator[Shape]:
     for usual in USUAL_BASES:
         warmer = usual.temperature - base[:, :1]
         ratio = np.log(usual.temperature / base[:, :1] * base[:, 1:] / usual.pressure_kpa) + _BASE_Z_PER_K * warmer
-        yield Shape("base_conditions", usual.weight * (np.abs(ratio) > 0.001), ratio, base=usual)
+        yield Shape("base_conditions", np.where(np.abs(ratio) > 0.001, usual.weight, 0.0), ratio, base=usual)
 
     for cause, sign in (("gauge_pressure", -1), ("own_gauge_pressure", 1)):
         share = np.maximum(sign * _ATMOSPHERE_KPA / compared.pressure, -0.99)
