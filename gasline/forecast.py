@@ -4,6 +4,7 @@ The rest of the day follows the profile of recent like days, scaled by today so 
 share no profile, the present flow goes on.
 """
 
+import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class DayHours:
     clock_hour: Integers
 
     @classmethod
-    def of(cls, day: date, hours: Sequence[Period], zone: ZoneInfo) -> Self:
+    def of(cls, day: datetime.date, hours: Sequence[Period], zone: ZoneInfo) -> Self:
         start, end = np.array([(hour.start, hour.end) for hour in hours], np.int64).T
         return cls(day, start, end, np.array([to_datetime(hour.start, zone).hour for hour in hours], np.int64))
 

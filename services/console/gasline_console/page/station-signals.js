@@ -33,7 +33,7 @@ export function signalLine(signal) {
 function limitsInWords({ limits, unit }) {
   if (limits.alarm_when) return `Alarm when ${limits.alarm_when}`;
   const given = Object.entries(LIMITS).filter(([key]) => key in limits);
-  return given.map(([key, { label }]) => prose(`${label} ${Number(limits[key].toPrecision(6))}\u00a0${unit}`.trim())).join(" · ");
+  return given.map(([key, { label }]) => prose(`${label} ${Number(limits[key].toPrecision(6))}\u00a0${unit.replace("m3", "m³")}`.trim())).join(" · ");
 }
 
 export function signalsCard({ station, signals }, lost) {

@@ -82,6 +82,6 @@ function sumFigures(sum, station) {
     h("dl.figures",
       figure("Flow", figures.flow, flowDoubt(flow, MOST_NAMED), flow?.quality === "good" && (sum.run_count > 1 ? `measured, sum of ${count(sum.run_count)} runs` : "measured")),
       figure("Today", figures.today, volumeDoubt(today, MOST_NAMED), today?.end && `from ${minute(today.start)} to ${second(today.end)}`),
-      figure("Forecast for the day's end", figures.forecast, null, forecast ? method(forecast) + gaps : noForecast)),
+      figure("Day's end, forecast", figures.forecast, null, forecast ? method(forecast) + gaps : noForecast)),
   ];
 }

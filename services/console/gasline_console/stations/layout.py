@@ -36,8 +36,8 @@ class StationLayout:
             for station in {site.runs[run].station for run in balance.runs}:
                 self.balances.setdefault(station, []).append(name)
             for side, members in (("into", balance.into), ("out_of", balance.out_of)):
-                for run in members:
-                    self._sides.setdefault(run, []).append(Side(name, side))
+                for member in members:
+                    self._sides.setdefault(member, []).append(Side(name, side))
         self._dividing = self._dividing_balances()
 
         # For each station, the places of each group's runs.
