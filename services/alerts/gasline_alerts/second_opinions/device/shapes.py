@@ -32,9 +32,9 @@ USUAL_BASES = (
     UsualBase("0 °C", 273.15, 101.325, 0.4),
     UsualBase("15 °C", 288.15, 101.325, 0.4),
     UsualBase("20 °C", 293.15, 101.325, 0.4),
-    UsualBase("25 °C", 298.15, 101.325, 0.02),
-    UsualBase("60 °F", _SIXTY_F, 101.325, 0.03),
-    UsualBase("60 °F and 14.73 psi", _SIXTY_F, 101.56, 0.05),
+    UsualBase("25 °C", 298.15, 101.325, 0.005),
+    UsualBase("60 °F", _SIXTY_F, 101.325, 0.01),
+    UsualBase("60 °F and 14.73 psi", _SIXTY_F, 101.56, 0.02),
 )
 
 
@@ -83,13 +83,13 @@ def shapes(compared: Compared, powers: Array, base: Array) -> Iterator[Shape]:
         ratio = np.log(usual.temperature / base[:, :1] * base[:, 1:] / usual.pressure_kpa) + _BASE_Z_PER_K * warmer
         yield Shape("base_conditions", np.where(np.abs(ratio) > 0.001, usual.weight, 0.0), ratio, base=usual)
 
-    for cause, sign in (("gauge_pressure", -1), ("own_gauge_pressure", 1)):
+    for cause, sign, weight in (("gauge_pressure", -1, 0.5), ("own_gauge_pressure", 1, 0.05)):
         share = np.maximum(sign * _ATMOSPHERE_KPA / compared.pressure, -0.99)
         expected = by_pressure * np.log1p(share) - by_z * compared.log_z * share
         expected += _EXPANSION * compared.pressure_drop * share / (1 + share)
         possible = (by_pressure > 0) & ~np.isnan(mean(expected))
         # The air's pressure depends on the station's height.
-        yield Shape(cause, 0.5 * possible, expected, varying=0.04 * expected)
+        yield Shape(cause, weight * possible, expected, varying=0.04 * expected)
 
     slope = by_temperature + by_z * _Z_BY_TEMPERATURE * log_z
     expected = slope * np.log(compared.temperature / 288.0)
