@@ -9,7 +9,7 @@ from gasline import clock
 from gasline.bus.alarms import Action
 from gasline.bus.encoding import FormatError
 from gasline_alerts.state import AlertState
-from tests.support.alarms import Bench, batch, run_table, site_text
+from tests.support.alarms import Bench, batch, health, run_table, site_text
 
 TWO_LEVELS = run_table(limits='{ flow_error = "0.4 %", warning_at = "50 %", on_delay = "0 s" }')
 
@@ -155,3 +155,10 @@ def test_state_from_a_newer_version_is_refused(bench_of):
     saved = bench.state.saved()
     with pytest.raises(FormatError, match="newer gasline"):
         AlertState(bench.site, saved[:2] + b"\x63" + saved[3:], now=0)
+
+
+def test_a_site_file_that_is_refused_again_gives_its_new_reason(site_from):
+    bench = Bench(site_from(site_text(run_table())))
+    for reason in ("A key is unknown.", "A unit is missing."):
+        bench.hear(2, health("ingest", ("site_file", "", reason), field=True), health("compute"))
+        assert [alarm.message for alarm in bench.alarms] == [reason]

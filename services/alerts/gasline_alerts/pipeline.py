@@ -70,9 +70,11 @@ class Pipeline:
         for alarm, trouble in (found | self._troubles).items():
             self._troubles[alarm] = trouble
             if alarm in found:
+                # Another edit is refused for another reason, and the first one may be mended by now.
+                is_news = trouble.rule == "site_file" and trouble.message != found[alarm].message
                 trouble.message, trouble.reporter = found[alarm].message, found[alarm].reporter
                 trouble.present, trouble.absent = trouble.present + elapsed, 0.0
-                if not trouble.active and trouble.present >= self._delay(trouble.rule):
+                if (is_news or not trouble.active) and trouble.present >= self._delay(trouble.rule):
                     trouble.active = True
                     changes.append(self._change(trouble, now))
             elif trouble.reporter in heard or not trouble.active:
