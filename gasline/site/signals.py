@@ -34,6 +34,13 @@ class States(Table):
     off: Words = "off"
     on: Words = "on"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or table.keys() - {"off", "on"}:
+            raise ValueError('write the words for 0 and 1 as states = { off = "closed", on = "open" }')
+        return table
+
     @model_validator(mode="after")
     def _differ(self) -> Self:
         if self.off.casefold() == self.on.casefold():
@@ -47,6 +54,13 @@ class SignalLimits(Bounds):
     on_delay: Delay = 0.0
     # Without it, the same as `on_delay`.
     off_delay: Delay | None = None
+
+    @field_validator("alarm_when", mode="before")
+    @classmethod
+    def _a_word(cls, written: Any) -> Any:
+        if not isinstance(written, str):
+            raise ValueError('write "on" for 1 or true, "off" for 0 or false, or one of the signal\'s `states`')
+        return written
 
     @classmethod
     def _in_own_unit(cls, name: str, written: Any, *, difference: bool) -> float:
@@ -84,6 +98,8 @@ class Signal(Address):
         if not isinstance(table, dict):
             return table
         table = dict(table)
+        if misplaced := [key for key in table if key in SignalLimits.model_fields]:
+            raise ValueError(f"`{misplaced[0]}` belongs in the signal's `limits`: limits = {{ {misplaced[0]} = ... }}")
         if "unit" not in table and isinstance(span := table.get("span"), list) and span:
             table["unit"] = number_and_unit(span[-1])[1]
         if not isinstance(unit := table.get("unit", ""), str) or len(unit) > 40 or not unit.isprintable():
