@@ -145,6 +145,14 @@ def test_a_door_is_noticed_once_in_a_backlog_that_comes_after_the_present(statio
     assert north.state.alarm_list.journal[0].alarm.message == "Door is open."
 
 
+def test_a_change_that_predates_a_repeat_raises_one_alarm(station):
+    north = station(DOOR)
+    for second, value in (0, 0), (15, 0), (14, 1), (15, 1):
+        north.reads(second, value)
+    north.waits(16)
+    assert north.journal == [(14, "limit", "raised")]
+
+
 def test_a_delay_stands_still_while_there_is_no_value(station):
     north = station(LOW)
     north.reads(0, 2.0)

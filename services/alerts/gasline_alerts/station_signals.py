@@ -150,8 +150,8 @@ class _Watched:
         for latch in passed:
             latch.active, latch.opposed, latch.turned = True, None, time
         yield from self._show((time, value, state), {})
+        # The latest reading clears it only at the next look: it may be a repeat that its source is about to correct.
         self._judge()
-        yield from self._hold(0)
 
     def tick(self, now: int, excused: bool) -> Iterator[AlarmChange]:
         memory = self.memory
