@@ -205,7 +205,7 @@ def _as_read(series: Series, columns: InputColumns, run: Integers, time: Integer
     heard = (columns.key[run] >= 0) & ((own < InputState.MISSING) | (own == InputState.OUT_OF_RANGE))
     if heard.any():
         value[heard] = series.readings.value[series.latest(columns.channels(series)[run[heard]], time[heard])]
-    return value
+    return np.asarray(value)
 
 
 def _mark_missing(states: dict[int, Integers], name: str, missing: Mask) -> None:
