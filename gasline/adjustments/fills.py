@@ -14,10 +14,10 @@ import numpy as np
 
 from gasline.adjustments.differences import HOURS, Difference, added, presence
 from gasline.adjustments.entries import FORWARD_FILLS, Entry, Filling
+from gasline.adjustments.lacking_time import lacking_time
 from gasline.adjustments.record_table import RecordTable
-from gasline.bus.records import BASE_FIELDS, COUNTED, ONLY_MASS, REVERSE_FIELDS, StatedBase
+from gasline.bus.records import BASE_FIELDS, REVERSE_FIELDS, StatedBase
 from gasline.clock import HOUR, SECOND
-from gasline.metrology.arrays import Array
 from gasline.periods import Period
 
 Fills = Sequence[tuple[Entry, Filling]]
@@ -39,10 +39,8 @@ class _Hour:
     # The forward and the reverse standard volume so far.
     volumes: list[float]
     is_measured: bool
-    # The share of its room whose mass is not yet in the record.
-    lacking_mass: float
-    # Whether its counter went on through the missing time, so that it has the actual volume of that time.
-    has_unconverted: bool
+    # For each quantity, the share of its room that the record lacks.
+    lacking: dict[str, float]
     taken: list[tuple[int, int]] = field(default_factory=list)
 
     def take(self, start: int, end: int) -> int:
@@ -116,10 +114,8 @@ def unrecorded_hours(
 
 def filled(hourly: RecordTable, fills: Fills) -> RecordTable:
     """The same rows, with their shares. A row of revision 0 and no time of issue is one of `unrecorded_hours`."""
-    fillable = _fillable_seconds(hourly)
+    fillable, lacking = lacking_time(hourly)
     room = (fillable * SECOND).round().astype(np.int64)
-    lacking_mass = 1 - np.nan_to_num(hourly.column(ONLY_MASS) / np.where(fillable > 0, fillable, np.nan)).clip(0, 1)
-    has_unconverted = hourly.column("unconverted_volume_m3") > 0
     by_run: dict[str, list[tuple[Entry, Filling]]] = defaultdict(list)
     for fill in fills:
         by_run[fill[1].run].append(fill)
@@ -137,8 +133,7 @@ def filled(hourly: RecordTable, fills: Fills) -> RecordTable:
                     int(room[row]),
                     volumes[row],
                     is_measured=hourly.issued[row] > 0,
-                    lacking_mass=float(lacking_mass[row]),
-                    has_unconverted=bool(has_unconverted[row]),
+                    lacking={name: float(column[row]) for name, column in lacking.items()},
                 )
                 for row in sorted(rows, key=starts.__getitem__)
             ]
@@ -152,24 +147,6 @@ def _rows_by_run(table: RecordTable) -> dict[str, list[int]]:
     for row, run in enumerate(table.run.tolist()):
         rows[run].append(row)
     return rows
-
-
-def _fillable_seconds(hourly: RecordTable) -> Array:
-    """The missing time, less that whose gas a counter has brought with its first reading after the outage."""
-    missing, counted = np.nan_to_num(hourly.column("missing_s")), hourly.column(COUNTED)
-    # A step over an outage is in doubt for all of its time, which is all that older records tell of it.
-    by_counter = ~np.isnan(counted) | ~np.isnan(hourly.column("unconverted_volume_m3"))
-    # One over a few failed polls is not. Its time shows as both missing and counted, but so does that of gas which
-    # could not be converted, and that in which only one of two counters worked.
-    has_all = ~np.isnan(counted) & ~(hourly.column("unconverted_volume_m3") > 0)
-    has_all &= np.isnan(hourly.column(REVERSE_FIELDS[0]))
-    most = np.where(has_all, missing, hourly.column("uncertain_s"))
-    bridged = np.fmin(most, missing + counted - (hourly.end - hourly.start) / SECOND)
-    bridged = np.where(by_counter & ~np.isnan(hourly.column("standard_volume_m3")), np.nan_to_num(bridged), 0.0)
-    # While the gas was unknown, a mass counter brought no standard volume.
-    bridged -= np.nan_to_num(hourly.column(ONLY_MASS))
-    fillable: Array = missing - np.clip(bridged, 0.0, missing)
-    return fillable
 
 
 def _stretches(fills: Fills, start: int, end: int) -> Iterator[_Stretch]:
@@ -198,17 +175,14 @@ def _share_out(stretch: _Stretch, hours: list[_Hour], change: dict[str, list[flo
     is_whole = is_whole and sum(hour.end - hour.start for hour in reached) == length
     for direction, names in enumerate((FORWARD_FILLS, REVERSE_FIELDS)):
         rate, volume = 1.0, figures.get(names[0], np.nan)
-        if is_import and is_whole and volume > 0:
+        own_time = sum(time * hour.lacking[names[0]] for hour, time in zip(reached, times, strict=True))
+        if is_import and is_whole and volume > 0 and own_time > 0:
             lacking = 1 - sum(hour.volumes[direction] for hour in reached) / volume
-            rate = min(max(lacking * length / sum(times), 0.0), _MOST_RATE)
+            rate = min(max(lacking * length / own_time, 0.0), _MOST_RATE)
         known = [name for name in names if not isnan(figures.get(name, np.nan))]
         for hour, time in zip(reached, times, strict=True):
             for name in known if time else ():
-                share = figures[name] * (rate * time / length)
-                if name.endswith("mass_kg"):
-                    share *= hour.lacking_mass
-                elif name == "actual_volume_m3" and hour.has_unconverted:
-                    share = 0.0
+                share = figures[name] * (rate * time / length) * hour.lacking[name]
                 change[name][hour.row] += share
                 change[presence(name)][hour.row] = 1.0
                 if name == names[0]:

@@ -65,6 +65,9 @@ RECORD_FIELDS = (*FIRST_RECORD_FIELDS, *ADDED_RECORD_FIELDS)
 ROW_START, ROW_END = "row_start", "row_end"
 # Also among them: the seconds whose gas a counter has brought, which may include missing time.
 COUNTED = "counted_s"
+# For each direction of a run with a counter, the reverse one with "reverse_" before the name: the missing seconds whose
+# standard volume it has brought all the same, and those of which it has brought only the actual volume or the mass.
+BRIDGED, UNCONVERTED = "bridged_s", "unconverted_s"
 # And the missing seconds whose mass a mass meter has measured all the same.
 ONLY_MASS = "only_mass_s"
 # For second opinions: the air's mean temperature over the time in which it is known, with or without flow.

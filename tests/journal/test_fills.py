@@ -183,7 +183,8 @@ async def test_the_gas_that_a_counter_brings_after_an_outage_is_not_counted_twic
         await rig.revise()
         for batch in (await rig.engine.settle(rig.now))[1]:
             if old_release:
-                batch.fields.pop("counted_s", None)
+                added = ("counted_s", "bridged_s", "unconverted_s")
+                batch.fields = {name: column for name, column in batch.fields.items() if name not in added}
             await bus.publish(records_subject(batch.kind, batch.start), encode(batch))
         day = await (await IssuedRecords.open(bus, calendar)).day(calendar.date_of(T0))
         return day.hourly[day.hourly.start >= T0]

@@ -30,6 +30,20 @@ class Amounts:
         return self.by_volume_counter | self.by_mass_counter
 
 
+def _converts_volume(outcome: Outcome) -> Mask:
+    return np.asarray((outcome.conversion > 0) & (outcome.flags & np.uint64(BAD_FLAGS) == 0))
+
+
+def unconvertible(points: Points, outcome: Outcome, direction: str) -> Mask:
+    """Where a counter's advance gives no standard volume. `direction` is "" or "reverse_"."""
+    found = np.zeros(len(points), bool)
+    if (key := f"counted_{direction}volume") in points.values:
+        found |= ~np.isnan(points.values[key]) & ~_converts_volume(outcome)
+    if (key := f"counted_{direction}mass") in points.values:
+        found |= ~np.isnan(points.values[key]) & np.isnan(outcome.mass_conversion)
+    return found
+
+
 def amounts(
     points: Points, outcome: Outcome, by_rate: Array, only_mass: Array, volume_key: str, mass_key: str
 ) -> Amounts:
@@ -44,7 +58,7 @@ def amounts(
     if volume_key in points.values:
         advance = points.values[volume_key] * outcome.meter_factor
         by_volume, counting = ~np.isnan(advance), np.abs(advance) > 0
-        convertible = (conversion > 0) & (outcome.flags & np.uint64(BAD_FLAGS) == 0)
+        convertible = _converts_volume(outcome)
         volume = np.where(by_volume, np.where(convertible, advance * conversion, 0.0), volume)
         actual, unconverted = np.where(by_volume, advance, actual), np.where(counting & ~convertible, advance, 0.0)
     counting_mass = only_mass > 0

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gasline.bus.records import COUNTED, ONLY_MASS
+from gasline.bus.records import BRIDGED, COUNTED, ONLY_MASS, UNCONVERTED
 from gasline.metrology.arrays import Array, Mask
 from gasline_compute.records.device import device_fields
 from gasline_compute.records.quantities import REVERSE
@@ -59,6 +59,16 @@ class _Direction:
         lost = np.maximum(self["lost_us"] - self["recounted_us"], 0)
         return np.where(self["counted_us"] > 0, (self["counted_us"] - lost) / 1e6, np.nan)
 
+    def bridged(self, missing: Array, seconds: float | Array) -> dict[str, Array]:
+        """`BRIDGED` and `UNCONVERTED`. The counted time beyond that with a result must lie in the missing time."""
+        counted, has_steps = self.counted(), self["unconverted_steps"] > 0
+        # A counter that stood still for all that time has left nothing to convert.
+        converted = counted - has_steps * np.maximum(self["unconverted_us"], 0) / 1e6
+        # Sums that an earlier version began do not tell for how long.
+        converted[~has_steps & (self["unconverted_volume"].round(9) > 0)] = np.nan
+        brought, bridged = (np.clip(missing + time - seconds, 0, missing).round(6) for time in (counted, converted))
+        return {self._prefix + BRIDGED: bridged, self._prefix + UNCONVERTED: brought - bridged}
+
     def doubted(self, *, closed: bool) -> Array:
         """The milliseconds in which its counter's shares are in doubt."""
         # Until a counter's next reading has come, a closed period lacks what flowed since the last one.
@@ -72,8 +82,8 @@ def record_fields(
 ) -> dict[str, Array]:
     """The fields of `gasline.bus.records.RECORD_FIELDS`, for a period of that length. NaN is "does not apply".
 
-    Adjustments need more, which no record shows: `COUNTED`, `ONLY_MASS`, and the flow time, line volume and means
-    of reverse flow.
+    Adjustments need more, which no record shows: `COUNTED`, `BRIDGED`, `UNCONVERTED`, `ONLY_MASS`, and the flow time,
+    line volume and means of reverse flow.
     """
     forward, reverse = _Direction(sums, runs, ""), _Direction(sums, runs, REVERSE)
     passed, corrected = forward.fields(reverse) | reverse.fields(forward), forward["with_correction"] > 0
@@ -96,4 +106,6 @@ def record_fields(
         COUNTED: np.fmax(forward.counted(), reverse.counted()),
         ONLY_MASS: np.where(forward["only_mass"] > 0, forward["only_mass"] / 1000, np.nan),
     }
+    for direction in (forward, reverse):
+        fields |= direction.bridged(fields["missing_s"], milliseconds / 1000)
     return fields | device_fields(sums, fields, milliseconds, own_doubted=doubts[1])

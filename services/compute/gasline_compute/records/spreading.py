@@ -14,6 +14,7 @@ from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Integers
 from gasline.periods import Calendar, Period
 from gasline.quality import Quality
+from gasline_compute.records.amounts import unconvertible
 from gasline_compute.records.device import DEVICE
 from gasline_compute.records.quantities import REVERSE, Sums
 from gasline_compute.sampling.counter_kinds import DEVICE_SPAN, FORWARD_SPAN, REVERSE_SPAN
@@ -21,6 +22,8 @@ from gasline_compute.sampling.counter_kinds import DEVICE_SPAN, FORWARD_SPAN, RE
 # The keys of each counter's span, by the prefix of its direction's sums.
 _SPANS = {"": FORWARD_SPAN, REVERSE: REVERSE_SPAN, DEVICE: DEVICE_SPAN}
 SPAN_KEYS = (*FORWARD_SPAN, *REVERSE_SPAN, *DEVICE_SPAN)
+# Beside a span, with the same prefix: 1 where the cycle that brings the step cannot convert it.
+_UNCONVERTIBLE = "unconvertible"
 _SHARED = (
     "volume", "mass", "energy", "excess_volume", "excess_mass", "excess_energy", "actual_volume", "unconverted_volume",
     "uncertainty", "rated_volume",
@@ -40,6 +43,7 @@ def spans_of(points: Points, outcome: Outcome) -> Sums:
             # Of a bad cycle, a forward volume counter tells those hours by its unconverted volume.
             tells = ~np.isnan(points.value("counted_volume")) & (prefix != REVERSE)
             spans[doubtful][np.where(tells, outcome.quality == Quality.UNCERTAIN, outcome.quality != Quality.GOOD)] = 1
+            spans[prefix + _UNCONVERTIBLE] = unconvertible(points, outcome, prefix).astype(float)
     return spans
 
 
@@ -59,7 +63,9 @@ def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: 
         is_step = by_point[keys[1]] > by_point[keys[0]]
         shared = {name: own[prefix + name][is_step] for name in (*_SHARED, *_MARKS) if prefix + name in own}
         own |= {prefix + name: own[prefix + name] * ~is_step for name in shared}
-        for hour, parts in _shares(shared, [by_point[key][is_step] for key in keys], own_hour, calendar):
+        unconverted = own.pop(prefix + _UNCONVERTIBLE, np.zeros(len(run)))
+        span = [column[is_step] for column in (*map(by_point.__getitem__, keys), unconverted)]
+        for hour, parts in _shares(shared, span, own_hour, calendar):
             add(hour, _by_run({prefix + name: column for name, column in parts.items()}, run[is_step], runs))
     add(own_hour.start, _by_run(own, run, runs))
     return found
@@ -67,7 +73,7 @@ def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: 
 
 def _shares(shared: Sums, span: list[Array], hour: Period, calendar: Calendar) -> Iterator[tuple[int, Sums]]:
     """What some steps of counters give to each hour, from this one backwards."""
-    start, end, since, lost, doubtful = span
+    start, end, since, lost, doubtful, unconverted = span
     while len(start):
         flowed = np.maximum(np.minimum(end, hour.end) - np.maximum(since, hour.start), 0)
         share = flowed / (end - since)
@@ -75,6 +81,8 @@ def _shares(shared: Sums, span: list[Array], hour: Period, calendar: Calendar) -
         parts["counted_us"] = np.maximum(np.minimum(end, hour.end) - np.maximum(start, hour.start), 0)
         parts["lost_us"] = (parts["counted_us"] * lost / (end - start)).round()
         parts["recounted_us"] = flowed - parts["counted_us"]
+        parts["unconverted_us"] = (parts["counted_us"] - parts["lost_us"]) * unconverted
+        parts["unconverted_steps"] = unconverted * (parts.get("counting", 0.0) > 0)
         parts["doubted_us"] = flowed * doubtful
         is_spread = np.minimum(flowed, end - since - flowed) > _UNREMARKABLE
         parts["spread_us"] = flowed * (is_spread & (shared.get("counting", 0.0) > 0))
