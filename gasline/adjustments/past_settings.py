@@ -12,10 +12,13 @@ from typing import Any, Generic, TypeVar
 from gasline.adjustments.setups import Setup, as_text, run_text
 from gasline.adjustments.true_settings import gas_name, put
 from gasline.bus.events import Event
+from gasline.clock import SECOND
 
 _KEY = re.compile(r'"(?:[^"\\]|\\.)*"|[^.]+')
 # The log writes a text as it is and all else as JSON. Only under these keys can a text look like a number.
 _TEXT_KEYS = ("gas", "station", "unit")
+# Each partition logs its own runs of the first site file, when its worker starts.
+_FIRST_START = 300 * SECOND
 
 Value = TypeVar("Value")
 
@@ -60,6 +63,7 @@ class PastSettings:
                     put(tables, place, _value(place, event.new))
                     touched.add((place[0], place[1]))
             self._note(time, tables, touched)
+        self._first_start = min((own.times[0] for own in self._runs.values()), default=0)
 
     def _note(self, time: int, tables: dict[str, Any], touched: set[tuple[str, str]]) -> None:
         # Only one partition logs the site and its gases, and its time may differ a little from that of the others. So
@@ -81,6 +85,15 @@ class PastSettings:
     @property
     def gases(self) -> list[str]:
         return sorted(self._gases)
+
+    def stations_of(self, run: str) -> set[str]:
+        """All that it was ever in."""
+        return {value[0] for value in self._runs[run].values if value}
+
+    def added(self, run: str) -> int:
+        """When it came into the site file. 0 for a run of the first one, which also holds for any earlier time."""
+        logged = self._runs[run].times[0] if run in self._runs else 0
+        return logged if logged > self._first_start + _FIRST_START else 0
 
     def stretches(self, run: str, start: int, end: int) -> list[PastStretch]:
         """In order of time, without the time in which the run was not in the site file."""

@@ -34,7 +34,7 @@ class Event(msgspec.Struct, frozen=True):
 async def read_events(bus: Bus, start: int, end: int, *, stored_before: float = math.inf) -> list[Event]:
     """Oldest first."""
     messages = (found async for found in stored(bus, EVENTS) if found.stored_at < stored_before)
-    events = [event async for found in messages for event in _within(bus, found, start, end)]
+    events = [event async for found in messages for event in events_within(bus, found, start, end)]
     # A worker that restarts publishes its last events again.
     return sorted(dict.fromkeys(events), key=lambda event: event.time)
 
@@ -45,11 +45,11 @@ async def latest_events(bus: Bus, start: int, end: int, limit: int) -> list[Even
     async for found in newest_first(bus, EVENTS):
         if found.stored_at + FURTHEST_AHEAD < (events[-1].time if len(events) == limit else start):
             break
-        events += reversed(_within(bus, found, start, end))
+        events += reversed(events_within(bus, found, start, end))
         events = sorted(dict.fromkeys(events), key=lambda event: -event.time)[:limit]
     return events
 
 
-def _within(bus: Bus, found: Delivery, start: int, end: int) -> list[Event]:
+def events_within(bus: Bus, found: Delivery, start: int, end: float) -> list[Event]:
     messages = readable(bus, [found], partial(decode, kind=list[Event]))
     return [event for events in messages for event in events if start <= event.time < end]

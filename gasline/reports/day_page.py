@@ -77,7 +77,7 @@ def _day(day: GasDay, site_name: str) -> str:
 
 
 def _sheets(day: GasDay) -> list[tuple[str, list[Entry]]]:
-    """The title and the entries of each run, and of each station that has more than one run of a gas."""
+    """The title and the entries of each run, and of each station that has more than one run of a gas or lacks one."""
     groups = [
         (owner, list(entries))
         for owner, entries in groupby(day.entries, lambda one: (one.record.station, one.record.gas, one.record.run))
@@ -86,7 +86,7 @@ def _sheets(day: GasDay) -> list[tuple[str, list[Entry]]]:
     return [
         (page.owner_in_words(station, gas, run), entries)
         for (station, gas, run), entries in groups
-        if run or runs[station, gas] > 1
+        if run or runs[station, gas] > 1 or any(entry.lacks_run for entry in entries)
     ]
 
 
@@ -155,6 +155,8 @@ def _remarks(day: GasDay, entry: Entry) -> Iterator[str]:
     record = entry.record
     if entry.status in _STATUS:
         yield _STATUS[entry.status] + f" (to {to_datetime(record.end, day.zone):%H:%M:%S})" * (entry.status == "open")
+    if entry.status == "open" and entry.lacks_run:
+        yield _STATUS["partial"]
     if entry.status == "superseded" or record.revision > 1:
         yield f"issued {_moment(day, record.issued)}"
     if len(day.bases) > 1 and any(record.base):

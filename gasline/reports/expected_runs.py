@@ -1,7 +1,8 @@
 """Which runs should have records in a span, in which station and at which base.
 
 The event log tells it, and not today's site file, so that a later change of that file leaves a statement as it was.
-A run that is in the site file for a part of the span is expected for all of it.
+A run that is in the site file for a part of the span is expected for all of it. Before the first start, a run of
+the first site file is expected if another run of its station has a record.
 """
 
 from bisect import bisect_right
@@ -32,7 +33,7 @@ class _Place:
 
 class ExpectedRuns:
     def __init__(self, site: Site, events: Sequence[Event], selection: Selection, start: int, end: int) -> None:
-        self._start, self._end = start, end
+        self._start, self._end, self._selection = start, end, selection
         self._places: dict[str, list[_Place]] = {}
         self._bases: dict[int, BaseConditions] = {}
         past = PastSettings(events)
@@ -42,6 +43,7 @@ class ExpectedRuns:
                 self._bases[one.start] = one.setup.base
         earlier = {event.place for event in events if event.kind == "configuration" and event.time < end}
         self.logged = {run for run in self._places if dotted(("runs", run)) in earlier}
+        self._first = {run for run in self._places if not past.added(run)} - self.logged
         # Those of the site file that `gasline run` has yet to compute. A bus without a log tells nothing of that.
         self.unlogged = sorted(site.runs.keys() - set(past.runs)) if past.gases else []
         for name, table in site.runs.items():
@@ -64,6 +66,10 @@ class ExpectedRuns:
         new = set(hourly.run.tolist()) - self.runs
         for record in hourly[hourly.of_runs(new)] if new else ():
             self._places.setdefault(str(record.run), [_Place(self._start, self._end, record.station, record.gas)])
+        if waiting := self._first - self.runs:
+            stations = set(hourly.station.tolist())
+            places = ((run, place.station) for run in waiting for place in self._places[run])
+            new |= {run for run, station in places if station in stations and self._selection.has(station, run)}
         self.runs |= new
         return new
 

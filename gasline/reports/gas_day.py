@@ -17,6 +17,7 @@ from gasline.errors import InputError
 from gasline.periods import Calendar, Period
 from gasline.reports.as_of import AsOf, read_as_of
 from gasline.reports.selection import Selection
+from gasline.reports.station_runs import RecordedDay, StationRuns, members_of
 from gasline.site import Site
 from gasline.site.mistakes import dotted
 
@@ -26,10 +27,12 @@ class Entry:
     record: Record
     # "partial" is a station's sum that lacks one of its runs.
     status: Literal["closed", "open", "partial", "superseded"]
+    # Also of a sum that is still open.
+    lacks_run: bool = False
 
     @property
     def quality(self) -> str:
-        return "uncertain" if self.status == "partial" and self.record.quality == "good" else self.record.quality
+        return "uncertain" if self.lacks_run and self.record.quality == "good" else self.record.quality
 
 
 @dataclass(frozen=True)
@@ -80,22 +83,29 @@ async def fetch_days(
             issued = past.records
         else:
             issued = await IssuedRecords.open(bus, calendar, runs=selection.runs, stations=selection.stations)
-        return [await _fetch_day(issued, site, day, selection, past) for day in days]
+        log = past.events if past else await read_events(bus, 0, 1 << 62)
+        expected = StationRuns(log)
+        return [await _fetch_day(issued, site, day, selection, past, log, expected) for day in days]
 
 
-async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Selection, past: AsOf | None) -> GasDay:
-    found, bus, calendar = await issued.day(day), issued.journal.bus, issued.calendar
+async def _fetch_day(
+    issued: IssuedRecords,
+    site: Site,
+    day: date,
+    selection: Selection,
+    past: AsOf | None,
+    log: Sequence[Event],
+    expected: StationRuns,
+) -> GasDay:
+    found, calendar = await issued.day(day), issued.calendar
     hours, days, period = found.hours, found.days, found.period
     records = _chosen([*found.superseded, *found.hourly, *found.daily], selection)
-    if past:
-        events = [event for event in past.events if period.start <= event.time < period.end]
-    else:
-        events = await read_events(bus, period.start, period.end)
+    events = [event for event in log if period.start <= event.time < period.end]
     selection.check(site, {(record.station, record.run) for record in records})
     if not records:
         span = f"{iso(period.start, calendar.zone)} to {iso(period.end, calendar.zone)}"
         raise InputError(f"there are no records for the gas day {day} ({span})")
-    arranged = arrange(records, (*hours, *days), found.taken_back)
+    arranged = arrange(records, (*hours, *days), found.taken_back, expected)
     entries = [entry for entry in arranged if selection.has(entry.record.station, entry.record.run)]
     if selection.runs or selection.stations:
         runs = {record.run for record in records if record.run}
@@ -106,7 +116,10 @@ async def _fetch_day(issued: IssuedRecords, site: Site, day: date, selection: Se
 
 
 def arrange(
-    records: Sequence[Record], periods: Sequence[Period] = (), taken_back: Sequence[Record] = ()
+    records: Sequence[Record],
+    periods: Sequence[Period] = (),
+    taken_back: Sequence[Record] = (),
+    expected: StationRuns | None = None,
 ) -> list[Entry]:
     """Mark each run's record as current or superseded, and add the stations' sums."""
     current = latest_revisions(records)
@@ -115,18 +128,20 @@ def arrange(
     entries += [
         Entry(old, "superseded") for old in records if 0 < old.revision < revisions[old.kind, old.start, old.run]
     ]
-    members: dict[tuple[str, str], set[str | None]] = {}
-    by_period: dict[tuple[str, str, str, int], list[Record]] = {}
+    by_period: dict[tuple[str, int], list[Record]] = {}
     for record in current:
-        members.setdefault((record.station, record.gas), set()).add(record.run)
         # The record of a run that has moved, or of a new base, begins within its period.
         starts = (one.start for one in periods if one.kind == record.kind and one.start <= record.start < one.end)
-        by_period.setdefault((record.station, record.gas, record.kind, next(starts, record.start)), []).append(record)
-    for (_, _, kind, start), group in by_period.items():
+        by_period.setdefault((record.kind, next(starts, record.start)), []).append(record)
+    spans: Sequence[Period | Record] = periods or current
+    times = [time for one in spans for time in (one.start, one.end)] or [0]
+    day, expected = RecordedDay(min(times), max(times), members_of(current)), expected or StationRuns()
+    for (kind, start), group in by_period.items():
+        partial = expected.partial(members_of(group), start, max(record.end for record in group), day)
         gone = [one for one in taken_back if (one.kind, one.start) == (kind, start)]
         for total in station_records(group, gone):
-            whole = {record.run for record in group} == members[total.station, total.gas]
-            entries.append(Entry(total, "open" if not total.revision else "closed" if whole else "partial"))
+            lacks = (total.station, total.gas) in partial
+            entries.append(Entry(total, "open" if not total.revision else "partial" if lacks else "closed", lacks))
     return sorted(entries, key=lambda entry: _place(entry.record))
 
 

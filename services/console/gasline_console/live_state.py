@@ -14,6 +14,7 @@ from gasline.bus.results import Results
 from gasline.bus.signals import LatestSignals
 from gasline.bus.streams import ALL_RESULTS, stream_of
 from gasline.bus.unreadable import readable
+from gasline.reports.station_runs import StationLog
 from gasline.service import Service
 from gasline_console.fleet import FleetStatus
 from gasline_console.stations.status import StationStatus
@@ -31,6 +32,7 @@ class LiveState:
         self.alarms: list[Alarm] = []
         # As it was last read, so that a request reads only the entries that are new.
         self.journal = Journal(service.bus)
+        self.station_log = StationLog(service.bus)
         self._board, self._alarms_read = board, False
 
     @property

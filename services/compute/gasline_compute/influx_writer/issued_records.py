@@ -12,6 +12,7 @@ from gasline.bus.feed import Delivery
 from gasline.bus.records import Record, period_start, records_subject
 from gasline.clock import HOUR
 from gasline.periods import Calendar, Period
+from gasline.reports.station_runs import Member, RecordedDay, StationRuns
 from gasline_compute.influx_writer.changes import WriteBatch
 from gasline_compute.influx_writer.journals import entry_line
 from gasline_compute.influx_writer.records import period_change, station_quality_lines
@@ -20,7 +21,7 @@ _LONGEST_DAY = 25 * HOUR
 
 
 async def record_changes(
-    journal: Journal, calendar: Calendar, deliveries: Sequence[Delivery]
+    journal: Journal, calendar: Calendar, deliveries: Sequence[Delivery], expected: StationRuns
 ) -> AsyncIterator[WriteBatch]:
     """`journal` must have been read after the deliveries. Raises `DamagedEntry`."""
     records = IssuedRecords(journal, calendar, leaves_out_damaged=True)
@@ -36,7 +37,7 @@ async def record_changes(
         if any(entry.overlaps(start, start + _LONGEST_DAY) for entry in journal.entries):
             spans.append((start, start + 1))
         else:
-            for change in _changes(await records.measured(subject), sequences):
+            for change in _changes(await records.measured(subject), sequences, expected):
                 yield change
             if subject == records_subject("daily", start):
                 unadjusted.update(await records.dates(start, start + 1))
@@ -47,11 +48,11 @@ async def record_changes(
         day = await records.day(each)
         for table, periods in ((day.revisions.hourly, day.hours), (day.revisions.daily, day.days)):
             for period in periods:
-                for change in _changes(_closed_in(table, period), sequences):
+                for change in _changes(_closed_in(table, period), sequences, expected):
                     yield change
-        yield _partial_sums(day)
+        yield _partial_sums(day, expected)
     for each in sorted(unadjusted - dates):
-        yield _partial_sums(await records.day(each))
+        yield _partial_sums(await records.day(each), expected)
     yield WriteBatch([entry_line(entry) for entry in entries])
 
 
@@ -59,29 +60,31 @@ def _closed_in(table: RecordTable, period: Period) -> RecordTable:
     return table[(period.start <= table.start) & (table.start < period.end) & (table.revision > 0)]
 
 
-def _changes(revisions: RecordTable, sequences: Sequence[int]) -> Iterator[WriteBatch]:
+def _changes(revisions: RecordTable, sequences: Sequence[int], expected: StationRuns) -> Iterator[WriteBatch]:
     """For one period, if those messages have made any of its revisions."""
     new = revisions[np.isin(revisions.sequence, sequences)]
     if len(new):
-        yield period_change(list(new), _with_their_stations(set(new.run.tolist()), revisions))
+        yield period_change(list(new), _with_their_stations(set(new.run.tolist()), revisions), expected)
 
 
-def _partial_sums(day: IssuedDay) -> WriteBatch:
-    """As in the API and the report, a station's hour is not good if it has no record of one of the day's runs."""
+def _partial_sums(day: IssuedDay, expected: StationRuns) -> WriteBatch:
+    """Only the whole day shows the lack of a run that the event log does not know, such as an imported one."""
 
-    def members(table: RecordTable) -> set[tuple[str, str, str]]:
+    def members(table: RecordTable) -> set[Member]:
         return set(zip(table.station.tolist(), table.gas.tolist(), table.run.tolist(), strict=True))
 
-    of_day = members(day.hourly) | members(day.daily)
+    recorded = RecordedDay(day.period.start, day.period.end, members(day.hourly) | members(day.daily))
     lines: list[bytes] = []
-    # Their hours may have lacked a run that is now gone from the day.
+    # Their sums may have lacked a run that is now gone from the day.
     lessened = {record.station for record in day.taken_back}
-    for hour in day.hours:
-        present = members(_closed_in(day.hourly, hour))
-        partial = {(station, gas) for station, gas, _ in of_day - present}
-        stations = lessened | {station for station, _ in partial}
-        if runs := {run for station, _, run in present if station in stations}:
-            lines += station_quality_lines(_with_their_stations(runs, _closed_in(day.revisions.hourly, hour)), partial)
+    kinds = (day.hours, day.hourly, day.revisions.hourly), (day.days, day.daily, day.revisions.daily)
+    for periods, latest, revisions in kinds:
+        for period in periods:
+            present = members(_closed_in(latest, period))
+            partial = expected.partial(present, period.start, period.end, recorded)
+            stations = lessened | {station for station, _ in partial}
+            if runs := {run for station, _, run in present if station in stations}:
+                lines += station_quality_lines(_with_their_stations(runs, _closed_in(revisions, period)), partial)
     return WriteBatch(lines)
 
 

@@ -4,16 +4,17 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from gasline import clock
 from gasline.bus.records import SUMMED_FIELDS, Record, latest_revisions, station_records
+from gasline.reports.station_runs import StationRuns, members_of
 from gasline_compute.influx_writer.changes import Deletion, WriteBatch
 from gasline_compute.influx_writer.lines import line
 
 _STATION_FIELDS = {*SUMMED_FIELDS, "uncertainty_pct"}
 
 
-def record_line(measurement: str, record: Record, time: int, **more: float) -> bytes:
+def record_line(measurement: str, record: Record, time: int, *, partial: bool = False, **more: float) -> bytes:
     """A run's or a station's record as a point."""
     tags = {"station": record.station, "run": record.run}
-    fields: dict[str, float | str] = {**record.fields, **more, "quality": record.quality}
+    fields: dict[str, float | str] = {**record.fields, **more, "quality": _quality(record, partial)}
     fields["duration_s"] = (record.end - record.start) / clock.SECOND
     if record.run is None:
         tags["gas"] = record.gas
@@ -28,7 +29,7 @@ def record_line(measurement: str, record: Record, time: int, **more: float) -> b
     return line(measurement, tags, fields, time)
 
 
-def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
+def period_change(new: Sequence[Record], known: Sequence[Record], expected: StationRuns | None = None) -> WriteBatch:
     """What storing `new` records of one period takes. `known` is every revision so far, of all runs of their stations.
 
     `hourly` and `daily` get the latest revision, whichever is being stored, so the order of storing does not matter.
@@ -42,8 +43,11 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
         record_line(kind, record, record.start) for record in latest.values() if record.fields and record.run in runs
     ]
     sums: dict[tuple[str, str], set[str]] = {}
+    present = members_of(record for record in latest.values() if record.fields)
+    partial = expected.partial(present, start, max(record.end for record in known)) if expected else set()
     for total, time, count in _station_sums(known):
-        lines.append(record_line(f"station_{kind}", total, time, runs=count))
+        is_partial = (total.station, total.gas) in partial
+        lines.append(record_line(f"station_{kind}", total, time, partial=is_partial, runs=count))
         sums.setdefault((total.station, total.gas), set(total.fields))
 
     # A field that some earlier version may have had, and this one lacks, would survive the rewrite.
@@ -64,11 +68,14 @@ def period_change(new: Sequence[Record], known: Sequence[Record]) -> WriteBatch:
 
 
 def station_quality_lines(known: Sequence[Record], partial: Collection[tuple[str, str]]) -> Iterator[bytes]:
-    """For one hour, with `known` as above. `partial` has the stations and gases that lack one of their day's runs."""
+    """For one period, with `known` as above. `partial` has the stations and gases that lack one of their runs."""
     for total, time, _ in _station_sums(known):
-        is_partial = (total.station, total.gas) in partial
-        quality = "uncertain" if is_partial and total.quality == "good" else total.quality
-        yield line("station_hourly", {"station": total.station, "gas": total.gas}, {"quality": quality}, time)
+        quality = _quality(total, (total.station, total.gas) in partial)
+        yield line(f"station_{total.kind}", {"station": total.station, "gas": total.gas}, {"quality": quality}, time)
+
+
+def _quality(record: Record, partial: bool) -> str:
+    return "uncertain" if partial and record.quality == "good" else record.quality
 
 
 def _station_sums(known: Sequence[Record]) -> Iterator[tuple[Record, int, int]]:

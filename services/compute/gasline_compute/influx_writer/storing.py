@@ -18,6 +18,7 @@ from gasline.bus.jetstream import Bus
 from gasline.bus.results import Results
 from gasline.bus.streams import ALARM_JOURNAL, ALL_RECORDS, EVENTS, SIGNALS, results_subject
 from gasline.bus.unreadable import readable
+from gasline.reports.station_runs import StationLog
 from gasline.service import Service
 from gasline.site.influxdb import InfluxDb
 from gasline_compute.influx_writer.balances import balance_changes
@@ -107,13 +108,15 @@ async def _results(service: Service, deliveries: Sequence[Delivery], table: Infl
 class _Records:
     def __init__(self, service: Service) -> None:
         self._service, self._journal = service, Journal(service.bus)
+        self._stations = StationLog(service.bus)
 
     async def changes(self, deliveries: Sequence[Delivery], _: InfluxDb) -> AsyncIterator[WriteBatch]:
         """A damaged entry holds the records back until it is withdrawn, as they would pass for good without it."""
         while True:
             self._journal = await self._journal.renewed()
+            calendar, expected = self._service.site.settings.calendar, await self._stations.current()
             with telling_of_damage(self._service.bus, "writing records to InfluxDB"):
-                async for change in record_changes(self._journal, self._service.site.settings.calendar, deliveries):
+                async for change in record_changes(self._journal, calendar, deliveries, expected):
                     yield change
                 async for change in balance_changes(self._journal, self._service.site, deliveries):
                     yield change

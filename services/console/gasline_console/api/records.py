@@ -14,6 +14,7 @@ from gasline.bus.encoding import FormatError
 from gasline.bus.records import Record, latest_revisions, station_records
 from gasline.bus.streams import partition_of
 from gasline.periods import Calendar, Period
+from gasline.reports.station_runs import RecordedDay, StationRuns, members_of
 from gasline_console.api.exchange import (
     LIVE_STATE,
     NAME,
@@ -59,6 +60,7 @@ async def _day(request: web.Request, runs: list[str], stations: list[str], reduc
             bus, calendar, runs=runs, stations=stations, partition=partition, known=live.journal
         )
         live.journal = issued.journal
+        expected = await live.station_log.current() if stations else StationRuns()
         try:
             day, totals = await issued.day(wanted), await issued_totals(issued)
         except FormatError as error:
@@ -68,11 +70,12 @@ async def _day(request: web.Request, runs: list[str], stations: list[str], reduc
     body |= {"hourly": [], "daily": []}
     periods = (*(hour for hour in day.hours if hour.start <= now), *day.days)
     found = {period: [record for record in records if _within(record, period)] for period in periods}
-    members = {(record.gas, record.run) for own in found.values() for record in own}
+    recorded = RecordedDay(day.period.start, day.period.end, members_of(one for own in found.values() for one in own))
     taken_back = day.taken_back
     for period, own in found.items():
         gone = [record for record in taken_back if _within(record, period)]
-        lacking = {gas for gas, _ in members - {(record.gas, record.run) for record in own}}
+        end = max((record.end for record in own), default=period.end)
+        lacking = {gas for _, gas in expected.partial(members_of(own), period.start, end, recorded)}
         body[period.kind] += (_shown(one, one.run is None and one.gas in lacking) for one in reduce(own, gone))
     body["missing"] = [
         {"start": clock.iso(hour.start), "end": clock.iso(hour.end)}
@@ -97,7 +100,7 @@ def _gas_day(request: web.Request, calendar: Calendar, now: int) -> Period:
 
 
 def _shown(record: Record, partial: bool = False) -> dict[str, Any]:
-    """`partial` is for a station's sum that lacks one of the day's runs."""
+    """`partial` is for a station's sum that lacks one of its runs."""
     times = {key: clock.iso(getattr(record, key)) for key in ("start", "end", "issued")}
     state = {"open": not record.revision, "revision": record.revision, "quality": record.quality}
     if partial:
