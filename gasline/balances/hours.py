@@ -56,7 +56,7 @@ class BalanceHour:
     @property
     def state(self) -> str:
         if self.imbalance is None or self.limit is None:
-            return "not-judged"
+            return "not_judged"
         return "beyond" if abs(self.imbalance) > self.limit else "within"
 
     def figures(self) -> dict[str, float | None]:

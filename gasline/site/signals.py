@@ -78,7 +78,7 @@ class Signal(Address):
 
     name: str = Field(alias=NAME_KEY)
     source: str
-    label: Words | None = None
+    written_title: Words | None = Field(default=None, alias="title")
 
     # As it is shown, without a weight. Empty for a plain number and for two states.
     unit: str = ""
@@ -158,9 +158,9 @@ class Signal(Address):
 
     @property
     def title(self) -> str:
-        """Its `label`, or else its name as words: "Outlet pressure"."""
+        """As it is written, or else its name as words: "Outlet pressure"."""
         words = self.name.replace("_", " ")
-        return self.label or words[:1].upper() + words[1:]
+        return self.written_title or words[:1].upper() + words[1:]
 
     @property
     def two_state(self) -> bool:

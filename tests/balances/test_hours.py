@@ -61,7 +61,7 @@ def test_a_zone_at_rest_has_no_shares():
 @pytest.mark.parametrize("field", DOUBT_FIELDS)
 def test_a_record_that_is_not_good_is_not_judged(field):
     hour = judged(**{field: [0, 1, 0]})
-    assert hour.state == "not-judged"
+    assert hour.state == "not_judged"
     assert hour.reason.startswith("town has ")
     assert set(hour.figures().values()) == {None}
 

@@ -22,7 +22,7 @@ outlet_pressure = { source = "field", topic = "n", path = "p", unit = "bar", lim
 source = "field"
 topic = "hut"
 path = "door"
-label = "<b>Door</b>"
+title = "<b>Door</b>"
 states = { off = "shut", on = "open" }
 limits = { alarm_when = "open" }
 """

@@ -60,11 +60,11 @@ async def fill(console):
 async def test_a_dispatcher_finds_the_zone_that_loses_gas(start):
     async with start(runs=RUNS, extra=BALANCES) as console:
         [empty] = (await console.get("/api/balances", run="mill"))["balances"]
-        assert (empty["state"], empty["last_hour"]["reason"]) == ("not-judged", "no run has a record")
+        assert (empty["state"], empty["last_hour"]["reason"]) == ("not_judged", "no run has a record")
         await fill(console)
 
         listed = (await console.get("/api/balances"))["balances"]
-        states = [("west", "alarm"), (ODD, "not-judged"), ("mill", "within"), ("new", "learning")]
+        states = [("west", "alarm"), (ODD, "not_judged"), ("mill", "within"), ("new", "learning")]
         assert [(one["balance"], one["state"]) for one in listed] == states
         assert (await console.get("/api/balances", station="south"))["total"] == 0
         west = await console.get("/api/balances/west", days=3)

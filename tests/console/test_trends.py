@@ -200,7 +200,7 @@ async def test_without_influxdb_the_recent_past_is_given_as_that(start):
         _, rows = await file_of(console, "/api/runs/a/trend", fields="z", seconds=86400)
         found = [(row[0], row[3], row[-2], row[-1]) for row in rows[:4]]
         assert found == [
-            ("not kept", "", "", "memory"),
+            ("not_kept", "", "", "memory"),
             ("reading", "0.9", "1", "memory"),
             ("gap", "", "", "memory"),
             ("reading", "0.9", "0", "memory"),

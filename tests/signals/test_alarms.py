@@ -10,7 +10,7 @@ from gasline_alerts.state import AlertState
 
 START = clock.now() - clock.HOUR
 LOW = 'unit = "bar", limits = { low = "2.5 bar", on_delay = "30 s" }'
-DOOR = 'states = { off = "closed", on = "open" }, label = "Door", limits = { alarm_when = "open", priority = "low" }'
+DOOR = 'states = { off = "closed", on = "open" }, title = "Door", limits = { alarm_when = "open", priority = "low" }'
 
 
 class Station:

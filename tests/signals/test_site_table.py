@@ -106,11 +106,11 @@ def test_a_station_of_signals_alone_is_checked_and_stored_with_the_site(site_fro
     assert "source field" not in done.output
 
 
-def test_new_limits_or_a_new_label_do_not_interrupt_the_source(site_from):
+def test_new_limits_or_a_new_title_do_not_interrupt_the_source(site_from):
     def asked(keys):
         return assignments(site_from(f"{SOURCES}one = {{ {MQTT}, {keys} }}"))
 
-    assert asked('unit = "bar"') == asked('unit = "bar", label = "Outlet", limits = { low = "2 bar" }')
+    assert asked('unit = "bar"') == asked('unit = "bar", title = "Outlet", limits = { low = "2 bar" }')
     assert asked('unit = "bar"') != asked('unit = "kPa"')
 
 

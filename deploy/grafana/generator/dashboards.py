@@ -193,7 +193,7 @@ def balance() -> dashboard.Dashboard:
     panels = [
         hours("Hours within the limit", "within"),
         hours("Hours beyond the limit", "beyond", "red"),
-        hours("Hours not judged", "not-judged", "orange"),
+        hours("Hours not judged", "not_judged", "orange"),
         bars_within(
             "Imbalance (positive is gas lost)", "m³", "imbalance", "imbalance_m3", "limit_m3", "balance", BALANCE
         ),

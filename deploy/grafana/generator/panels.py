@@ -12,7 +12,7 @@ from deploy.grafana.generator.influxql import SOURCE, Target, select
 _ABNORMAL = {"bad": "red", "uncertain": "orange", "raised": "red", "escalated": "red"}
 _STATES = {
     "beyond": "red",
-    "not-judged": "orange",
+    "not_judged": "orange",
     "bad": "red",
     "out_of_range": "red",
     "missing": "red",

@@ -52,7 +52,7 @@ def assignments(site: Site, *, probe: bool = False) -> dict[str, Assignment[Any]
         own = channels.setdefault(signal.source, [])
         # A change of its limits or its label must not interrupt the source.
         states = (signal.states or States()) if signal.two_state else None
-        bare = signal.model_copy(update={"limits": None, "label": None, "states": states})
+        bare = signal.model_copy(update={"limits": None, "written_title": None, "states": states})
         own.append(Channel(len(own), station, signal.as_input(), signal.lifetime(cycle), signal=bare))
     return {
         name: Assignment(name, table, tuple(channels[name]), site.settings, probe, tuple(archives.get(name, ())))

@@ -37,7 +37,7 @@ _DAY = 24 * clock.HOUR
 _ISSUED_AFTER = 30 * clock.SECOND
 # The rule waits for late records before it takes an hour. Further behind than this, it is not keeping up.
 _OUTDATED_AFTER = 3 * clock.HOUR
-_STATES = ("alarm", "warning", "beyond", "not-judged", "learning", "within")
+_STATES = ("alarm", "warning", "beyond", "not_judged", "learning", "within")
 
 
 class KeptBalances:
@@ -131,7 +131,7 @@ async def _read(
 def _summary(site: Site, name: str, days: Days, watches: Watches, alarm: Alarm | None) -> dict[str, Any]:
     table, hours = site.balances[name], [hour for own in days.values() for hour in own]
     cumulative = _cumulative(site, watches.of(site, name), watches.until)
-    state = hours[-1].state if hours else "not-judged"
+    state = hours[-1].state if hours else "not_judged"
     if alarm:
         state = alarm.level
     elif state == "within" and cumulative["state"] == "learning":

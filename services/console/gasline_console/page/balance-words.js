@@ -7,7 +7,7 @@ const STATES = {
   alarm: { label: "In alarm", tone: "red", sign: "▲" },
   warning: { label: "Warning", tone: "amber", sign: "◆" },
   beyond: { label: "Beyond limit", tone: "amber faint", sign: "±" },
-  "not-judged": { label: "Not judged", tone: "stale", sign: "◌" },
+  not_judged: { label: "Not judged", tone: "stale", sign: "◌" },
   learning: { label: "Learning", tone: "plain", sign: "" },
   within: { label: "Within limit", tone: "calm", sign: "" },
 };

@@ -14,7 +14,7 @@ const HEADLINES = {
   alarm: "What enters and what leaves do not agree",
   warning: "What enters and what leaves differ by more than the limit",
   beyond: "The last hour was beyond its limit",
-  "not-judged": "The last hour was not judged",
+  not_judged: "The last hour was not judged",
   learning: "Within its limit, and still learning",
   within: "Within its limit",
 };

@@ -41,7 +41,7 @@ def _heading(name: str, unit: str = "") -> str:
 def _rows(found: Found, span: Span, total: Column | None) -> Iterator[tuple[str, int, int, list[Cell]]]:
     trend, reached, last = found.trend, span.start, min(span.end, clock.now())
     # Memory does not tell an outage from the time before it began.
-    without_values = "not kept" if found.fallback else "gap"
+    without_values = "not_kept" if found.fallback else "gap"
     for row, start in enumerate(trend.time):
         counts = [int(column[row] or 0) for column in trend.count.values()]
         if not any(counts):
