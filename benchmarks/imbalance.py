@@ -14,7 +14,7 @@ from benchmarks.simulated_zones import METER_PCT, PACKS, Zone, zone
 from gasline.clock import HOUR
 from gasline.site import Site
 from gasline_alerts.findings import AlarmChange
-from gasline_alerts.second_opinions.imbalance import Imbalance
+from gasline_alerts.second_opinions.imbalance.rule import Imbalance
 
 WEEK = 168
 FORTNIGHT = 2 * WEEK

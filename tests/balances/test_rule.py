@@ -7,7 +7,7 @@ from benchmarks import imbalance as benchmark
 from benchmarks.made_up_hours import MONDAY, drive, made_up_hours
 from gasline.clock import HOUR
 from gasline.site import Site
-from gasline_alerts.second_opinions.imbalance import Imbalance
+from gasline_alerts.second_opinions.imbalance.rule import Imbalance
 
 RUNS = {"inlet": "border", "town": "north", "plant": "north"}
 DAY, FORTNIGHT = 24, 336

@@ -12,7 +12,7 @@ from gasline.bus.checkpoints import Checkpoint
 from gasline.bus.encoding import encode
 from gasline.bus.records import records_subject
 from gasline.bus.second_opinions import Learned, opinion_key
-from gasline_alerts.second_opinions.imbalance import Imbalance
+from gasline_alerts.second_opinions.imbalance.rule import Imbalance
 from tests.console.test_page import browsing
 from tests.support.console import alarm
 

@@ -51,3 +51,8 @@ def identifier(*parts: object) -> str:
 def listing(names: list[str], most: int = 4) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def cubic_metres(volume: float) -> str:
+    """Thousands are set apart by a space, since a comma is the decimal sign for many readers."""
+    return f"{volume:,.0f} m³".replace(",", " ")

@@ -1,7 +1,7 @@
 """The rules that judge closed hours. `opinion.py` says what such a rule is."""
 
 from gasline_alerts.second_opinions.device.rule import DeviceDifference
-from gasline_alerts.second_opinions.imbalance import Imbalance
+from gasline_alerts.second_opinions.imbalance.rule import Imbalance
 from gasline_alerts.second_opinions.level_shift.rule import LevelShift
 from gasline_alerts.second_opinions.opinion import MakeOpinion
 

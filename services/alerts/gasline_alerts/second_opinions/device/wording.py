@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gasline.bus.alarms import Level
 from gasline_alerts.conditions import against
-from gasline_alerts.findings import Finding
+from gasline_alerts.findings import Finding, cubic_metres
 from gasline_alerts.second_opinions.device.causes import Diagnosis
 
 
@@ -69,16 +69,12 @@ _CAUSES = {
 _ANY_REMEDY = "compare the device's configuration report and its live values with the site file"
 
 
-def _volume(cubic_metres: float) -> str:
-    return f"{cubic_metres:,.0f} m³".replace(",", " ")
-
-
 def finding(
     own: float, device: float, hours: int, level: Level, limit_pct: float, diagnosis: Diagnosis, *, has_bore: bool
 ) -> Finding:
     """`own` and `device` are the volumes of the newest `hours` that were compared."""
     span = "the last compared hour" if hours == 1 else f"the last {hours} compared hours"
-    message = f"The station's flow computer counted {_volume(device)} in {span} and gasline {_volume(own)}"
+    message = f"The station's flow computer counted {cubic_metres(device)} in {span} and gasline {cubic_metres(own)}"
     value = 100 * (device / own - 1) if own > 0 else None
     if value is not None:
         message += f", so it reads {abs(value):.2f} % {'high' if value > 0 else 'low'}"

@@ -8,7 +8,7 @@ import msgspec
 from gasline import clock
 from gasline.site.meters.meter import PressureMeter
 from gasline.site.runs import Run
-from gasline_alerts.findings import Finding
+from gasline_alerts.findings import Finding, cubic_metres
 from gasline_alerts.second_opinions.level_shift.past_hours import State
 from gasline_alerts.second_opinions.level_shift.shifts import LEAST_SHIFT
 
@@ -50,8 +50,8 @@ def finding(shift: Standing, run: Run, zone: ZoneInfo) -> Finding:
         basis = "its earlier days and the weather" if shift.with_weather else "its earlier days"
         words = (
             f"After {interruption}, the flow since {when(shift.back)} is {abs(percent):.0f} % "
-            f"{'below' if percent < 0 else 'above'} what {basis} lead to expect: {shift.volume:,.0f} m³ in "
-            f"{shift.hours} hours, against an estimate of {shift.volume / shift.ratio:,.0f} m³."
+            f"{'below' if percent < 0 else 'above'} what {basis} lead to expect: {cubic_metres(shift.volume)} in "
+            f"{shift.hours} hours, against an estimate of {cubic_metres(shift.volume / shift.ratio)}."
         )
         if again:
             words += f" It first shifted on {when(shift.first_back)}."

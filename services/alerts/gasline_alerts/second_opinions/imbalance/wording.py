@@ -5,7 +5,7 @@ import numpy as np
 from gasline.balances.hours import Balances
 from gasline.balances.offset import density_rise
 from gasline.balances.watch import Verdict, Watch
-from gasline_alerts.findings import Finding, listing
+from gasline_alerts.findings import Finding, cubic_metres, listing
 
 # The share of an imbalance that a temperature error must explain, and the rise of density that hints at stored gas.
 _EXPLAINED = 0.6
@@ -20,9 +20,9 @@ def finding(verdict: Verdict, watch: Watch, balances: Balances, number: int) -> 
     share, limit = 100 * stretch.excess / throughput, 100 * stretch.limit / throughput
     verb, part = ("loses", "enters does not leave") if share > 0 else ("gains", "leaves did not enter")
     if verdict.test == "mean":
-        amount = f"{_volume(abs(stretch.excess) / stretch.hours)} m³ an hour over the last days"
+        amount = f"{cubic_metres(abs(stretch.excess) / stretch.hours)} an hour over the last days"
     else:
-        amount = f"{_volume(abs(stretch.excess))} m³ in {stretch.hours:.0f} judged hour{'s' * (stretch.hours > 1)}"
+        amount = f"{cubic_metres(abs(stretch.excess))} in {stretch.hours:.0f} judged hour{'s' * (stretch.hours > 1)}"
     text = f"The balance {name} {verb} gas: {abs(share):.{1 if abs(share) >= 5 else 2}f} % of what {part}"
     if verdict.test == "cumulative":
         text += f", beyond its learned offset ({amount})."
@@ -63,7 +63,3 @@ def _cause(verdict: Verdict, share: float, balances: Balances, number: int) -> t
         why = "a leak, an unmetered offtake, an outlet that reads low or an inlet that reads high"
         return "loss", why, f"look for leaks and open bypasses, and {remedy}"
     return "gain", "an inlet that reads low, an outlet that reads high or an unmetered supply", remedy
-
-
-def _volume(size: float) -> str:
-    return f"{size:,.0f}".replace(",", " ")

@@ -15,7 +15,7 @@ from gasline.bus.records import Records
 from gasline.periods import Period
 from gasline.site import Site
 from gasline_alerts.findings import AlarmChange, Finding, identifier
-from gasline_alerts.second_opinions.imbalance_words import finding
+from gasline_alerts.second_opinions.imbalance.wording import finding
 
 _RULE = "imbalance"
 

@@ -1,0 +1,1 @@
+"""The rule `imbalance`: what enters a balance against what leaves it."""
