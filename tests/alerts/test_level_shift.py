@@ -71,6 +71,21 @@ def test_an_accepted_level_is_the_one_that_the_next_stop_is_judged_by():
     assert drive(rule, hours[BACK + 98 :])[-1].finding.value == pytest.approx(-30, abs=2)
 
 
+@pytest.mark.parametrize("days", [2, 7, 30])
+@pytest.mark.parametrize("ratio", [1.0, 0.7])
+def test_a_standby_run_is_judged_by_the_days_of_the_run_on_duty(days, ratio):
+    age, back = np.arange(40 * 24), 38 * 24 + 12
+    on_duty = (age - back) // (24 * days) % 2 == 0
+    volume = demand(len(age)) * np.c_[on_duty * np.where(age < back, 1, ratio), ~on_duty]
+    changes = drive(pair(), hours_of(volume))
+    if ratio == 1:
+        assert changes == []
+    else:
+        assert ((changes[0].time - MONDAY) / clock.HOUR, {change.run for change in changes}) == (back + 6, {"a"})
+        assert changes[-1].finding.value == pytest.approx(-30, abs=1.5)
+        assert "the earlier days of this run and b" in changes[-1].finding.message
+
+
 def test_after_a_repair_it_says_so_and_still_waits_to_be_accepted():
     volume = shifted(0.7, hours=21 * 24)
     volume[BACK + 48 : BACK + 50] = 0

@@ -1,12 +1,13 @@
 """The last four weeks of every run, hour by hour: its volume, the air temperature, and whether it flowed."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from gasline.metrology.arrays import Array
+from gasline.metrology.arrays import Array, Mask
 
 DAY, WEEK = 24, 168
 KEPT = 4 * WEEK
@@ -16,6 +17,9 @@ States = NDArray[np.uint8]
 
 _NO_AIR = -128
 _STEPS_IN_KELVIN = 2
+_LARGEST_ROOT = 65_000
+# Runs take turns if they flow together in less than this share of the hours of either.
+_TOGETHER = 0.1
 # 1 January 1970 was a Thursday.
 _FIRST_WEEKDAY = 3
 
@@ -95,10 +99,37 @@ class PastHours:
         """Monday is 0."""
         return ((self.hour - ages) // DAY + _FIRST_WEEKDAY) % 7
 
+    def flowing(self, runs: Sequence[int]) -> Mask:
+        """By age and run."""
+        states = self._states[:, runs][(self.hour - np.arange(KEPT)) % KEPT]
+        return np.asarray((states == State.FLOWING) | (states == State.STANDING_IN))
+
+    def taking_turns(self, run: int, station: Sequence[int]) -> list[int]:
+        """The station's runs that have been on duty for a day or more while this one was on standby."""
+        others = [other for other in station if other != run]
+        if not others:
+            return []
+        own, theirs = self.flowing([run]), self.flowing(others)
+        on_duty, together = theirs.sum(axis=0), (own & theirs).sum(axis=0)
+        apart = (on_duty >= DAY) & (together < _TOGETHER * np.minimum(on_duty, max(own.sum(), DAY)))
+        return [others[place] for place in np.flatnonzero(apart)]
+
+    def as_one(self, runs: Sequence[int]) -> "PastHours":
+        """The past of runs that take turns, as if one run had carried all their gas."""
+        one, states = PastHours(1), self._states[:, runs]
+        flowing = ((states == State.FLOWING) | (states == State.STANDING_IN)).any(axis=1)
+        # A gap of the run that is idle hides no gas.
+        roots = np.where((states > State.UNKNOWN) & (states < State.GAP), self._roots[:, runs], 0).astype(np.float64)
+        one.hour = self.hour
+        one._roots[:, 0] = np.minimum(np.linalg.norm(roots, axis=1), _LARGEST_ROOT)
+        one._air[:, 0] = self._air[:, runs].max(axis=1)
+        one._states[:, 0] = np.where(flowing, State.FLOWING, np.where(states.all(axis=1), states.max(axis=1), 0))
+        return one
+
     def rescale(self, run: int, first_age: int, ratio: float) -> None:
         """Bring the hours from this age back to a new level."""
         rows = (self.hour - np.arange(first_age, KEPT)) % KEPT
-        self._roots[rows, run] = np.minimum(self._roots[rows, run].astype(np.float64) * ratio**0.5, 65_000)
+        self._roots[rows, run] = np.minimum(self._roots[rows, run].astype(np.float64) * ratio**0.5, _LARGEST_ROOT)
 
     def drop_last_week(self, runs: Numbers) -> None:
         """Move these runs' earlier hours a week later, so that a long stop does not push them out."""

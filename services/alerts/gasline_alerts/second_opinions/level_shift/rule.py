@@ -143,15 +143,18 @@ class LevelShift:
         return np.where(known, own, np.where(np.isnan(station), np.median(own[known]), station))
 
     def _long_stopped(self) -> Numbers:
+        """A standby run is not among them: its hours must stay in step with those of the run on duty."""
         states = self._past.recent_states(np.arange(_LONG_STOP))
-        return np.flatnonzero(~(states == State.FLOWING).any(axis=0) & ((states >= State.STOPPED).mean(axis=0) > 0.25))
+        runs = np.flatnonzero(~(states == State.FLOWING).any(axis=0) & ((states >= State.STOPPED).mean(axis=0) > 0.25))
+        return np.array([run for run in runs if not self._past.taking_turns(run, self._neighbours[run])], np.int64)
 
     def _refined(self) -> list[Shift]:
         """An early verdict's figure is worked out again as the day goes on."""
-        due = [(name, one) for name, one in self._standing.items() if self._past.hour - one.last_hour in LOOKS]
+        past = self._past
+        due = [(self._numbers[name], one) for name, one in self._standing.items() if past.hour - one.last_hour in LOOKS]
         shifts = [
-            look_again(self._past, self._numbers[name], self._past.hour - one.last_hour, State(one.interruption))
-            for name, one in due
+            look_again(past, run, self._neighbours[run], past.hour - one.last_hour, State(one.interruption))
+            for run, one in due
         ]
         return [shift for shift in shifts if shift]
 
@@ -159,7 +162,8 @@ class LevelShift:
         name, last_hour = self._names[shift.run], self._past.hour - shift.hours
         back = time - shift.hours * clock.HOUR
         earlier = self._standing.get(name)
-        self._past.rescale(shift.run, shift.hours, shift.ratio)
+        for run in (shift.run, *shift.partners):
+            self._past.rescale(run, shift.hours, shift.ratio)
         self._standing[name] = Standing(
             first_back=earlier.first_back if earlier else back,
             back=earlier.back if earlier and earlier.last_hour == last_hour else back,
@@ -169,6 +173,7 @@ class LevelShift:
             volume=shift.volume,
             ratio=shift.ratio * (earlier.ratio if earlier else 1),
             with_weather=shift.with_weather,
+            partners=[self._names[run] for run in shift.partners],
         )
         return name
 

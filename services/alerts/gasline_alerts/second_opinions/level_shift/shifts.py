@@ -1,7 +1,7 @@
 """Finding the runs that came back at another level, and leaving out those for which there is a harmless reason."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -36,6 +36,8 @@ class Shift:
     volume: float
     expected: float
     with_weather: bool
+    # The runs with which it takes turns. Their hours are among those from which `expected` comes.
+    partners: tuple[int, ...] = ()
 
     @property
     def ratio(self) -> float:
@@ -50,12 +52,12 @@ def find_shifts(past: PastHours, neighbours: Sequence[Sequence[int]]) -> Iterato
     for hours, margin in LOOKS.items():
         after, before = past.recent_states(np.array([hours - 1, hours]))
         returned = np.flatnonzero(_returns(before, after))
-        for first in range(0, len(returned), _RUNS_AT_ONCE):
-            runs = returned[first : first + _RUNS_AT_ONCE]
+        partners = {run: _partners(past, run, neighbours[run], hours) for run in returned.tolist()}
+        alone = np.array([run for run, others in partners.items() if not others], np.int64)
+        for first in range(0, len(alone), _RUNS_AT_ONCE):
+            runs = alone[first : first + _RUNS_AT_ONCE]
             found = _compare_runs(past, runs, hours)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                large = np.abs(np.log(found.ratio)) >= LEAST_SHIFT
-            for row in np.flatnonzero(large & (np.abs(found.score) >= 2) & (found.volume > 0)).tolist():
+            for row in _far_off(found):
                 run = int(runs[row])
                 shift = _shift(found, row, run, hours, State(before[run]))
                 states = past.states(np.array(run), np.arange(KEPT))
@@ -63,18 +65,46 @@ def find_shifts(past: PastHours, neighbours: Sequence[Sequence[int]]) -> Iterato
                     continue
                 if _shared_anew(past, shift, neighbours[run]):
                     _learn_shares(past, shift, neighbours[run])
-                elif not (
-                    _was_already_off(past, shift, states)
-                    or _only_some_hours(past, shift)
-                    or _neighbours_moved_too(past, shift, neighbours[run])
-                ):
+                elif not (_is_demand(past, shift, states) or _neighbours_moved_too(past, shift, neighbours[run])):
                     yield shift
+        for run, others in partners.items():
+            if others and (taken_over := _in_turn(past, run, others, hours, State(before[run]))):
+                yield taken_over
 
 
-def look_again(past: PastHours, run: int, hours: int, interruption: State) -> Shift | None:
+def look_again(past: PastHours, run: int, station: Sequence[int], hours: int, interruption: State) -> Shift | None:
     """The level of a run's last hours, whether it has shifted or not."""
-    found = _compare_runs(past, np.array([run]), hours)
-    return _shift(found, 0, run, hours, interruption) if 0 < found.ratio[0] < np.inf else None
+    partners = _partners(past, run, station, hours)
+    judged, place = (past.as_one([run, *partners]), 0) if partners else (past, run)
+    found = _compare_runs(judged, np.array([place]), hours)
+    if not 0 < found.ratio[0] < np.inf:
+        return None
+    return replace(_shift(found, 0, run, hours, interruption), partners=partners)
+
+
+def _far_off(found: Comparison) -> list[int]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        large = np.abs(np.log(found.ratio)) >= LEAST_SHIFT
+    return list(np.flatnonzero(large & (np.abs(found.score) >= 2) & (found.volume > 0)).tolist())
+
+
+def _partners(past: PastHours, run: int, station: Sequence[int], hours: int) -> tuple[int, ...]:
+    """The runs with which it takes turns, and that have been idle since it came back."""
+    return tuple(other for other in past.taking_turns(run, station) if not past.flowing([other])[:hours].any())
+
+
+def _in_turn(past: PastHours, run: int, partners: tuple[int, ...], hours: int, interruption: State) -> Shift | None:
+    """A standby run has too few days of its own, so it is judged by those of whichever run was on duty."""
+    one = past.as_one([run, *partners])
+    found = _compare_runs(one, np.array([0]), hours)
+    if not _far_off(found):
+        return None
+    shift, ages = _shift(found, 0, 0, hours, interruption), np.arange(KEPT)
+    if abs(found.score[0]) < _limit(past.states(np.array(run), ages), interruption) + LOOKS[hours]:
+        return None
+    if _too_little(one, shift) or _is_demand(one, shift, one.states(np.array(0), ages)):
+        return None
+    return replace(shift, run=run, partners=partners)
 
 
 def _shift(found: Comparison, row: int, run: int, hours: int, interruption: State) -> Shift:
@@ -117,6 +147,10 @@ def _limit(states: States, interruption: State) -> float:
 def _too_little(past: PastHours, shift: Shift) -> bool:
     usual_day = DAY * float(np.nanmean(past.volumes(np.array(shift.run), np.arange(KEPT))))
     return max(shift.volume, shift.expected) < _LEAST_OF_DAY * usual_day
+
+
+def _is_demand(past: PastHours, shift: Shift, states: States) -> bool:
+    return _was_already_off(past, shift, states) or _only_some_hours(past, shift)
 
 
 def _was_already_off(past: PastHours, shift: Shift, states: States) -> bool:
