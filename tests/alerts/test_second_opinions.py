@@ -174,6 +174,27 @@ async def test_a_reload_adds_removes_and_switches_off(make_site):
         assert [event for _, event, _ in await journal(bus, 4)] == ["raised", "cleared"] * 2
 
 
+async def test_an_accept_does_not_wait_for_the_weeks_of_a_new_run(make_site, monkeypatch):
+    read = ClosedHours.read
+
+    async def endless(self, start, end):
+        first = await anext(read(self, start, end))
+        while True:
+            yield first
+            await asyncio.sleep(0.02)
+
+    async with running(serve, make_site(without="c"), "alerts") as service:
+        await Plant(service.bus).run_until(7, rises)
+        await listed(service.bus, "a")
+        begun = asyncio.Event()
+        monkeypatch.setattr(ClosedHours, "read", lambda *arguments: begun.set() or endless(*arguments))
+        monkeypatch.setattr(hour_feeder, "_DUE", 60)
+        service.replace_site(make_site())
+        await begun.wait()
+        await request(service.bus, Action("accept", "a", "anna", reason="a new kiln"))
+        await listed(service.bus)
+
+
 async def test_a_rule_that_fails_is_an_alarm_and_stops_nothing_else(make_site, monkeypatch):
     class Failing(TooHigh):
         def take(self, hour):

@@ -125,6 +125,9 @@ class HourFeeder:
                 if hour.unsettled and hour.records.end > judged:
                     await self._each(Progress.reach, hour.records.start)
                     return False
+                if hour.records.end <= judged:
+                    # Only new subjects are learning, so an accept need not wait for their weeks.
+                    await self._accept()
                 await self._each(Progress.take, hour.records, clock.now())
         await self._each(Progress.reach, max(end, judged))
         return True
