@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasline.adjustments.record_table import RecordTable
-from gasline.bus.records import BASE_FIELDS, END_CONVERSION
+from gasline.bus.records import BASE_FIELDS, COUNTED, END_CONVERSION
+from gasline.clock import SECOND
 from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.periods import Period
 from gasline.site.balances import Balance
 
-# For gas whose record states no uncertainty: the widest that is typical of any meter.
+# For gas whose record states no uncertainty or has it in doubt: the widest that is typical of any meter.
 ASSUMED_UNCERTAINTY = 0.02
 # How well two readings of a pressure and a temperature, an hour apart, tell the change of the gas's density.
 _REPEATABILITY = 0.0005
@@ -31,9 +32,12 @@ _DOUBTS = {
     "has an approximate adjustment": ("approximate_s",),
     "has an input on its fallback": ("fallback_s",),
     "has gas that could not be converted": ("unconverted_volume_m3", "reverse_unconverted_volume_m3"),
-    "has uncertain time": ("uncertain_s",),
+    "has a counter that was read too seldom": ("spread_s",),
 }
-_REASONS = ("", "has no record", "has a record of only part of the hour", *_DOUBTS, "has no volume")
+_UNCOUNTED = "has a counter that restarted or was not read"
+_REASONS = ("", "has no record", "has a record of only part of the hour", *_DOUBTS, _UNCOUNTED, "has no volume")
+# The seconds by which a counter that is read all the time is behind.
+_COUNTER_LAG = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +54,7 @@ class BalanceHour:
     # Positive where gas is lost.
     imbalance: float | None = None
     limit: float | None = None
-    # The runs that count with `ASSUMED_UNCERTAINTY`.
+    # The runs that count with `ASSUMED_UNCERTAINTY`, for all of the hour or a part.
     assumed: tuple[str, ...] = ()
 
     @property
@@ -122,6 +126,10 @@ class RunHour:
         self._rows = rows[np.argsort(records.start[rows], kind="stable")]
         self._number = number[self._rows]
 
+    @property
+    def seconds(self) -> float:
+        return (self.period.end - self.period.start) / SECOND
+
     def __getitem__(self, field: str) -> Array:
         return self._placed(self._records.column(field))
 
@@ -135,7 +143,8 @@ class RunHour:
         records, period = self._records, self.period
         whole = self._placed((records.start == period.start) & (records.end == period.end))
         doubted = [np.logical_or.reduce([self[name] > 0 for name in names]) for names in _DOUBTS.values()]
-        found = np.array([np.isnan(whole), whole == 0, *doubted, ~np.isfinite(self["standard_volume_m3"])])
+        uncounted = (self["uncertain_s"] > 0) & (self[COUNTED] < self.seconds - _COUNTER_LAG)
+        found = np.array([np.isnan(whole), whole == 0, *doubted, uncounted, ~np.isfinite(self["standard_volume_m3"])])
         return np.where(found.any(axis=0), 1 + found.argmax(axis=0), 0)
 
     def conversion_at_end(self) -> Array:
@@ -161,8 +170,11 @@ class Balances:
         self.reverse = np.nan_to_num(hour["reverse_standard_volume_m3"][run])
         self.mismetered = np.nan_to_num(hour["mismetered_volume_m3"][run])
         stated, moved = hour["uncertainty_pct"][run] / 100, np.abs(self.forward) + np.abs(self.reverse)
-        self._assumed = ~np.isfinite(stated) & (moved > 0)
-        self.uncertainty = np.where(np.isfinite(stated), stated, ASSUMED_UNCERTAINTY) * moved
+        # Uncertain time has all its gas. A meter outside its range is the very one that a balance should watch.
+        in_doubt = np.where(np.isfinite(stated), np.nan_to_num(hour["uncertain_s"][run]) / hour.seconds, 1.0)
+        added = in_doubt * np.maximum(ASSUMED_UNCERTAINTY - np.nan_to_num(stated), 0)
+        self._assumed = (added > 0) & (moved > 0)
+        self.uncertainty = (np.nan_to_num(stated) + added) * moved
         self._doubts = hour.doubts()[run]
 
         # By section.
@@ -177,6 +189,7 @@ class Balances:
         self.imbalance = self.inflow - self.outflow - self.pack_change
         self.meters_limit = np.sqrt(layout.over_members(self.uncertainty**2))
         self.limit = np.sqrt(self.meters_limit**2 + layout.over_sections(pack_variance))
+        self.recorded = layout.over_members(self._doubts == 1) == 0
         self._mixed = self._differ(hour.bases()[:, run])
         self.judged = (layout.over_members(self._doubts > 0) == 0) & ~self._mixed & np.isfinite(self.imbalance)
 

@@ -131,6 +131,8 @@ class Watch(msgspec.Struct):
     gain: CumulativeSum = msgspec.field(default_factory=CumulativeSum)
     # The larger of the two sums after each of the latest hours, a gain negative. None where it was not tested.
     trace: list[int | None] = []
+    # The latest hours that were not judged, as the rule counts them.
+    left_out: int = 0
 
     @property
     def verdict(self) -> Verdict | None:

@@ -104,11 +104,33 @@ def test_it_takes_two_hours_to_rise_and_six_to_clear(make_site, limits, differen
 def test_hours_that_are_not_whole_or_too_small_or_of_another_base_are_not_compared(make_site):
     late = AGE >= 10
     for changed in (
-        {"device_difference_pct": np.where(late, np.nan, 0)},
+        {"device_difference_pct": np.where(late, np.nan, 0), "device_standard_volume_m3": np.where(late, np.nan, 1000)},
         {"own": np.where(late, 30.0, 1000.0)},
         {"base_temperature_c": np.where(late, 0, 20)},
     ):
         assert drive(DeviceDifference(make_site(), b""), hours(1 + 0.1 * late, **changed)) == []
+
+
+def test_a_run_that_is_hardly_ever_compared_says_so(make_site):
+    lacking = AGE < 24
+    made = hours(1 + 0.1 * lacking, device_difference_pct=np.where(lacking, np.nan, 0))
+    rule = DeviceDifference(make_site(), b"")
+    [raised] = drive(rule, made[:22])
+    assert "no longer compared" in raised.finding.message
+    rule = DeviceDifference(make_site(), rule.saved())
+    assert rule.standing() == {raised.alarm}
+    assert levels([raised, *drive(rule, made[22:])]) == [(20, "warning"), (27, None)]
+
+
+def test_a_jump_of_one_counter_does_not_make_the_usual_hours_too_small(make_site):
+    jump = AGE == 2
+    jumped = {"standard_volume_m3": np.where(jump, 1e6, 1000), "device_difference_pct": np.where(jump, np.nan, 3)}
+    assert levels(drive(DeviceDifference(make_site(), b""), hours(1 + 0.03 * (AGE > 9), **jumped))) == [(12, "alarm")]
+
+
+def test_an_old_analysis_is_not_suspected_without_a_density(make_site):
+    *_, last = drive(DeviceDifference(make_site(), b""), hours(1.667, mass_kg=np.nan))
+    assert last.finding.cause == "Likely a constant such as the meter factor."
 
 
 def test_a_coarse_counter_raises_nothing_but_hides_no_lasting_difference(make_site):

@@ -58,8 +58,15 @@ def test_a_zone_at_rest_has_no_shares():
     assert (hour.state, hour.figures()["imbalance_pct"]) == ("within", None)
 
 
-@pytest.mark.parametrize("field", DOUBT_FIELDS)
-def test_a_record_that_is_not_good_is_not_judged(field):
+@pytest.mark.parametrize(("seconds", "town_pct"), [(3600, 2.0), (360, 0.65)])
+def test_uncertain_time_is_judged_with_a_wider_limit(seconds, town_pct):
+    hour = judged(uncertain_s=[0, seconds, 0], counted_s=[NAN, 3600, NAN])
+    assert (hour.imbalance, hour.assumed) == (100, ("town",))
+    assert hour.limit == pytest.approx(np.hypot(120, 80 * town_pct))
+
+
+@pytest.mark.parametrize("field", sorted({*DOUBT_FIELDS, "spread_s"} - {"uncertain_s"}))
+def test_a_record_that_lacks_measured_gas_is_not_judged(field):
     hour = judged(**{field: [0, 1, 0]})
     assert hour.state == "not_judged"
     assert hour.reason.startswith("town has ")
@@ -70,6 +77,7 @@ def test_a_record_that_is_not_good_is_not_judged(field):
     ("changes", "reason"),
     [
         ({"standard_volume_m3": [1, NAN, 1], "missing_s": [0, 0, 5]}, "town has no record; plant has missing time"),
+        ({"uncertain_s": [0, 60, 0], "counted_s": [NAN, 3540, NAN]}, "town has a counter that restarted"),
         ({"standard_volume_m3": [NAN] * 3}, "no run has a record"),
         ({ROW_START: [MONDAY, MONDAY + 60_000_000, MONDAY]}, "town has a record of only part of the hour"),
         ({"base_temperature_c": [20, 0, NAN]}, "different gases or base conditions"),

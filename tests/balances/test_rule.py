@@ -8,6 +8,7 @@ from benchmarks.made_up_hours import MONDAY, drive, made_up_hours
 from gasline.clock import HOUR
 from gasline.site import Site
 from gasline_alerts.second_opinions.imbalance.rule import Imbalance
+from gasline_alerts.second_opinions.progress import Progress
 
 RUNS = {"inlet": "border", "town": "north", "plant": "north"}
 DAY, FORTNIGHT = 24, 336
@@ -88,6 +89,36 @@ def test_hours_that_are_not_judged_neither_raise_nor_clear():
     assert rule.standing()
 
 
+def test_a_balance_that_is_hardly_ever_judged_says_so():
+    age = np.arange(60)
+    missing = ((age < 40) & (age % 8 != 7))[:, None] * [0, 60, 0]
+    rule, made = Imbalance(site(), b""), hours([0] * 60, missing_s=missing)
+    first, *_ = drive(rule, made[:30])
+    assert levels([first]) == [(22, "warning")]
+    assert "In the latest of them, town has missing time." in first.finding.message
+    assert (first.finding.acceptable, rule.accept(first.alarm, 1)) == (False, [])
+    rule = Imbalance(site(), rule.saved())
+    assert rule.standing() == {first.alarm}
+    assert levels(drive(rule, made[30:]))[-1] == (42, None)
+    # A run that has only just been added has no records.
+    assert drive(Imbalance(site(), b""), hours([0] * 60, town_reads=np.nan)) == []
+
+
+def test_an_accept_does_not_hold_for_other_members():
+    made, progress = hours([30] * 4), Progress(Imbalance, site(), b"")
+    progress.take(made[0], MONDAY)
+    progress.accept(dict.fromkeys(progress.standing, made[1].start))
+    for hour in made[1:]:
+        progress.take(hour, MONDAY)
+    assert progress.standing == set()
+    progress = Progress(Imbalance, site(out_of=["town"]), progress.saved())
+    for hour in made:
+        progress.take(hour, MONDAY)
+    progress.reach(made[-1].end)
+    [change] = progress.news("imbalance", {}, made[-1].end)
+    assert "accepted" not in change.finding.message
+
+
 @pytest.mark.parametrize("town_reads", [0.7, 0.985])
 def test_an_accepted_offset_is_quiet_and_a_further_loss_is_found(town_reads):
     accepted, further = FORTNIGHT + 3 * DAY, 2 * FORTNIGHT + 7 * DAY
@@ -125,17 +156,17 @@ def test_other_members_are_learned_anew():
 
 
 @pytest.mark.parametrize(
-    ("loss", "fields", "cause", "words"),
+    ("loss", "fields", "words"),
     [
-        (0, {"town_reads": 0.0}, "idle_run", "unmeasured at town"),
-        (3, {"mismetered_volume_m3": [0, -330, 0]}, "temperature_error", "temperature error of town"),
-        (20, {"end_conversion_factor": 40 + np.arange(10)[:, None]}, "line_pack", "as the pressure rises"),
-        (-20, {}, "gain", "an inlet that reads low"),
+        (0, {"town_reads": 0.0}, "unmeasured at town"),
+        (3, {"mismetered_volume_m3": [0, -330, 0]}, "temperature error of town"),
+        (20, {"end_conversion_factor": 40 + np.arange(10)[:, None]}, "as the pressure rises"),
+        (-20, {}, "an inlet that reads low"),
     ],
 )
-def test_the_likely_cause(loss, fields, cause, words):
+def test_the_likely_cause(loss, fields, words):
     finding = drive(Imbalance(site(), b""), hours([loss] * 10, **fields))[-1].finding
-    assert finding.cause == cause
+    assert words in finding.cause
     assert words in finding.message
     assert finding.message.endswith(f" Remedy: {finding.remedy}.")
 

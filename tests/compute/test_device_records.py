@@ -92,6 +92,16 @@ def test_an_hour_that_the_run_lacks_a_part_of_has_no_difference(site_from):
     assert ("device_difference_pct" in first, "device_difference_pct" in second) == (False, True)
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_counter_in_doubt_takes_the_difference_away_and_an_uncertain_pressure_does_not(site_from, restarts):
+    site = site_from(site_text().replace('"m3/s"', '"m3"').replace("actual_flow", "volume_counter"))
+    values = columns(volume_counter=1000 + 0.1 * SECONDS - 500 * restarts * (SECONDS >= 4500), **{COUNTER: counter()})
+    del values["actual_flow"]
+    rows = ArchiveRows(T0 + SECONDS * SECOND, values, uncertain={"pressure": SECONDS == 4500})
+    _, hour, *_ = (batch.fields for batch in Replay(site, "a", [rows], None, print).records())
+    assert (hour["uncertain_s"][0], "device_difference_pct" in hour) == (60, not restarts)
+
+
 def test_a_stopped_run_still_has_the_air_and_its_last_state(site_from):
     site, values = site_from(site_text()), columns(actual_flow=0.0)
     hour = replayed(site, values)[1]

@@ -33,6 +33,12 @@ new = {{ into = ["feed"], out_of = ["bakery"] }}
 HOURS, AHEAD = 18 * 24, 2
 
 
+def as_listed(change):
+    words = {key: getattr(change.finding, key) for key in ("message", "remedy", "acceptable")}
+    facts = {"rule": "imbalance", "run": None, "runs": change.runs, "subject": change.subject, "raised": change.time}
+    return alarm(change.alarm, level=change.level, **facts, **words)
+
+
 async def fill(console):
     """The zone "west" has lost 1 % for three days. "new" has records of two days, and the village's lack time."""
     start = (clock.now() // clock.HOUR + AHEAD - HOURS) * clock.HOUR
@@ -47,12 +53,10 @@ async def fill(console):
     for records in hours[-8 * 24 :]:
         await console.bus.publish(records_subject("hourly", records.start), encode(records))
     rule, checkpoint = Imbalance(console.service.site, b""), Checkpoint(console.bus, opinion_key("imbalance"))
-    change = drive(rule, hours[:-AHEAD])[-1]
+    latest = {change.subject: change for change in drive(rule, hours[:-AHEAD])}
     await checkpoint.claim()
-    await checkpoint.save(encode(Learned(change.time, rule.saved())))
-    words = {key: getattr(change.finding, key) for key in ("message", "remedy", "acceptable")}
-    facts = {"rule": "imbalance", "run": None, "runs": change.runs, "subject": change.subject, "raised": change.time}
-    await console.show_alarms(alarm(change.alarm, **facts, **words))
+    await checkpoint.save(encode(Learned(latest["west"].time, rule.saved())))
+    await console.show_alarms(as_listed(latest["west"]))
     await console.announce("alerts")
     await console.until("/api/balances", lambda body: body["balances"][0]["alarm"])
 

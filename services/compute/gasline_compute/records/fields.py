@@ -69,12 +69,13 @@ class _Direction:
         brought, bridged = (np.clip(missing + time - seconds, 0, missing).round(6) for time in (counted, converted))
         return {self._prefix + BRIDGED: bridged, self._prefix + UNCONVERTED: brought - bridged}
 
-    def doubted(self, *, closed: bool) -> Array:
-        """The milliseconds in which its counter's shares are in doubt."""
+    def doubted(self, *, closed: bool, steps_only: bool = False) -> Array:
+        """The milliseconds in which its counter's shares are in doubt, or only the steps that they come from."""
         # Until a counter's next reading has come, a closed period lacks what flowed since the last one.
         uncounted = self["by_counter"] - self["counted_us"] / 1000
         uncounted = np.where(closed & (uncounted > _LEAST_UNCOUNTED), uncounted, 0.0)
-        return np.maximum(np.maximum(self["doubted_us"], self["spread_us"]) / 1000, uncounted)
+        doubted = self["step_doubted_us" if steps_only else "doubted_us"]
+        return np.maximum(np.maximum(doubted, self["spread_us"]) / 1000, uncounted)
 
 
 def record_fields(
@@ -108,4 +109,6 @@ def record_fields(
     }
     for direction in (forward, reverse):
         fields |= direction.bridged(fields["missing_s"], milliseconds / 1000)
-    return fields | device_fields(sums, fields, milliseconds, own_doubted=doubts[1])
+    return fields | device_fields(
+        sums, fields, milliseconds, own_doubted=forward.doubted(closed=closed, steps_only=True)
+    )

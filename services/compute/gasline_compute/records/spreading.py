@@ -24,6 +24,8 @@ _SPANS = {"": FORWARD_SPAN, REVERSE: REVERSE_SPAN, DEVICE: DEVICE_SPAN}
 SPAN_KEYS = (*FORWARD_SPAN, *REVERSE_SPAN, *DEVICE_SPAN)
 # Beside a span, with the same prefix: 1 where the cycle that brings the step cannot convert it.
 _UNCONVERTIBLE = "unconvertible"
+# And 1 where the step itself is in doubt, whatever the quality of that cycle.
+_STEP_IN_DOUBT = "step_in_doubt"
 _SHARED = (
     "volume", "mass", "energy", "excess_volume", "excess_mass", "excess_energy", "actual_volume", "unconverted_volume",
     "uncertainty", "rated_volume",
@@ -39,6 +41,7 @@ def spans_of(points: Points, outcome: Outcome) -> Sums:
     spans = {name: np.nan_to_num(points.values[name]) for name in SPAN_KEYS if name in points.values}
     for prefix, (*_, doubtful) in _SPANS.items():
         if doubtful in spans and prefix != DEVICE:
+            spans[prefix + _STEP_IN_DOUBT] = spans[doubtful].copy()
             # Whatever is doubtful in the cycle that converts an advance is so in every hour that gets a share of it.
             # Of a bad cycle, a forward volume counter tells those hours by its unconverted volume.
             tells = ~np.isnan(points.value("counted_volume")) & (prefix != REVERSE)
@@ -63,8 +66,8 @@ def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: 
         is_step = by_point[keys[1]] > by_point[keys[0]]
         shared = {name: own[prefix + name][is_step] for name in (*_SHARED, *_MARKS) if prefix + name in own}
         own |= {prefix + name: own[prefix + name] * ~is_step for name in shared}
-        unconverted = own.pop(prefix + _UNCONVERTIBLE, np.zeros(len(run)))
-        span = [column[is_step] for column in (*map(by_point.__getitem__, keys), unconverted)]
+        beside = [own.pop(prefix + name, np.zeros(len(run))) for name in (_UNCONVERTIBLE, _STEP_IN_DOUBT)]
+        span = [column[is_step] for column in (*map(by_point.__getitem__, keys), *beside)]
         for hour, parts in _shares(shared, span, own_hour, calendar):
             add(hour, _by_run({prefix + name: column for name, column in parts.items()}, run[is_step], runs))
     add(own_hour.start, _by_run(own, run, runs))
@@ -73,7 +76,7 @@ def sums_by_hour(by_point: Sums, run: Integers, runs: int, time: int, calendar: 
 
 def _shares(shared: Sums, span: list[Array], hour: Period, calendar: Calendar) -> Iterator[tuple[int, Sums]]:
     """What some steps of counters give to each hour, from this one backwards."""
-    start, end, since, lost, doubtful, unconverted = span
+    start, end, since, lost, doubtful, unconverted, step_in_doubt = span
     while len(start):
         flowed = np.maximum(np.minimum(end, hour.end) - np.maximum(since, hour.start), 0)
         share = flowed / (end - since)
@@ -84,6 +87,7 @@ def _shares(shared: Sums, span: list[Array], hour: Period, calendar: Calendar) -
         parts["unconverted_us"] = (parts["counted_us"] - parts["lost_us"]) * unconverted
         parts["unconverted_steps"] = unconverted * (parts.get("counting", 0.0) > 0)
         parts["doubted_us"] = flowed * doubtful
+        parts["step_doubted_us"] = flowed * step_in_doubt
         is_spread = np.minimum(flowed, end - since - flowed) > _UNREMARKABLE
         parts["spread_us"] = flowed * (is_spread & (shared.get("counting", 0.0) > 0))
         yield hour.start, parts
@@ -96,7 +100,8 @@ def as_misplaced(sums: Sums) -> Sums:
     """An earlier hour's share, to be booked in a later one. It counts none of its time, and puts it in doubt."""
     movable = {prefix + name for prefix in _SPANS for name in (*_SHARED, *_MARKS)}
     moved = {name: column for name, column in sums.items() if name in movable}
-    return moved | {f"{each}doubted_us": sums[f"{each}counted_us"] for each in _SPANS if f"{each}counted_us" in sums}
+    counted = {prefix: sums[f"{prefix}counted_us"] for prefix in _SPANS if f"{prefix}counted_us" in sums}
+    return moved | {prefix + name: counted[prefix] for prefix in counted for name in ("doubted_us", "step_doubted_us")}
 
 
 def _by_run(by_point: Sums, run: Integers, runs: int) -> Sums:

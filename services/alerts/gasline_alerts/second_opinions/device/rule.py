@@ -12,11 +12,12 @@ from gasline.metrology.arrays import Array, Integers, Mask
 from gasline.site import Site
 from gasline.site.archive import device_base
 from gasline_alerts.findings import AlarmChange, identifier
+from gasline_alerts.second_opinions import left_out
 from gasline_alerts.second_opinions.device.agreement import agreement
 from gasline_alerts.second_opinions.device.causes import diagnose
 from gasline_alerts.second_opinions.device.history import FIELD_COUNT, KEPT_HOURS, Compared, is_whole, newest_column
 from gasline_alerts.second_opinions.device.shapes import sensitivity
-from gasline_alerts.second_opinions.device.wording import finding
+from gasline_alerts.second_opinions.device.wording import NOT_COMPARED, finding
 from gasline_alerts.second_opinions.opinion import HourColumns
 
 RULE = "device_difference"
@@ -42,6 +43,8 @@ _STATE = np.dtype(
         ("seen_until", "<i8"),
         ("end_flow", "<f4"),
         ("peak", "<f4"),
+        # See `left_out`.
+        ("left_out", "<i4"),
         ("hours", "<f4", (FIELD_COUNT, KEPT_HOURS)),
     ]
 )
@@ -91,26 +94,42 @@ class DeviceDifference:
         return encode(_Saved(self._names, self._state.tobytes(), self._causes), compress=True)
 
     def standing(self) -> set[str]:
-        return {identifier(RULE, self._names[run], "") for run in np.flatnonzero(self._state["level"]).tolist()}
+        runs = np.flatnonzero((self._state["level"] > 0) | self._is_blind())
+        return {identifier(RULE, self._names[run], "") for run in runs.tolist()}
 
     def accept(self, alarm: str, time: int) -> list[AlarmChange]:
         """Two computers that disagree are never both right, so there is nothing to accept."""
         return []
 
     def take(self, hour: Records) -> list[AlarmChange]:
+        was_blind = self._is_blind()
         runs, changes = self._remember(hour), list[AlarmChange]()
         for first in range(0, len(runs), _RUNS_AT_ONCE):
             changes += self._judge(runs[first : first + _RUNS_AT_ONCE], hour.end)
+        blind = self._is_blind()
+        for run in np.flatnonzero((blind != was_blind) & (self._state["level"] == 0)).tolist():
+            change = self._change(run, hour.end, "warning" if blind[run] else None)
+            changes.append(msgspec.structs.replace(change, finding=NOT_COMPARED) if blind[run] else change)
         return changes
+
+    def _is_blind(self) -> Mask:
+        """An alarm for a difference comes before the warning that too few hours are compared."""
+        return left_out.too_many(self._state["left_out"]) & (self._state["level"] == 0)
 
     def _remember(self, hour: Records) -> Integers:
         """Keep the hour of each run that can be compared, and say which those are."""
         state, columns = self._state, HourColumns(hour, self._numbers)
-        volume = np.fmax(columns["standard_volume_m3"], columns[DEVICE_VOLUME])
-        state["peak"] = np.fmax(state["peak"] * _PEAK_KEPT, np.minimum(volume, columns["standard_volume_m3"]))
+        own, device = columns["standard_volume_m3"], columns[DEVICE_VOLUME]
+        volume = np.fmax(own, device)
+        # Only what both have counted, or one counter's jump would put weeks of hours below the least volume.
+        state["peak"] = np.fmax(state["peak"] * _PEAK_KEPT, np.minimum(own, device))
         usual_least = np.maximum(_LEAST_VOLUME, _LEAST_OF_PEAK * state["peak"])
         is_enough = volume >= np.where(np.isnan(self._least_volume), usual_least, self._least_volume)
-        runs = np.flatnonzero(is_whole(columns) & is_enough & ~self._has_another_base(columns))
+        whole, wanted = is_whole(columns), is_enough & ~self._has_another_base(columns)
+        runs = np.flatnonzero(whole & wanted)
+        # A side that gives nothing at all has an alarm of its own.
+        counted = wanted & ~np.isnan(own + device)
+        state["left_out"][counted] = left_out.noted(state["left_out"][counted], ~whole[counted])
 
         flow_before = np.where(state["seen_until"] == hour.start, state["end_flow"], np.nan)
         newest = newest_column(columns, flow_before, state["compared_until"] != hour.start)

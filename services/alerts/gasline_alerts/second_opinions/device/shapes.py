@@ -108,7 +108,7 @@ def shapes(compared: Compared, powers: Array, base: Array) -> Iterator[Shape]:
     seen = np.nan_to_num(np.abs(change)).max(axis=1, keepdims=True)
     for weight, of_gas in ((0.2 * (seen > 0.001), seen), (0.003, 0.03)):
         spread = METHOD_SPREAD + of_gas * np.hypot(slope, slope_spread)
-        yield Shape("stale_gas", weight, slope * change, spread, slope_spread * change)
+        yield Shape("stale_gas", weight * ~np.isnan(mean(change)), slope * change, spread, slope_spread * change)
 
     # A drift; an error that depends on the flow, as of a Δp cell's zero or a meter's curve; a transmitter's wrong span.
     age = np.where(compared.known, np.arange(compared.own.shape[1]) / 24, np.nan)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gasline.bus.alarms import Level
 from gasline_alerts.conditions import against
 from gasline_alerts.findings import Finding, cubic_metres
+from gasline_alerts.second_opinions import left_out
 from gasline_alerts.second_opinions.device.causes import Diagnosis
 
 
@@ -58,7 +59,8 @@ _CAUSES = {
     "device_stopped": _Cause(
         "a device that has stopped counting",
         "it counts next to nothing while gas flows",
-        "check that the device is not in maintenance mode, and that the value read from it still changes",
+        "check that the device is not in maintenance mode, and that the value read from it still changes; if the "
+        "run is shut, give its meter a cutoff",
     ),
     "own_stopped": _Cause(
         "a flow that gasline does not see",
@@ -67,6 +69,13 @@ _CAUSES = {
     ),
 }
 _ANY_REMEDY = "compare the device's configuration report and its live values with the site file"
+_OF_GAPS = "see in the run's records which side lacks time, and mend its link or raise that input's stale_after"
+NOT_COMPARED = Finding(
+    "The run is no longer compared with the station's flow computer, so a difference would go unnoticed: in "
+    f"{left_out.WORDS} hours with flow, one of them lacked time, was on a fallback or had a counter in doubt. "
+    f"Remedy: {_OF_GAPS}.",
+    remedy=_OF_GAPS,
+)
 
 
 def finding(

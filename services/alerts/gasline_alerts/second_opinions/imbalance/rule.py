@@ -9,13 +9,15 @@ from gasline import clock
 from gasline.adjustments.record_table import RecordTable
 from gasline.balances.hours import Balances, Layout, RunHour
 from gasline.balances.offset import Terms
-from gasline.balances.watch import JudgedHour, Verdict, Watch, Watches, membership
+from gasline.balances.watch import JudgedHour, Watch, Watches, membership
+from gasline.bus.alarms import Level
 from gasline.bus.encoding import decode, encode
 from gasline.bus.records import Records
 from gasline.periods import Period
 from gasline.site import Site
 from gasline_alerts.findings import AlarmChange, Finding, identifier
-from gasline_alerts.second_opinions.imbalance.wording import finding
+from gasline_alerts.second_opinions import left_out
+from gasline_alerts.second_opinions.imbalance.wording import finding, not_judged
 
 _RULE = "imbalance"
 
@@ -54,7 +56,7 @@ class Imbalance:
         return encode(Watches(self._until, conversions, self._watches))
 
     def standing(self) -> set[str]:
-        return {_alarm(name) for name, watch in self._watches.items() if watch.verdict}
+        return {self._alarm(name) for name, watch in self._watches.items() if _stands(watch)}
 
     def take(self, hour: Records) -> list[AlarmChange]:
         if not self._watches:
@@ -66,23 +68,32 @@ class Imbalance:
             layout, RunHour(layout, Period("hourly", hour.start, hour.end), RecordTable.of(hour)), before
         )
         self._until, self._conversion = hour.end, balances.conversion.copy()
+        earlier = np.array([self._watches[name].left_out for name in layout.names])
+        # A run without a record is new, or all stood still. Neither is a fault of this balance.
+        unjudged = np.where(balances.recorded, left_out.noted(earlier, ~balances.judged), earlier).tolist()
         changes = []
         for number, (name, judged) in enumerate(zip(layout.names, self._judged(balances), strict=True)):
             watch = self._watches[name]
+            stood, stood_for_a_test = _stands(watch), watch.verdict is not None
+            watch.left_out = unjudged[number]
             if missed := max(skipped, 0) + (judged is None):
                 watch.pass_over(missed)
             if judged:
-                stood = watch.verdict
                 watch.take(judged)
-                if verdict := watch.verdict:
-                    changes.append(self._change(name, hour.end, verdict, finding(verdict, watch, balances, number)))
-                elif stood:
-                    changes.append(self._change(name, hour.end))
+            if verdict := watch.verdict:
+                if judged:
+                    found = finding(verdict, watch, balances, number)
+                    changes.append(self._change(name, hour.end, verdict.level, found))
+            elif left_out.too_many(watch.left_out):
+                if not judged or stood_for_a_test:
+                    changes.append(self._change(name, hour.end, "warning", not_judged(balances, number)))
+            elif stood:
+                changes.append(self._change(name, hour.end))
         return changes
 
     def accept(self, alarm: str, time: int) -> list[AlarmChange]:
         for name, watch in self._watches.items():
-            if watch.verdict and _alarm(name) == alarm:
+            if watch.verdict and self._alarm(name) == alarm:
                 self._watches[name] = watch.after_accepting(time)
                 return [self._change(name, time)]
         return []
@@ -96,15 +107,17 @@ class Imbalance:
         rows = zip(balances.judged.tolist(), figures.T.tolist(), terms, strict=True)
         return [JudgedHour(start, own_terms, *own) if is_judged else None for is_judged, own, own_terms in rows]
 
-    def _change(
-        self, name: str, time: int, verdict: Verdict | None = None, found: Finding | None = None
-    ) -> AlarmChange:
+    def _alarm(self, name: str) -> str:
+        """With other runs it is another alarm, which an earlier accept must not end when it learns anew."""
+        return identifier(_RULE, "", name, self._watches[name].membership)
+
+    def _change(self, name: str, time: int, level: Level | None = None, found: Finding | None = None) -> AlarmChange:
         runs = self._site.balances[name].members
         return AlarmChange(
-            alarm=_alarm(name),
+            alarm=self._alarm(name),
             rule=_RULE,
             time=time,
-            level=verdict.level if verdict else None,
+            level=level,
             finding=found or Finding(""),
             subject=name,
             runs=runs,
@@ -112,5 +125,5 @@ class Imbalance:
         )
 
 
-def _alarm(name: str) -> str:
-    return identifier(_RULE, "", name)
+def _stands(watch: Watch) -> bool:
+    return bool(watch.verdict or left_out.too_many(watch.left_out))
