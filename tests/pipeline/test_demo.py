@@ -1,5 +1,6 @@
 import re
 import signal
+from datetime import datetime
 
 import psutil
 import pytest
@@ -26,6 +27,12 @@ def test_the_demo_shows_every_station_and_raises_an_alarm(tmp_path):
             return north and north["sums"][0].get("forecast", {}).get("method") == "like_days" and north
 
         north = wait_for(with_forecast, "the forecast")
+
+        def whole_days():
+            return all(run.get("today_quality") == "good" for run in get_json(f"{address}/api/runs")["runs"])
+
+        wait_for(whole_days, "the start-up's readings to fill today's volumes")
+        hour = get_json(f"{address}/api/runs/bakery/records")["hourly"][-1]
         children = psutil.Process(demo.process.pid).children(recursive=True)
         assert demo.stop(signal.SIGINT) == 0
 
@@ -39,6 +46,9 @@ def test_the_demo_shows_every_station_and_raises_an_alarm(tmp_path):
     # Two runs of about 1,400 m3/h: the simulated past and the live figures are one day.
     assert north["sums"][0]["forecast"]["volume_m3"] == pytest.approx(24 * 2800, rel=0.1)
     assert {signal["name"] for signal in north["signals"]} == {"outlet_pressure", "filter_dp", "odorant", "door"}
+    # No second of a counter is lost or counted twice between the past, the start-up and the live readings.
+    elapsed = datetime.fromisoformat(hour["end"]) - datetime.fromisoformat(hour["start"])
+    assert hour["flow_time_s"] == pytest.approx(elapsed.total_seconds())
     assert "InfluxDB at" in demo.output()
     assert not [child for child in children if child.is_running()]
     assert "Traceback" not in demo.output() + (tmp_path / "demo/demo.log").read_text()

@@ -31,6 +31,8 @@ _REGISTERS, _HOLDING = 200, 3
 async def simulate(site: Site, start: int) -> None:
     """Serve the stations until cancelled. The site's MQTT broker may come up later."""
     stations = Stations(site, start / clock.SECOND)
+    # The counters count from the second before the start, however long the servers take.
+    stations.read(np.array([start // clock.SECOND - 1.0]))
     async with _plc(site, "plc") as write, _corrector(site, "corrector") as store:
         with _mqtt_gateway(site, "field") as publish:
             while True:

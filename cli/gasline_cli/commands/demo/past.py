@@ -83,11 +83,11 @@ def _computed(site: Site, stations: Stations, starts: Array, seconds: float) -> 
     return calculator.labels, {name: column.reshape(len(starts), -1) for name, column in sums.contributions.items()}
 
 
-async def write_past(site: Site, end: int) -> None:
-    """Only where there is no data folder yet, so that nothing simulated ever joins other records."""
+async def write_past(site: Site, end: int) -> bool:
+    """Only where there is no data folder yet, so that nothing simulated ever joins other records. True if it did."""
     data_dir = site.settings.data_dir
     if data_dir.exists():
-        return
+        return False
     with TemporaryDirectory(prefix="past-", dir=data_dir.parent) as folder:
         # Moved into place once it is whole.
         new = Path(folder, "data")
@@ -101,6 +101,7 @@ async def write_past(site: Site, end: int) -> None:
                 for partition in range(bus.partitions):
                     await _hand_over(bus, site, past, partition)
         new.rename(data_dir)
+    return True
 
 
 async def _hand_over(bus: Bus, site: Site, past: Past, partition: int) -> None:

@@ -13,6 +13,7 @@ from gasline.errors import InputError
 from gasline.processes import free_port
 from gasline.site import load_site
 from gasline_cli.commands.demo.past import write_past
+from gasline_cli.commands.demo.start_up import deliver_start_up
 from gasline_cli.commands.demo.view import watch
 from gasline_cli.runtime.supervisor import Supervised, supervise
 from gasline_simulator.gateways import simulate
@@ -44,7 +45,7 @@ async def run_demo(folder: Path, port: int, reloads: asyncio.Event) -> None:
         path.write_text(text, "utf-8")
 
         site, start = load_site(path), clock.now()
-        await write_past(site, start)
+        is_new = await write_past(site, start)
 
         address = f"http://127.0.0.1:{console}"
         print(f"Console:   {address}\nHistory:   {history}\nSite file: {path}\nLog:       {log.name}", flush=True)
@@ -52,6 +53,8 @@ async def run_demo(folder: Path, port: int, reloads: asyncio.Event) -> None:
             group.create_task(supervise(path, reloads, **output))
             group.create_task(simulate(site, start))
             group.create_task(watch(address))
+            if is_new:
+                group.create_task(deliver_start_up(site, start))
 
 
 def _broker(folder: Path, port: int) -> list[str | Path]:
