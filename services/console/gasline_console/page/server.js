@@ -45,6 +45,7 @@ export class Poll {
   answered = Date.now();
   #url;
   #live = false;
+  #asked = 0;
   #due = 0;
   #waiting = null;
   #heavy = null;
@@ -69,10 +70,12 @@ export class Poll {
 
   /** Resolves to true if it has asked, and has an answer or an error. */
   async refresh(url, seconds) {
+    // The pace may have quickened since the last request, as it does after a login.
+    this.#due = Math.min(this.#due, this.#asked + 1000 * seconds - 100);
     if (url === this.#url && (this.#waiting || performance.now() < this.#due)) return false;
     // A slow answer must not leave another day's or another span's figures under the new heading.
     if (url !== this.#url && !this.#live) this.data = this.error = null;
-    [this.#url, this.#live, this.#due] = [url, seconds <= LIVE_SECONDS, performance.now() + 1000 * seconds - 100];
+    [this.#url, this.#live, this.#asked, this.#due] = [url, seconds <= LIVE_SECONDS, performance.now(), Infinity];
     this.abandon();
     this.#heavy = seconds >= HEAVY_SECONDS ? new AbortController() : null;
     const request = (this.#waiting = call("GET", url, null, this.#live ? LIVE_PATIENCE : SLOW_PATIENCE, this.#heavy?.signal));
