@@ -23,10 +23,11 @@ from gasline.reports.effects import Effects
 from gasline.reports.expected_runs import ExpectedRuns
 from gasline.reports.gaps import gap_lines, gaps_in, merged
 from gasline.reports.lines import LINES_AT_ONCE, Lines
-from gasline.reports.remarks import notes_on, with_remarks
+from gasline.reports.remarks import notes_on, some_of, with_remarks
 from gasline.reports.selection import Selection
 from gasline.reports.spans import Span
 from gasline.site import Site
+from gasline.site.station_sides import counted_twice, dividing_balances
 
 # Is told the stage of the work, and the share of it that is done.
 Progress = Callable[[str, float], None]
@@ -56,7 +57,7 @@ class Statement:
     days: Lines
     adjustments: Lines
     gaps: Lines
-    # Sentences on all that keeps it from being whole and final.
+    # Sentences on all that keeps it from being whole and final, and on sums that may count gas twice.
     notes: Sequence[str]
     # Runs of the site file that `gasline run` had not computed, and that the statement therefore does not know.
     unknown_runs: Sequence[str]
@@ -172,7 +173,7 @@ class _Reading:
             days=self._sum_lines(days, [day.hours[0].start for day in self._days], "daily"),
             adjustments=self._effects.lines(totals, self._start, self._end),
             gaps=gaps,
-            notes=notes_on(total_lines, gaps, past.records.calendar),
+            notes=[*notes_on(total_lines, gaps, past.records.calendar), *self._two_sided(total_lines)],
             unknown_runs=[
                 run
                 for run in self._expected.unlogged
@@ -180,6 +181,11 @@ class _Reading:
             ],
             hourly=list(self._hourly()) if self._with_hours else [],
         )
+
+    def _two_sided(self, totals: Lines) -> list[str]:
+        owners = zip(totals.columns["station"], totals.columns["run"], strict=True)
+        names = sorted(dividing_balances(self._site).keys() & {station for station, run in owners if not run})
+        return [counted_twice(f"station{'s' * (len(names) > 1)} {some_of(names)}")] if names else []
 
     def _count(self, day: _Day, hourly: RecordTable, daily: RecordTable, runs: Collection[str]) -> None:
         unrecorded = self._expected.unrecorded(hourly, day.hours, runs)

@@ -15,6 +15,7 @@ from gasline.bus.records import Record, latest_revisions, station_records
 from gasline.bus.streams import partition_of
 from gasline.periods import Calendar, Period
 from gasline.reports.station_runs import RecordedDay, StationRuns, members_of
+from gasline.site.station_sides import counted_twice
 from gasline_console.api.exchange import (
     LIVE_STATE,
     NAME,
@@ -83,6 +84,8 @@ async def _day(request: web.Request, runs: list[str], stations: list[str], reduc
         if hour.end <= now and not found[hour]
     ]
     body["total"] = [_shown(record) for record in reduce([record for record in records if record.kind == "total"], [])]
+    if stations and live.stations.layout.receives_and_delivers(stations[0]):
+        body["note"] = counted_twice("this station")
     return answer(body)
 
 

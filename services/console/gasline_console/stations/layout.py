@@ -6,12 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasline.site import Site
-
-
-class Side(NamedTuple):
-    balance: str
-    # "into" or "out_of".
-    side: str
+from gasline.site.station_sides import Side, dividing_balances, sides_of_runs
 
 
 class Group(NamedTuple):
@@ -31,14 +26,10 @@ class StationLayout:
         self.place_of = {name: place for place, name in enumerate(self.names)}
         self.station_of_run = np.array([self.place_of[site.runs[run].station] for run in runs], np.int64)
         self.balances: dict[str, list[str]] = {}
-        self._sides: dict[str, list[Side]] = {}
         for name, balance in site.balances.items():
             for station in {site.runs[run].station for run in balance.runs}:
                 self.balances.setdefault(station, []).append(name)
-            for side, members in (("into", balance.into), ("out_of", balance.out_of)):
-                for member in members:
-                    self._sides.setdefault(member, []).append(Side(name, side))
-        self._dividing = self._dividing_balances()
+        self._sides, self._dividing = sides_of_runs(site), dividing_balances(site)
 
         # For each station, the places of each group's runs.
         self.groups: list[dict[Group, list[int]]] = [{} for _ in self.names]
@@ -66,19 +57,3 @@ class StationLayout:
 
     def receives_and_delivers(self, station: str) -> bool:
         return station in self._dividing
-
-    def _dividing_balances(self) -> dict[str, set[str]]:
-        """By station, the balances on whose sides its runs are summed apart."""
-        by_station: dict[str, list[list[Side]]] = {}
-        for run, sides in self._sides.items():
-            by_station.setdefault(self.site.runs[run].station, []).append(sides)
-        dividing = {}
-        for station, runs in by_station.items():
-            every = {side for sides in runs for side in sides}
-            directions = [{one.side for one in sides} for sides in runs]
-            if two_sided := {name for name, _ in every if {Side(name, "into"), Side(name, "out_of")} <= every}:
-                dividing[station] = two_sided
-            elif {"into"} in directions and {"out_of"} in directions:
-                # Gas leaves one zone through one run, and enters the next through another.
-                dividing[station] = {name for name, _ in every}
-        return dividing
