@@ -60,6 +60,8 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     # Only where it concerns more than `run` and `station` say: all of them, in order of name.
     runs: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
+    # The moment of the message. An alarm that an earlier release raised has none.
+    message_time: int | None = None
 
     @property
     def all_runs(self) -> tuple[str, ...]:

@@ -166,7 +166,9 @@ def test_the_mismetered_volume_clears_with_the_new_gas_day(bench_of):
         end = START + second * clock.SECOND
         bench.state.take_day(Records("daily", 0, end, 0, ["city-gate"], ["north"], ["natural-gas"], [0], fields))
     assert bench.steps == [("raised", 20), ("escalated", 30), ("cleared", 40)]
-    assert "101 m³ too little" in bench.state.alarm_list.journal[1].alarm.message
+    escalated = bench.state.alarm_list.journal[1].alarm
+    assert "101 m³ too little" in escalated.message
+    assert (escalated.raised, escalated.message_time) == (START + 20 * clock.SECOND, START + 30 * clock.SECOND)
 
 
 def test_a_rule_can_be_turned_off_or_given_another_priority(bench_of):

@@ -137,7 +137,10 @@ async def test_a_viewer_looks_and_an_operator_acts(start):
         await expect(page.get_by_role("alert")).to_have_text("Wrong name or password.")
         await log_in("wall", "wall's password")
         await page.get_by_role("link", name="Alarms").click()
-        await expect(page.locator(".alarms .message span")).to_have_text([f"{MARKUP}.", "lag it"])
+        # The login form asks every 30 s. The clock, the counts and the sound must not keep that pace after it.
+        clock_shown = page.locator(".clock time")
+        await expect(clock_shown).not_to_have_text(await clock_shown.inner_text(), timeout=20_000)
+        await expect(page.locator(".alarms .message span")).to_have_text([f"{MARKUP}.", "Lag it."])
         await expect(page.locator(".alarms button")).to_have_count(0)
         await expect(page.locator(".banner")).to_contain_text("the alarm list is not kept up")
 

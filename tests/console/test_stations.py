@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from gasline import clock
+from gasline.bus.health import SourceHealth
 from gasline_console.stations.layout import StationLayout
 from tests.console.station_rig import BALANCE, SIGNAL_TABLES, send_signals, station_console
 from tests.support.console import alarm, batch, site_text
@@ -99,6 +100,8 @@ async def test_gases_directions_sides_and_bases_are_never_added(rig):
         await console.publish(batch(["a", "b", "d"], flow=[1500, 1490, 0], reverse_standard_flow_m3_h=reverse))
         into, out_of, co2 = await sums_with(console, 1500)
         assert (await console.get(NORTH))["receives_and_delivers"]
+        assert "may count twice" in (await console.get(f"{NORTH}/records"))["note"]
+        assert "note" not in await console.get("/api/stations/south/records")
         assert (into["sides"], into["flow"]["standard_flow_m3_h"]) == ([{"balance": "yard", "side": "into"}], 1500)
         assert (out_of["runs"], out_of["flow"]["standard_flow_m3_h"]) == (["b"], 1490)
         assert (co2["gas"], co2["flow"]["reverse_standard_flow_m3_h"]) == ("carbon-dioxide", 70)
@@ -111,6 +114,45 @@ async def test_gases_directions_sides_and_bases_are_never_added(rig):
         assert (other["base_temperature_c"], other["today"]["quality"], "flow" in other) == (0, "uncertain", False)
         assert (present["today"]["standard_volume_m3"], present["today"]["partial"]) == (1500, True)
         assert (await console.get("/api/runs/c"))["today_volume_m3"] == 1500
+
+
+async def test_a_statement_warns_only_where_it_has_a_sum_of_both_sides(rig):
+    async with rig(BALANCE) as console:
+        await console.at(1)
+        for owner, warns in (
+            ({}, True),
+            ({"station": "north"}, True),
+            ({"station": "south"}, False),
+            ({"run": "a"}, False),
+        ):
+            notes = (await console.get("/api/statement", month="2025-10", **owner))["notes"]
+            assert any("sums of station north add the runs that receive" in note for note in notes) == warns
+
+
+async def test_a_flow_at_the_former_base_is_in_no_sum_at_the_new_one(start, monkeypatch):
+    async with start() as console:
+        await console.publish(batch(["city-gate"]))
+        await console.until(NORTH, lambda body: body["sums"][0]["flow"]["quality"] == "good")
+        site = console.service.site
+        settings = site.settings.model_copy(
+            update={"base": site.settings.base.model_copy(update={"temperature": 273.15})}
+        )
+        console.service.replace_site(site.model_copy(update={"settings": settings}))
+        body = await console.until(NORTH, lambda body: body["sums"][0]["base_temperature_c"] == 0)
+        assert "standard_flow_m3_h" not in body["sums"][0]["flow"]
+        now = clock.now
+        monkeypatch.setattr(clock, "now", lambda: now() + 20 * clock.SECOND)
+        await console.publish(batch(["city-gate"], clock.now(), flow=1400.0))
+        await console.until(NORTH, lambda body: body["sums"][0]["flow"].get("standard_flow_m3_h") == 1400)
+
+
+async def test_a_signal_says_that_its_source_is_down_before_it_is_stale(start):
+    async with start(runs=[], extra=SIGNAL_TABLES) as console:
+        await send_signals(console, ("..", "door", "", 0, 0.0))
+        body = await console.until("/api/stations/-", lambda body: "value" in body["signals"][0], id="..")
+        assert not body["signals"][0]["source_down"]
+        await console.announce("ingest", sources=[SourceHealth(name="field", type="mqtt", address="", connected=False)])
+        await console.until("/api/stations/-", lambda body: body["signals"][0]["source_down"], id="..")
 
 
 async def test_the_past_of_a_run_that_has_moved_stays_at_its_station(rig):

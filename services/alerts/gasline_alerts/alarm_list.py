@@ -57,6 +57,8 @@ class AlarmList(msgspec.Struct):
             old = standing.alarm
             event = "escalated" if (old.level, alarm.level) == ("warning", "alarm") else "eased"
             alarm = replace(alarm, raised=old.raised)
+            if alarm.message == old.message:
+                alarm = replace(alarm, message_time=old.message_time)
             if event == "eased":
                 alarm = replace(alarm, acknowledged_by=old.acknowledged_by, acknowledged_at=old.acknowledged_at)
                 alarm = replace(alarm, serial=old.serial)
@@ -212,6 +214,7 @@ def _alarm(change: AlarmChange, level: Level, priority: Priority) -> Alarm:
         state="active",
         raised=change.time,
         message=finding.message,
+        message_time=change.time,
         value=finding.value,
         limit=finding.limit,
         unit=finding.unit,

@@ -27,6 +27,7 @@ CONDITIONS = ("bad", "stale", "over_limit", "alarm", "uncertain", "good")
 SORT_KEYS = ("worst", "run", "station", "flow_error_m3_h", *NUMERIC_FIELDS)
 # Runs whose errors differ by less than this share of the limit keep their places, or noise would shuffle the list.
 _RANK_STEP = 0.05
+_RELOADED_WITHIN = 10 * clock.SECOND
 _ALARM_KEYS = ("id", "rule", "priority", "level", "message", "remedy")
 
 
@@ -72,7 +73,12 @@ class FleetStatus:
         self._alarms: dict[str, list[Alarm]] = {}
         alike = earlier and earlier.latest.results.runs == names and earlier.site.settings.cycle == site.settings.cycle
         self.recent: Recent = earlier.recent if earlier and alike else Recent(len(runs), site.settings.cycle)
+        # A result does not state its base. Those up to this time may have an earlier one: compute reloads by itself.
+        self.former_base_until: int = earlier.former_base_until if earlier else 0
         if earlier:
+            before, after = earlier.site.settings.base, site.settings.base
+            if (before.temperature, before.pressure) != (after.temperature, after.pressure):
+                self.former_base_until = clock.now() + _RELOADED_WITHIN
             self.latest.take(earlier.latest.results, self.latest.places(earlier.latest.results), 0)
 
     def take(self, batch: Results, now: int) -> None:
@@ -178,7 +184,8 @@ def _first(applies: list[Mask]) -> Integers:
 
 
 def in_brief(alarm: Alarm) -> dict[str, Any]:
-    return {key: getattr(alarm, key) for key in _ALARM_KEYS} | {"title": alarm_title(alarm.rule, alarm.subject)}
+    brief = {key: getattr(alarm, key) for key in _ALARM_KEYS} | {"title": alarm_title(alarm.rule, alarm.subject)}
+    return brief | {"message_time": alarm.message_time and clock.iso(alarm.message_time)}
 
 
 def _error_flow(results: Results) -> Array:

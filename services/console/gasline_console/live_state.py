@@ -9,7 +9,7 @@ from gasline import clock
 from gasline.adjustments.journal import Journal
 from gasline.bus.alarms import Alarm, follow_alarms
 from gasline.bus.feed import Feed
-from gasline.bus.health import INTERVAL, Health, HealthBoard
+from gasline.bus.health import INTERVAL, Health, HealthBoard, SourceHealth
 from gasline.bus.results import Results
 from gasline.bus.signals import LatestSignals
 from gasline.bus.streams import ALL_RESULTS, stream_of
@@ -49,6 +49,13 @@ class LiveState:
         own, oldest = self.service.health(), clock.now() - _SILENT_AFTER
         heard = [health for health in self._board.current() if health.time > oldest and self.connected]
         return [*(health for health in heard if (health.service, health.instance) != (own.service, own.instance)), own]
+
+    def sources(self) -> dict[str, SourceHealth | None]:
+        """Each source in use, with None where no ingest process speaks for it."""
+        # While a source moves between two processes, both may report it.
+        reports = (source for health in self.services() for source in health.sources)
+        heard = {source.name: source for source in sorted(reports, key=lambda one: one.connected)}
+        return {name: heard.get(name) for name in self.fleet.sources}
 
     async def follow(self) -> None:
         async with asyncio.TaskGroup() as group:

@@ -26,7 +26,7 @@ from gasline_console.api.exchange import (
 from gasline_console.gravity import gravity, priority_of, stands
 
 routes = web.RouteTableDef()
-_TIMES = ("raised", "cleared", "acknowledged_at", "shelved_until")
+_TIMES = ("raised", "cleared", "acknowledged_at", "shelved_until", "message_time")
 _GROUPS = ("active", "unacknowledged", "shelved")
 _JOURNAL_DAYS = 30
 # A source may serve every run of the site, and the page asks for the list every second.

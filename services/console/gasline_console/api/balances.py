@@ -143,6 +143,7 @@ def _summary(site: Site, name: str, days: Days, watches: Watches, alarm: Alarm |
         "out_of": table.out_of,
         "state": state,
         "alarm": alarm and alarm.id,
+        "priority": alarm and alarm.priority,
         "last_hour": _shown(hours[-1]) if hours else None,
         "last_24_hours": _sum(hours) if hours else None,
         "cumulative": cumulative,

@@ -19,7 +19,6 @@ from gasline_console.api.exchange import (
     time_range,
     whole_number,
 )
-from gasline_console.live_state import LiveState
 from gasline_console.site_file import own_state, site_state
 
 routes = web.RouteTableDef()
@@ -31,7 +30,7 @@ async def status(request: web.Request) -> web.Response:
     parameters(request)
     live, now = request.app[LIVE_STATE], clock.now()
     site, services = live.service.site, live.services()
-    sources, survey = _sources(live, services), live.fleet.survey(now)
+    sources, survey = live.sources(), live.fleet.survey(now)
     return answer(
         {
             "now": clock.iso(now),
@@ -61,7 +60,7 @@ async def health(request: web.Request) -> web.Response:
     services, tables = live.services(), live.fleet.site.sources
     sources = [
         _source(source) if source else {"name": name, "type": tables[name].type, "state": "unknown"}
-        for name, source in _sources(live, services).items()
+        for name, source in live.sources().items()
     ]
     instances = [_instance(health) for health in services]
     protocols = {protocol: kind.title for protocol, kind in SOURCE_KINDS.items()}
@@ -84,14 +83,6 @@ async def events(request: web.Request) -> web.Response:
 
 def _silent(services: list[Health]) -> list[str]:
     return [name for name in PIPELINE_SERVICES if all(health.service != name for health in services)]
-
-
-def _sources(live: LiveState, services: list[Health]) -> dict[str, SourceHealth | None]:
-    """Each source in use, with None where no ingest process speaks for it."""
-    # While a source moves between two processes, both may report it.
-    reports = sorted((source for health in services for source in health.sources), key=lambda one: one.connected)
-    heard = {source.name: source for source in reports}
-    return {name: heard.get(name) for name in live.fleet.sources}
 
 
 def _source(source: SourceHealth) -> dict[str, Any]:

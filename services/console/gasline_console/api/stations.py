@@ -9,6 +9,7 @@ from gasline import clock
 from gasline_console.api.exchange import LIVE_STATE, NAME, Refusal, answer, name_in, one_of, parameters, whole_number
 from gasline_console.api.runs import run_row
 from gasline_console.gravity import CONCERNS
+from gasline_console.live_state import LiveState
 from gasline_console.stations.status import SORT_KEYS, StationStatus
 from gasline_console.stations.today import Today
 
@@ -32,6 +33,7 @@ async def list_stations(request: web.Request) -> web.Response:
     page = stations.ordered(survey, today, found, key, sort.startswith("-"))[offset : offset + limit]
     body = {"now": clock.iso(survey.runs.now), "total": len(found), "offset": offset, "concerns": survey.counts()}
     rows = [stations.describe(survey, today, place, _MOST_IN_LIST) for place in page.tolist()]
+    _mark_sources(live, rows)
     return answer(body | _gas_day(stations, today) | {"stations": rows})
 
 
@@ -47,7 +49,17 @@ async def one_station(request: web.Request) -> web.Response:
     own = fleet.ordered(survey.runs, np.flatnonzero(stations.layout.station_of_run == place), "worst", False)
     runs = [run_row(fleet, survey.runs, today, run) for run in own[:_MOST_RUNS].tolist()]
     body = {"now": clock.iso(survey.runs.now)} | _gas_day(stations, today)
-    return answer(body | stations.describe(survey, today, place, None) | {"runs": runs})
+    row = stations.describe(survey, today, place, None)
+    _mark_sources(live, [row])
+    return answer(body | row | {"runs": runs})
+
+
+def _mark_sources(live: LiveState, rows: list[dict[str, Any]]) -> None:
+    """A reading holds until it is stale, which may be long after its source is known to be down."""
+    down = {name for name, source in live.sources().items() if source and not source.connected}
+    for row in rows:
+        for signal in row["signals"]:
+            signal["source_down"] = signal["source"] in down
 
 
 def _gas_day(stations: StationStatus, today: Today | None) -> dict[str, Any]:

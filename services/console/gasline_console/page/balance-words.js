@@ -1,10 +1,10 @@
 // What the list of balances and a balance's page both say.
 
-import { chip, CONCERNS } from "./controls.js";
+import { chip, CONCERNS, NOT_LIVE } from "./controls.js";
 import { date, minute, NONE, number, plural, prose, signed } from "./format.js";
 
 const STATES = {
-  alarm: { label: "In alarm", tone: "red", sign: "▲" },
+  alarm: { label: "In alarm" },
   warning: { label: "Warning", tone: "amber", sign: "◆" },
   beyond: { label: "Beyond limit", tone: "amber faint", sign: "±" },
   not_judged: { label: "Not judged", tone: "stale", sign: "◌" },
@@ -12,9 +12,15 @@ const STATES = {
   within: { label: "Within limit", tone: "calm", sign: "" },
 };
 
+/** An alarm has the colour that its priority gives it on every other page. */
+function lookOf({ state, priority }) {
+  const { tone, sign } = state === "alarm" ? (CONCERNS[priority] ?? CONCERNS.alarm) : STATES[state];
+  return { ...STATES[state], tone, sign };
+}
+
 export const balanceLink = (name) => `#/balances/${encodeURIComponent(name)}`;
-export const stateChip = (state, lost) => chip(lost ? { ...CONCERNS.stale, label: "Not live" } : STATES[state]);
-export const toneOfState = (state) => (["within", "learning"].includes(state) ? "good" : STATES[state].tone.split(" ")[0]);
+export const stateChip = (balance, lost) => chip(lost ? NOT_LIVE : lookOf(balance));
+export const toneOfState = (balance) => (["within", "learning"].includes(balance.state) ? "good" : lookOf(balance).tone.split(" ")[0]);
 export const span = ({ start, end }) => `${minute(start)}–${minute(end)}`;
 export const limitOf = (value, decimals) => (value == null ? NONE : `±${number(value, decimals)}`);
 

@@ -3,7 +3,7 @@
 import { alarmList } from "./alarm-list.js";
 import { cumulativeWords, lastHourWords, limitOf, span, stateChip, toneOfState, whyNot } from "./balance-words.js";
 import { chart } from "./chart.js";
-import { absent, card, choice, table, withUnit } from "./controls.js";
+import { absent, card, choice, figure, table, verdictLine } from "./controls.js";
 import { h } from "./dom.js";
 import { date, minute, number, signed } from "./format.js";
 import { adjust, apiAddress, runLink, withQuery } from "./route.js";
@@ -36,7 +36,7 @@ export function view(page) {
   return [
     h("div.run-head",
       h("p.crumbs", h("a", { href: "#/balances" }, "Balances")),
-      h("h1", balance.balance), stateChip(balance.state, page.lost), h("span.facts", balance.description)),
+      h("h1", balance.balance), stateChip(balance, page.lost), h("span.facts", balance.description)),
     h("div.run-grid",
       verdict(balance),
       figures(balance),
@@ -49,24 +49,22 @@ export function view(page) {
 }
 
 function verdict(balance) {
-  const line = (label, text) => text && [h("dt", label), h("dd", text)];
   const alone = balance.state === "beyond" && "No alarm stands: one allows for the zone's usual swing and for an accepted offset.";
-  return h("section.card.verdict", { class: toneOfState(balance.state), key: "verdict" },
+  return h("section.card.verdict", { class: toneOfState(balance), key: "verdict" },
     h("h2", HEADLINES[balance.state]),
     h("dl",
-      line(balance.last_hour ? span(balance.last_hour) : "Hours", [lastHourWords(balance), " ", alone]),
-      line("Cumulative", cumulativeWords(balance)),
-      line("Alarms", !balance.current && "No alerts service is running, so no alarm would be raised.")));
+      verdictLine(balance.last_hour ? span(balance.last_hour) : "Hours", [lastHourWords(balance), " ", alone]),
+      verdictLine("Cumulative", cumulativeWords(balance)),
+      verdictLine("Alarms", !balance.current && "No alerts service is running, so no alarm would be raised.")));
 }
 
 function figures({ last_24_hours: day, line_pack }) {
-  const figure = (label, value, note) => h("div", h("dt", label), h("dd.figure", withUnit(value, "m³")), h("dd.hint", note));
   const share = day?.imbalance_pct != null && `${signed(day.imbalance_pct)} %, limit ${limitOf(day.limit_pct)} %`;
   return h("dl.card.figures", { key: "figures" },
-    figure("Imbalance in 24 h", signed(day?.imbalance_m3, 0), share),
-    figure("In", number(day?.in_m3, 0), day && `${day.judged_hours} of ${day.hours} hours judged`),
-    figure("Out", number(day?.out_m3, 0)),
-    line_pack.length > 0 && figure("Line pack", signed(day?.pack_change_m3, 0), "calculated change"));
+    figure("Imbalance in 24 h", signed(day?.imbalance_m3, 0), "m³", share),
+    figure("In", number(day?.in_m3, 0), "m³", day && `${day.judged_hours} of ${day.hours} hours judged`),
+    figure("Out", number(day?.out_m3, 0), "m³"),
+    line_pack.length > 0 && figure("Line pack", signed(day?.pack_change_m3, 0), "m³", "calculated change"));
 }
 
 function axisOf(times, redraw) {

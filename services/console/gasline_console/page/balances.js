@@ -32,10 +32,10 @@ function row(one, { lost }) {
   const day = one.last_24_hours ?? {};
   return {
     key: one.balance,
-    class: toneOfState(one.state),
+    class: toneOfState(one),
     cells: [
       [h("a", { href: balanceLink(one.balance), "data-row": true }, one.balance), h("small", one.description)],
-      stateChip(one.state, lost),
+      stateChip(one, lost),
       number(day.in_m3, 0),
       number(day.out_m3, 0),
       signed(day.imbalance_m3, 0),

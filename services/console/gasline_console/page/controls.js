@@ -14,9 +14,10 @@ export const CONCERNS = {
   high: { label: "High alarm", tone: "red", sign: "▲", meaning: "besides flow error" },
   flow_error: { label: "Flow error", tone: "red", sign: "±", meaning: "limit or alarm" },
   alarm: { label: "Alarm", tone: "amber", sign: "◆", meaning: "medium or low" },
-  uncertain: { label: "Uncertain", tone: "amber faint", sign: "?", meaning: "flow in doubt" },
+  uncertain: { label: "Uncertain", tone: "amber faint", sign: "?", meaning: "a value in doubt" },
   good: { label: "Good", tone: "calm", sign: "", meaning: "nothing to do" },
 };
+export const NOT_LIVE = { ...CONCERNS.stale, label: "Not live" };
 
 /** The look of a run or a station. */
 function lookOf({ concern, condition, priority }) {
@@ -29,8 +30,13 @@ function lookOf({ concern, condition, priority }) {
 export const toneOf = (run) => `${run.condition}${lookOf(run).tone.startsWith("red") ? " grave" : ""}`;
 
 export const chip = ({ label, tone, sign }) => h("span.chip", { class: tone }, sign && h("i", { "aria-hidden": true }, sign), label);
-export const conditionChip = (run, lost) => chip(lost ? { ...CONCERNS.stale, label: "Not live" } : lookOf(run));
+export const conditionChip = (run, lost) => chip(lost ? NOT_LIVE : lookOf(run));
 export const withUnit = (text, unit) => [text, /\d/.test(text) && h("span.unit", ` ${unit}`)];
+
+/** A large figure in a `dl.figures`, with a line below it. */
+export const figure = (label, text, unit, note) => h("div", h("dt", label), h("dd.figure", withUnit(text, unit)), h("dd.hint", note));
+/** A line of a verdict; nothing without a text. */
+export const verdictLine = (label, text) => text && [h("dt", label), h("dd", text)];
 
 export function searchBox(query, placeholder) {
   const oninput = (event) => adjust({ search: event.target.value });

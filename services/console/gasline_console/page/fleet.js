@@ -37,13 +37,15 @@ export function view({ route: { query }, status, data: { fleet }, sources, error
       fleet && pager(fleet)),
     h("section.card.flush", fleet ? runTable(steady(fleet.runs, sources.fleet, "run"), query, lost) : absent(errors.fleet)),
     fleet && pager(fleet),
-    h("p.note", "The temperature error, and the flow error that follows from it, are estimates: measured minus true. The measured flow is the fiscal figure. Flows and volumes are at base conditions, and pressures are absolute."),
+    h("p.note", fleet?.runs.some(hasEstimate) && "The temperature error, and the flow error that follows from it, are estimates: measured minus true. ", "The measured flow is the fiscal figure. Flows and volumes are at base conditions, and pressures are absolute."),
   ];
 }
 
+const hasEstimate = (run) => (run.flow_error_pct ?? run.temperature_error_k) != null;
+
 export function runTable(runs, query, lost) {
   if (!runs.length) return h("p.empty", "No run matches.");
-  return h("table.fleet",
+  return h("table.fleet", { class: !runs.some(hasEstimate) && "no-estimates" },
     h("thead", h("tr", COLUMNS.map((column) => heading(column, query.sort ?? "worst")))),
     h("tbody", { onpointermove: holdWhileAiming }, runs.map((run) => row(run, lost))));
 }
@@ -64,10 +66,10 @@ function row(run, lost) {
   const { cause, remedy } = finding(run);
   const [error, limit] = [run.flow_error_pct, run.flow_error_limit_pct];
   const onclick = (event) => event.target.closest("a") || String(getSelection()) || (location.hash = runLink(run.run));
-  return h("tr", { key: run.run, class: toneOf(run), onclick },
+  return h("tr", { key: run.run, class: toneOf(run), "data-estimated": hasEstimate(run), onclick },
     h("td.condition", conditionChip(run, lost), !lost && alsoOf(run)),
     h("td.name",
-      h("a.run", { href: runLink(run.run), "data-row": true }, run.run),
+      h("a.run", { href: runLink(run.run), title: run.run, "data-row": true }, run.run),
       h("a.station", { href: stationLink(run.station), tabindex: -1 }, run.station)),
     h("td.error.figure", { title: limit != null && `Limit ±${number(limit)} %`, "data-label": "Flow error, est." },
       h("div", h("b", withUnit(signed(error), "%")), error != null && limit > 0 && deviation(error / limit / BAR_REACH, 1 / BAR_REACH)),
@@ -77,9 +79,9 @@ function row(run, lost) {
       withUnit(flow(run.standard_flow_m3_h), "m³/h"), run.quality === "uncertain" && h("small.doubt", "uncertain")),
     h("td.day.number", { "data-label": "Today" },
       withUnit(volume(run.today_volume_m3), "m³"),
-      run.today_reverse_volume_m3 > 0 && h("small", `${volume(run.today_reverse_volume_m3)}\u00a0m³ back`),
+      run.today_reverse_volume_m3 > 0 && h("small", `${volume(run.today_reverse_volume_m3)}\u00a0m³ in reverse`),
       run.today_quality === "uncertain" && h("small.doubt", run.today_missing_s ? `lacks ${gap(run.today_missing_s)}` : "uncertain")),
-    h("td.line.number.figure", { "data-label": "Pressure, temperature" },
+    h("td.line.number.figure", { "data-label": "Pressure, temp." },
       reading(run, "pressure", number(run.pressure_kpa, 0), "kPa"), reading(run, "temperature", number(run.temperature_c, 1), "°C")),
     h("td.kelvin.number.figure", withUnit(signed(run.temperature_error_k), "K")),
     h("td.finding", cause && h("span.cause", { title: cause }, cause), remedy && h("span.remedy", { title: remedy }, remedy)));

@@ -23,7 +23,10 @@ export const flow = (value) => number(value, Math.abs(value) < 10_000 ? 1 : 0);
 export const volume = (value) => number(value, value < 100 ? 1 : 0);
 export const count = (value) => number(value, 0);
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
-export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll(/[_-]/g, " ");
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const words = (name) => capital(name.replaceAll(/(?<=.)[_-]/g, " "));
+/** A signal's unit, which the site file writes in plain letters. */
+export const unitOf = (unit) => unit.replace("m3", "m³");
 
 export function useZone(name) {
   if (name !== zone) [zone, timeFormat] = [name, undefined];
@@ -66,7 +69,7 @@ export function duration(seconds) {
 export const ago = (time, now) => `${duration((Date.parse(now) - Date.parse(time)) / 1000)} ago`;
 
 /** An error of the API as a sentence. */
-export const sentence = (text) => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+export const sentence = (text) => `${capital(text)}.`;
 
-/** A sentence of the server's, with true minus signs and no line break between a number and its unit. */
-export const prose = (text) => text.replace(/(?<=^|[ (])-(?=\d)/g, "−").replace(/(?<=\d) (?=(K|%|mm|m|m³\/h)(?!\w))/g, "\u00a0");
+/** A sentence of the server's, with true minus signs and no line break within a number or before its unit. */
+export const prose = (text) => text.replace(/(?<=^|[ (])-(?=\d)/g, "−").replace(/(?<=\d) (?=(K|%|mm|m|m³\/h)(?!\w))/g, "\u00a0").replace(/(?<=\d) (?=\d{3}(?!\d))/g, "\u202f");

@@ -42,7 +42,7 @@ export function header({ status, route, lost, redraw, refresh }) {
       soundButton({ redraw }),
       h("button.quiet", { onclick: toggleTheme, title: "Light or dark" }, "Theme"),
       h("button.quiet.wall-switch", { onclick: () => (toggleWall(), redraw()), "aria-pressed": isWall() }, "Wall"),
-      status.logins && h("button.quiet", { onclick: logOut, title: status.user.role }, `Log out ${status.user.name}`)));
+      status.logins && h("button.quiet", { onclick: logOut, title: `${status.user.name}, ${status.user.role}` }, h("span", "Log out", h("span.user", ` ${status.user.name}`)))));
 }
 
 export function banners({ status, lost, lostAt }) {

@@ -1,6 +1,6 @@
 // Shortcuts. Everything is also a link or a button that Tab reaches.
 
-import { fleetLink } from "./route.js";
+import { currentRoute, fleetLink } from "./route.js";
 
 const SECTIONS = { 1: "#/", 2: "#/alarms", 3: "#/health", 4: "#/month", 5: "#/stations", 6: "#/balances" };
 const STEPS = { j: 1, k: -1, ArrowDown: 1, ArrowUp: -1 };
@@ -20,7 +20,7 @@ function onKey(event) {
   } else if (key === "/") document.querySelector("input[type=search]")?.focus();
   else if (key in SECTIONS) location.hash = SECTIONS[key];
   else if (key === "Escape" && location.hash.startsWith("#/runs/")) location.hash = fleetLink();
-  else if (key === "Escape" && location.hash.startsWith("#/stations/")) location.hash = "#/stations";
+  else if (key === "Escape" && /^#\/(stations|balances)\//.test(location.hash)) location.hash = `#/${currentRoute().view}`;
   // Away from a list, the arrows scroll as ever.
   else if (key in STEPS && (key.length === 1 || target.closest("[data-row]"))) step(STEPS[key]);
   else return;

@@ -1,6 +1,6 @@
 // A month's figures: its sum, its gas days, and the sums of stations and runs.
 
-import { card, PAGE_SIZE, pager, searchBox, table, withUnit } from "./controls.js";
+import { PAGE_SIZE, card, figure, pager, searchBox, table, withUnit } from "./controls.js";
 import { h } from "./dom.js";
 import { number, signed, words } from "./format.js";
 import { isChanged, remarks } from "./remarks.js";
@@ -22,7 +22,6 @@ export function basisOf({ gas, base_temperature_c: temperature, base_pressure_kp
 }
 
 export function summaryCards(sums) {
-  const figure = (label, text, unit, note) => h("div", h("dt", label), h("dd.figure", withUnit(text, unit)), h("dd.hint", note));
   const inUnit = (text, unit) => (/\d/.test(text) ? `${text} ${unit}` : "");
   return sums.map((sum, place) => h("section.card.month-sum", { key: `sum ${place}` },
     h("dl.figures",

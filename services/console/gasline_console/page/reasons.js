@@ -1,9 +1,11 @@
 // A result's flags in a dispatcher's words: what is wrong, and what to do.
 
 import { INPUT_WORDS, METHODS } from "./fields.js";
-import { duration, flow, prose, words } from "./format.js";
+import { capital, date, duration, flow, minute, prose, sentence, words } from "./format.js";
 
 const FLOW_ERROR_RULES = ["flow_error", "mismetered_volume"];
+// Their messages quote a value that has moved on since.
+const QUOTING_RULES = ["flow_error", "possible_flow_error", "result_limit", "input_limit", "signal_limit"];
 const INPUTS = {
   time_replaced: ["comes with an unusable time", "Set the clock of its source."],
   uncertain: ["is marked uncertain by its source", "Check the transmitter."],
@@ -39,7 +41,7 @@ export function doubts(run) {
 function ofInputs(inputs, state, remedy) {
   const named = new Intl.ListFormat("en-GB").format(inputs.map((name) => INPUT_WORDS[name] ?? name));
   const several = state.replace(/^is/, "are").replace(/^has/, "have").replace(/^comes/, "come").replace("its", "their");
-  return [`${named.charAt(0).toUpperCase()}${named.slice(1)} ${inputs.length > 1 ? several : state}`, remedy];
+  return [`${capital(named)} ${inputs.length > 1 ? several : state}`, remedy];
 }
 
 /** What a dispatcher should read first about a run. */
@@ -60,6 +62,8 @@ export function leadingAlarm({ concern, condition, alarms }) {
 }
 
 /** An alarm's message may end in its remedy, which gets a line of its own here. */
-export function ofAlarm({ message, remedy }) {
-  return { cause: prose(message.replace(` Remedy: ${remedy?.replace(/\.$/, "")}.`, "")), remedy: prose(remedy ?? "") };
+export function ofAlarm({ rule, message, message_time: time, remedy }) {
+  const advice = remedy?.replace(/\.$/, "");
+  const when = time && QUOTING_RULES.includes(rule) ? `At ${date(time) === date(Date.now()) ? "" : `${date(time)} `}${minute(time)}: ` : "";
+  return { cause: when + prose(message.replace(` Remedy: ${advice}.`, "")), remedy: advice ? prose(sentence(advice)) : "" };
 }

@@ -19,8 +19,8 @@ export function recordsCard({ route: { query }, status, data: { run, records }, 
   return card("records", "Records", controls, records ? recordTable(records) : absent(errors.records));
 }
 
-export function stationRecordsCard({ route: { query }, status, data: { records }, errors }, warning) {
-  return card("records", "Records", dayInput(query, records, status), warning && h("p.doubt", warning), records ? recordTable(records) : absent(errors.records));
+export function stationRecordsCard({ route: { query }, status, data: { records }, errors }) {
+  return card("records", "Records", dayInput(query, records, status), records ? recordTable(records) : absent(errors.records));
 }
 
 function dayInput(query, records, status) {
@@ -36,7 +36,7 @@ function hourInWords({ start, end, open }) {
   return `${shown(start)}–${shown(end)}`;
 }
 
-function recordTable({ day, hourly, daily, total, missing }) {
+function recordTable({ day, hourly, daily, total, missing, note }) {
   const every = [...hourly, ...daily, ...total];
   const severalGases = new Set(every.map((record) => record.gas)).size > 1;
   const reverses = every.some((record) => "reverse_standard_volume_m3" in record);
@@ -69,5 +69,5 @@ function recordTable({ day, hourly, daily, total, missing }) {
     ...rows(hours.toReversed(), hourInWords),
     ...rows(total, (record) => `Total since ${date(record.start)}`, "sum"),
   ];
-  return [!hourly.length && h("p.empty", `The gas day ${day} has no records yet.`), all.length > 0 && table(columns, all)];
+  return [note && h("p.doubt", note), !hourly.length && h("p.empty", `The gas day ${day} has no records yet.`), all.length > 0 && table(columns, all)];
 }

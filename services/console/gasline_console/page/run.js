@@ -1,7 +1,7 @@
 // One run: the verdict first, and then everything that it rests on.
 
 import { alarmList } from "./alarm-list.js";
-import { absent, card, conditionChip, toneOf, withUnit } from "./controls.js";
+import { absent, card, conditionChip, figure, toneOf, verdictLine } from "./controls.js";
 import { h } from "./dom.js";
 import { budgetCard, causesCard, narrowingCard, partsCard, remediesCard } from "./explanation.js";
 import { flow, interval, moment, number, prose, signed, words } from "./format.js";
@@ -68,16 +68,16 @@ function verdict(run, explanation) {
   const also = (run.condition === "over_limit" || leadingAlarm(run)) && [overLimit, doubts(run).cause].filter(Boolean).join(" ");
   const off = explanation?.corrections_off.find((text) => text.startsWith("temperature error"));
   const doubtful = Math.max(-run.flow_error_low_pct, run.flow_error_high_pct) > run.flow_error_limit_pct;
-  const range = run.quality !== "bad" && interval(run) && `${interval(run)} (95\u00a0%). ${prose(run.narrowing ?? "")}`;
-  const line = (label, text) => text && [h("dt", label), h("dd", text)];
+  // Under another alarm's headline, the flow error's interval would be read as that alarm's.
+  const isOfError = !leadingAlarm(run) || run.concern === "flow_error";
+  const range = isOfError && run.quality !== "bad" && interval(run) && `${interval(run)} (95\u00a0%). ${prose(run.narrowing ?? "")}`;
   return h("section.card.verdict", { class: toneOf(run), key: "verdict" },
     h("h2", headline(run)),
-    h("dl", line("Interval", range), line("Why", cause || (run.condition === "good" && prose(run.cause ?? ""))), line("What to do", remedy || (run.condition === "good" && (doubtful ? "Narrow the interval, or check against a reference thermometer." : "Nothing."))), line("Also", also)),
+    h("dl", verdictLine("Interval", range), verdictLine("Why", cause || (run.condition === "good" && prose(run.cause ?? ""))), verdictLine("What to do", remedy || (run.condition === "good" && (doubtful ? "Narrow the interval, or check against a reference thermometer." : "Nothing."))), verdictLine("Also", also)),
     off && h("p.note", `Not estimated: ${off.replaceAll("`", "")}.`));
 }
 
 function figures(run) {
-  const figure = (label, value, unit, note) => h("div", h("dt", label), h("dd.figure", withUnit(value, unit)), h("dd.hint", note));
   const uncertainty = run.flow_uncertainty_pct == null ? "" : `, ±${number(run.flow_uncertainty_pct)} %`;
   const standing = { good: `fiscal figure${uncertainty}`, uncertain: h("span.doubt", "fiscal figure, uncertain"), bad: "not to be used" };
   const measured = run.measured_temperature_error_k == null ? "" : `; measured ${signed(run.measured_temperature_error_k)}\u00a0K`;

@@ -1,8 +1,8 @@
 // A station's signals: a line of each for the list, and a table for its page.
 
-import { card, chip } from "./controls.js";
+import { card, chip, NOT_LIVE } from "./controls.js";
 import { h } from "./dom.js";
-import { duration, NONE, prose } from "./format.js";
+import { duration, NONE, prose, unitOf } from "./format.js";
 import { stationLink, withQuery } from "./route.js";
 
 const STATES = {
@@ -21,24 +21,27 @@ const LIMITS = {
   alarm_when: { label: "Alarm state", tone: "red", sign: "▲" },
 };
 
-const looksOf = (signal) => [LIMITS[signal.past_limit], STATES[signal.state]].filter(Boolean);
+const SOURCE_DOWN = { label: "Source down", tone: "amber faint", sign: "?" };
+
+const looksOf = (signal) => [LIMITS[signal.past_limit], STATES[signal.state] ?? (signal.source_down && SOURCE_DOWN)].filter(Boolean);
 const valueOf = (signal) => h("b", { class: signal.state === "stale" && "old" }, signal.text == null ? NONE : prose(signal.text));
 
 export function signalLine(signal) {
   const looks = looksOf(signal);
   return h("li", { key: signal.name, class: looks.length > 0 && `marked ${looks[0].tone}` },
-    h("span", signal.title), " ", valueOf(signal), looks.map(({ label }) => h("em", ` ${label.toLowerCase()}`)));
+    h("span", signal.title), signal.text != null && [" ", valueOf(signal)],
+    looks.length > 0 && h("em", ` (${looks.map(({ label }) => label.toLowerCase()).join(", ")})`));
 }
 
 function limitsInWords({ limits, unit }) {
   if (limits.alarm_when) return `Alarm when ${limits.alarm_when}`;
   const given = Object.entries(LIMITS).filter(([key]) => key in limits);
-  return given.map(([key, { label }]) => prose(`${label} ${Number(limits[key].toPrecision(6))}\u00a0${unit.replace("m3", "m³")}`.trim())).join(" · ");
+  return given.map(([key, { label }]) => prose(`${label} ${Number(limits[key].toPrecision(6))}\u00a0${unitOf(unit)}`.trim())).join(" · ");
 }
 
 export function signalsCard({ station, signals }, lost) {
   const row = (signal) => {
-    const looks = lost ? [{ ...STATES.stale, label: "Not live" }] : looksOf(signal);
+    const looks = lost ? [NOT_LIVE] : looksOf(signal);
     return h("li", { key: signal.name, class: looks.length > 0 && `marked ${looks[0].tone}` },
       h("a", { href: withQuery(stationLink(station), { show: `signal:${signal.name}` }), title: "Show its trend" }, signal.title),
       valueOf(signal),

@@ -2,7 +2,8 @@
 
 import { withUnit } from "./controls.js";
 import { h } from "./dom.js";
-import { count, duration, flow, number, plural, volume } from "./format.js";
+import { capital, count, flow, number, plural, volume } from "./format.js";
+import { timeSpan } from "./remarks.js";
 
 const GASES = { "natural-gas": "natural gas", "carbon-dioxide": "CO₂" };
 const FORECAST_DIGITS = 3;
@@ -25,7 +26,7 @@ export function sumLabel(sum, { sums, receives_and_delivers: twoSided }) {
     (differs("base_temperature_c") || differs("base_pressure_kpa")) && base,
     !sum.run_count && "earlier today",
   ].filter(Boolean).join(", ");
-  return text.charAt(0).toUpperCase() + text.slice(1);
+  return capital(text);
 }
 
 function lackingRuns({ lacking, lacking_count: total }, most) {
@@ -39,7 +40,8 @@ export function flowDoubt(sum, most) {
   return sum.quality === "bad" ? "no usable flow" : sum.partial ? `partial: without ${lackingRuns(sum, most)}` : "uncertain";
 }
 
-export const gap = (seconds) => duration(Math.ceil(seconds));
+/** As the records give it. */
+export const gap = (seconds) => timeSpan(Math.ceil(seconds)).replaceAll(/(?<=\d) /g, "\u00a0");
 
 /** The time is that of the run that lacks the most. Without `most` no run is named. */
 export function volumeDoubt(sum, most) {

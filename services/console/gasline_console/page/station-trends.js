@@ -3,7 +3,7 @@
 import { chart } from "./chart.js";
 import { absent, card } from "./controls.js";
 import { h } from "./dom.js";
-import { duration, flow, NONE, number, sentence } from "./format.js";
+import { duration, flow, NONE, number, sentence, unitOf } from "./format.js";
 import { apiAddress } from "./route.js";
 import { axisOf, csvButton, doubtInWords, firstValue, heading, sourceInWords, spanQuery, trendControls, trendPoll } from "./trend-controls.js";
 
@@ -69,5 +69,5 @@ function signalChart({ title, unit, states, mean, least, greatest }, axis, actio
   const largest = Math.max(...[...least, ...greatest].map(Math.abs), 1e-9);
   const decimals = Math.min(Math.max(3 - Math.floor(Math.log10(largest)), 0), largest > 1e-9 ? 9 : 2);
   const band = { label: "Least to greatest", pen: "extremes", low: least, high: greatest };
-  return chart(unit ? `${title}, ${unit}` : title, [{ label: "Mean", pen: "main", values: mean }], axis, { format: (value) => number(value, decimals), band, action, finest: 10 ** -decimals });
+  return chart(unit ? `${title}, ${unitOf(unit)}` : title, [{ label: "Mean", pen: "main", values: mean }], axis, { format: (value) => number(value, decimals), band, action, finest: 10 ** -decimals });
 }

@@ -1,6 +1,7 @@
 // One station: its sums and their forecast, its alarms, its signals and its runs.
 
 import { alarmList } from "./alarm-list.js";
+import { balanceLink } from "./balance-words.js";
 import { PAGE_SIZE, absent, conditionChip, pager } from "./controls.js";
 import { h } from "./dom.js";
 import { runTable } from "./fleet.js";
@@ -39,7 +40,7 @@ export function view(page) {
       h("h1", station.station), conditionChip(station, lost), h("span.facts", facts.filter(Boolean).join(" · ")),
       links(station, query)),
     h("div.station-grid", { key: "grid" }, station.sums.length > 0 && sumsCard(station), signalsCard(station, lost)),
-    query.records && stationRecordsCard(page, station.receives_and_delivers && "These records add the runs on both sides of the balance, so the same gas may count twice."),
+    query.records && stationRecordsCard(page),
     alarms?.total > 0 && h("section.card.flush.run-alarms", { key: "alarms" },
       alarmList(alarms.alarms, page),
       alarms.total > MOST_ALARMS && h("p.empty", h("a", { href: withQuery("#/alarms", { station: station.station }) }, `and ${count(alarms.total - MOST_ALARMS)} more`))),
@@ -52,7 +53,7 @@ export function view(page) {
 
 function links({ station, balances, sums }, query) {
   return h("div.toolbar.station-links",
-    balances.map((name) => h("a.button", { href: `#/balances/${encodeURIComponent(name)}` }, `Balance ${name}`)),
+    balances.map((name) => h("a.button", { href: balanceLink(name) }, `Balance ${name}`)),
     sums.length > 0 && [
       h("button", { "aria-pressed": Boolean(query.records), onclick: () => adjust({ records: query.records ? null : "shown", day: null }) }, "Records"),
       h("a.button", { href: monthLink({ station }) }, "Month"),
@@ -76,7 +77,7 @@ function sumFigures(sum, station) {
   const figure = (title, value, doubt, hint) =>
     h("div", { class: doubt && "doubted" }, h("dt", title), h("dd.figure", value), doubt && h("dd.hint.doubt", doubt), h("dd.hint", hint));
   const gaps = forecast?.gaps_m3 >= 0.05 ? `, with about ${roughly(forecast.gaps_m3)}\u00a0m³ for the gaps` : "";
-  const noForecast = flow?.partial && !station.note && "none while a run has no flow";
+  const noForecast = flow?.partial && !station.note && "none while a run has no usable flow";
   return [
     label && h("h2", label, sum.run_count > 0 && h("span.hint", ` ${sum.runs.slice(0, MOST_NAMED).join(", ")}${sum.run_count > MOST_NAMED ? ", …" : ""}`)),
     h("dl.figures",

@@ -53,15 +53,16 @@ function row(one, lost) {
   const link = stationLink(one.station);
   const onclick = (event) => event.target.closest("a") || String(getSelection()) || (location.hash = link);
   const [alarm] = one.alarms;
+  const cause = alarm && ofAlarm(alarm).cause;
   const more = (total, shown) => total > shown && h("small", `and ${count(total - shown)} more`);
   return h("tr", { key: one.station, class: toneOf({ ...one, condition: one.concern }), onclick },
     h("td.condition", conditionChip(one, lost)),
     h("td.name",
-      h("a.run", { href: link, "data-row": true }, one.station),
+      h("a.run", { href: link, title: one.station, "data-row": true }, one.station),
       h("small", one.run_count ? plural(one.run_count, "run") : "signals only", one.receives_and_delivers && ", receives and delivers")),
     h("td.sums", { colspan: 3 }, one.sums.map((sum) => sumLine(sum, one))),
     h("td.watched", one.signal_count > 0 && [h("ul", one.signals.map(signalLine)), more(one.signal_count, one.signals.length)]),
-    h("td.finding", alarm && [h("span.cause", alarm.run && one.run_count > 1 && `${alarm.run}: `, ofAlarm(alarm).cause), more(one.alarm_count, 1)]));
+    h("td.finding", alarm && [alarm.run && one.run_count > 1 && h("small.whose", alarm.run), h("span.cause", { title: cause }, cause), more(one.alarm_count, 1)]));
 }
 
 function sumLine(sum, one) {

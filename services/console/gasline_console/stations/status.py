@@ -48,7 +48,7 @@ class StationStatus:
         self.layout = StationLayout(site, latest.results.runs)
         runs = PresentRuns(site, latest.place_of)
         self.volumes = Volumes(bus, runs, self.layout, latest.life)
-        self.sums = StationSums(self.layout, runs, latest.results, self.volumes)
+        self.sums = StationSums(self.layout, runs, fleet, self.volumes)
         self._listed: list[Alarm] | None = None
         self._alarms: dict[int, list[Alarm]] = {}
         count = len(self.layout.names)

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gasline.bus.results import Results
 from gasline.metrology.arrays import Array
 from gasline.quality import Quality
-from gasline_console.fleet import Survey
+from gasline_console.fleet import FleetStatus, Survey
 from gasline_console.stations.day_reader import BASE, VOLUMES, PresentRuns
 from gasline_console.stations.layout import Group, StationLayout
 from gasline_console.stations.today import MOST_NAMES, Base, Today, lacking
@@ -23,8 +22,9 @@ _FORECASTS = ("forecast", "reverse_forecast")
 
 
 class StationSums:
-    def __init__(self, layout: StationLayout, runs: PresentRuns, results: Results, volumes: Volumes) -> None:
-        self._layout, self._runs, self._results, self._volumes = layout, runs, results, volumes
+    def __init__(self, layout: StationLayout, runs: PresentRuns, fleet: FleetStatus, volumes: Volumes) -> None:
+        self._layout, self._runs, self._results, self._volumes = layout, runs, fleet.latest.results, volumes
+        self._former_base_until = fleet.former_base_until
         # These change only with the records, and the page asks every second.
         self._today: Today | None = None
         self._recorded: dict[int, dict[tuple[Group, Base], dict[str, Any]]] = {}
@@ -62,10 +62,12 @@ class StationSums:
 
     def _flow(self, places: list[int], survey: Survey) -> dict[str, Any]:
         results, forward = self._results, self._results.field(_FLOWS[0])
-        qualities = {
-            place: Quality.BAD if survey.stale[place] or math.isnan(forward[place]) else int(results.quality[place])
-            for place in places
-        }
+
+        def counts(place: int) -> bool:
+            is_current = not survey.stale[place] and results.time[place] > self._former_base_until
+            return bool(is_current) and not math.isnan(forward[place])
+
+        qualities = {place: int(results.quality[place]) if counts(place) else Quality.BAD for place in places}
         usable = [place for place, quality in qualities.items() if quality != Quality.BAD]
         total: dict[str, Any] = {}
         for name in _FLOWS:
