@@ -13,6 +13,7 @@ from pydantic import BaseModel
 import gasline
 import gasline_console.api
 from gasline import quality
+from gasline.bus.alarms import Happening
 from gasline.bus.records import RECORD_FIELDS
 from gasline.fields import CV_SOURCES, NUMERIC_FIELDS
 from gasline.metrology.components import ANALYSIS_COMPONENTS
@@ -21,6 +22,7 @@ from gasline.site import Site
 from gasline.site.alarms import RULES
 from gasline.site.inputs import _SIGNALS, INPUT_KINDS
 from gasline_cli.main import app
+from gasline_console.api.balances import _STATES as BALANCE_STATES
 
 
 def declared_names():
@@ -38,6 +40,9 @@ def declared_names():
     states = [*(state.name.lower() for state in quality.InputState if state), "fallback"]
     yield from (f"result-flag {group}_{state}" for group in quality.INPUT_GROUPS for state in states)
     yield from (f"alarm-rule {name}" for name in RULES)
+    yield from (f"alarm-event {name}" for name in typing.get_args(Happening))
+    yield from (f"balance-state {name}" for name in BALANCE_STATES)
+    yield from (f"input-state {state.name.lower()}" for state in quality.InputState)
     yield from (f"route {method} {path}" for method, path in api_routes())
     yield from _python_names()
 

@@ -10,6 +10,7 @@ import re
 import tempfile
 from pathlib import Path
 
+from gasline.bus.records import RECORD_FIELDS
 from tests.public.declared import declared_names
 from tests.public.observed import observed_names
 
@@ -42,7 +43,9 @@ if __name__ == "__main__":
     logging.getLogger("paho").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory() as scratch:
         present = present_names(Path(scratch))
-    new, lost = in_order(present - listed_names()), in_order(listed_names() - present)
+    # Totals reach InfluxDB once a minute, and the test would have to wait for each of their fields that is listed.
+    late = {f"influxdb total field {name} float" for name in RECORD_FIELDS}
+    new, lost = in_order(present - listed_names() - late), in_order(listed_names() - present)
     if lost:
         raise SystemExit("\n".join(["Nothing was added, because these listed names are lost:", *lost]))
     with LIST.open("a", encoding="utf-8") as file:

@@ -30,10 +30,31 @@ station = "north"
 gas = "pipeline"
 inputs.pressure = { source = "field", topic = "{topic}", path = "p", unit = "MPa" }
 inputs.temperature = { source = "field", topic = "{topic}", path = "t", unit = "degC" }
+
+[templates.station.signals]
+door = { source = "field", topic = "{topic}", path = "open", limits.alarm_when = "on" }
+
+[templates.station.signals.outlet]
+source = "field"
+topic = "{topic}"
+path = "p"
+unit = "MPa"
+limits = { low = "1 MPa", low_warning = "2 MPa", high_warning = "5 MPa", high = "6 MPa" }
 """
 # These are resolved before a site's tables are checked, so no table declares them. The site here uses each.
-_DOCUMENT_KEYS = ("include", "templates", "runs.*.template", "runs.*.variables")
-_FLOWING = ("plate", "counter", "co2", "wire", "wet-nozzle")
+_DOCUMENT_KEYS = (
+    "include",
+    "templates",
+    *(f"{table}.*.{key}" for table in ("runs", "stations") for key in ("template", "variables")),
+)
+# What stands for `{id}`. The first of each is the usual one.
+_ASKED = {
+    "runs": ("plate", "counter", "co2", "wire", "wet-nozzle", "inlet", "outlet"),
+    "stations": ("gate", "north"),
+    "balances": ("zone",),
+}
+# A station's runs are those of /api/runs, and its note is there only for a moment.
+_PASSED_OVER = re.compile(r"answer GET /api/stations(/\{id\})? \.(note|runs\[\]\.(?!run$).*)")
 _AWAITED_POINTS = (
     *(
         f"{kind}{ending} WHERE run = '{run}' AND standard_volume_m3 > 0"
@@ -43,6 +64,9 @@ _AWAITED_POINTS = (
     ),
     *(f"station_{kind} WHERE corrected_energy_mj > 0 AND uncertainty_pct > 0" for kind in ("hourly", "daily")),
     "total WHERE run = 'plate' AND corrected_mass_kg > 0",
+    "hourly WHERE run = 'inlet' AND device_standard_volume_m3 > 0",
+    "balance WHERE judged = 1",
+    "signal",
     "alarm WHERE event = 'unshelved'",
     "alarm WHERE rule = 'site_file'",
     "service_health WHERE service = 'compute' AND problems > 0",
@@ -65,6 +89,10 @@ def _keys(value, start):
         for key, inner in value.items():
             yield f"{start}.{key}"
             yield from _keys(inner, f"{start}.{key}")
+
+
+def _asked(route):
+    return _ASKED[route.split("/")[2]] if "{id}" in route else [""]
 
 
 def _printed(*arguments):
@@ -116,6 +144,7 @@ class _Observer:
         self._wait_for_the_rest()
         self.names.update(_columns("report", _printed("report", self.path, "--day", "yesterday")))
         self.names.update(_columns("statement", _printed("report", self.path, "--from", "yesterday")))
+        self.names.update(self._trend_files())
         self._adjust()
         self._look()
         services["compute"].kill()
@@ -134,7 +163,8 @@ class _Observer:
 
     def _publish(self, seconds):
         bodies = [{"ts": at, "p": 4, "dp": 21.58, "t": 5, "v": (at - self.day_start + 100) / 32} for at in seconds]
-        messages = [("gas", text, 1) for text in (*map(json.dumps, bodies), "no JSON, so that it is rejected")]
+        texts = [json.dumps(body | {"open": True}) for body in bodies]
+        messages = [("gas", text, 1) for text in (*texts, "no JSON, so that it is rejected")]
         paho.mqtt.publish.multiple(messages, "127.0.0.1", self.broker.port)
 
     def _until(self, condition, what):
@@ -165,13 +195,14 @@ class _Observer:
         """Whether it was answered. If so, the keys that were sent and those that came back are noted."""
         status, text = self._fetch(method, self._filled(route, name) + query, body)
         if answered := 200 <= status < 300:
-            self.names.update(_keys(json.loads(text), f"answer {method} {route} "))
+            keys = _keys(json.loads(text), f"answer {method} {route} ")
+            self.names.update(key for key in keys if not _PASSED_OVER.fullmatch(key))
             self.names.update(_keys(body, f"request {method} {route} "))
         return answered
 
     @staticmethod
     def _filled(route, name=None):
-        return route.replace("{id}", name or ("north" if "stations" in route else "plate"))
+        return route.replace("{id}", name or _asked(route)[0])
 
     def _note_flag_of_the_console(self):
         self.names.add("result-flag " + self._ask("GET", "/api/runs/plate")["flags"].split(",")[0])
@@ -199,6 +230,17 @@ class _Observer:
                 error = self._ask("GET", f"{self._filled(route)}?{name}=unknown").get("error", "")
                 choices = error.partition("is not one of ")[2].replace(",", "").split()
                 yield from (f"parameter GET {route} {name} = {choice}" for choice in choices)
+            by_query = f"{self._filled(route, '-')}?id={_asked(route)[0]}"
+            if "{id}" in route and self._fetch("GET", by_query)[0] in (200, 409):
+                yield f"parameter GET {route} id"
+
+    def _trend_files(self):
+        for title, path in {
+            "run-trend": "/api/runs/plate/trend?format=csv&fields=pressure_kpa",
+            "station-trend": "/api/stations/town/trend?format=csv",
+            "signal-trend": "/api/stations/gate/trend?format=csv&signal=outlet",
+        }.items():
+            yield from _columns(title, self._fetch("GET", path)[1].removeprefix("\ufeff"))
 
     def _act(self):
         def standing():
@@ -211,6 +253,10 @@ class _Observer:
         orders = {"acknowledge": seen, "shelve": {"until": until, "reason": "a test"}}
         for kind, body in (orders | {"unshelve": {}}).items():
             assert self._note("POST", f"/api/alarms/{{id}}/{kind}", body=body, name=alarm["id"]), kind
+        # An alarm that can be accepted takes closed hours. A key that the route lacks would be a 400.
+        accept = {"serial": alarm["serial"] + 1000, "reason": "a test"}
+        assert "cannot be accepted" in self._fetch("POST", f"/api/alarms/{alarm['id']}/accept", accept)[1]
+        self.names.update(_keys(accept, "request POST /api/alarms/{id}/accept "))
         storm = {"serial": 0, "run": "plate", "station": "north", "only": "active", "search": "flow"}
         assert self._note("POST", "/api/alarms/acknowledge", body=storm)
         assert self._note("POST", "/api/session", body=_LOGIN)
@@ -247,6 +293,7 @@ class _Observer:
             self._until(lambda query=query: self.influx.query(f"SELECT * FROM {query}"), query)
         self._until(lambda: "subject" in json.dumps(self.manager.received), "an alert with a subject")
         self._until(lambda: "flow_error_pct" in self._ask("GET", "/api/runs/plate"), "a present result")
+        self._until(lambda: "reverse_forecast" in self._fetch("GET", "/api/stations/gate")[1], "the forecast")
 
     def _look(self):
         yesterday = datetime.fromtimestamp(self.day_start - 86400, UTC).date()
@@ -255,7 +302,7 @@ class _Observer:
         queries["/api/statement"] = [f"?month={yesterday:%Y-%m}&run=plate&hours=true"]
         for route in (route for method, route in api_routes() if method == "GET"):
             for query in queries.get(route) or queries.get(route.rpartition("/")[2], [""]):
-                for name in _FLOWING if "runs/{id}" in route else [None]:
+                for name in _asked(route):
                     self._note("GET", route, query, name=name)
         self.names.update(
             f"route GET {path}" for path in ("/", "/healthz", "/metrics") if self._fetch("GET", path)[0] == 200
