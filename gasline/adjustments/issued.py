@@ -165,9 +165,11 @@ class IssuedRecords:
                 dates.remove(edge)
         return dates
 
-    async def measured(self, subject: str) -> RecordTable:
-        """Every revision of one period's records, without the journal."""
+    async def measured(self, subject: str, runs: Collection[str] | None = None) -> RecordTable:
+        """Every revision of one period's records, without the journal. Choosing runs here spares sorting the others."""
         tables = await self._closed(subject)
+        if runs is not None:
+            tables = [table[table.of_runs(runs)] for table in tables]
         return _together(tables[0].kind if tables else "hourly", tables)
 
     async def _closed(self, subject: str) -> list[RecordTable]:

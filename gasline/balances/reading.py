@@ -35,8 +35,7 @@ class BalanceReader:
         if any(entry.overlaps(period.start, period.end) for entry in records.journal.entries):
             return RunHour(self._layout, period, await self._adjusted(period)), True
         # Without an entry one hour is enough, and costs a twenty-fourth of its day.
-        table = await records.measured(records_subject("hourly", period.start))
-        table = table[table.of_runs(self._layout.runs)]
+        table = await records.measured(records_subject("hourly", period.start), self._layout.runs)
         return RunHour(self._layout, period, table[table.is_latest()]), bool((table.revision > 1).any())
 
     async def _adjusted(self, period: Period) -> RecordTable:
