@@ -56,7 +56,7 @@ async def fill(console):
     latest = {change.subject: change for change in drive(rule, hours[:-AHEAD])}
     await checkpoint.claim()
     await checkpoint.save(encode(Learned(latest["west"].time, rule.saved())))
-    await console.show_alarms(as_listed(latest["west"]))
+    await console.show_alarms(*map(as_listed, latest.values()))
     await console.announce("alerts")
     await console.until("/api/balances", lambda body: body["balances"][0]["alarm"])
 
@@ -70,6 +70,7 @@ async def test_a_dispatcher_finds_the_zone_that_loses_gas(start):
         listed = (await console.get("/api/balances"))["balances"]
         states = [("west", "alarm"), (ODD, "not_judged"), ("mill", "within"), ("new", "learning")]
         assert [(one["balance"], one["state"]) for one in listed] == states
+        assert listed[1]["alarm"], "it is never judged, and a warning says so"
         assert (await console.get("/api/balances", station="south"))["total"] == 0
         west = await console.get("/api/balances/west", days=3)
         assert west["last_24_hours"]["imbalance_pct"] == pytest.approx(1, abs=0.05)

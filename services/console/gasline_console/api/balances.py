@@ -132,7 +132,8 @@ def _summary(site: Site, name: str, days: Days, watches: Watches, alarm: Alarm |
     table, hours = site.balances[name], [hour for own in days.values() for hour in own]
     cumulative = _cumulative(site, watches.of(site, name), watches.until)
     state = hours[-1].state if hours else "not_judged"
-    if alarm:
+    # The warning that hours are left out says nothing of the gas, and is the only one that cannot be accepted.
+    if alarm and alarm.acceptable:
         state = alarm.level
     elif state == "within" and cumulative["state"] == "learning":
         state = "learning"

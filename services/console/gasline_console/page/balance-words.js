@@ -34,7 +34,7 @@ export function lastHourWords({ last_hour: hour }) {
   return prose(`The imbalance was ${signed(hour.imbalance_m3, 0)} m³${share}, ${hour.state} its limit of ${limitOf(hour.limit_m3, 0)} m³.`);
 }
 
-export function cumulativeWords({ cumulative: test }) {
+export function cumulativeWords({ state, cumulative: test }) {
   if (test.state === "off") return "Off: the site file turns this alarm off.";
   const age = test.outdated ? ` It has had no hour since ${date(test.until)} ${minute(test.until)}.` : "";
   if (test.state === "learning") {
@@ -42,6 +42,8 @@ export function cumulativeWords({ cumulative: test }) {
     const lacking = test.learned_hours < test.least_hours ? ` of at least ${test.least_hours}` : "";
     return `Learning the usual offset until ${date(test.learning_until)}${lacking && " or later"}: ${plural(test.learned_hours, "hour")}${lacking} so far.${age}`;
   }
-  const found = test.state === "quiet" ? "No lasting loss or gain" : `A lasting ${test.state}`;
+  // A large imbalance is kept out of the sum, which then says nothing of it.
+  const quiet = state === "alarm" ? "Paused while the hours are far beyond their limit" : "No lasting loss or gain";
+  const found = test.state === "quiet" ? quiet : `A lasting ${test.state}`;
   return prose(`${found}. The learned offset is ${signed(test.offset_pct)} %.`) + age;
 }
