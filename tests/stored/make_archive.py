@@ -3,8 +3,8 @@
     .venv/bin/python tests/stored/make_archive.py tests/stored/format-N.tar.xz
 
 It holds the data folder of a short `gasline run`, its site file, and `expected.json`: what that version read from the
-folder, with and without its journal of adjustments, and which records it issued when it was started again and sent late
-readings. Once a version is released, its archive is never made anew.
+folder, with and without its journal of adjustments, what its second opinions made of further hours, and which records
+it issued when it was started again and sent late readings. Once a version is released, its archive is never made anew.
 """
 
 import asyncio
@@ -27,14 +27,20 @@ from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.requests import Plan
 from gasline.adjustments.totals import issued_totals
 from gasline.bus.alarms import Action, read_alarms, read_journal, request
+from gasline.bus.checkpoints import read_checkpoint
+from gasline.bus.connection import connect
+from gasline.bus.embedded import EMBEDDED_PATIENCE, prepare_server
 from gasline.bus.encoding import decode
 from gasline.bus.events import read_events
 from gasline.bus.feed import stored
 from gasline.bus.records import Records, period_start
 from gasline.bus.results import Results
-from gasline.bus.streams import ALL_RECORDS, results_subject
+from gasline.bus.signals import LATEST_KEY, LatestSignals, SignalReadings
+from gasline.bus.streams import ALL_RECORDS, SIGNALS, results_subject
 from gasline.clock import HOUR, SECOND
+from gasline.processes import child
 from gasline.site import load_site
+from tests.stored.opinions import BALANCES, made_up_hours, standing_after, teach
 from tests.support.journal import filling, recalculation, withdrawal
 from tests.support.pipeline import get_json, on_bus
 from tests.support.servers import Gasline, Mosquitto, free_port
@@ -47,9 +53,19 @@ site.gas_day_start = "{hour:02}:00"
 bus.partitions = 1
 console.listen = "127.0.0.1:{console}"
 sources.field = {{ type = "mqtt", url = "{broker}", time_path = "ts" }}
+sources.dead = {{ type = "mqtt", url = "mqtt://127.0.0.1:{dead}" }}
 gases.fixed = {{ type = "natural-gas", composition = {{ methane = 97.0, ethane = 2.0, nitrogen = 1.0 }} }}
 gases.analysed = {{ type = "natural-gas" }}
 """
+_SIGNALS = """
+stations.south.signals.odorant = { source = "dead", topic = "south", path = "value" }
+
+[stations.north.signals]
+outlet = { source = "field", topic = "north/outlet", path = "value", unit = "bar", stale_after = "3 h" }
+door = { source = "field", topic = "north/door", path = "value", stale_after = "3 h", limits.alarm_when = "on" }
+"""
+# With it, the alarm of the source that is down concerns two runs and two stations.
+_DEAD_DEVICE = '\ninputs.device_standard_flow = { source = "dead", topic = "device", path = "value", unit = "m3/h" }'
 _PLATE = 'meter = { type = "orifice", pipe_diameter = "100 mm", bore = "22.9 mm", taps = "corner" }'
 _WELL = """
 pipe.outer_diameter = "110 mm"
@@ -65,15 +81,21 @@ _INPUTS = {
     "differential_pressure": ("Pa", lambda second: 2e4 + 3e3 * math.sin(second / 11)),
     "ambient_temperature": ("K", lambda second: 258.0),
     "volume_counter": ("m3", lambda second: 5000 + second / 32),
+    "device_standard_flow": ("m3/s", lambda second: 0.42),
+    "device_standard_counter": ("m3", lambda second: 9e4 + 1.4 * second),
     "methane": ("%", lambda second: 96.0),
     "ethane": ("%", lambda second: 4.0),
 }
 _STATE = ("pressure", "temperature")
 _RUNS = {
-    "plate": ("fixed", _PLATE + _WELL, (*_STATE, "differential_pressure", "ambient_temperature")),
-    "faulty": ("analysed", _PLATE, (*_STATE, "differential_pressure", "methane", "ethane")),
-    "counter": ("fixed", _COUNTER, (*_STATE, "volume_counter")),
-    "counter-with-gaps": ("fixed", _COUNTER, (*_STATE, "volume_counter")),
+    "plate": (
+        "fixed",
+        _PLATE + _WELL,
+        (*_STATE, "differential_pressure", "ambient_temperature", "device_standard_flow"),
+    ),
+    "faulty": ("analysed", _PLATE + _DEAD_DEVICE, (*_STATE, "differential_pressure", "methane", "ethane")),
+    "counter": ("fixed", _COUNTER, (*_STATE, "volume_counter", "device_standard_counter")),
+    "counter-with-gaps": ("fixed", _COUNTER + _DEAD_DEVICE, (*_STATE, "volume_counter")),
 }
 # In seconds from the start of a gas day, which lies two hours back. The late readings fill the plate's gap, and
 # lengthen the counter's series at both ends.
@@ -84,10 +106,18 @@ _FIRST = {
     "counter-with-gaps": [*range(-80, -30), *range(30, 80)],
 }
 _LATE = {"plate": range(-20, 20), "counter": [*range(-70, -50), *range(50, 70)]}
+_SIGNAL_READINGS = [
+    ("outlet", 0, 2.5),
+    ("outlet", 10, None),
+    ("outlet", 20, 2.75),
+    ("door", 0, False),
+    ("door", 5, True),
+]
 
 
 def _site_text(day_start, console, broker):
-    lines = [_SITE.format(hour=day_start // 3600 % 24, console=console, broker=broker.url)]
+    lines = [_SITE.format(hour=day_start // 3600 % 24, console=console, broker=broker.url, dead=free_port())]
+    lines += [BALANCES, _SIGNALS]
     for run, (gas, tables, inputs) in _RUNS.items():
         lines += [f'[runs.{run}]\nstation = "north"\ngas = "{gas}"', tables]
         lines += ['limits = { flow_error = "0.1 %", on_delay = "2 s", off_delay = "1 h", anomalies = false }']
@@ -145,6 +175,20 @@ async def read_adjusted(bus, calendar, day_start):
     return {"day_start": day_start, "entries": msgspec.to_builtins(issued.journal.entries), "records": rows}
 
 
+async def read_signals(bus):
+    """Rows of station, name, unit, time, value and state: all readings, and the latest that compute has kept."""
+
+    def plain(rows):
+        return sorted([*name, at, None if math.isnan(value) else value, state] for name, at, value, state in rows)
+
+    batches = [SignalReadings.decode(found.data) async for found in stored(bus, SIGNALS)]
+    latest = LatestSignals(await read_checkpoint(bus, LATEST_KEY)).readings
+    return {
+        "readings": plain(row for batch in batches for row in batch.rows()),
+        "latest": plain((name, *reading) for name, reading in latest.items()),
+    }
+
+
 async def _fill_journal(bus, path, day_start):
     """Every kind of entry, on closed hours of both gas days and on a day without records."""
     text, site = path.read_text(), load_site(path)
@@ -183,7 +227,7 @@ async def read_folder(bus):
 def _running(path, console):
     def connected():
         health = get_json(f"http://127.0.0.1:{console}/api/health")
-        return health and not health["silent_services"] and health["sources"][0]["state"] == "connected"
+        return health and not health["silent_services"] and "connected" in [one["state"] for one in health["sources"]]
 
     with Gasline(["run", path], path.with_name("run.log")) as gasline:
         wait_for(connected, "the services and the source")
@@ -214,6 +258,19 @@ async def _acknowledge_one(bus):
         await asyncio.sleep(0.1)
 
 
+async def _accept_one(bus):
+    alarm = next(alarm for alarm in await read_alarms(bus) if alarm.subject == "accepted")
+    await request(bus, Action("accept", alarm.id, "anna", reason="a new offtake"))
+    while any(one.id == alarm.id for one in await read_alarms(bus)):
+        await asyncio.sleep(0.1)
+
+
+async def _begin_with_opinions(site, end):
+    site.settings.data_dir.mkdir()
+    async with child(prepare_server(site.settings.data_dir)), connect(site, patience=EMBEDDED_PATIENCE) as bus:
+        await teach(bus, site, end)
+
+
 async def _keep_history_for_ever(bus):
     """`bus.late_window` is a year at most, and the server would drop older history as soon as it starts."""
     config = (await bus.jetstream.stream_info("GASLINE_HISTORY")).config
@@ -225,6 +282,8 @@ def make(target, folder):
     day_start, console, path = (int(time.time()) // 3600 - 2) * 3600, free_port(), folder / "site.toml"
     with Mosquitto(folder / "broker", "allow_anonymous true\nmax_queued_messages 0") as broker:
         path.write_text(_site_text(day_start, console, broker))
+        site, taught_until = load_site(path), day_start * SECOND - HOUR
+        asyncio.run(_begin_with_opinions(site, taught_until))
 
         def send_present():
             second = int(time.time()) - day_start
@@ -232,13 +291,21 @@ def make(target, folder):
 
         with _running(path, console):
             _send(broker, _readings(day_start, _FIRST))
+            _send(broker, [("north", name, day_start + second, value) for name, second, value in _SIGNAL_READINGS])
             _until_settled(path, [], send_present)
+            down = "the alarm of the source that is down"
+            wait_for(
+                lambda: send_present() or any(one.rule == "source_down" for one in on_bus(path, read_alarms)), down
+            )
+            on_bus(path, _accept_one)
             on_bus(path, _acknowledge_one)
             on_bus(path, lambda bus: _fill_journal(bus, path, day_start * SECOND))
         on_bus(path, _keep_history_for_ever)
         expected = on_bus(path, read_folder)
-        calendar = load_site(path).settings.calendar
-        expected["adjusted"] = on_bus(path, lambda bus: read_adjusted(bus, calendar, day_start * SECOND))
+        expected["adjusted"] = on_bus(path, lambda bus: read_adjusted(bus, site.settings.calendar, day_start * SECOND))
+        expected["signals"] = on_bus(path, read_signals)
+        hours = list(made_up_hours(site, taught_until, range(48)))
+        expected["opinions"] = {"hours": hours, "standing": on_bus(path, lambda bus: standing_after(bus, site, hours))}
 
         with tarfile.open(folder / "archive.tar.xz", "w:xz") as archive:
             archive.add(folder / "data/jetstream", "data/jetstream")

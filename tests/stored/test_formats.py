@@ -22,6 +22,7 @@ from gasline.adjustments.archives.rows import Rows
 from gasline.adjustments.entries import Draft
 from gasline.adjustments.issued import IssuedRecords
 from gasline.adjustments.requests import Plan
+from gasline.bus import records as columns
 from gasline.bus.alarms import read_alarms
 from gasline.bus.checkpoints import read_checkpoint
 from gasline.bus.connection import connect
@@ -29,7 +30,7 @@ from gasline.bus.embedded import visit
 from gasline.bus.encoding import FORMAT_VERSION, decode
 from gasline.bus.feed import stored
 from gasline.bus.readings import Readings
-from gasline.bus.streams import readings_subject, state_subject
+from gasline.bus.streams import ALL_RECORDS, readings_subject, state_subject
 from gasline.errors import InputError
 from gasline.site import load_site
 from gasline_alerts.state import AlertState
@@ -37,7 +38,8 @@ from gasline_compute.cycles.calculator import Calculator
 from gasline_compute.cycles.engine import Engine
 from gasline_compute.reading_store import BusReadingStore
 from gasline_compute.worker import Saved
-from tests.stored.make_archive import read_adjusted, read_folder
+from tests.stored.make_archive import read_adjusted, read_folder, read_signals
+from tests.stored.opinions import standing_after
 from tests.support.commands import invoke
 from tests.support.engine import readings
 from tests.support.journal import enter, filling, recalculation, withdrawal
@@ -58,6 +60,8 @@ def old(request, tmp_path):
 
 def cut_to(found, expected):
     """Without the keys that later versions have added."""
+    if isinstance(found, tuple):
+        return list(found)
     if isinstance(found, dict) and isinstance(expected, dict):
         return {key: cut_to(found[key], expected[key]) for key in expected if key in found}
     return found
@@ -137,6 +141,37 @@ async def test_the_journal_gives_the_revisions_that_it_gave_when_it_was_written(
     ]
     for record, expected in zip(found["records"], old.adjusted["records"], strict=True):
         assert record == expected | {"fields": pytest.approx(expected["fields"], rel=1e-9, abs=1e-9)}
+
+
+@pytest.mark.parametrize("old", ARCHIVES[2:], indirect=True)
+async def test_signals_second_opinions_and_the_records_inner_columns_are_still_understood(old):
+    async with visit(old.site) as bus:
+        signals, alarms = await read_signals(bus), await read_alarms(bus)
+        standing = await standing_after(bus, old.site, old.opinions["hours"])
+        closed = [found async for found in stored(bus, ALL_RECORDS) if columns.period_start(found.subject)]
+
+    assert signals == old.signals
+    assert [(row[1], row[4]) for row in signals["latest"] if row[0] == "north"] == [("door", 1), ("outlet", 2.75)]
+
+    by_place = {(alarm.rule, alarm.run or alarm.subject): alarm for alarm in alarms if alarm.state == "active"}
+    down = by_place["source_down", "dead"]
+    assert (down.runs, down.stations) == (("counter-with-gaps", "faulty"), ("north", "south"))
+    assert ("signal_limit", "door") in by_place
+    assert by_place["imbalance", "plates"].acceptable
+
+    before = {("device_difference", "plate"), ("imbalance", "plates"), ("level_shift", "plate")}
+    after = {("device_difference", "counter"), ("imbalance", "counters"), ("level_shift", "counter")}
+    assert by_place.keys() & (before | after) == before
+    # The balance that was accepted loses as much as before, and stays quiet.
+    assert {(rule, place) for rule, place, *_ in standing.values()} == before | after
+    expected = old.opinions["standing"]
+    assert standing == {alarm: [*row[:-1], pytest.approx(row[-1], rel=0.01)] for alarm, row in expected.items()}
+
+    # No record shows these, so a new spelling would lose them unnoticed.
+    kept = {name for found in closed for name in decode(found.data, columns.Records).fields}
+    inner = "COUNTED BRIDGED MEAN_AIR_TEMPERATURE END_CONVERSION END_FLOW DEVICE_STEP DEVICE_SCATTER WEIGHTED_PRESSURE"
+    assert {getattr(columns, name) for name in inner.split()} <= kept
+    assert {one["run"] for one in old.records if one["fields"].get(columns.DEVICE_VOLUME)} == {"plate", "counter"}
 
 
 @pytest.mark.parametrize("old", ARCHIVES[:1], indirect=True)
