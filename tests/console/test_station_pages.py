@@ -47,3 +47,7 @@ async def test_a_dispatcher_goes_from_the_fleet_to_the_most_urgent_station(nats,
             await page.keyboard.press("Escape")
             await page.get_by_role("link", name="..", exact=True).click()
             await expect(page.locator(".signals")).to_contain_text("Alarm when open")
+
+            await page.keyboard.press("3")
+            services = page.locator(".services .scrolls")
+            assert await services.evaluate("table => table.scrollWidth <= table.clientWidth")
