@@ -5,6 +5,7 @@ import { placeFilters } from "./alarms.js";
 import { absent, card, table } from "./controls.js";
 import { h } from "./dom.js";
 import { moment, NONE, words } from "./format.js";
+import { ofAlarm } from "./reasons.js";
 import { withQuery } from "./route.js";
 
 const LENGTH = 200;
@@ -14,7 +15,7 @@ export const needs = ({ route: { query: { run, station } } }) => ({ journal: [wi
 export function view({ route: { query }, status, data: { journal }, errors }) {
   const rows = journal?.entries.map(({ id, time, event, alarm, who, note }) => ({
     key: id,
-    cells: [h("time", moment(time, status.now)), event === "regrouped" ? "Extent changed" : words(event), alarmPlace(alarm), alarm.title, who ?? NONE, note || (who ? "" : alarm.message)],
+    cells: [h("time", moment(time, status.now)), event === "regrouped" ? "Extent changed" : words(event), alarmPlace(alarm), alarm.title, who ?? NONE, note || (who ? "" : ofAlarm(alarm).cause)],
   }));
   const content = rows?.length ? table(["Time", "Event", "Where", "Alarm", "Who", "Note"], rows) : h("p.empty", "Nothing has happened in the last 30 days.");
   return [

@@ -43,12 +43,12 @@ export function flowDoubt(sum, most) {
 /** As the records give it. */
 export const gap = (seconds) => timeSpan(Math.ceil(seconds)).replaceAll(/(?<=\d) /g, "\u00a0");
 
-/** The time is that of the run that lacks the most. Without `most` no run is named. */
+/** The time is that of the run that lacks the most. Without `most` it is as short as in the fleet, and names no run. */
 export function volumeDoubt(sum, most) {
   if (!sum || sum.quality === "good") return null;
   if (sum.quality === "bad" || !sum.partial) return sum.quality === "bad" ? "nothing recorded" : "uncertain";
   const runs = most ? ` of ${lackingRuns(sum, most)}` : "";
-  return `partial: lacks ${most && sum.lacking_count > 1 ? "up to " : ""}${gap(sum.missing_s)}${runs}`;
+  return `${most ? "partial: " : ""}lacks ${most && sum.lacking_count > 1 ? "up to " : ""}${gap(sum.missing_s)}${runs}`;
 }
 
 export function method({ method, days }) {
