@@ -26,7 +26,7 @@ async def test_a_dispatcher_goes_from_the_fleet_to_the_most_urgent_station(nats,
             assert await page.evaluate(FITS)
 
             await page.get_by_role("link", name="Stations").click()
-            shown = r"Critical.*north.*Into yard.*3\s000 m³.*37\s500 m³.*Out of yard.*lacks 1\sh.*2\.1 bar \(low\)"
+            shown = r"Critical.*north.*Into yard.*3\s000 m³.*37\s500 m³.*Out of yard.*lacks 1\sh.*2\.1 bar \(too low\)"
             await expect(rows.first).to_contain_text(re.compile(shown))
             await expect(rows.nth(1)).to_contain_text("signals only<b>Door</b> shut")
             assert await page.evaluate(FITS)

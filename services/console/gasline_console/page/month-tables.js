@@ -29,7 +29,7 @@ export function summaryCards(sums) {
       figure("Energy", energy(sum.energy_mj), "MJ", inUnit(energy(sum.energy_kwh), "kWh")),
       "reverse_standard_volume_m3" in sum && figure("Reverse", volume(sum.reverse_standard_volume_m3), "m³", inUnit(energy(sum.reverse_energy_mj), "MJ"))),
     h("dl.volume-parts", PARTS.filter(([field]) => field in sum).map(([field, label, shown]) => h("div", h("dt", label), h("dd", withUnit(shown(sum[field]), "m³"))))),
-    h("p.note", sums.length > 1 && `${sum.station}. `, `${basisOf(sum)}. `, remarks(sum))));
+    h("p.note", sums.length > 1 && `${sum.station}. `, basisOf(sum), remarks(sum).length > 0 && " · ", remarks(sum))));
 }
 
 /** `label` gives a line's first cell. A column that applies to no line is left out. */

@@ -13,11 +13,12 @@ const STATES = {
   bad: { label: "Bad", tone: "violet", sign: "✕" },
   out_of_range: { label: "Out of range", tone: "violet", sign: "✕" },
 };
+// "High" alone is an alarm's priority.
 const LIMITS = {
-  low: { label: "Low", tone: "red", sign: "▼" },
+  low: { name: "Low", label: "Too low", tone: "red", sign: "▼" },
   low_warning: { label: "Low warning", tone: "amber", sign: "▼" },
   high_warning: { label: "High warning", tone: "amber", sign: "▲" },
-  high: { label: "High", tone: "red", sign: "▲" },
+  high: { name: "High", label: "Too high", tone: "red", sign: "▲" },
   alarm_when: { label: "Alarm state", tone: "red", sign: "▲" },
 };
 
@@ -36,7 +37,7 @@ export function signalLine(signal) {
 function limitsInWords({ limits, unit }) {
   if (limits.alarm_when) return `Alarm when ${limits.alarm_when}`;
   const given = Object.entries(LIMITS).filter(([key]) => key in limits);
-  return given.map(([key, { label }]) => prose(`${label} ${Number(limits[key].toPrecision(6))}\u00a0${unitOf(unit)}`.trim())).join(" · ");
+  return given.map(([key, { name, label }]) => prose(`${name ?? label} ${Number(limits[key].toPrecision(6))}\u00a0${unitOf(unit)}`.trim())).join(" · ");
 }
 
 export function signalsCard({ station, signals }, lost) {
