@@ -114,7 +114,7 @@ class DeviceDifference:
 
     def _is_blind(self) -> Mask:
         """An alarm for a difference comes before the warning that too few hours are compared."""
-        return left_out.too_many(self._state["left_out"]) & (self._state["level"] == 0)
+        return np.asarray(left_out.too_many(self._state["left_out"]) & (self._state["level"] == 0))
 
     def _remember(self, hour: Records) -> Integers:
         """Keep the hour of each run that can be compared, and say which those are."""

@@ -146,7 +146,8 @@ class LevelShift:
         """A standby run is not among them: its hours must stay in step with those of the run on duty."""
         states = self._past.recent_states(np.arange(_LONG_STOP))
         runs = np.flatnonzero(~(states == State.FLOWING).any(axis=0) & ((states >= State.STOPPED).mean(axis=0) > 0.25))
-        return np.array([run for run in runs if not self._past.taking_turns(run, self._neighbours[run])], np.int64)
+        alone = [run for run in runs.tolist() if not self._past.taking_turns(run, self._neighbours[run])]
+        return np.array(alone, np.int64)
 
     def _refined(self) -> list[Shift]:
         """An early verdict's figure is worked out again as the day goes on."""
