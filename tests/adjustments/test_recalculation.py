@@ -36,9 +36,13 @@ def check(measured, true, doubts=0, **asked):
     """Every field of the record, and not only its quantities."""
     (fields, found), truth = measured.adjusted(**asked), true.record()
     assert found == doubts
+    as_measured = measured.record()
     for name, wanted in truth.items():
         if name == "mismetered_volume_m3":
             assert fields[name] == pytest.approx(wanted, abs=1e-4 * truth["standard_volume_m3"][0])
+        # The hour's last cycle is no figure of the record, and stays as it was measured.
+        elif name.startswith("end_"):
+            assert fields[name] == pytest.approx(as_measured[name], nan_ok=True), name
         # Uncertain time stays so, and of reverse flow a record shows only the quantities.
         elif not name.startswith(("uncertain_s", "reverse_average", "reverse_flow")):
             assert fields[name] == pytest.approx(wanted, rel=1e-4), name

@@ -11,6 +11,7 @@ from tests.support.meter_runs import point_of, points_of, result_of, run_of, sit
 
 ADVISORY = {"ambient_temperature", "wind_speed", "wire_current", "wire_resistance"}
 ADVISORY |= {"solar_irradiance", "wall_temperature", "reference_temperature", "speed_of_sound"}
+ADVISORY |= {"device_standard_flow", "device_standard_counter"}
 WIRE = {"diameter": "30 um", "length": "10 mm"}
 
 
