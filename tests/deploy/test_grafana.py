@@ -219,6 +219,8 @@ def test_every_query_finds_data_that_the_pipeline_stored(tmp_path, nats, influx,
     with Gasline(["run", path], tmp_path / "run.log") as pipeline:
         try:
             wait_for(lambda: found("SELECT standard_flow_m3_h FROM flow"), "the first flow")
+            # First, because an hour that has only just been issued keeps the later ones from being judged for a while.
+            wait_for(lambda: found("SELECT alarm FROM alarm WHERE rule = 'imbalance'"), "the stored hours' verdict")
             # Readings of the past close their hour and their gas day at once.
             measure(*(time.time() - hours * 3600 + second for hours in (2, 48) for second in range(5)))
             measure(time.time() - 600, pressure=-1)
