@@ -80,6 +80,18 @@ def test_a_step_back_rewrites_nothing_and_is_flagged_until_it_is_mended(seed, st
     assert "slow" in gateway.faults[0]
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("step", [90, 40 * 86400])
+@pytest.mark.parametrize("count", [2, 3, 4, 5])
+def test_a_step_back_that_is_mended_within_seconds_is_a_step_all_the_same(seed, step, count):
+    gateway = Gateway(seed)
+    for gateway.error, messages in ((0, 20), (-step * SECOND, count), (0, 20)):
+        gateway.live(messages)
+    errors, flagged = gateway.outcome()
+    assert np.abs(errors).max() < 1
+    assert flagged.tolist() == [False] * 20 + [True] * count + [False] * 20
+
+
 def test_in_an_ordered_stream_a_time_that_goes_back_is_a_step():
     gateway = Gateway(ordered=True)
     for gateway.error in (0, -HOUR, -2 * HOUR, 0):

@@ -159,6 +159,12 @@ class GatewayClock:
             return True
         return elapsed > self._patience and self.goes_back(reading.source) and not self._outruns(reading, first)
 
+    def was_brief_step(self, reading: Withheld) -> bool:
+        """Whether the withheld readings came at the live ones' pace and in their place, before this one went on."""
+        first, last = self.withheld[0], self.withheld[-1]
+        elapsed, left_out = last.arrival - first.arrival, reading.source + self.shift - self.newest
+        return elapsed >= _DELIVERY and abs(last.lag - first.lag) <= elapsed // 4 and left_out > elapsed + self._usual
+
     def is_backlog(self, reading: Withheld) -> bool:
         """Whether this reading shows a backlog, or comes just after one that did."""
         known = self.withheld[0] if self.withheld else self._backlog

@@ -81,6 +81,8 @@ class TimeRule:
         gateway = self._clocks[channel]
         if gateway.withheld and gateway.keeps_pace(reading):
             gateway.step(min(each.lag for each in (*gateway.withheld, reading)))
+        elif gateway.withheld and gateway.was_brief_step(reading):
+            gateway.step(min(each.lag for each in gateway.withheld))
         elif not (
             (gateway.withheld and reading.source + gateway.shift >= gateway.newest) or gateway.is_backlog(reading)
         ):
