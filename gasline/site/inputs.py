@@ -23,8 +23,15 @@ LIVE_SIGNAL = (-0.0125, 1.03125)
 # How a certificate writes a K-factor.
 _IN_PULSES = re.compile(r"pulse|\bimp\b|имп|\b1 ?/", re.IGNORECASE)
 
-# The key under which a run tells each of its inputs its name. No TOML file can hold it by accident.
+# The key under which an input, a signal or a limit is told its name. No TOML file can hold it by accident.
 NAME_KEY = "\0name"
+
+
+def told_names(tables: Any) -> Any:
+    """For a `before` validator of named tables: tell each table the name that it stands under."""
+    if not isinstance(tables, dict):
+        return tables
+    return {key: {**table, NAME_KEY: key} if isinstance(table, dict) else table for key, table in tables.items()}
 
 
 def input_kind(name: str) -> InputKind:

@@ -8,14 +8,14 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from gasline import units
 from gasline.fields import FIELD_UNITS, NUMERIC_FIELDS, RESULT_FIELDS
 from gasline.site.alarms import Priority
-from gasline.site.inputs import input_kind, input_value
+from gasline.site.inputs import NAME_KEY, input_kind, input_value, told_names
 from gasline.site.table import Delay, Share, Table, nearest, quantity
 from gasline.site.written import MaybeWritten, remembering, written_quantity
 from gasline.units import number_and_unit
 
 _BOUNDS = ("low", "low_warning", "high_warning", "high")
-# The key under which a table of bounds is told what gives it its unit. No TOML file can hold it by accident.
-UNIT_KEY = "\0name"
+# The key under which a table of bounds is told what gives it its unit: its own name, or a signal's unit.
+UNIT_KEY = NAME_KEY
 _WRITTEN_KEY = "\0unit"
 # The share of a bound by which rounding may carry a reading past it, as when the two are in different units.
 _ROUNDING = 1e-13
@@ -89,13 +89,6 @@ class Bounds(Table):
     @property
     def given(self) -> list[float]:
         return [bound for key in _BOUNDS if (bound := getattr(self, key)) is not None]
-
-
-def told_names(tables: Any) -> Any:
-    """For a `before` validator of `dict[str, Bounds]`: tell each table the name that it stands under."""
-    if not isinstance(tables, dict):
-        return tables
-    return {key: {**table, UNIT_KEY: key} if isinstance(table, dict) else table for key, table in tables.items()}
 
 
 class ResultLimit(Bounds):

@@ -9,7 +9,7 @@ from gasline.inputs import DEVICE_COUNTER, DEVICE_FLOW
 from gasline.site.analysis import Analysis
 from gasline.site.archive import Archive
 from gasline.site.hot_wire import HotWire
-from gasline.site.inputs import NAME_KEY, Input
+from gasline.site.inputs import Input, told_names
 from gasline.site.limits import Limits
 from gasline.site.meters import MeterTable
 from gasline.site.meters.meter import PressureMeter
@@ -61,9 +61,7 @@ class Run(Table):
     @field_validator("inputs", mode="before")
     @classmethod
     def _tell_names(cls, inputs: Any) -> Any:
-        if not isinstance(inputs, dict):
-            return inputs
-        return {name: {**table, NAME_KEY: name} if isinstance(table, dict) else table for name, table in inputs.items()}
+        return told_names(inputs)
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

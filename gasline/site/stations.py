@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from gasline.site.inputs import NAME_KEY
+from gasline.site.inputs import told_names
 from gasline.site.signals import Signal
 from gasline.site.table import Name, Table, check_together
 
@@ -18,9 +18,7 @@ class Station(Table):
     @field_validator("signals", mode="before")
     @classmethod
     def _tell_names(cls, signals: Any) -> Any:
-        if not isinstance(signals, dict):
-            return signals
-        return {name: {**one, NAME_KEY: name} if isinstance(one, dict) else one for name, one in signals.items()}
+        return told_names(signals)
 
     @model_validator(mode="after")
     def _whole_position(self) -> Self:
