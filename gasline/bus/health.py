@@ -18,7 +18,7 @@ _SUBJECT = "gasline.health"
 INTERVAL = 2.0
 _FORGET_AFTER = 15.0
 # Those without which a site is not served. The console only looks on.
-PIPELINE_SERVICES = ("ingest", "compute", "alerts")
+_PIPELINE_SERVICES = ("ingest", "compute", "alerts")
 
 
 class Problem(msgspec.Struct, frozen=True):
@@ -77,6 +77,10 @@ class Health(msgspec.Struct):
     sources: list[SourceHealth] = []
     figures: dict[str, float] = {}
     site_file: SiteFileHealth = SiteFileHealth()
+
+
+def silent_services(heard: list[Health]) -> list[str]:
+    return [name for name in _PIPELINE_SERVICES if all(health.service != name for health in heard)]
 
 
 def host_clock_problem() -> tuple[str, str, str | None]:

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from gasline.bus.connection import connect
-from gasline.bus.health import INTERVAL, PIPELINE_SERVICES, Health, HealthBoard, watch_health
+from gasline.bus.health import INTERVAL, Health, HealthBoard, silent_services, watch_health
 from gasline.bus.jetstream import Bus
 from gasline.bus.questions import RELOAD, ask_all
 from gasline.errors import GaslineError, InputError
@@ -51,7 +51,7 @@ async def _running(board: HealthBoard, wanted: str) -> list[Health]:
     await asyncio.sleep(_SHORTEST_LISTENING)
     while True:
         services = board.current()
-        ready = not _silent(services) and all(one.site_file.on_disk == wanted for one in services)
+        ready = not silent_services(services) and all(one.site_file.on_disk == wanted for one in services)
         if ready or time.monotonic() - began > _LONGEST_LISTENING:
             return services
         await asyncio.sleep(_LOOK_EVERY)
@@ -88,15 +88,11 @@ def outcome(path: Path, wanted: str, request: str, services: list[Health]) -> st
         lines.append(f"The file was changed again before {_named(overtaken)} read it; reload once more.")
     if unanswered:
         lines.append(f"No answer has come from {_named(unanswered)}, so it is not known which file is in force there.")
-    if silent := _silent(services):
+    if silent := silent_services(services):
         lines.append(f"No {' or '.join(silent)} service was heard. One that starts reads the file by itself.")
     if silent or len(taken) < len(services):
         raise (InputError if refusing else GaslineError)("\n".join(lines))
     return lines[0]
-
-
-def _silent(services: list[Health]) -> list[str]:
-    return [name for name in PIPELINE_SERVICES if all(one.service != name for one in services)]
 
 
 def _named(services: Iterable[Health]) -> str:

@@ -7,7 +7,7 @@ from aiohttp import web
 
 from gasline import __version__, clock
 from gasline.bus.events import FURTHEST_AHEAD, latest_events
-from gasline.bus.health import PIPELINE_SERVICES, Health, SourceHealth
+from gasline.bus.health import Health, SourceHealth, silent_services
 from gasline.site.sources import SOURCE_KINDS
 from gasline_console.api import alarms
 from gasline_console.api.exchange import (
@@ -45,7 +45,7 @@ async def status(request: web.Request) -> web.Response:
             "alarms": alarms.counts(live.alarms) | {"current": live.alarms_current},
             "balances": len(site.balances),
             "max_shelve_s": site.alarms.max_shelve,
-            "silent_services": _silent(services),
+            "silent_services": silent_services(services),
             "sources_down": sum(source is not None and not source.connected for source in sources.values()),
             "problems": sum(len(health.problems) for health in services),
             "site_file": site_state(services),
@@ -65,7 +65,12 @@ async def health(request: web.Request) -> web.Response:
     instances = [_instance(health) for health in services]
     protocols = {protocol: kind.title for protocol, kind in SOURCE_KINDS.items()}
     return answer(
-        {"sources": sources, "services": instances, "silent_services": _silent(services), "protocols": protocols}
+        {
+            "sources": sources,
+            "services": instances,
+            "silent_services": silent_services(services),
+            "protocols": protocols,
+        }
     )
 
 
@@ -79,10 +84,6 @@ async def events(request: web.Request) -> web.Response:
         found = await latest_events(live.service.bus, start, end, limit + 1)
     shown = [msgspec.structs.asdict(event) | {"time": clock.iso(event.time)} for event in found[:limit]]
     return answer({"events": shown, "more": len(found) > limit})
-
-
-def _silent(services: list[Health]) -> list[str]:
-    return [name for name in PIPELINE_SERVICES if all(health.service != name for health in services)]
 
 
 def _source(source: SourceHealth) -> dict[str, Any]:
