@@ -17,7 +17,7 @@ from gasline.errors import InputError
 from gasline.periods import Calendar, Period
 from gasline.reports.as_of import AsOf, read_as_of
 from gasline.reports.selection import Selection
-from gasline.reports.station_runs import RecordedDay, StationRuns, members_of
+from gasline.reports.station_runs import RecordedDay, StationRuns, members_of, quality_of
 from gasline.site import Site
 from gasline.site.mistakes import dotted
 
@@ -32,7 +32,7 @@ class Entry:
 
     @property
     def quality(self) -> str:
-        return "uncertain" if self.lacks_run and self.record.quality == "good" else self.record.quality
+        return quality_of(self.record, self.lacks_run)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,11 @@ def members_of(records: Iterable[Record]) -> set[Member]:
     return {(record.station, record.gas, str(record.run)) for record in records}
 
 
+def quality_of(record: Record, partial: bool) -> str:
+    """A sum that lacks a run is never good."""
+    return "uncertain" if partial and record.quality == "good" else record.quality
+
+
 class StationRuns:
     def __init__(self, events: Sequence[Event] = ()) -> None:
         """`events` is the whole log, oldest first."""

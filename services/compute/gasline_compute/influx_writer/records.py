@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from gasline import clock
 from gasline.bus.records import SUMMED_FIELDS, Record, latest_revisions, station_records
-from gasline.reports.station_runs import StationRuns, members_of
+from gasline.reports.station_runs import StationRuns, members_of, quality_of
 from gasline_compute.influx_writer.changes import Deletion, WriteBatch
 from gasline_compute.influx_writer.lines import line
 
@@ -14,7 +14,7 @@ _STATION_FIELDS = {*SUMMED_FIELDS, "uncertainty_pct"}
 def record_line(measurement: str, record: Record, time: int, *, partial: bool = False, **more: float) -> bytes:
     """A run's or a station's record as a point."""
     tags = {"station": record.station, "run": record.run}
-    fields: dict[str, float | str] = {**record.fields, **more, "quality": _quality(record, partial)}
+    fields: dict[str, float | str] = {**record.fields, **more, "quality": quality_of(record, partial)}
     fields["duration_s"] = (record.end - record.start) / clock.SECOND
     if record.run is None:
         tags["gas"] = record.gas
@@ -70,12 +70,8 @@ def period_change(new: Sequence[Record], known: Sequence[Record], expected: Stat
 def station_quality_lines(known: Sequence[Record], partial: Collection[tuple[str, str]]) -> Iterator[bytes]:
     """For one period, with `known` as above. `partial` has the stations and gases that lack one of their runs."""
     for total, time, _ in _station_sums(known):
-        quality = _quality(total, (total.station, total.gas) in partial)
+        quality = quality_of(total, (total.station, total.gas) in partial)
         yield line(f"station_{total.kind}", {"station": total.station, "gas": total.gas}, {"quality": quality}, time)
-
-
-def _quality(record: Record, partial: bool) -> str:
-    return "uncertain" if partial and record.quality == "good" else record.quality
 
 
 def _station_sums(known: Sequence[Record]) -> Iterator[tuple[Record, int, int]]:

@@ -14,7 +14,7 @@ from gasline.bus.encoding import FormatError
 from gasline.bus.records import Record, latest_revisions, station_records
 from gasline.bus.streams import partition_of
 from gasline.periods import Calendar, Period
-from gasline.reports.station_runs import RecordedDay, StationRuns, members_of
+from gasline.reports.station_runs import RecordedDay, StationRuns, members_of, quality_of
 from gasline.site.station_sides import counted_twice
 from gasline_console.api.exchange import (
     LIVE_STATE,
@@ -105,7 +105,7 @@ def _gas_day(request: web.Request, calendar: Calendar, now: int) -> Period:
 def _shown(record: Record, partial: bool = False) -> dict[str, Any]:
     """`partial` is for a station's sum that lacks one of its runs."""
     times = {key: clock.iso(getattr(record, key)) for key in ("start", "end", "issued")}
-    state = {"open": not record.revision, "revision": record.revision, "quality": record.quality}
+    state = {"open": not record.revision, "revision": record.revision, "quality": quality_of(record, partial)}
     if partial:
-        state |= {"partial": True, "quality": "uncertain" if record.quality == "good" else record.quality}
+        state["partial"] = True
     return {"run": record.run, "station": record.station, "gas": record.gas, **times, **state, **record.fields}
