@@ -18,7 +18,7 @@ from gasline.site import Site
 from gasline.site.alarms import Priority
 from gasline.wording import alarm_title
 from gasline_console.advice import Adviser
-from gasline_console.gravity import CONCERNS, CRITICAL, HIGH, RANKS, priority_of, stands
+from gasline_console.gravity import CONCERNS, CRITICAL, HIGH, RANKS, count_concerns, priority_of, stands
 from gasline_console.latest import Latest
 from gasline_console.recent import Recent
 
@@ -47,7 +47,7 @@ class Survey:
         return dict(zip(CONDITIONS, np.bincount(self.condition, minlength=len(CONDITIONS)).tolist(), strict=True))
 
     def concerns(self) -> dict[str, int]:
-        return dict(zip(CONCERNS, np.bincount(self.concern, minlength=len(CONCERNS)).tolist(), strict=True))
+        return count_concerns(self.concern)
 
 
 class FleetStatus:

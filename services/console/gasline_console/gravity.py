@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from gasline.bus.alarms import Alarm
+from gasline.metrology.arrays import Integers
 from gasline.site.alarms import PRIORITIES, Priority
 
 RANKS = {priority: rank for rank, priority in enumerate(PRIORITIES, 1)}
@@ -24,6 +27,11 @@ def gravity(alarms: Iterable[Alarm]) -> int:
 def concern_of(alarms: Iterable[Alarm]) -> int:
     """The place in `CONCERNS` that a station's own alarms give it. Take the least of this and its runs' places."""
     return CONCERNS.index({0: "good", HIGH: "high", CRITICAL: "critical"}.get(gravity(alarms), "alarm"))
+
+
+def count_concerns(concern: Integers) -> dict[str, int]:
+    """`concern` indexes `CONCERNS`."""
+    return dict(zip(CONCERNS, np.bincount(concern, minlength=len(CONCERNS)).tolist(), strict=True))
 
 
 def priority_of(rank: int) -> Priority | None:

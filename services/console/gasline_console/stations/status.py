@@ -13,7 +13,7 @@ from gasline.bus.signals import LatestSignals
 from gasline.metrology.arrays import Array, Integers
 from gasline.quality import InputState
 from gasline_console.fleet import FleetStatus, Survey, in_brief, in_order
-from gasline_console.gravity import CONCERNS, concern_of, gravity, priority_of, stands
+from gasline_console.gravity import CONCERNS, concern_of, count_concerns, gravity, priority_of, stands
 from gasline_console.stations.day_reader import PresentRuns
 from gasline_console.stations.layout import StationLayout
 from gasline_console.stations.signals import describe_signal
@@ -36,7 +36,7 @@ class StationSurvey:
     priority: Integers
 
     def counts(self) -> dict[str, int]:
-        return dict(zip(CONCERNS, np.bincount(self.concern, minlength=len(CONCERNS)).tolist(), strict=True))
+        return count_concerns(self.concern)
 
 
 class StationStatus:
